@@ -1,0 +1,1 @@
+"""Orbitwin's services. None imports another."""

@@ -1,0 +1,1 @@
+"""attitude-reference: the orbit-frame attitude and the error from it."""

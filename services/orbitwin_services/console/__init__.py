@@ -1,0 +1,1 @@
+"""console: the web page and operator commands."""

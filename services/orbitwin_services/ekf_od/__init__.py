@@ -1,0 +1,1 @@
+"""ekf-od: orbit determination and prediction."""

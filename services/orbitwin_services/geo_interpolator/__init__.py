@@ -1,0 +1,1 @@
+"""geo-interpolator: a geostationary on-board orbit from an uploaded table."""

@@ -1,0 +1,1 @@
+"""gps-nav: per-revolution elements from GPS fixes."""

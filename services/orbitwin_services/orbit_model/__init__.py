@@ -1,0 +1,1 @@
+"""orbit-model: an analytic on-board orbit from a small upload."""

@@ -1,0 +1,1 @@
+"""plant-sim: the spacecraft, its sensors and its environment."""

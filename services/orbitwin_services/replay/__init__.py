@@ -1,0 +1,1 @@
+"""replay: plays recordings back, recomputes them and compares."""

@@ -1,0 +1,1 @@
+"""scoring: measures the true orbit against the tube."""

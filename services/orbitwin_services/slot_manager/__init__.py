@@ -1,0 +1,1 @@
+"""slot-manager: manoeuvre slots and collision avoidance."""

@@ -1,0 +1,1 @@
+"""tube-controller: keeps the satellite inside an Earth-fixed tube."""

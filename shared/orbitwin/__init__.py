@@ -1,0 +1,1 @@
+"""Orbitwin's library. The public API is listed in docs/api.md."""

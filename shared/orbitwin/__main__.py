@@ -1,0 +1,5 @@
+"""`python -m orbitwin` is the `orbitwin` command."""
+
+from orbitwin.cli.main import main
+
+main()

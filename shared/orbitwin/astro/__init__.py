@@ -1,0 +1,1 @@
+"""Time, frames, forces and propagation."""

@@ -1,0 +1,1 @@
+"""Roles, and the runtime that steps them over NATS."""

@@ -1,0 +1,87 @@
+"""Builds the command line from the `orbitwin.commands` entry points.
+
+A command is a function with typer annotations that returns a `Result`. `--json`, error reporting and
+exit codes are added here. Its module imports heavy libraries inside the function, to keep `--help` quick.
+"""
+
+import functools
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import typer
+
+from orbitwin import plugins
+from orbitwin.cli.output import configure_logs, show
+from orbitwin.cli.result import Result
+from orbitwin.errors import OrbitwinError
+
+INTERRUPTED = 130
+_JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
+
+
+def _with_json_flag(command: Callable[..., Result | None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def wrapped(*, as_json: bool, **arguments: Any) -> None:
+        configure_logs(as_json)
+        result = command(**arguments)
+        if result is not None:
+            show(result, as_json)
+            sys.stdout.flush()
+            sys.exit(result.exit_code)
+
+    signature = inspect.signature(command, eval_str=True)
+    flag = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JSON)
+    parameters = [*signature.parameters.values(), flag]
+    wrapped.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapped
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("orbitwin"))
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """A flight-dynamics digital twin. Start with: orbitwin run alos2"""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """Return the application, loading just the command `only` if there is one of that name."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    commands = plugins.find("orbitwin.commands")
+    for name in [only] if only in commands else commands:
+        app.command(name)(_with_json_flag(commands[name].load()))
+    return app
+
+
+def _fail(message: str, exit_code: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message}))
+    sys.exit(exit_code)
+
+
+def main() -> None:
+    # One BLAS thread: the matrices are small, and a thread count must not change a run's bytes.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="orbitwin")
+    except OrbitwinError as error:
+        _fail(str(error), error.exit_code)
+    except KeyboardInterrupt:
+        _fail("interrupted", INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Message models, their codec and the table of subjects."""

@@ -1,0 +1,1 @@
+"""The summary and HTML report of a run."""

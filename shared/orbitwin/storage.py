@@ -1,0 +1,34 @@
+"""Where derived data is cached, and how files are written so that none is left half done."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from orbitwin.errors import InputError
+
+
+def cache_folder() -> Path:
+    """Return the folder for data that can be computed again: `$ORBITWIN_CACHE`, or the user's cache."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(os.environ.get("ORBITWIN_CACHE") or home / "orbitwin")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Set ORBITWIN_CACHE to a writable folder") from error
+    return folder
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block succeeds, and is removed if it fails."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
+    finally:
+        if scratch.exists():
+            scratch.unlink()
