@@ -1,0 +1,65 @@
+"""Arguments and options that the file commands share. Importing this loads nothing heavy."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orbitwin.errors import InputError
+
+if TYPE_CHECKING:
+    from orbitwin.astro.frames import Frame
+    from orbitwin.astro.time import TimeScale
+
+
+def _positive_step(step_s: float | None) -> float | None:
+    if step_s is not None and not (math.isfinite(step_s) and step_s > 0):
+        raise InputError(f"--step must be a positive number of seconds, not {step_s:g}")
+    return step_s
+
+
+_FRAMES = "ITRF, GCRF, EME2000, TOD or TEME"
+_OUTPUT = typer.Option(
+    "-o", "--output", metavar="FILE", help="The file to write; its extension sets the format."
+)
+_STEP = typer.Option("--step", metavar="S", callback=_positive_step, help="Seconds between output states.")
+
+OrbitFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="OEM, OPM, SP3, EOF, CSV or Parquet; plain, gzipped or zipped."),
+]
+Output = Annotated[Path, _OUTPUT]
+OptionalOutput = Annotated[Path | None, _OUTPUT]
+Step = Annotated[float, _STEP]
+OptionalStep = Annotated[float | None, _STEP]
+Satellite = Annotated[
+    str | None, typer.Option("--sat", metavar="ID", help="The satellite, if the files hold several.")
+]
+OutputFrame = Annotated[str | None, typer.Option("--frame", metavar="F", help=f"Output frame: {_FRAMES}.")]
+OutputTimeScale = Annotated[
+    str | None, typer.Option("--time-scale", metavar="SCALE", help="Output time scale: utc, tai, gps or tt.")
+]
+InputFrame = Annotated[
+    str | None, typer.Option("--input-frame", metavar="F", help="The frame of an input that names none.")
+]
+InputTimeScale = Annotated[
+    str | None,
+    typer.Option("--input-time-scale", metavar="SCALE", help="The time scale of an input that names none."),
+]
+
+
+def frame_of(option: str | None) -> Frame | None:
+    """Return the frame that an option names, or None if it was not given."""
+    from orbitwin.astro.frames import parse_frame
+
+    return None if option is None else parse_frame(option)
+
+
+def time_scale_of(option: str | None) -> TimeScale | None:
+    """Return the time scale that an option names, or None if it was not given."""
+    from orbitwin.astro.time import parse_time_scale
+
+    return None if option is None else parse_time_scale(option)
