@@ -1,0 +1,90 @@
+"""Plain msgpack: maps, lists, numbers, text and bytes, with an array as {dtype, shape, data}."""
+
+from typing import Any, TypeVar
+
+import msgpack
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from orbitwin.clock import Window
+from orbitwin.errors import InputError
+
+WIRE_VERSION = 1
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class MessageError(InputError):
+    """Bytes that are not a message which this version can read."""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return {name: value.__dict__[name] for name in type(value).__pydantic_fields__}
+    if isinstance(value, np.ndarray):
+        little = value.astype(value.dtype.newbyteorder("<"), copy=False)
+        return {"dtype": little.dtype.str, "shape": little.shape, "data": little.tobytes()}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be put in a message")
+
+
+def _no_extension(code: int, _: bytes) -> None:
+    raise ValueError(f"extension type {code}")
+
+
+def pack(value: object) -> bytes:
+    packed: bytes = msgpack.packb(value, default=_plain)
+    return packed
+
+
+def unpack(payload: bytes) -> dict[str, Any]:
+    try:
+        value = msgpack.unpackb(payload, ext_hook=_no_extension)
+    except (ValueError, TypeError) as error:
+        raise MessageError(f"not plain msgpack ({error or type(error).__name__})") from error
+    if not isinstance(value, dict):
+        raise MessageError("not a msgpack map")
+    return value
+
+
+def checked(model: type[Model], fields: object) -> Model:
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise MessageError(f"not a valid {model.__name__}: {where}: {first['msg']}") from error
+
+
+def encode(topic_name: str, window: Window, data: object) -> bytes:
+    """Put `data` in its envelope. Nothing in it depends on the run's name or on wall time."""
+    head = {"v": WIRE_VERSION, "topic": topic_name, "window": window.index}
+    return pack({**head, "start_ns": window.start_ns, "end_ns": window.end_ns, "data": data})
+
+
+def open_envelope(payload: bytes) -> dict[str, Any]:
+    envelope = unpack(payload)
+    if envelope.get("v") != WIRE_VERSION:
+        raise MessageError(f"wire version {envelope.get('v')!r:.20}, but this release reads {WIRE_VERSION}")
+    if type(envelope.get("window")) is not int or envelope["window"] < 0:
+        raise MessageError("the envelope has no window number")
+    return envelope
+
+
+def decode(model: type[Model], payload: bytes) -> Model:
+    return checked(model, open_envelope(payload).get("data"))
+
+
+def with_arrays(value: Any) -> Any:
+    """Return unpacked data with every {dtype, shape, data} map turned into a numpy array."""
+    if isinstance(value, list):
+        return [with_arrays(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() != {"dtype", "shape", "data"}:
+        return {key: with_arrays(item) for key, item in value.items()}
+    try:
+        return np.frombuffer(value["data"], value["dtype"]).reshape(value["shape"])
+    except (ValueError, TypeError) as error:
+        raise MessageError(f"a malformed array ({error})") from error

@@ -1,0 +1,34 @@
+"""Measurements of the orbit."""
+
+from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
+
+
+class GpsFixes(Message):
+    """The receiver's navigation solutions."""
+
+    time_ns: IntColumn = array("Time tag")
+    position_itrf_m: VectorColumn = array("Position")
+    velocity_itrf_m_s: VectorColumn = array("Velocity, if the receiver gives one")
+
+
+class Visibility(Message):
+    """How many GPS satellites the antennas could see."""
+
+    time_ns: IntColumn = array("Instant of each count")
+    satellites: IntColumn = array("Satellites in view")
+
+
+class Accelerations(Message):
+    """Accelerometer readings."""
+
+    time_ns: IntColumn = array("Time tag")
+    acceleration_body_m_s2: VectorColumn = array("Non-gravitational acceleration")
+
+
+class Ranges(Message):
+    """Ground-station tracking."""
+
+    time_ns: IntColumn = array("Time tag")
+    station_itrf_m: VectorColumn = array("Where the station is")
+    range_m: FloatColumn = array("Range")
+    range_rate_m_s: FloatColumn = array("Range rate")

@@ -1,0 +1,50 @@
+"""What a topic is, and which side of the mission may publish and read each segment."""
+
+import re
+from dataclasses import dataclass
+from typing import Generic, Literal, TypeVar
+
+from orbitwin.messages.base import Message
+from orbitwin.messages.events import Events
+
+Segment = Literal["truth", "sensor", "onboard", "ground", "uplink", "score"]
+Side = Literal["plant", "onboard", "ground", "scoring"]
+
+# The first segment of a side carries its roles' events.
+PUBLISHES: dict[Side, tuple[Segment, ...]] = {
+    "plant": ("truth", "sensor"),
+    "onboard": ("onboard",),
+    "ground": ("ground", "uplink"),
+    "scoring": ("score",),
+}
+READS: dict[Side, tuple[Segment, ...]] = {
+    "plant": ("truth", "sensor", "onboard"),
+    "onboard": ("sensor", "onboard", "uplink"),
+    "ground": ("sensor", "onboard", "ground", "uplink"),
+    "scoring": ("truth", "sensor", "onboard", "ground", "uplink", "score"),
+}
+EVENTS_SUFFIX = "_events"
+
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class Topic(Generic[M]):
+    """One message a window, on the subject `twin.<run>.<segment>.<topic>`."""
+
+    segment: Segment
+    topic: str
+    model: type[M]
+    summary: str
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.topic):
+            raise ValueError(f"topic '{self.topic}' must be lower-case letters, digits and underscores")
+
+    @property
+    def name(self) -> str:
+        return f"{self.segment}.{self.topic}"
+
+
+def events_topic(side: Side, section: str) -> Topic[Events]:
+    return Topic(PUBLISHES[side][0], section + EVENTS_SUFFIX, Events, f"Events of the {section} role")

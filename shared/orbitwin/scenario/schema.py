@@ -1,0 +1,57 @@
+"""The part of a scenario that belongs to no role. Each role brings the model of its own table."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.clock import Clock
+from orbitwin.messages.base import Vector
+from orbitwin.scenario.faults import AnyFault
+from orbitwin.scenario.orbit import NominalOrbit
+from orbitwin.scenario.settings import Instant, Settings
+
+MAX_WINDOWS = 2**31
+
+
+class RunSettings(Settings):
+    """The span of the run, and how it is cut into windows."""
+
+    start: Instant = Field(description="First instant (UTC)")
+    days: float = Field(gt=0, le=36525, description="Length, in days of 86,400 s")
+    seed: int = Field(default=1, ge=0, lt=2**63, description="Seed of every random stream")
+    window_s: float = Field(default=3600, ge=0.1, le=86400, description="Simulated time in one message")
+    command_lag_windows: int = Field(
+        default=1, ge=1, le=64, description="Windows between a thruster command and the plant reading it"
+    )
+    checkpoint_windows: int = Field(default=30, ge=1, description="Windows between checkpoints")
+
+    @property
+    def clock(self) -> Clock:
+        length_ns = round(self.days * DAY_NS / 1_000_000) * 1_000_000
+        return Clock(self.start, self.start + length_ns, round(self.window_s * SECOND_NS))
+
+    @model_validator(mode="after")
+    def _countable(self) -> Self:
+        if not 0 < self.clock.windows < MAX_WINDOWS:
+            raise ValueError(f"days and window_s give {self.clock.windows} windows; 1 to {MAX_WINDOWS} fit")
+        return self
+
+
+class ScheduledBurn(Settings):
+    """A burn of the flight plan. The plant flies it, and the ground knows of it from the start."""
+
+    at: Instant = Field(description="Mid-burn (UTC)")
+    dv_rtn_m_s: Vector = Field(description="Radial, along-track, normal")
+
+
+class Mission(Settings):
+    """The keys at the top of a scenario."""
+
+    version: Literal[1] = Field(default=1, description="Version of the scenario format")
+    name: str = Field(min_length=1, max_length=200, description="Shown in reports; the file's name if absent")
+    description: str = Field(default="", description="One line on what it shows")
+    run: RunSettings
+    orbit: NominalOrbit
+    burns: tuple[ScheduledBurn, ...] = Field(default=(), description="The flight plan")
+    faults: tuple[AnyFault, ...] = Field(default=(), description="Scheduled faults")
