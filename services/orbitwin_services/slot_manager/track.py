@@ -1,0 +1,28 @@
+"""Where the nominal repeat orbit is along its track: enough to plan weeks ahead without propagating."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.time import DAY_NS
+from orbitwin.scenario.orbit import RepeatOrbit
+
+
+@dataclass(frozen=True)
+class Track:
+    """Uniform motion from one ascending node. A satellite in its tube keeps to it within a few seconds."""
+
+    ascending_node_ns: int
+    period_ns: int
+
+    @classmethod
+    def of(cls, orbit: RepeatOrbit) -> "Track":
+        period_ns = round(orbit.days * DAY_NS / orbit.revolutions)
+        day_fraction = (orbit.local_time_h / 24 - orbit.anchor_longitude_deg / 360) % 1
+        node_ns = orbit.anchor_date + round(day_fraction * DAY_NS)
+        return cls(node_ns if orbit.node == "ascending" else node_ns - period_ns // 2, period_ns)
+
+    def latitude_argument_rad(self, time_ns: Ints) -> Floats:
+        return np.asarray((time_ns - self.ascending_node_ns) % self.period_ns * (math.tau / self.period_ns))
