@@ -1,0 +1,83 @@
+"""Three-vectors as tuples, which kernels keep in registers instead of allocating."""
+
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.jit import kernel
+
+Vector = tuple[float, float, float]
+Matrix = tuple[Vector, Vector, Vector]
+
+
+def as_rows(vectors: Floats, count: int | None = None) -> Floats:
+    """Return the one layout that kernels are compiled for. They check no bounds, so this checks the shape."""
+    rows = np.asarray(vectors, dtype=np.float64, order="C")
+    if rows.shape[-1:] != (3,) or (count is not None and rows.size != 3 * count):
+        raise ValueError(
+            f"expected {count or 'some'} vectors of three components, not the shape {rows.shape}"
+        )
+    return (rows if rows.flags.writeable else rows.copy()).reshape(-1, 3)
+
+
+def as_instants(time_ns: Ints | int, count: int | None = None) -> Ints:
+    """Return instants in the layout that kernels are compiled for, repeating a single one `count` times."""
+    instants = np.array(time_ns, dtype=np.int64).reshape(-1)
+    if count is None or len(instants) == count:
+        return instants
+    if len(instants) != 1:
+        raise ValueError(f"{len(instants)} instants were given for {count} states")
+    return instants.repeat(count)
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@kernel
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@kernel
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@kernel
+def add_scaled(a: Vector, b: Vector, factor: float) -> Vector:
+    return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
+
+
+@kernel
+def rotate(matrix: Matrix, a: Vector) -> Vector:
+    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)
+
+
+@kernel
+def rotate_back(matrix: Matrix, a: Vector) -> Vector:
+    return add_scaled(add_scaled(scaled(matrix[0], a[0]), matrix[1], a[1]), matrix[2], a[2])
+
+
+@kernel
+def row(array: Floats, index: int) -> Vector:
+    return array[index, 0], array[index, 1], array[index, 2]
+
+
+@kernel
+def set_row(array: Floats, index: int, a: Vector) -> None:
+    array[index, 0] = a[0]
+    array[index, 1] = a[1]
+    array[index, 2] = a[2]
