@@ -1,6 +1,14 @@
 """Measurements of the orbit."""
 
+from typing import Annotated
+
+from pydantic import Field
+
 from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
+
+Sigma = Annotated[float, Field(ge=0, le=1e7)]
+Sigmas = tuple[Sigma, Sigma, Sigma]
+"""The standard deviations of a noise on three axes, as a scenario gives them."""
 
 
 class GpsFixes(Message):
