@@ -18,6 +18,7 @@ from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.errors import InputError
 
 TimeScale = Literal["utc", "tai", "gps", "tt"]
+TIME_SCALES: tuple[TimeScale, ...] = get_args(TimeScale)
 
 SECOND_NS = 1_000_000_000
 DAY_NS = 86_400 * SECOND_NS
@@ -48,11 +49,10 @@ class TimeError(InputError):
 
 def parse_time_scale(text: str) -> TimeScale:
     """Return the time scale that `text` names, in any case."""
-    scales: tuple[TimeScale, ...] = get_args(TimeScale)
-    for scale in scales:
+    for scale in TIME_SCALES:
         if text.strip().lower() == scale:
             return scale
-    raise InputError(f"time scale {text[:40]!r} is not supported. Use one of {', '.join(scales)}")
+    raise InputError(f"time scale {text[:40]!r} is not supported. Use one of {', '.join(TIME_SCALES)}")
 
 
 @functools.cache

@@ -63,3 +63,8 @@ def time_scale_of(option: str | None) -> TimeScale | None:
     from orbitwin.astro.time import parse_time_scale
 
     return None if option is None else parse_time_scale(option)
+
+
+def refuse_overwriting_input(output: Path, inputs: list[Path]) -> None:
+    if output.exists() and any(path.exists() and path.samefile(output) for path in inputs):
+        raise InputError(f"{output}: is also an input, which would be lost. Give -o another name")

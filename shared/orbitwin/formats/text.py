@@ -8,15 +8,21 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 from orbitwin.errors import DataWarning, InputError
+from orbitwin.storage import whole_file
 
 MEGABYTE = 1_000_000
 MAX_FILE_BYTES = 250 * MEGABYTE
+MAX_MESSAGE_BYTES = 20 * MEGABYTE
 MAX_ARCHIVE_FILES = 1000
+MAX_LINES = 5_000_000
+MAX_CELLS = 25_000_000
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,6 +60,19 @@ class Document:
         if not text or text.isspace():
             raise InputError(f"{self.name}:1: the file is empty")
         return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def lines(self) -> list[str]:
+        """Return the lines. The last is empty if the file has its final line end."""
+        text = self.text()
+        if text.count("\n") > MAX_LINES:
+            raise InputError(f"{self.name}: is over the limit of {MAX_LINES:,} lines. Split it")
+        return text.split("\n")
+
+    def opening(self) -> str:
+        """Return the first few pages as ASCII, whatever the encoding: enough to tell the format."""
+        return (
+            self.content[:40_000].replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n").lstrip()
+        )
 
     def _decode(self) -> str:
         content = self.content
@@ -163,3 +182,31 @@ def read_document(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> Document
 def read_text(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> str:
     """Return the text of a file in any usual encoding, plain, gzipped or zipped."""
     return read_document(path, max_bytes).text()
+
+
+def refuse_cut_number(where: str, column: Sequence[str]) -> None:
+    """Refuse a file with no final line end if its last number has lost digits that those above it all have."""
+    decimals = [len(value.strip().partition(".")[2]) for value in column[-20:]]
+    if len(decimals) > 3 and len(set(decimals[:-1])) == 1 and decimals[0] > max(2, decimals[-1]):
+        raise InputError(f"{where}: the file seems cut off in {column[-1]!r}. If it is whole, end that line")
+
+
+def check_output(path: Path, suffixes: Sequence[str]) -> str:
+    """Return which of `suffixes` the path has, before any ".gz". Refuse a path that cannot be written."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix not in suffixes or path.name.lower().endswith(".parquet.gz"):
+        raise InputError(f"{path}: the extension sets the format, so use one of {', '.join(suffixes)}")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
+    return suffix
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    """Write UTF-8 text, whole or not at all, and gzipped if the name ends in ".gz"."""
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        packed = path.suffix.lower() == ".gz"
+        with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else nullcontext(file) as stream:
+            for piece in pieces:
+                stream.write(piece.encode(errors="replace"))

@@ -1,0 +1,49 @@
+"""Earth Explorer orbit files (.EOF), as the Copernicus POD service writes them for the Sentinels."""
+
+import re
+
+import numpy as np
+
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.errors import InputError
+from orbitwin.formats.blocks import xml_blocks
+from orbitwin.formats.text import Document
+from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
+
+ROOT_TAG = re.compile(r"<(?:[-\w]+:)?Earth_(?:Explorer|Observation)_File\b", re.IGNORECASE)
+
+_FRAMES = {"EARTH_FIXED": "ITRF", "TRUE_DATE": "TOD", "GEO_MEAN_2000": "EME2000"}
+
+
+def read_eof(document: Document, assumed: Assumed) -> list[Track]:
+    """Return the state vectors at their UTC times."""
+    labels, lines, states, degraded = [], [], [], []
+    for block in xml_blocks(document, {"OSV", "LIST_OF_OSVS"}):
+        if block.tag == "OSV":
+            labels.append(block.text("UTC").removeprefix("UTC="))
+            lines.append(block.values["UTC"].line)
+            states.append(
+                [block.number(key, "m") for key in "XYZ"] + [block.number(f"V{key}", "m/s") for key in "XYZ"]
+            )
+            if block.text("QUALITY", "").upper().startswith("DEGRADED"):
+                degraded.append(block)
+        elif block.tag == "LIST_OF_OSVS":
+            stated_count = block.text("COUNT", "")
+            if stated_count.isdecimal() and int(stated_count[:18]) != len(labels):
+                warn(
+                    f"{block.where()}: the count is {stated_count}, but the data has {len(labels)}; the data wins"
+                )
+    header = block
+    if not labels:
+        raise InputError(f"{document.name}:1: this Earth Explorer file has no state vectors (OSV)")
+    if degraded:
+        quality = degraded[0].text("QUALITY")
+        warn(
+            f"{degraded[0].where('QUALITY')}: {len(degraded)} states are marked degraded, the first as {quality}"
+        )
+    label = header.text("REF_FRAME", "")
+    frame = assumed.frame_at(header.where("REF_FRAME"), _FRAMES.get(label.upper(), label))
+    time_ns = times_on_lines(document.name, labels, lines, "utc")
+    table = np.array(states)
+    orbit = Ephemeris(time_ns, table[:, :3], table[:, 3:], frame, "utc", header.text("MISSION", ""))
+    return [Track(document.name, "EOF", orbit, np.array(lines, dtype=np.int64))]

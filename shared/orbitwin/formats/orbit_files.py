@@ -1,0 +1,199 @@
+"""Reads and writes orbit files. An input's format is found from its content, an output's from its extension."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.errors import InputError
+from orbitwin.formats import ccsds, eof, oem, opm, parquet, sp3, state_table
+from orbitwin.formats.blocks import is_xml
+from orbitwin.formats.merge import merge
+from orbitwin.formats.text import Document, check_output, read_documents
+from orbitwin.formats.track import Assumed, Repairs, Track, warn
+
+Paths = Path | str | Sequence[Path | str]
+
+_READABLE = "OEM, OPM, SP3, Sentinel EOF, or a CSV or Parquet table with columns time_utc,frame,x_m,y_m,z_m"
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """Fixes in strictly rising order of time, and what was done to the file's `rows` to get there."""
+
+    orbit: Ephemeris
+    rows: int
+    out_of_order: int
+    repeated: int
+    invalid: int
+
+    def counts(self) -> dict[str, int]:
+        return {
+            **asdict(Repairs(self.rows, self.out_of_order, self.repeated, self.invalid)),
+            "kept": len(self.orbit),
+        }
+
+    def summary(self) -> str:
+        return (
+            f"{len(self.orbit):,} fixes from {self.rows:,} rows: {self.out_of_order:,} out of order sorted, "
+            f"{self.repeated:,} repeated and {self.invalid:,} invalid dropped"
+        )
+
+
+def read_orbit(
+    paths: Paths, sat: str | None = None, frame: str | None = None, time_scale: str | None = None
+) -> Ephemeris:
+    """Return one satellite's orbit from one or more files.
+
+    `frame` and `time_scale` are for inputs that name none: they convert nothing.
+    """
+    return merge([track.tidy(keep_burns=True)[0] for track in read_tracks(paths, sat, frame, time_scale)])
+
+
+def read_satellites(
+    paths: Paths, frame: str | None = None, time_scale: str | None = None
+) -> dict[str, Ephemeris]:
+    """Return the orbit of every satellite in the files, by name."""
+    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale)))
+    return {
+        name: merge([track.tidy(keep_burns=True)[0] for track in own]) for name, own in satellites.items()
+    }
+
+
+def read_fixes(
+    paths: Paths, sat: str | None = None, frame: str | None = None, time_scale: str | None = None
+) -> Fixes:
+    """Return raw navigation fixes. A fix that is merely far off stays, for the filter to judge."""
+    tidied = [track.tidy(keep_burns=False) for track in read_tracks(paths, sat, frame, time_scale)]
+    orbit = merge([track for track, _ in tidied])
+    orbit = orbit.take(np.append(np.diff(orbit.time_ns) > 0, True))
+    rows = sum(repairs.rows for _, repairs in tidied)
+    invalid = sum(repairs.invalid for _, repairs in tidied)
+    out_of_order = sum(repairs.out_of_order for _, repairs in tidied)
+    return Fixes(orbit, rows, out_of_order, rows - invalid - len(orbit), invalid)
+
+
+def read_tracks(paths: Paths, sat: str | None, frame: str | None, time_scale: str | None) -> list[Track]:
+    """Return one satellite's states as they stand in each file. A file that names no satellite counts as its."""
+    tracks = _all_tracks(paths, Assumed(frame, time_scale))
+    satellites = _by_satellite(tracks)
+    unnamed = satellites.pop("", [])
+    if not satellites:
+        return [replace(track, orbit=replace(track.orbit, name=sat or "")) for track in unnamed]
+    chosen = [name for name, own in satellites.items() if sat is None or _answers_to(sat, name, own)]
+    if len(chosen) == 1:
+        return satellites[chosen[0]] + unnamed
+    sources = list(dict.fromkeys(track.source for track in tracks))
+    where = sources[0] if len(sources) == 1 else f"{sources[0]} and {len(sources) - 1} more"
+    problem = f"holds {len(chosen)} satellites" if chosen else f"has no satellite {sat!r}"
+    raise InputError(
+        f"{where}: {problem}. Choose one with --sat: {', '.join((chosen or list(satellites))[:300])}"
+    )
+
+
+def _answers_to(sat: str, name: str, tracks: Sequence[Track]) -> bool:
+    known = {name, *(track.orbit.name for track in tracks), *(track.orbit.object_id for track in tracks)}
+    return bool(
+        {sat.strip().upper(), sp3.satellite_id(sat).upper()} & {text.upper() for text in known if text}
+    )
+
+
+def _by_satellite(tracks: Sequence[Track]) -> dict[str, list[Track]]:
+    """Group tracks by name, or by identifier where several objects share a name."""
+    by_name: dict[str, list[Track]] = {}
+    for track in tracks:
+        by_name.setdefault(track.orbit.name.upper(), []).append(track)
+    satellites: dict[str, list[Track]] = {}
+    for own in by_name.values():
+        shared = len({track.orbit.object_id for track in own} - {""}) > 1
+        for track in own:
+            satellites.setdefault((shared and track.orbit.object_id) or own[0].orbit.name, []).append(track)
+    return dict(sorted(satellites.items()))
+
+
+def _all_tracks(paths: Paths, assumed: Assumed) -> list[Track]:
+    listed = [paths] if isinstance(paths, Path | str) else list(dict.fromkeys(paths))
+    tracks = []
+    for path in listed:
+        documents = read_documents(path)
+        orbits = [document for document in documents if _format_of(document)] or documents
+        for other in (document for document in documents if document not in orbits):
+            warn(f"{other.name}: skipped, since it is no orbit file")
+        for document in orbits:
+            tracks += _read_document(document, assumed)
+    if not tracks:
+        raise InputError(
+            f"{', '.join(map(str, listed)) or 'no file given'}: there is no satellite with a position"
+        )
+    return tracks
+
+
+def _format_of(document: Document) -> str | None:
+    opening = document.opening()
+    if document.content.startswith(parquet.MAGIC):
+        return "table"
+    if sp3.FIRST_LINE.match(opening):
+        return "SP3"
+    if message := ccsds.message_type(document):
+        return message
+    if is_xml(document):
+        return "EOF" if eof.ROOT_TAG.search(opening) else None
+    return "table" if state_table.HEADINGS.search(opening) else None
+
+
+def _read_document(document: Document, assumed: Assumed) -> list[Track]:
+    match _format_of(document):
+        case "table":
+            return state_table.read_state_table(document, assumed)
+        case "SP3":
+            return sp3.read_sp3(document, assumed)
+        case "EOF":
+            return eof.read_eof(document, assumed)
+        case "OEM":
+            return oem.read_oem(document, assumed)
+        case "OPM":
+            return opm.read_opm_states(document, assumed)
+        case None:
+            start = document.text().lstrip()[:40].partition("\n")[0]
+            raise InputError(f"{document.name}:1: is no orbit file: it starts {start!r}. Give {_READABLE}")
+        case message:
+            advice = "Give it to orbitwin conjunction" if message == "CDM" else f"Give {_READABLE}"
+            raise InputError(f"{document.name}:1: is a CCSDS {message}, not an orbit file. {advice}")
+
+
+def check_orbit_output(path: Path) -> str:
+    """Return the suffix that sets the format. Call it before long work, to refuse a bad path early."""
+    suffix = check_output(path, (".csv", ".oem", ".xml", ".parquet"))
+    if suffix == ".parquet":
+        parquet.require_pyarrow(path)
+    return suffix
+
+
+def with_velocities(orbit: Ephemeris) -> Ephemeris:
+    """Return the orbit with velocities from the slope of its positions, less any rows too few for that."""
+    if orbit.velocity_m_s is not None:
+        return orbit
+    usable = orbit.covers(orbit.time_ns)
+    if not usable.any():
+        raise InputError(f"{orbit.name or 'the orbit'}: has too few positions in a row to give velocities")
+    if not usable.all():
+        warn(
+            f"{orbit.name or 'the orbit'}: {(~usable).sum()} positions between gaps give no velocity: dropped"
+        )
+    return orbit.at(orbit.time_ns[usable])
+
+
+def write_orbit(path: Path | str, ephemeris: Ephemeris) -> None:
+    """Write .csv, .oem, .xml (an OEM) or .parquet, whole or not at all. A further .gz packs the text ones."""
+    path = Path(path)
+    suffix = check_orbit_output(path)
+    if not len(ephemeris):
+        raise InputError(f"{path}: there are no states to write")
+    if suffix == ".csv":
+        state_table.write_state_csv(path, ephemeris)
+    elif suffix == ".parquet":
+        state_table.write_state_parquet(path, ephemeris)
+    else:
+        oem.write_oem(path, with_velocities(ephemeris), as_xml=suffix == ".xml")

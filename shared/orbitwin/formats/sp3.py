@@ -1,0 +1,147 @@
+"""SP3 precise orbits, versions a to d. Each record names its satellite, so the header's list is not needed."""
+
+import re
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from orbitwin.arrays import Ints
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.frames import Frame
+from orbitwin.astro.time import SECOND_NS, TimeScale
+from orbitwin.errors import InputError
+from orbitwin.formats.text import Document
+from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
+
+FIRST_LINE = re.compile(r"#[a-dA-D ][PV ]\d{4} ")
+
+_EPOCH = re.compile(r"\*\s+(\d{4})\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d*)\.(\d+)")
+_INERTIAL_FRAMES: dict[str, Frame] = {"J2000": "EME2000", "EME00": "EME2000", "GCRF": "GCRF", "ICRF": "GCRF"}
+# Galileo, QZSS and NavIC time keep GPS time's seconds. BeiDou time is 14 s behind it.
+_BEHIND_GPS_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14}
+_UNKNOWN_VALUE = 999_999.0
+_MANEUVER_COLUMN = 78
+
+
+@dataclass
+class _Records:
+    """One satellite's rows. A row is x, y, z in km, then the velocity in dm/s."""
+
+    epochs: list[int] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    states: "array[float]" = field(default_factory=lambda: array("d"))
+    maneuver_epochs: list[int] = field(default_factory=list)
+
+
+def satellite_id(text: str) -> str:
+    """Return "G01" for "G01", "g 1" and version a's "  1"."""
+    found = re.fullmatch(r"([A-Za-z]?)\s*(\d{1,2})", text.strip())
+    return f"{found[1].upper() or 'G'}{int(found[2]):02d}" if found else text.strip()
+
+
+def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
+    lines = document.lines()
+    labels, label_lines, satellites = _read_records(document.name, lines)
+    if not satellites:
+        raise InputError(
+            f"{document.name}:{len(lines)}: the SP3 file ends before any position. Is it cut off?"
+        )
+    first_line = next(line for line in lines if line.strip())
+    stated = first_line[32:39].strip()
+    if stated.isdigit() and int(stated) != len(labels):
+        warn(
+            f"{document.name}:1: the header has {stated} epochs, but the data has {len(labels)}; the data wins"
+        )
+    frame = _frame(document.name, first_line[46:51].strip().upper(), assumed)
+    scale, behind_s = _time_scale(document.name, lines, assumed)
+    epoch_ns = times_on_lines(document.name, labels, label_lines, scale) + behind_s * SECOND_NS
+    tracks = (
+        _track(document.name, name, satellites[name], epoch_ns, frame, scale) for name in sorted(satellites)
+    )
+    return [track for track in tracks if len(track.orbit)]
+
+
+def _read_records(source: str, lines: list[str]) -> tuple[list[str], list[int], dict[str, _Records]]:
+    labels: list[str] = []
+    label_lines: list[int] = []
+    satellites: dict[str, _Records] = {}
+    names: dict[str, str] = {}
+    for number, line in enumerate(lines, 1):
+        kind = line[:1]
+        if kind == "*":
+            labels.append(_epoch_label(f"{source}:{number}", line))
+            label_lines.append(number)
+        elif kind in ("P", "V") and labels:
+            name = names.get(line[1:4]) or names.setdefault(line[1:4], satellite_id(line[1:4]))
+            records = satellites.get(name) or satellites.setdefault(name, _Records())
+            try:
+                if len(line) < 46:
+                    raise ValueError
+                values = [float(line[4:18]), float(line[18:32]), float(line[32:46])]
+            except ValueError:
+                raise InputError(
+                    f"{source}:{number}: the record is cut off, or its numbers are out of column"
+                ) from None
+            if kind == "P":
+                records.epochs.append(len(labels) - 1)
+                records.lines.append(number)
+                records.states.extend([*values, 0.0, 0.0, 0.0])
+                if line[_MANEUVER_COLUMN : _MANEUVER_COLUMN + 1] == "M":
+                    records.maneuver_epochs.append(len(labels) - 1)
+            elif records.epochs[-1:] == [len(labels) - 1]:
+                records.states[-3:] = array("d", values)
+        elif line.strip() and not line.startswith(("#", "+", "%", "/*", "EP", "EV", "EOF")):
+            raise InputError(f"{source}:{number}: {line[:30]!r} is not an SP3 record")
+    return labels, label_lines, satellites
+
+
+def _epoch_label(where: str, line: str) -> str:
+    found = _EPOCH.match(line)
+    if found is None:
+        raise InputError(f"{where}: the epoch {line[:40]!r} is cut off or malformed")
+    year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
+    if second == 60 and (hour, minute) != (23, 59):  # some writers round 59.999999999 up without a carry
+        hour, minute, second = *divmod(hour * 60 + minute + 1, 60), 0
+    return f"{year}-{month:02d}-{day:02d}T{hour:02d}:{minute:02d}:{second:02d}.{found[7]}"
+
+
+def _frame(source: str, label: str, assumed: Assumed) -> Frame:
+    """SP3 is Earth-fixed: every label but a few inertial ones is taken for a realisation of the ITRF."""
+    if label in ("INERT", "ECI"):
+        return assumed.frame_at(f"{source}:1", "")
+    return assumed.frame_at(
+        f"{source}:1", label if label in ("TOD", "TEME") else _INERTIAL_FRAMES.get(label, "ITRF")
+    )
+
+
+def _time_scale(source: str, lines: list[str], assumed: Assumed) -> tuple[TimeScale, int]:
+    """Return the scale in which to read the epochs, and the seconds to add to them."""
+    number, line = next(
+        ((number, line) for number, line in enumerate(lines, 1) if line.startswith("%c")), (1, "")
+    )
+    label = line[9:12].strip().upper()
+    if label in ("", "CCC"):  # versions a and b have no such field, and are in GPS time
+        label = assumed.time_scale or "GPS"
+    if label == "GLO":
+        if assumed.time_scale is None:
+            raise InputError(
+                f"{source}:{number}: GLO may mean UTC or UTC + 3 h. If it is UTC, give --input-time-scale utc"
+            )
+        label = assumed.time_scale
+    scale = assumed.time_scale_at(f"{source}:{number}", "GPS" if label in _BEHIND_GPS_S else label)
+    return scale, _BEHIND_GPS_S.get(label, 0)
+
+
+def _track(
+    source: str, name: str, records: _Records, epoch_ns: Ints, frame: Frame, scale: TimeScale
+) -> Track:
+    states = np.array(records.states).reshape(-1, 2, 3)
+    given = states.any(axis=2) & ~(np.abs(states // 1) == _UNKNOWN_VALUE).all(axis=2)
+    rows = np.flatnonzero(given[:, 0])
+    velocity_m_s = states[rows, 1] / 10 if given[rows, 1].all() else None
+    # The flag says that a manoeuvre took place at some time since the epoch before.
+    breaks_ns = tuple(int(epoch_ns[epoch]) - 1 for epoch in records.maneuver_epochs)
+    time_ns = epoch_ns[records.epochs][rows]
+    orbit = Ephemeris(time_ns, states[rows, 0] * 1e3, velocity_m_s, frame, scale, name, breaks_ns)
+    return Track(source, "SP3", orbit, np.array(records.lines, dtype=np.int64)[rows])

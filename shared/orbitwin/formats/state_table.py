@@ -1,0 +1,86 @@
+"""States as a table: `time_utc,frame,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s`, in CSV or Parquet."""
+
+import re
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.frames import transform
+from orbitwin.astro.time import format_times
+from orbitwin.errors import InputError
+from orbitwin.formats.tables import Column, UserTable, parse_table, write_table
+from orbitwin.formats.text import Document, write_text
+from orbitwin.formats.track import Assumed, Track, state_text
+
+POSITION_COLUMNS = ("x_m", "y_m", "z_m")
+VELOCITY_COLUMNS = ("vx_m_s", "vy_m_s", "vz_m_s")
+# A line with two of the headings x, y and z, in any unit, tells a state table from other text.
+HEADINGS = re.compile(r"(?<![a-z])[xyz](?![a-z]).{1,2000}?(?<![a-z])[xyz](?![a-z])", re.IGNORECASE)
+
+_FRAME_COLUMNS = ("frame", "ref_frame", "reference_frame")
+_SATELLITE_COLUMNS = ("sat", "satellite", "object_name", "object_id")
+
+
+def _first_of(table: UserTable, columns: tuple[str, ...]) -> list[str]:
+    return next((table.texts(column) for column in columns if table.has(column)), [""] * len(table))
+
+
+def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
+    table = parse_table(document, ("time_utc", "frame", *POSITION_COLUMNS))
+    position_m = np.column_stack([table.numbers(column, allow_missing=True) for column in POSITION_COLUMNS])
+    if not len(table):
+        raise InputError(f"{table.name}:{table.header_line}: there are no states under this header")
+    velocity_m_s = None
+    if any(column.partition("_")[0] in ("vx", "vy", "vz") for column in table.columns):
+        velocity_m_s = np.column_stack(
+            [table.numbers(column, allow_missing=True) for column in VELOCITY_COLUMNS]
+        )
+        velocity_m_s = None if np.isnan(velocity_m_s).all() else velocity_m_s
+    time_ns, scale = table.times("time", assumed.time_scale)
+
+    labels = _first_of(table, _FRAME_COLUMNS)
+    used = list(dict.fromkeys(labels))
+    if len(used) == 2 and "" in used:  # named once, as in a spreadsheet's merged cell
+        used.remove("")
+    frames = {label: assumed.frame_at(table.where(labels.index(label)), label) for label in used}
+    frame = frames[used[0]]
+    for label in (label for label in used if frames[label] != frame):
+        rows = np.flatnonzero([text == label for text in labels])
+        given_m_s = None if velocity_m_s is None else velocity_m_s[rows]
+        position_m[rows], turned_m_s = transform(
+            time_ns[rows], position_m[rows], given_m_s, frames[label], frame
+        )
+        if velocity_m_s is not None:
+            velocity_m_s[rows] = turned_m_s
+
+    rows_of: dict[str, list[int]] = {}
+    for row, name in enumerate(_first_of(table, _SATELLITE_COLUMNS)):
+        rows_of.setdefault(name, []).append(row)
+    whole = Ephemeris(time_ns, position_m, velocity_m_s, frame, scale)
+    return [
+        Track(table.name, "table", replace(whole.take(np.array(own)), name=name), table.lines[own])
+        for name, own in rows_of.items()
+    ]
+
+
+def write_state_csv(path: Path, orbit: Ephemeris) -> None:
+    """Write positions to the micrometre and velocities to the nanometre a second."""
+    velocities = () if orbit.velocity_m_s is None else VELOCITY_COLUMNS
+    header = ",".join([f"time_{orbit.time_scale}", "frame", *POSITION_COLUMNS, *velocities])
+    template = f"%s,{orbit.frame},%.6f,%.6f,%.6f{',%.9f' * len(velocities)}\n"
+    write_text(path, chain([header + "\n"], state_text(orbit, template, 1.0)))
+
+
+def write_state_parquet(path: Path, orbit: Ephemeris) -> None:
+    """Write the columns of the CSV. Times are text, since Parquet's timestamps have no leap second."""
+    columns: dict[str, Column] = {
+        f"time_{orbit.time_scale}": format_times(orbit.time_ns, orbit.time_scale),
+        "frame": [orbit.frame] * len(orbit),
+        **dict(zip(POSITION_COLUMNS, orbit.position_m.T, strict=True)),
+    }
+    if orbit.velocity_m_s is not None:
+        columns.update(zip(VELOCITY_COLUMNS, orbit.velocity_m_s.T, strict=True))
+    write_table(path, columns)

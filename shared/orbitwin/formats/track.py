@@ -1,0 +1,198 @@
+"""What each orbit reader returns: the states of one satellite as they stand in one file, and their checks."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orbitwin.arrays import Bools, Floats, Ints
+from orbitwin.astro.constants import EARTH_MU_M3_S2
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.frames import Frame, parse_frame
+from orbitwin.astro.time import SECOND_NS, TimeError, TimeScale, format_times, parse_time_scale, parse_times
+from orbitwin.errors import DataWarning, InputError
+from orbitwin.formats.tables import ROWS_PER_WRITE
+
+# No Earth orbit lies below the polar radius or beyond the Earth's sphere of influence, with some margin.
+_LOWEST_RADIUS_M = 6.3e6
+_HIGHEST_RADIUS_M = 3e9
+_HIGHEST_SPEED_M_S = 3e5
+# Two rows of one epoch are an impulsive burn, not a repeat, if they are this near and differ this much.
+_BURN_DISTANCE_M = 1000.0
+_BURN_SPEED_M_S = 1e-4
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """The frame and time scale that the user gave for inputs that name none."""
+
+    frame: str | None = None
+    time_scale: str | None = None
+
+    def frame_at(self, where: str, label: str) -> Frame:
+        if not label:
+            if self.frame is None:
+                raise InputError(f"{where}: no frame is given. Name it in the file, or give --input-frame")
+            return parse_frame(self.frame)
+        try:
+            frame = parse_frame(label)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if self.frame is not None and parse_frame(self.frame) != frame:
+            warn(f"{where}: read as {frame}, as the file says, not {self.frame}")
+        return frame
+
+    def time_scale_at(self, where: str, label: str) -> TimeScale:
+        if not label:
+            if self.time_scale is None:
+                raise InputError(
+                    f"{where}: no time scale is given. Name it in the file, or give --input-time-scale"
+                )
+            return parse_time_scale(self.time_scale)
+        try:
+            scale = parse_time_scale(label)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if self.time_scale is not None and parse_time_scale(self.time_scale) != scale:
+            warn(f"{where}: read as {scale.upper()}, as the file says, not {self.time_scale.upper()}")
+        return scale
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """How many rows a track had, and how many of them were moved or dropped."""
+
+    rows: int = 0
+    out_of_order: int = 0
+    repeated: int = 0
+    invalid: int = 0
+
+
+@dataclass(frozen=True)
+class Track:
+    """`lines` gives the line of each row. `kind` is the format's name."""
+
+    source: str
+    kind: str
+    orbit: Ephemeris
+    lines: Ints
+
+    def tidy(self, keep_burns: bool) -> tuple["Track", Repairs]:
+        """Return the track sorted, without invalid or repeated rows, and warn of each kind of repair."""
+        orbit = self.orbit
+        radius_m = np.linalg.norm(orbit.position_m, axis=1)
+        self._check_position_unit(radius_m)
+        valid = (radius_m > _LOWEST_RADIUS_M) & (radius_m < _HIGHEST_RADIUS_M)
+        if orbit.velocity_m_s is not None:
+            valid &= np.isfinite(orbit.velocity_m_s).all(axis=1)
+        rows = np.flatnonzero(valid)
+        if not len(rows):
+            raise InputError(f"{self.source}:{self.lines[0]}: no row holds a whole state")
+        late = rows[1:][np.diff(orbit.time_ns[rows]) < 0]
+        rows = rows[np.argsort(orbit.time_ns[rows], kind="stable")]
+        twin = np.flatnonzero(np.diff(orbit.time_ns[rows]) == 0) + 1
+        if keep_burns:
+            burn = is_burn(orbit.take(rows[twin - 1]), orbit.take(rows[twin]))
+            twin = twin[~burn | np.isin(twin - 1, twin[burn])]
+        for faulty, what in (
+            (np.flatnonzero(~valid), "with a missing value or an impossible position dropped"),
+            (late, "out of order sorted"),
+            (rows[twin], "that repeated an earlier time dropped"),
+        ):
+            if len(faulty):
+                count = f"{len(faulty):,} row{'s' * (len(faulty) > 1)}"
+                warn(f"{self.source}:{self.lines[faulty.min()]}: {count} {what}, the first here")
+        rows = np.delete(rows, twin)
+        tidied = replace(self, orbit=orbit.take(rows), lines=self.lines[rows])
+        tidied._check_velocity_unit()
+        return tidied, Repairs(len(orbit), len(late), len(twin), int((~valid).sum()))
+
+    def _check_position_unit(self, radius_m: Floats) -> None:
+        given_m = radius_m[radius_m > 0]
+        usual_m = _middle(given_m) if len(given_m) else _LOWEST_RADIUS_M
+        if _LOWEST_RADIUS_M <= usual_m <= _HIGHEST_RADIUS_M:
+            return
+        problem = f"{self.source}:{self.lines[0]}: positions are {usual_m:.6g} m from the Earth's centre"
+        if _LOWEST_RADIUS_M < usual_m * 1000 < _HIGHEST_RADIUS_M / 6:
+            fix = "Name the columns x_km, y_km, z_km" if self.kind == "table" else "Correct their unit"
+            raise InputError(f"{problem}: they look like kilometres given as metres. {fix}")
+        if _LOWEST_RADIUS_M < usual_m / 1000 < _HIGHEST_RADIUS_M:
+            fix = (
+                "Name the columns x_m, y_m, z_m" if self.kind == "table" else f"{self.kind} needs kilometres"
+            )
+            raise InputError(f"{problem}: they look like metres given as kilometres. {fix}")
+        raise InputError(f"{problem}, which is no Earth orbit. Check their unit and origin")
+
+    def _check_velocity_unit(self) -> None:
+        orbit = self.orbit
+        if orbit.velocity_m_s is None:
+            return
+        speed_m_s = np.linalg.norm(orbit.velocity_m_s, axis=1)
+        radius_m = np.linalg.norm(orbit.position_m, axis=1)
+        circular_m_s = np.sqrt(EARTH_MU_M3_S2 / radius_m)
+        step_s = np.diff(orbit.time_ns) / SECOND_NS
+        short = np.flatnonzero((step_s > 0) & (step_s * circular_m_s[1:] < 0.5 * radius_m[1:]))
+        ratio = 1.0
+        if len(short):
+            chord_m = np.linalg.norm(orbit.position_m[short + 1] - orbit.position_m[short], axis=1)
+            ratio = _middle(speed_m_s[short] * step_s[short] / np.maximum(chord_m, 1e-9))
+        elif _middle(radius_m) < 2e7:
+            ratio = _middle(speed_m_s / circular_m_s)
+        problem = (
+            f"{self.source}:{self.lines[0]}: speeds of {_middle(speed_m_s):.6g} m/s do not fit the positions"
+        )
+        is_table = self.kind == "table"
+        if 0.7e-3 < ratio < 1.4e-3:
+            fix = "Name the columns vx_km_s, vy_km_s, vz_km_s" if is_table else "Correct their unit"
+            raise InputError(f"{problem}: they look like km/s given as m/s. {fix}")
+        if _middle(speed_m_s) > _HIGHEST_SPEED_M_S:
+            fix = "Name the columns vx_m_s, vy_m_s, vz_m_s" if is_table else "Correct their unit"
+            raise InputError(f"{problem}: they look like m/s given as km/s. {fix}")
+        if len(short) > 3 and (9.8 < ratio < 10.2 or 0.098 < ratio < 0.102):
+            raise InputError(
+                f"{problem}: they are off by a factor of ten, as between dm/s and m/s. Correct their unit"
+            )
+
+
+def _middle(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def is_burn(before: Ephemeris, after: Ephemeris) -> Bools:
+    """Return which pairs of rows, each pair at one epoch, show an impulsive change of velocity."""
+    if before.velocity_m_s is None or after.velocity_m_s is None:
+        return np.zeros(len(before), dtype=np.bool_)
+    near = np.linalg.norm(after.position_m - before.position_m, axis=1) < _BURN_DISTANCE_M
+    return np.asarray(
+        near & (np.linalg.norm(after.velocity_m_s - before.velocity_m_s, axis=1) > _BURN_SPEED_M_S)
+    )
+
+
+def times_on_lines(source: str, labels: Sequence[str], lines: Sequence[int], scale: TimeScale) -> Ints:
+    try:
+        return parse_times(labels, scale)
+    except TimeError as error:
+        raise InputError(f"{source}:{lines[error.index]}: {error}") from None
+
+
+def state_text(orbit: Ephemeris, template: str, unit_m: float) -> Iterator[str]:
+    """Yield the rows in batches, each through a %-template of the time's label and the numbers."""
+    labels = format_times(orbit.time_ns, orbit.time_scale)
+    states = (
+        orbit.position_m if orbit.velocity_m_s is None else np.hstack([orbit.position_m, orbit.velocity_m_s])
+    )
+    for start in range(0, len(orbit), ROWS_PER_WRITE):
+        batch = slice(start, start + ROWS_PER_WRITE)
+        columns = (states[batch] / unit_m).T.tolist()
+        yield "".join([template % row for row in zip(labels[batch], *columns, strict=True)])
+
+
+def one_line(text: str) -> str:
+    """Return a user's text without the line ends and control characters that would break a message."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
