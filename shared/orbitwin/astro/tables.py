@@ -15,7 +15,7 @@ _DATA = Path(__file__).parents[1] / "data"
 SHIPPED: dict[TableName, Path] = {
     "earth_orientation": Path(astropy_iers_data.IERS_A_FILE),
     "leap_seconds": Path(astropy_iers_data.IERS_LEAP_SECOND_FILE),
-    "space_weather": _DATA / "space_weather.csv.gz",
+    "space_weather": _DATA / "space_weather.npz",
     "gravity": _DATA / "egm2008.gfc.gz",
 }
 VARIABLES: dict[TableName, str] = {

@@ -1,0 +1,118 @@
+"""Each force on a spacecraft, as a kernel that other kernels can call. Vectors are tuples in GCRF."""
+
+import math
+from typing import NamedTuple
+
+from orbitwin.arrays import Floats
+from orbitwin.astro.bodies import visible_fraction
+from orbitwin.astro.constants import (
+    ASTRONOMICAL_UNIT_M,
+    EARTH_RADIUS_M,
+    EARTH_RATE_RAD_S,
+    LOVE_NUMBER_K2,
+    MOON_MU_M3_S2,
+    SOLAR_PRESSURE_N_M2,
+    SUN_MU_M3_S2,
+)
+from orbitwin.astro.frames import gcrf_to_itrf
+from orbitwin.astro.gravity import field_acceleration
+from orbitwin.astro.sky import MOON, POLE, SUN, look_up
+from orbitwin.astro.vectors import Vector, add, add_scaled, cross, dot, norm, rotate, rotate_back, scaled
+from orbitwin.jit import kernel
+
+# A degree is left out where (R / r) ** degree is below 1e-8: under 1e-14 of the central attraction.
+_NEGLIGIBLE_LOG = math.log(1e8)
+
+
+class Environment(NamedTuple):
+    """What the kernels need over one span, from `Forces.prepare`. It has scratch space: one for each thread."""
+
+    sky: Floats
+    gravity_terms: Floats
+    work: Floats
+    degree: int
+    mu_m3_s2: float
+    radius_m: float
+    j2: float
+    sun: bool
+    moon: bool
+    tides: bool
+    drag_area_m2: float
+    srp_area_m2: float
+
+
+@kernel
+def gravity_acceleration(environment: Environment, time_ns: int, position: Vector) -> Vector:
+    """Return the Earth's attraction: the point mass and the field."""
+    return truncated_gravity(environment, time_ns, position, environment.degree)
+
+
+@kernel
+def truncated_gravity(environment: Environment, time_ns: int, position: Vector, degree: int) -> Vector:
+    radius_m = norm(position)
+    central = scaled(position, -environment.mu_m3_s2 / radius_m**3)
+    if degree < 2:
+        return central
+    fading = math.log(radius_m / environment.radius_m)
+    if fading * degree > _NEGLIGIBLE_LOG:
+        degree = int(_NEGLIGIBLE_LOG / fading) + 1
+    to_itrf = gcrf_to_itrf(environment.sky, time_ns)
+    fixed = rotate(to_itrf, position)
+    field = field_acceleration(
+        environment.gravity_terms, environment.work, degree, environment.radius_m, fixed
+    )
+    return add(central, rotate_back(to_itrf, field))
+
+
+@kernel
+def third_body_acceleration(environment: Environment, time_ns: int, position: Vector) -> Vector:
+    """Return the pull of the Sun and the Moon, and of the solid tides that they raise, as switched on."""
+    total = (0.0, 0.0, 0.0)
+    for column, mu_m3_s2, pulls in (
+        (SUN, SUN_MU_M3_S2, environment.sun),
+        (MOON, MOON_MU_M3_S2, environment.moon),
+    ):
+        if not (pulls or environment.tides):
+            continue
+        body = look_up(environment.sky, time_ns, column)
+        distance_m = norm(body)
+        on_earth = mu_m3_s2 / distance_m**3
+        if pulls:
+            to_body = add_scaled(body, position, -1.0)
+            total = add(total, add_scaled(scaled(to_body, mu_m3_s2 / norm(to_body) ** 3), body, -on_earth))
+        if environment.tides:
+            # The gradient of the degree-2 bulge, k2 mu R^5 P2(cos angle) / (d^3 r^3).
+            radius_m = norm(position)
+            cosine = dot(position, body) / (radius_m * distance_m)
+            strength = 1.5 * LOVE_NUMBER_K2 * on_earth * EARTH_RADIUS_M**5 / radius_m**4
+            total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine**2) / radius_m)
+            total = add_scaled(total, body, strength * 2.0 * cosine / distance_m)
+    return total
+
+
+@kernel
+def drag_acceleration(
+    environment: Environment,
+    time_ns: int,
+    position: Vector,
+    velocity: Vector,
+    density_kg_m3: float,
+    drag_m2_kg: float,
+) -> Vector:
+    """Return the drag of air that turns with the Earth. `drag_m2_kg` is Cd A / m."""
+    pole = look_up(environment.sky, time_ns, POLE)
+    through_air = add_scaled(velocity, cross(pole, position), -EARTH_RATE_RAD_S)
+    return scaled(through_air, -0.5 * density_kg_m3 * drag_m2_kg * norm(through_air))
+
+
+@kernel
+def srp_acceleration(environment: Environment, time_ns: int, position: Vector, srp_m2_kg: float) -> Vector:
+    """Return the push of sunlight on a sphere, with the Earth's conical shadow. `srp_m2_kg` is Cr A / m."""
+    sun = look_up(environment.sky, time_ns, SUN)
+    return light_pressure(position, sun, srp_m2_kg * visible_fraction(position, sun))
+
+
+@kernel
+def light_pressure(position: Vector, sun: Vector, lit_m2_kg: float) -> Vector:
+    from_sun = add_scaled(position, sun, -1.0)
+    return scaled(from_sun, lit_m2_kg * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_M**2 / norm(from_sun) ** 3)
