@@ -36,7 +36,7 @@ def test_the_frame_bias_has_erfas_sign():
 
 
 def test_vallados_worked_example():
-    """Vallado and others, Revisiting Spacetrack Report #3, appendix C; his UT1 differs from today's by 0.5 ms."""
+    """Vallado's example of 2004-04-06. The tolerance allows for later revisions of UT1."""
     time_ns = parse_time("2004-04-06T07:51:28.386009")
     position = np.array([-1033479.3830, 7901295.2754, 6380356.5958])
     velocity = np.array([-3225.636520, -2872.451450, 5531.924446])

@@ -25,7 +25,7 @@ _NEGLIGIBLE_LOG = math.log(1e8)
 
 
 class Environment(NamedTuple):
-    """What the kernels need over one span, from `Forces.prepare`. It has scratch space: one for each thread."""
+    """What the kernels need over one span, from `Forces.prepare`. Each thread needs its own."""
 
     sky: Floats
     gravity_terms: Floats

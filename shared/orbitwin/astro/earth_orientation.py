@@ -57,8 +57,9 @@ def warn_outside_table(first_ns: int, last_ns: int) -> None:
         warnings.warn(
             f"the Earth-orientation table {table_path('earth_orientation').name} runs from "
             f"{format_time(day_ns[0])[:10]} to {format_time(day_ns[-1])[:10]}. Its nearest values are used "
-            "beyond that, so Earth-fixed positions can be off by 500 m in low orbit and 3 km at geostationary "
-            f"height. Upgrade astropy-iers-data, or set {VARIABLES['earth_orientation']} to a newer file",
+            "beyond that, so Earth-fixed positions can be off by 500 m in low orbit and 3 km in "
+            "geostationary orbit. Upgrade astropy-iers-data, or set "
+            f"{VARIABLES['earth_orientation']} to a newer file",
             DataWarning,
             stacklevel=1,
         )

@@ -17,7 +17,7 @@ from orbitwin.errors import InputError
 
 @dataclass(frozen=True)
 class Forces:
-    """The areas are Cd A and Cr A, and are divided by the state's mass. An area of zero switches its force off.
+    """The areas are Cd A and Cr A, to be divided by the state's mass. Zero switches the force off.
 
     With no `weather`, drag follows the recorded table, which knows the future: a role that plans or estimates
     passes `space_weather().known_at(now)`.

@@ -147,7 +147,7 @@ def _step_length_s(environment: Environment, position: Vector, velocity: Vector)
 def _solve(environment: Environment, disturbances: Disturbances, step: Step, nodes: Nodes) -> bool:
     """Find the step's accelerations, unless it dips below the re-entry height.
 
-    J2 alone places the nodes to about 10 m, a low-degree field to 0.1 m, and there the full field is evaluated.
+    J2 alone places the nodes to about 10 m, and a low-degree field to 0.1 m. Then comes the full field.
     """
     begin(step, nodes)
     settle(step, nodes, 1e-7)

@@ -95,7 +95,7 @@ def sample_times(start_ns: int, end_ns: int, step_s: float) -> Ints:
 def propagate(
     state: State, end_ns: int, forces: Forces, step_s: float = 60.0, burns: Sequence[Burn] = ()
 ) -> Ephemeris:
-    """Return the orbit between the state and `end_ns`, which may be earlier, with a row at each burn's edges."""
+    """Return the orbit from the state to `end_ns`, which may be earlier, with rows at the edges of burns."""
     time_ns = sample_times(state.time_ns, end_ns, step_s)
     if edges_ns := _edges_between(burns, state.time_ns, end_ns):
         time_ns = np.union1d(time_ns, edges_ns)
@@ -155,8 +155,8 @@ class _Integration:
         reached_ns, motion = self.run(arc_ns, motion, samples)
         if reached_ns != arc_ns[1]:
             raise ReentryError(
-                f"the orbit falls below {REENTRY_HEIGHT_M / 1000:.0f} km at about {format_time(reached_ns)[:16]} "
-                "UTC. End before then, or check the state and its units"
+                f"the orbit falls below {REENTRY_HEIGHT_M / 1000:.0f} km at about "
+                f"{format_time(reached_ns)[:16]} UTC. End before then, or check the state and its units"
             )
         return motion
 

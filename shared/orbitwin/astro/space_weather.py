@@ -104,9 +104,7 @@ class SpaceWeather:
             if interval.min() // AP_PER_DAY < first_day:
                 self._warn(f"starts on {_date(first_day)}. Moderate activity is assumed before that")
             if min(interval.max(), self.known_interval) // AP_PER_DAY > last_day:
-                self._warn(
-                    f"is observed up to {_date(last_day)}. Its forecast, then its last value, is used after that"
-                )
+                self._warn(f"is observed up to {_date(last_day)}. Forecasts are used after that")
         return interval - self.first_day * AP_PER_DAY
 
     def _warn(self, limit: str) -> None:
