@@ -78,7 +78,7 @@ class Schedule:
         return self.context.clock.start_ns + index * self.period_ns
 
     def _generate(self, index: int) -> Spans:
-        """Plan as a mission does: fill the period, but leave a slot free within a revolution of its middle."""
+        """Plan as a mission does: fill the period, but keep a slot free near its middle."""
         random = self.context.random("plan", index)
         start_ns = self._start_ns(index)
         room_ns = (self.period_ns - self.slot_ns) // 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.time import DAY_NS
+from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.scenario.orbit import RepeatOrbit
 
 
@@ -26,3 +26,7 @@ class Track:
 
     def latitude_argument_rad(self, time_ns: Ints) -> Floats:
         return np.asarray((time_ns - self.ascending_node_ns) % self.period_ns * (math.tau / self.period_ns))
+
+    @property
+    def mean_motion_rad_s(self) -> float:
+        return math.tau * SECOND_NS / self.period_ns

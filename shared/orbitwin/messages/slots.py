@@ -2,14 +2,15 @@
 
 from pydantic import Field
 
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, Record, array
+from orbitwin.messages.base import FloatColumn, IntArray, IntColumn, Message, Record, Vector, array
 
 
 class Observations(Message):
-    """Payload observations added to the plan."""
+    """Payload observations added to the plan, and those given up for a manual burn."""
 
     start_ns: IntColumn = array("Start")
     end_ns: IntColumn = array("End")
+    cancelled_start_ns: IntArray = array("Starts of the observations given up")
 
 
 class Slots(Message):
@@ -21,14 +22,27 @@ class Slots(Message):
     latitude_span_rad: FloatColumn = array("Permitted arc after it; 2 pi permits any")
 
 
-class Conjunction(Record):
-    name: str = Field(description="The other object")
-    time_ns: int = Field(description="Closest approach")
+class SpaceObject(Record):
+    """The other object of a conjunction. Nothing that the spacecraft does changes it."""
+
+    id: int = Field(description="Its place in the scenario's list, from 1; an update keeps the first's")
+    name: str = Field(description="Its name")
+    time_ns: int = Field(description="Instant of its state: closest approach, to within seconds")
+    position_gcrf_m: Vector = Field(description="Position")
+    velocity_gcrf_m_s: Vector = Field(description="Velocity")
+    covariance_rtn_m2: tuple[Vector, Vector, Vector] = Field(description="Of the position, on its own axes")
+    hard_body_radius_m: float = Field(description="Sum of its radius and the spacecraft's")
+
+
+class Conjunction(SpaceObject):
+    """That object against the predicted orbit, with every burn that is announced."""
+
     miss_m: float = Field(description="Miss distance")
     pc: float = Field(description="Collision probability")
+    dangerous: bool = Field(description="Whether that is over the limit for avoidance")
 
 
 class Conjunctions(Message):
-    """The known conjunctions, as screened in this window."""
+    """The coming conjunctions, in the windows in which they were screened."""
 
     conjunctions: tuple[Conjunction, ...] = ()
