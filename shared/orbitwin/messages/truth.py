@@ -20,11 +20,11 @@ class Environment(Message):
     mass_kg: FloatColumn = array("Spacecraft mass")
     density_scale: FloatColumn = array("True density over the model's")
     solar_flux_sfu: FloatColumn = array("F10.7")
-    geomagnetic_ap: FloatColumn = array("3-hourly ap")
+    geomagnetic_ap: FloatColumn = array("Daily ap")
 
 
 class ExecutedBurn(Record):
-    id: int = Field(description="The id of the command")
+    id: int = Field(description="The id of the command; -1, -2... for those of the flight plan")
     kind: BurnKind = Field(description="Its purpose")
     time_ns: int = Field(description="Mid-burn")
     duration_s: float = Field(description="Firing time")

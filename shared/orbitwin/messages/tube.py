@@ -1,22 +1,42 @@
 """The reference orbit, and measurements against it."""
 
+from typing import Self
+
+from pydantic import Field
+
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.revolutions import MeanElements
 from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
 
 
-class Revolutions(Message):
-    """Elements of whole revolutions, each ending at a descending node."""
-
+class _Elements(Message):
     node_time_ns: IntColumn = array("The descending node that ends the revolution")
-    node_longitude_rad: FloatColumn = array("Its east longitude")
+    node_longitude_rad: FloatColumn = array("Its east longitude, from -pi to pi")
     nodal_period_s: FloatColumn = array("Time since the node before")
-    nodal_period_rate_s_s: FloatColumn = array("Estimated rate of the period")
     eccentricity_x: FloatColumn = array("Mean e cos(argument of perigee)")
     eccentricity_y: FloatColumn = array("Mean e sin(argument of perigee)")
-    inclination_rad: FloatColumn = array("Mean inclination to the true equator")
+    inclination_rad: FloatColumn = array("Mean inclination to the ITRF equator")
+
+    def elements(self) -> MeanElements:
+        return MeanElements(*(getattr(self, name) for name in MeanElements._fields))
+
+    @classmethod
+    def of(cls, elements: MeanElements, **more: object) -> Self:
+        return cls.model_validate(elements._asdict() | more)
 
 
-class ReferenceTable(Revolutions):
+class Revolutions(_Elements):
+    """Measured elements of whole revolutions, each ending at a descending node."""
+
+    nodal_period_rate_s_s: FloatColumn = array("Recent rate of the period, burns apart; NaN until known")
+    fixes_used: IntColumn = array("Fixes of this revolution that were used")
+    fixes_rejected: IntColumn = array("Fixes of this revolution that were rejected")
+
+
+class ReferenceTable(_Elements):
     """One repeat cycle of the reference orbit, a row for each revolution."""
+
+    cycle_ns: int = Field(default=0, description="The table repeats after this time")
 
 
 class Reference(Message):
@@ -25,6 +45,11 @@ class Reference(Message):
     time_ns: IntColumn = array("Instant of each state")
     position_itrf_m: VectorColumn = array("Position")
     velocity_itrf_m_s: VectorColumn = array("Velocity")
+    closing_gap_m: float = Field(default=0.0, description="The position gap that closing absorbed")
+    closing_gap_m_s: float = Field(default=0.0, description="The velocity gap that closing absorbed")
+
+    def ephemeris(self) -> Ephemeris:
+        return Ephemeris(self.time_ns, self.position_itrf_m, self.velocity_itrf_m_s, "ITRF", name="reference")
 
 
 class TubeErrors(Message):

@@ -1,21 +1,55 @@
 """The mission's nominal orbit: the `[orbit]` table."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.time import DAY_NS, format_time
+from orbitwin.messages.base import Vector
 from orbitwin.scenario.settings import Instant, Settings
+
+LOWEST_PERIGEE_M = 150e3
+HIGHEST_APOGEE_M = 300e6  # Farther out, the Moon is no longer a perturbation.
+HIGHEST_SUN_SYNCHRONOUS_M = 5500e3  # At 5,970 km the orbit would have to be equatorial.
 
 
 class RepeatOrbit(Settings):
     """A sun-synchronous, frozen orbit whose ground track repeats."""
 
-    revolutions: int = Field(gt=0, description="Revolutions in one cycle")
-    days: int = Field(gt=0, description="Days in one cycle")
+    revolutions: int = Field(gt=0, le=10_000, description="Revolutions in one cycle")
+    days: int = Field(gt=0, le=200, description="Days in one cycle")
     node: Literal["ascending", "descending"] = Field(description="The node that the next keys describe")
     local_time_h: float = Field(ge=0, lt=24, description="Mean local time at that node")
     anchor_date: Instant = Field(description="A UTC day on which the node falls at the anchor longitude")
     anchor_longitude_deg: float = Field(ge=-180, le=360, description="East longitude of that node")
+    degree: int = Field(default=70, ge=3, le=360, description="Degree and order of the design's gravity")
+
+    @property
+    def cycle_ns(self) -> int:
+        return self.days * DAY_NS
+
+    @property
+    def anchor_node_ns(self) -> int:
+        """The instant at which the anchor longitude has the local time."""
+        day_fraction = (self.local_time_h / 24 - self.anchor_longitude_deg / 360) % 1
+        return self.anchor_date + round(day_fraction * DAY_NS)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not format_time(self.anchor_date).endswith("T00:00:00.000"):
+            raise ValueError("give anchor_date without a time of day: local time and longitude set that")
+        period_s = 86400 * self.days / self.revolutions
+        height_m = math.cbrt(EARTH_MU_M3_S2 * (period_s / math.tau) ** 2) - EARTH_RADIUS_M
+        cycle = (
+            f"{self.revolutions} revolutions in {self.days} days need a height of {height_m / 1e3:,.0f} km"
+        )
+        if height_m < LOWEST_PERIGEE_M:
+            raise ValueError(f"{cycle}, where no orbit lasts. Give at most 16.4 revolutions a day")
+        if height_m > HIGHEST_SUN_SYNCHRONOUS_M:
+            raise ValueError(f"{cycle}, too high to be sun-synchronous. Give at least 6.8 revolutions a day")
+        return self
 
 
 class KeplerianOrbit(Settings):
@@ -27,6 +61,66 @@ class KeplerianOrbit(Settings):
     ascending_node_deg: float = Field(description="Right ascension of the ascending node")
     perigee_argument_deg: float = Field(description="Argument of perigee")
     mean_anomaly_deg: float = Field(description="Mean anomaly")
+    frame: Literal["GCRF", "EME2000", "TOD", "TEME"] = Field(default="GCRF", description="Their frame")
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        check_apsides(self.semi_major_axis_m, self.eccentricity)
+        return self
+
+
+class GeostationaryOrbit(Settings):
+    """A station on the geostationary ring. The elements osculate at the start, in the true equator of date."""
+
+    longitude_deg: float = Field(ge=-180, le=360, description="Mean east longitude")
+    eccentricity: float = Field(default=0, ge=0, le=0.1, description="Eccentricity")
+    inclination_deg: float = Field(default=0, ge=0, le=20, description="Inclination")
+    ascending_node_deg: float = Field(default=0, description="Right ascension of the ascending node")
+    perigee_argument_deg: float = Field(default=0, description="Argument of perigee")
+
+
+class StateOrbit(Settings):
+    """Position and velocity at the start of the run."""
+
+    frame: Literal["ITRF", "GCRF", "EME2000", "TOD", "TEME"] = Field(description="Their frame")
+    position_m: Vector = Field(description="x, y, z")
+    velocity_m_s: Vector = Field(description="x, y, z")
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        import numpy as np
+
+        from orbitwin.astro.revolutions import inertial_velocity_m_s
+
+        position_m, velocity_m_s = np.array(self.position_m), np.array(self.velocity_m_s)
+        if self.frame == "ITRF":
+            velocity_m_s = inertial_velocity_m_s(position_m, velocity_m_s)
+        radius_m = math.hypot(*position_m)
+        if radius_m < EARTH_RADIUS_M:
+            raise ValueError(
+                f"the position is inside the Earth, {radius_m:,.0f} m from its centre. Is it in km?"
+            )
+        if math.hypot(*velocity_m_s) >= math.sqrt(2 * EARTH_MU_M3_S2 / radius_m):
+            raise ValueError("the velocity is enough to escape from the Earth. Check its unit and frame")
+        axis_m = 1 / (2 / radius_m - velocity_m_s @ velocity_m_s / EARTH_MU_M3_S2)
+        semi_latus_rectum_m = math.hypot(*np.cross(position_m, velocity_m_s)) ** 2 / EARTH_MU_M3_S2
+        check_apsides(axis_m, math.sqrt(max(1 - semi_latus_rectum_m / axis_m, 0)))
+        return self
+
+
+def check_apsides(semi_major_axis_m: float, eccentricity: float) -> None:
+    """Raise a ValueError that says why this orbit cannot be flown, if it cannot."""
+    perigee_m = semi_major_axis_m * (1 - eccentricity) - EARTH_RADIUS_M
+    apogee_m = semi_major_axis_m * (1 + eccentricity) - EARTH_RADIUS_M
+    if perigee_m < LOWEST_PERIGEE_M:
+        raise ValueError(
+            f"the perigee height is {perigee_m / 1e3:,.0f} km, and at least {LOWEST_PERIGEE_M / 1e3:.0f} km "
+            "is needed. Lengths are in metres from the Earth's centre, and speeds in m/s"
+        )
+    if apogee_m > HIGHEST_APOGEE_M:
+        raise ValueError(
+            f"the apogee height is {apogee_m / 1e3:,.0f} km, and the limit is {HIGHEST_APOGEE_M / 1e3:,.0f} km"
+        )
 
 
 class NominalOrbit(Settings):
@@ -34,6 +128,8 @@ class NominalOrbit(Settings):
 
     repeat: RepeatOrbit | None = Field(default=None, description="A repeating ground track")
     keplerian: KeplerianOrbit | None = Field(default=None, description="Elements")
+    geostationary: GeostationaryOrbit | None = Field(default=None, description="A geostationary station")
+    state: StateOrbit | None = Field(default=None, description="Position and velocity")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
