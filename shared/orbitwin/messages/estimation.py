@@ -10,18 +10,23 @@ CovarianceColumn = Annotated[Floats, ArraySpec("<f8", (6, 6))]
 
 
 class Estimates(Orbit):
-    """Filtered states. The last row is the newest."""
+    """Filtered states, with a row at both ends of the window. Empty while the filter has no orbit."""
 
     covariance_gcrf: CovarianceColumn = array("Of position and velocity, in m and m/s")
     drag_scale: FloatColumn = array("Estimated drag over the model's")
+    drag_scale_sigma: FloatColumn = array("Its standard deviation")
+    srp_scale: FloatColumn = array("Estimated solar pressure over the model's")
+    srp_scale_sigma: FloatColumn = array("Its standard deviation")
+    healthy: BoolColumn = array("False while the measurements disagree with the estimate")
 
 
 class Residuals(Message):
-    """Position fixes minus the filter's prediction of them."""
+    """Measurements minus the filter's prediction of them. A row holds a fix or a range, and NaN for the other."""
 
     time_ns: IntColumn = array("Time tag")
-    residual_rtn_m: VectorColumn = array("Radial, along-track, normal")
-    accepted: BoolColumn = array("False where the gate rejected the fix")
+    residual_rtn_m: VectorColumn = array("Of a fix: radial, along-track, normal")
+    range_residual_m: FloatColumn = array("Of a range")
+    accepted: BoolColumn = array("False where the gate rejected the measurement")
 
 
 class Prediction(Orbit):

@@ -37,6 +37,11 @@ class Ranges(Message):
     """Ground-station tracking."""
 
     time_ns: IntColumn = array("Time tag")
+    station: IntColumn = array("The station's number, from 0")
     station_itrf_m: VectorColumn = array("Where the station is")
     range_m: FloatColumn = array("Range")
     range_rate_m_s: FloatColumn = array("Range rate")
+
+
+MAX_STATIONS = 6
+"""Station numbers are below this."""
