@@ -1,0 +1,99 @@
+"""One day at 628 km with 70x70 gravity, Sun, Moon, NRLMSISE-00 and solar pressure, beside the peers.
+
+Each tool runs at its cheapest setting that ends within 0.5 m of its own converged answer. Times are CPU time
+of the calling thread, warm, and the best of several runs.
+"""
+
+import functools
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import astro_support as peers
+from orbitwin.astro.forces import Forces
+
+CASE = peers.Case(peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02))
+ALLOWED_ERROR_M = 0.5
+TARGET_RATIO = 4.0
+TOLERANCES = [10.0**-digits for digits in range(6, 14)]
+
+
+class Timing(NamedTuple):
+    seconds: float
+    error_m: float
+    setting: dict
+
+    def __str__(self):
+        setting = ", ".join(f"{name} {value}" for name, value in self.setting.items()) or "default"
+        return f"{self.seconds:.3f} s, error {self.error_m:.2f} m ({setting})"
+
+
+def _timed(end_of, setting, converged_m, repeats):
+    seconds = []
+    for _ in range(repeats):
+        started = time.thread_time()
+        end_m = end_of(CASE, **setting)
+        seconds.append(time.thread_time() - started)
+    return Timing(min(seconds), float(np.linalg.norm(end_m - converged_m)), setting)
+
+
+def _cheapest(end_of, converged, ladders, repeats):
+    """Each ladder lists one method's settings from cheap to dear. Take the first good one of each."""
+    converged_m = end_of(CASE, **converged)
+    found = []
+    for ladder in ladders:
+        tried = (_timed(end_of, setting, converged_m, 1) for setting in ladder)
+        found += [next((timing for timing in tried if timing.error_m <= ALLOWED_ERROR_M), None)]
+    best = min(filter(None, found), key=lambda timing: timing.seconds)
+    return _timed(end_of, best.setting, converged_m, repeats)
+
+
+def _tolerances(method):
+    return [{"method": method, "tolerance": tolerance} for tolerance in TOLERANCES]
+
+
+@functools.cache
+def satkit_timing():
+    steps = [{"step_s": step_s} for step_s in (60, 50, 45, 40, 35, 30, 25, 20, 15, 10)]
+    ladders = [steps, _tolerances("rkv98_nointerp"), _tolerances("rkv87")]
+    return _cheapest(peers.satkit_end, {"step_s": 4}, ladders, repeats=5)
+
+
+def satkit_seconds_per_day():
+    return satkit_timing().seconds
+
+
+def measure():
+    converged = {"step_scale": 0.15}
+    scales = [{"step_scale": scale} for scale in (2.0, 1.75, 1.5, 1.25, 1.0)]
+    ours = _cheapest(peers.orbitwin_end, converged, [scales], repeats=20)
+    default = _timed(peers.orbitwin_end, {}, peers.orbitwin_end(CASE, **converged), repeats=20)
+    timings = {
+        "satkit": satkit_timing(),
+        "brahe": _cheapest(
+            peers.brahe_end, {"tolerance": 1e-15}, [_tolerances("RKF78"), _tolerances("RKN1210")], 2
+        ),
+    }
+    if peers.has_orekit():
+        ladder = [{"tolerance": tolerance} for tolerance in TOLERANCES]
+        timings["Orekit"] = _cheapest(peers.orekit_end, {"longest_step_s": 60.0}, [ladder], repeats=3)
+    fastest_s = min(timing.seconds for timing in timings.values())
+    rows = [("one day, Orbitwin", str(ours), ""), ("one day, Orbitwin as shipped", str(default), "")]
+    rows += [
+        (f"one day, {name}", f"{timing}: {timing.seconds / ours.seconds:.0f} times ours", "")
+        for name, timing in timings.items()
+    ]
+    if not peers.has_orekit():
+        rows.append(("one day, Orekit", "not run: needs Java and pip install orekit-jpype", ""))
+    ratios = f"{fastest_s / ours.seconds:.1f} times ({fastest_s / default.seconds:.1f} as shipped)"
+    return [*rows, ("propagation speed over the fastest peer", ratios, f"at least {TARGET_RATIO:.0f} times")]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(*filter(None, row), sep=" | ")
