@@ -1,6 +1,21 @@
 """Attitude: its reference, estimate, error and truth. Quaternions are scalar-last."""
 
-from orbitwin.messages.base import IntColumn, Message, QuaternionColumn, VectorColumn, array
+from pydantic import Field
+
+from orbitwin.messages.base import (
+    BoolColumn,
+    FloatColumn,
+    IntColumn,
+    Message,
+    QuaternionColumn,
+    Record,
+    VectorColumn,
+    array,
+)
+
+AXES = ("roll", "pitch", "yaw")
+TICK_S = 0.1
+"""The step of the reference, the estimate and the control loop."""
 
 
 class Attitude(Message):
@@ -11,12 +26,48 @@ class Attitude(Message):
     rate_body_rad_s: VectorColumn = array("Inertial rate")
 
 
+class LoopMargins(Record):
+    """One axis of one feedback law, with the other two axes closed, at the worst paddle angle."""
+
+    law: str = Field(description="The feedback law")
+    axis: str = Field(description="roll, pitch or yaw")
+    stable: bool = Field(description="Whether every pole of the three-axis closed loop is stable")
+    gain_margin_db: float | None = Field(description="Rise in gain that would make the loop unstable")
+    phase_margin_deg: float | None = Field(description="The least over all gain crossovers")
+    mode_phase_margin_deg: float = Field(description="Further lag that would stop it damping the mode")
+
+
+class StructuralMode(Record):
+    """A mode of the assembled spacecraft, floating free."""
+
+    name: str = Field(description="Its name in the scenario")
+    frequency_hz: float = Field(description="Free-free frequency, averaged over the paddle's turn")
+
+
+class ControlDesign(Record):
+    """Linear analysis of the structure and its control loop."""
+
+    configuration: str = Field(description="The laws and disturbances in force, in words")
+    modes: tuple[StructuralMode, ...] = Field(description="By rising frequency")
+    margin_frequency_hz: float = Field(description="Where mode_phase_margin_deg is taken")
+    margins: tuple[LoopMargins, ...] = Field(description="Of both laws, whichever is flying")
+
+
 class TrueAttitude(Attitude):
-    """The true attitude of the body."""
+    """The true attitude of the body, and the state of what it carries."""
+
+    wheel_momentum_n_m_s: VectorColumn = array("Along the body's axes")
+    paddle_angle_rad: FloatColumn = array("About the pitch axis; 0 with the cells facing the zenith")
+    sun_tracking_error_rad: FloatColumn = array("Paddle angle minus the angle that would face the Sun")
+    sunlit_fraction: FloatColumn = array("Part of the Sun's disc in view")
+    on_reference: BoolColumn = array("False in the Earth-sensor hold, and until the hand-over has settled")
+    design: ControlDesign | None = Field(default=None, description="Modes and stability margins")
 
 
 class AttitudeTarget(Attitude):
-    """The attitude to follow, published ahead."""
+    """The attitude to follow in the next window. Empty while the spacecraft has no orbit."""
+
+    sunlit_fraction: FloatColumn = array("Part of the Sun's disc in view, as predicted on board")
 
 
 class AttitudeErrors(Message):

@@ -1,0 +1,193 @@
+"""The pointing section of a run's report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orbitwin.cli.result import Table
+from orbitwin.messages.attitude import AXES, TICK_S, ControlDesign
+from orbitwin.recording.reader import Recording
+from orbitwin.report.plots import Plot
+from orbitwin.report.section import Section, verdict
+from orbitwin_services.attitude_reference import plots
+from orbitwin_services.attitude_reference.scoring import ErrorScore, PointingScore, score_run
+from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings, Measure, PublishedTable
+
+TITLE = "Attitude and pointing"
+Axes3 = Sequence[float] | None
+
+
+def section(recording: Recording) -> Section:
+    settings = recording.settings("attitude_reference", AttitudeReferenceSettings)
+    score = score_run(
+        settings,
+        recording.clock,
+        recording.windows,
+        lambda topic: (message for _, message in recording.messages(topic)),
+    )
+    if not score.reference.stability.rows:
+        text = "Nothing to score: the run has no true orbit, or ended before the spacecraft had a reference."
+        return Section(TITLE, figures(score), parts=[text])
+    parts: list[str | Table | Plot] = [_method(score), _budget_table(score)]
+    parts += [plots.attitude_plot(score), plots.stability_plot(score)]
+    if score.design is not None:
+        parts.append(plots.machinery_plot(score))
+        parts += [plots.close_up_plot(name, pieces) for name, pieces in score.close_ups.items()]
+        if score.rate_spectrum.segments:
+            parts.append(plots.spectrum_plot(score.rate_spectrum, score.design.modes))
+        if score.design.modes:
+            parts.append(_mode_table(score, score.design))
+        parts.append(_margin_table(score.design))
+    parts += [_published_table(score, table) for table in settings.published]
+    return Section(TITLE, figures(score), [_headline(score)], parts)
+
+
+def measure(score: PointingScore, name: Measure) -> Axes3:
+    """Return one of the figures that a published table can be compared with."""
+    return {
+        "control_error": score.control.error.three_sigma,
+        "quiet_stability": score.total.quiet_stability.three_sigma,
+        "transition_stability": score.total.transition_stability.largest,
+        "noon_stability": score.total.noon_stability.three_sigma,
+        "reference_error": score.reference.error.three_sigma,
+        "reference_stability": score.reference.stability.three_sigma,
+    }[name]
+
+
+def figures(score: PointingScore) -> dict[str, object]:
+    """Return the run's figures. A list is roll, pitch and yaw, and None means that there was no data."""
+    design = score.design
+    return {
+        "scored_s": round(score.total.error.rows * TICK_S, 1),
+        "pointing_met": _within(score.total.error.largest, score.settings.pointing_limit_deg),
+        "stability_met": _within(score.total.quiet_stability.three_sigma, score.settings.stability_limit_deg),
+        "total": _error_figures(score.total),
+        "reference": _error_figures(score.reference),
+        "control": _error_figures(score.control),
+        "knowledge": _error_figures(score.knowledge),
+        "max_sun_tracking_error_deg": _largest(score.sun_tracking_plot.low, score.sun_tracking_plot.high),
+        "max_wheel_momentum_n_m_s": _largest(score.wheel_plot.low, score.wheel_plot.high),
+        "modes": [
+            mode.model_dump() | {"spectral_peak_hz": score.rate_spectrum.peak_near(mode.frequency_hz)}
+            for mode in (design.modes if design else ())
+        ],
+        "margins": [margin.model_dump() for margin in (design.margins if design else ())],
+    }
+
+
+def _error_figures(errors: ErrorScore) -> dict[str, Axes3]:
+    return {
+        "max_error_deg": errors.error.largest,
+        "three_sigma_error_deg": errors.error.three_sigma,
+        "quiet_stability_deg_5s": errors.quiet_stability.three_sigma,
+        "max_quiet_stability_deg_5s": errors.quiet_stability.largest,
+        "noon_stability_deg_5s": errors.noon_stability.three_sigma,
+        "transition_stability_deg_5s": errors.transition_stability.largest,
+    }
+
+
+def _largest(*columns: object) -> float | None:
+    largest = float(np.fmax.reduce(np.abs(np.array(columns)), axis=None))
+    return None if np.isnan(largest) else largest
+
+
+def _within(values: Axes3, limit: float | None) -> bool | None:
+    return None if values is None or limit is None else max(values) <= limit
+
+
+def _cells(values: Axes3) -> list[str]:
+    return ["-"] * 3 if values is None else [number(value) for value in values]
+
+
+def number(value: float) -> str:
+    return f"{value:#.3g}" if value >= 0.002 else f"{value:.2e}".replace("e-0", "e-")
+
+
+def _method(score: PointingScore) -> str:
+    return (
+        "All figures of this run are simulated. Stability is peak to peak in a sliding 5 s. 3 sigma is the size "
+        f"that 99.73% of samples stay within. A transition is the {score.settings.transition_s:g} s after the "
+        "penumbra is entered, and quiet is all other time. The start-up hold, and the hand-over from it, are left "
+        f"out: {score.total.error.rows * TICK_S:.0f} s of the body's motion are scored."
+    )
+
+
+def _headline(score: PointingScore) -> Table:
+    settings = score.settings
+    lines: list[tuple[str, Axes3, float | None]] = [
+        ("Largest error (deg)", score.total.error.largest, settings.pointing_limit_deg),
+        ("Quiet, 3 sigma (deg/5 s)", measure(score, "quiet_stability"), settings.stability_limit_deg),
+        ("Quiet, worst (deg/5 s)", score.total.quiet_stability.largest, None),
+        ("Eclipse transitions (deg/5 s)", measure(score, "transition_stability"), None),
+        ("Reference, 3 sigma (deg)", measure(score, "reference_error"), None),
+        ("Reference, 3 sigma (deg/5 s)", measure(score, "reference_stability"), None),
+    ]
+    rows = [
+        [
+            name,
+            *_cells(values),
+            *(["", ""] if limit is None else [number(limit), verdict(max(values) <= limit)]),
+        ]
+        for name, values, limit in lines
+        if values is not None
+    ]
+    note = ""
+    if score.design is not None:
+        off_sun_deg = _largest(score.sun_tracking_plot.low, score.sun_tracking_plot.high)
+        note = (
+            f"Flying: {score.design.configuration}. The paddle was at most {off_sun_deg:.2f} deg off the Sun."
+        )
+    return Table("Pointing (simulated)", ["", *AXES, "limit", ""], rows, note)
+
+
+def _budget_table(score: PointingScore) -> Table:
+    sources = {
+        "Orbit model: reference against ideal": score.reference,
+        "Paddle and control: body against reference": score.control,
+        "Sensors: estimate against body (part of the line above)": score.knowledge,
+        "Total: body against ideal": score.total,
+    }
+    rows = [
+        [name, *_cells(errors.error.three_sigma), *_cells(errors.quiet_stability.three_sigma)]
+        for name, errors in sources.items()
+    ]
+    header = ["3 sigma", *(f"{axis} (deg)" for axis in AXES), *(f"{axis}, quiet (deg/5 s)" for axis in AXES)]
+    return Table("What each source costs", header, rows)
+
+
+def _mode_table(score: PointingScore, design: ControlDesign) -> Table:
+    peaks_hz = [score.rate_spectrum.peak_near(mode.frequency_hz) for mode in design.modes]
+    rows = [
+        [mode.name, f"{mode.frequency_hz:.3f}", "none" if peak_hz is None else f"{peak_hz:.3f}"]
+        for mode, peak_hz in zip(design.modes, peaks_hz, strict=True)
+    ]
+    note = "A mode that nothing excites leaves no peak."
+    return Table("Modes", ["mode", "free-free (Hz)", "peak in the spectrum (Hz)"], rows, note)
+
+
+def _margin_table(design: ControlDesign) -> Table:
+    rows = [
+        [
+            margin.law,
+            margin.axis,
+            "stable" if margin.stable else "UNSTABLE",
+            "-" if margin.gain_margin_db is None else f"{margin.gain_margin_db:.1f}",
+            "-" if margin.phase_margin_deg is None else f"{margin.phase_margin_deg:.0f}",
+            f"{margin.mode_phase_margin_deg:.0f}",
+        ]
+        for margin in design.margins
+    ]
+    at_mode = f"phase margin at {design.margin_frequency_hz:g} Hz (deg)"
+    note = (
+        "One axis is opened at a time, at the worst paddle angle. The last column is the further lag at which "
+        "the wheels would stop damping a mode of that frequency."
+    )
+    header = ["law", "axis", "loop", "gain margin (dB)", "phase margin (deg)", at_mode]
+    return Table("Stability margins of the feedback laws", header, rows, note)
+
+
+def _published_table(score: PointingScore, table: PublishedTable) -> Table:
+    flying = f": {score.design.configuration}" if score.design else ""
+    rows = [[f"This run (simulated){flying}", *_cells(measure(score, table.measure))]]
+    rows += [[f"Published: {row.condition}", *_cells(row.values)] for row in table.rows]
+    return Table(table.title, ["", *AXES], rows)

@@ -1,0 +1,113 @@
+"""Statistics of three-axis 10 Hz histories, gathered piece by piece in fixed memory. NaN rows do not count."""
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.messages.attitude import TICK_S
+
+STABILITY_S = 5.0
+THREE_SIGMA = 0.9973
+
+_STABILITY_ROWS = round(STABILITY_S / TICK_S) + 1
+# Histogram bins are 0.2% wide, from 1e-12 to 1e3.
+_SMALLEST, _BIN_WIDTH, _BINS = 1e-12, 0.002, 17_300
+_SEGMENT_ROWS = 4096
+
+
+class Stability:
+    """Peak to peak over the 5 s that end at each row."""
+
+    def __init__(self) -> None:
+        self._tail = np.full((_STABILITY_ROWS - 1, 3), np.nan)
+
+    def of(self, angles: Floats) -> Floats:
+        high = low = np.concatenate([self._tail, angles])
+        self._tail = high[len(angles) :].copy()
+        covered = 1
+        while covered < _STABILITY_ROWS:
+            shift = min(covered, _STABILITY_ROWS - covered)
+            high = np.maximum(high[shift:], high[:-shift])
+            low = np.minimum(low[shift:], low[:-shift])
+            covered += shift
+        return high - low
+
+
+class Tally:
+    """The largest size on each axis, and the size that 99.73% of rows stay within."""
+
+    def __init__(self) -> None:
+        self.rows = 0
+        self._largest = np.zeros(3)
+        self._counts = np.zeros((3, _BINS), np.int64)
+
+    def add(self, values: Floats) -> None:
+        sizes = np.abs(values[~np.isnan(values[:, 0])])
+        self.rows += len(sizes)
+        self._largest = np.maximum(self._largest, sizes.max(axis=0, initial=0.0))
+        bins = np.minimum(np.log(np.maximum(sizes / _SMALLEST, 1.0)) / _BIN_WIDTH, _BINS - 1).astype(np.int64)
+        for axis in range(3):
+            self._counts[axis] += np.bincount(bins[:, axis], minlength=_BINS)
+
+    @property
+    def largest(self) -> list[float] | None:
+        return self._largest.tolist() if self.rows else None
+
+    @property
+    def three_sigma(self) -> list[float] | None:
+        bins = np.argmax(np.cumsum(self._counts, axis=1) >= THREE_SIGMA * self.rows, axis=1)
+        sizes = np.minimum(_SMALLEST * np.exp((bins + 0.5) * _BIN_WIDTH), self._largest)
+        return sizes.tolist() if self.rows else None
+
+
+class Envelope:
+    """The least and greatest value of each column in each of a fixed number of spans, for plots."""
+
+    def __init__(self, start_ns: int, end_ns: int, spans: int, columns: int = 3) -> None:
+        self._start_ns = start_ns
+        self._span_ns = max(-((start_ns - end_ns) // spans), round(TICK_S * 1e9))
+        self.time_ns: Ints = np.arange(start_ns, end_ns, self._span_ns) + self._span_ns // 2
+        self.low = np.full((len(self.time_ns), columns), np.nan)
+        self.high = self.low.copy()
+
+    def add(self, time_ns: Ints, values: Floats) -> None:
+        spans, first_rows = np.unique((time_ns - self._start_ns) // self._span_ns, return_index=True)
+        self.low[spans] = np.fmin(self.low[spans], np.fmin.reduceat(values, first_rows))
+        self.high[spans] = np.fmax(self.high[spans], np.fmax.reduceat(values, first_rows))
+
+
+class Spectrum:
+    """Welch's one-sided power density, from half-overlapping Hann segments of 409.6 s."""
+
+    frequency_hz = np.fft.rfftfreq(_SEGMENT_ROWS, TICK_S)
+
+    def __init__(self) -> None:
+        self.segments = 0
+        self._waiting = np.empty((0, 3))
+        self._power = np.zeros((len(self.frequency_hz), 3))
+        self._taper = np.hanning(_SEGMENT_ROWS + 1)[:-1, None]
+
+    def add(self, values: Floats) -> None:
+        waiting = np.concatenate([self._waiting, values])
+        while len(waiting) >= _SEGMENT_ROWS:
+            segment = waiting[:_SEGMENT_ROWS]
+            if not np.isnan(segment).any():
+                self._power += (
+                    np.abs(np.fft.rfft(self._taper * (segment - segment.mean(axis=0)), axis=0)) ** 2
+                )
+                self.segments += 1
+            waiting = waiting[_SEGMENT_ROWS // 2 :]
+        self._waiting = waiting
+
+    @property
+    def density(self) -> Floats:
+        return np.asarray(2.0 * TICK_S * self._power / (max(self.segments, 1) * np.sum(self._taper**2)))
+
+    def peak_near(self, frequency_hz: float) -> float | None:
+        """Return where, within 20%, an axis stands highest above that band's edges, if it is by half again."""
+        band = np.flatnonzero(np.abs(self.frequency_hz / frequency_hz - 1.0) < 0.2)
+        if len(band) < 3 or not self.segments:
+            return None
+        density = self.density[band]
+        height = density / np.maximum(np.maximum(density[0], density[-1]), np.finfo(float).tiny)
+        row, axis = np.unravel_index(np.argmax(height), height.shape)
+        return float(self.frequency_hz[band[row]]) if height[row, axis] > 1.5 else None
