@@ -165,20 +165,25 @@ class Ephemeris:
                 "Use a longer step"
             )
         grid_ns = self.start_ns + step_ns * np.arange(count, dtype=np.int64)
-        first, last = self._usable_bounds
-        edges_ns = {*self.breaks_ns, *self.time_ns[first[1:]].tolist(), *self.time_ns[last[:-1]].tolist()}
-        if keep_edges and len(first):
-            parts = []
-            for low, high in zip(first, last, strict=True):
-                part = self.take(slice(low, high + 1))
-                inside = slice(*np.searchsorted(grid_ns, [part.start_ns, part.end_ns]))
-                parts.append(part.at(np.union1d(grid_ns[inside], [part.start_ns, part.end_ns])))
-            return replace(concatenate(parts), breaks_ns=tuple(sorted(edges_ns | self._in_gaps_ns())))
-        sampled = self.at(grid_ns[self.covers(grid_ns)])
-        return replace(sampled, breaks_ns=tuple(sorted(edges_ns | self._in_gaps_ns())))
+        parts = []
+        for segment in self.segments():
+            if segment.velocity_m_s is not None or len(segment) >= _FEWEST_ROWS_WITHOUT_VELOCITY:
+                own_ns = grid_ns[np.searchsorted(grid_ns, segment.start_ns) :]
+                own_ns = own_ns[: np.searchsorted(own_ns, segment.end_ns, side="right")]
+                parts.append(
+                    segment.at(np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns)
+                )
+        if not parts:
+            raise InputError(self._why_missing(self.start_ns))
+        sampled = concatenate(parts)
+        if not keep_edges:
+            sampled = sampled.take(np.diff(sampled.time_ns, append=self.end_ns + 1) > 0)
+        first, last = self._bounds
+        joins_ns = (self.time_ns[last[:-1]] + self.time_ns[first[1:]]) // 2
+        return replace(sampled, breaks_ns=tuple(joins_ns.tolist()))
 
     def segments(self) -> list[Ephemeris]:
-        """Return the stretches that can be interpolated. Neighbours share a row that lies on a break."""
+        """Return the stretches between breaks and gaps. Neighbours share a row that lies on a break."""
         return [self.take(slice(low, high + 1)) for low, high in zip(*self._bounds, strict=True)]
 
     def gaps(self) -> list[tuple[int, int]]:
@@ -187,12 +192,12 @@ class Ephemeris:
         spans = zip(self.time_ns[last[:-1]].tolist(), self.time_ns[first[1:]].tolist(), strict=True)
         return [(start_ns, end_ns) for start_ns, end_ns in spans if end_ns > start_ns]
 
-    def _in_gaps_ns(self) -> set[int]:
-        return {(start_ns + end_ns) // 2 for start_ns, end_ns in self.gaps()}
-
     @cached_property
     def _bounds(self) -> tuple[Ints, Ints]:
-        """The first and the last row of each segment."""
+        return self._split(at_coarse_steps=False)
+
+    def _split(self, at_coarse_steps: bool) -> tuple[Ints, Ints]:
+        """Return the first and the last row of each segment."""
         count = len(self)
         if count < 2:
             return np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
@@ -205,7 +210,7 @@ class Ephemeris:
             return np.zeros(1, dtype=np.int64), np.array([count - 1], dtype=np.int64)
         cut = step_ns == 0
         if longest_rad > _NEVER_GAP_RAD:
-            cut |= _long_gaps(step_ns / SECOND_NS, self.position_m)
+            cut |= _long_gaps(step_ns / SECOND_NS, self.position_m, at_coarse_steps)
         edges_ns = np.array(
             [t for t in set(self.breaks_ns) if self.start_ns < t < self.end_ns], dtype=np.int64
         )
@@ -221,7 +226,7 @@ class Ephemeris:
 
     @cached_property
     def _usable_bounds(self) -> tuple[Ints, Ints]:
-        first, last = self._bounds
+        first, last = self._split(at_coarse_steps=True)
         if self.velocity_m_s is not None:
             return first, last
         enough = last - first + 1 >= _FEWEST_ROWS_WITHOUT_VELOCITY
@@ -239,13 +244,22 @@ class Ephemeris:
         for start_ns, end_ns in self.gaps():
             if start_ns < time_ns < end_ns:
                 return f"{problem}: there is a gap from {label(start_ns)} to {label(end_ns)}"
+        row = int(np.searchsorted(self.time_ns, time_ns))
+        around = self.take(slice(max(row - 1, 0), max(row, 1) + 1))
+        if len(around._split(at_coarse_steps=True)[0]) > 1:
+            step_s = (around.end_ns - around.start_ns) / SECOND_NS
+            return f"{problem}: its states there are {step_s:g} s apart, too far to interpolate"
         return f"{problem}: without velocities it takes {_FEWEST_ROWS_WITHOUT_VELOCITY} positions in a row"
 
 
-def _long_gaps(step_s: Floats, position_m: Floats) -> Bools:
+def _long_gaps(step_s: Floats, position_m: Floats, at_coarse_steps: bool) -> Bools:
+    """An even step is no gap, however long. `at_coarse_steps` counts it if it is too long to bridge."""
     radius_m = np.maximum(np.linalg.norm(position_m, axis=1), EARTH_RADIUS_M)
     turn_rad = step_s * np.sqrt(EARTH_MU_M3_S2 / np.minimum(radius_m[1:], radius_m[:-1]) ** 3)
     gap = turn_rad > _ALWAYS_GAP_RAD
+    if not at_coarse_steps and gap.any():
+        even = np.abs(step_s / step_s.max() - 1) < 0.01
+        gap &= not (len(step_s) > 1 and even.mean() > 0.5)
     doubtful = np.flatnonzero(~gap & (turn_rad > _NEVER_GAP_RAD))
     if len(doubtful):
         width = min(5, len(step_s))

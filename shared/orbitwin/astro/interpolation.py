@@ -10,6 +10,8 @@ HERMITE_ROWS = 4
 LAGRANGE_ROWS = 10
 # A row nearer its neighbour than this part of the step adds no information and amplifies rounding.
 _CLOSEST_ROW = 0.3
+# More such rows than this are how operators' files mark a burn, so the other side is preferred.
+_CROWD = 3
 
 
 @kernel
@@ -28,9 +30,15 @@ def _choose_rows(time_ns: Ints, row: int, first: int, last: int, wanted: int, ch
             after += 1
         if before < first and after > last:
             break
-        if after > last or (
-            before >= first and time_ns[row] - time_ns[before] <= time_ns[after] - time_ns[row + 1]
-        ):
+        crowded_before = low - before > _CROWD
+        crowded_after = after - high > _CROWD
+        if before < first or after > last:
+            backwards = after > last
+        elif wanted == HERMITE_ROWS and crowded_before != crowded_after:
+            backwards = crowded_after
+        else:
+            backwards = time_ns[row] - time_ns[before] <= time_ns[after] - time_ns[row + 1]
+        if backwards:
             chosen[count] = low = before
         else:
             chosen[count] = high = after

@@ -41,11 +41,11 @@ def convert(
         if derived[index] and track.kind == "SP3" and track.orbit.covers(track.orbit.time_ns).all():
             tracks[index] = replace(track, orbit=with_velocities(track.orbit))
     orbit = merge(tracks)
+    gaps_ns = orbit.gaps()
     if step_s is not None:
         orbit = orbit.resample(step_s, keep_edges=as_oem)
     if as_oem:
         orbit = with_velocities(orbit)
-    gaps_ns = orbit.gaps()
     orbit = replace(orbit.to_frame(new_frame or orbit.frame), time_scale=new_scale or orbit.time_scale)
     write_orbit(output, orbit)
 

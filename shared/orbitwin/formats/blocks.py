@@ -1,4 +1,4 @@
-"""Keywords and their values, from KVN or XML, each with its line. CCSDS and Earth Explorer readers share it."""
+"""Keywords and their values, from KVN or XML, each with its line, for CCSDS and Earth Explorer files."""
 
 import math
 import re

@@ -71,6 +71,8 @@ def _parse(document: Document) -> Cdm:
         raise InputError(
             f"{(objects or [head])[-1].where()}: a CDM has two objects, not {len(objects)}. {cause}"
         )
+    if "CNDOT_NDOT" in objects[0].values and document.text().upper().count("CNDOT_NDOT") == 1:
+        raise InputError(f"{objects[1].where()}: the covariance of this object is not whole. Is it cut off?")
     objects.sort(key=lambda block: block.text("OBJECT").upper())
     tca_ns = head.time("TCA", "utc")
     return Cdm(

@@ -28,19 +28,15 @@ def read_eof(document: Document, assumed: Assumed) -> list[Track]:
             if block.text("QUALITY", "").upper().startswith("DEGRADED"):
                 degraded.append(block)
         elif block.tag == "LIST_OF_OSVS":
-            stated_count = block.text("COUNT", "")
-            if stated_count.isdecimal() and int(stated_count[:18]) != len(labels):
-                warn(
-                    f"{block.where()}: the count is {stated_count}, but the data has {len(labels)}; the data wins"
-                )
+            stated = block.text("COUNT", "")
+            if stated.isdecimal() and int(stated[:18]) != len(labels):
+                warn(f"{block.where()}: the count is {stated}, but the data has {len(labels)}; the data wins")
     header = block
     if not labels:
         raise InputError(f"{document.name}:1: this Earth Explorer file has no state vectors (OSV)")
     if degraded:
         quality = degraded[0].text("QUALITY")
-        warn(
-            f"{degraded[0].where('QUALITY')}: {len(degraded)} states are marked degraded, the first as {quality}"
-        )
+        warn(f"{degraded[0].where('QUALITY')}: marked {quality}; degraded states in all: {len(degraded)}")
     label = header.text("REF_FRAME", "")
     frame = assumed.frame_at(header.where("REF_FRAME"), _FRAMES.get(label.upper(), label))
     time_ns = times_on_lines(document.name, labels, lines, "utc")

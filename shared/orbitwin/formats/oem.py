@@ -60,6 +60,7 @@ def _kvn_segments(document: Document) -> list[_Segment]:
             segments.append(_Segment(Block(document.name, marker, number)))
             section = "metadata"
         elif segments and marker in ("META_STOP", "COVARIANCE_STOP", "COVARIANCE_START"):
+            ccsds.require_earth(segments[-1].metadata, "CENTER_NAME")
             section = "covariance" if marker == "COVARIANCE_START" else "data"
         elif section == "data" and not marker.startswith(("COMMENT", "CCSDS_OEM_VERS")):
             raise InputError(f"{document.name}:{number}: expected a state, and found {line.strip()[:40]!r}")
@@ -70,7 +71,7 @@ def _kvn_segments(document: Document) -> list[_Segment]:
             elif key == "CCSDS_OEM_VERS":
                 section = "header"
     if segments and segments[-1].lines[-1:] == [len(lines)]:
-        last_words = [lines[number - 1].split()[-1] for number in segments[-1].lines[-20:]]
+        last_words = [word for number in segments[-1].lines[-10:] for word in lines[number - 1].split()[-3:]]
         refuse_cut_number(f"{document.name}:{len(lines)}", last_words)
     return segments
 
@@ -121,10 +122,8 @@ def _track(segment: _Segment, unit_m: float, assumed: Assumed) -> Track:
     time_ns = times_on_lines(metadata.source, segment.labels, segment.lines, scale)
     for key, actual_ns in (("START_TIME", int(time_ns.min())), ("STOP_TIME", int(time_ns.max()))):
         if key in metadata.values and abs(metadata.time(key, scale) - actual_ns) > SECOND_NS:
-            actual = format_time(actual_ns, scale)
-            warn(
-                f"{metadata.where(key)}: {key} is {metadata.text(key)}, but the data has {actual}; the data wins"
-            )
+            stated, actual = metadata.text(key), format_time(actual_ns, scale)
+            warn(f"{metadata.where(key)}: {key} is {stated}, but the data has {actual}; the data wins")
     states = np.array(segment.states).reshape(-1, 6) * unit_m
     orbit = replace(described, time_ns=time_ns, position_m=states[:, :3], velocity_m_s=states[:, 3:])
     return Track(metadata.source, "OEM", orbit, np.array(segment.lines, dtype=np.int64))

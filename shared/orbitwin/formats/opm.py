@@ -13,7 +13,14 @@ from orbitwin.astro.time import TimeScale, format_time
 from orbitwin.errors import InputError
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, is_xml, kvn_blocks, xml_blocks
-from orbitwin.formats.text import Document, check_output, read_documents, write_text
+from orbitwin.formats.text import (
+    MAX_MESSAGE_BYTES,
+    Document,
+    check_output,
+    read_documents,
+    too_large,
+    write_text,
+)
 from orbitwin.formats.track import Assumed, Track, one_line
 
 _DELTA_V_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
@@ -81,6 +88,8 @@ def read_opm_states(document: Document, assumed: Assumed) -> list[Track]:
 
 
 def _blocks(document: Document) -> tuple[Block, list[Block]]:
+    if len(document.content) > MAX_MESSAGE_BYTES:
+        raise too_large(document.name, MAX_MESSAGE_BYTES)
     if is_xml(document):
         *maneuvers, head = xml_blocks(document, {"MANEUVERPARAMETERS"})
     else:

@@ -1,4 +1,4 @@
-"""Reads and writes orbit files. An input's format is found from its content, an output's from its extension."""
+"""Reads and writes orbit files. Content tells an input's format, and the extension an output's."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -76,7 +76,7 @@ def read_fixes(
 
 
 def read_tracks(paths: Paths, sat: str | None, frame: str | None, time_scale: str | None) -> list[Track]:
-    """Return one satellite's states as they stand in each file. A file that names no satellite counts as its."""
+    """Return one satellite's states as they stand in each file, with those of files that name none."""
     tracks = _all_tracks(paths, Assumed(frame, time_scale))
     satellites = _by_satellite(tracks)
     unnamed = satellites.pop("", [])

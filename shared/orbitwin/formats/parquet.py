@@ -25,7 +25,7 @@ def require_pyarrow(name: Path | str) -> Any:
 
 
 def read_columns(document: Document) -> tuple[list[str], list[Sequence[str] | Floats]]:
-    """Return the headings and the columns: floats as they are, the rest as text. Nested columns are left out."""
+    """Return headings and columns: floats as they are, the rest as text. Nested columns are left out."""
     arrow = require_pyarrow(document.name)
     try:
         file = arrow.parquet.ParquetFile(arrow.BufferReader(document.content))

@@ -1,4 +1,4 @@
-"""SP3 precise orbits, versions a to d. Each record names its satellite, so the header's list is not needed."""
+"""SP3 precise orbits, versions a to d. Each record names its satellite, so the header's list is unused."""
 
 import re
 from array import array
@@ -50,9 +50,7 @@ def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
     first_line = next(line for line in lines if line.strip())
     stated = first_line[32:39].strip()
     if stated.isdigit() and int(stated) != len(labels):
-        warn(
-            f"{document.name}:1: the header has {stated} epochs, but the data has {len(labels)}; the data wins"
-        )
+        warn(f"{document.name}:1: the header has {stated} epochs and the data {len(labels)}; the data wins")
     frame = _frame(document.name, first_line[46:51].strip().upper(), assumed)
     scale, behind_s = _time_scale(document.name, lines, assumed)
     epoch_ns = times_on_lines(document.name, labels, label_lines, scale) + behind_s * SECOND_NS
@@ -137,7 +135,7 @@ def _track(
     source: str, name: str, records: _Records, epoch_ns: Ints, frame: Frame, scale: TimeScale
 ) -> Track:
     states = np.array(records.states).reshape(-1, 2, 3)
-    given = states.any(axis=2) & ~(np.abs(states // 1) == _UNKNOWN_VALUE).all(axis=2)
+    given = states.any(axis=2) & ~(np.floor(np.abs(states)) == _UNKNOWN_VALUE).all(axis=2)
     rows = np.flatnonzero(given[:, 0])
     velocity_m_s = states[rows, 1] / 10 if given[rows, 1].all() else None
     # The flag says that a manoeuvre took place at some time since the epoch before.

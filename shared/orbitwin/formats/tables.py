@@ -222,7 +222,7 @@ def _find_header(lines: Sequence[str], expected: Sequence[str]) -> tuple[int, st
 def _read_rows(
     name: str, lines: Sequence[str], start: int, delimiter: str, header: list[str]
 ) -> tuple[list[str], list[int]]:
-    """Return all cells, row after row, and each row's line. Skips blank rows, comments and repeated headers."""
+    """Return all cells, row by row, and each row's line. Skips blank rows, comments and repeated headers."""
     width = len(header)
     named = max((index + 1 for index, heading in enumerate(header) if heading.strip()), default=0)
     body = (

@@ -94,12 +94,14 @@ class Document:
             ) from None
         if not declared and "\0" not in text:
             warnings.warn(
-                f"{self.name}:{line}: not UTF-8, so read as Windows-1252", DataWarning, stacklevel=2
+                f"{self.name}:{line}: not UTF-8, so read as Windows-1252. Check any accented text",
+                DataWarning,
+                stacklevel=2,
             )
         return text
 
 
-def _too_large(name: str, max_bytes: int) -> InputError:
+def too_large(name: str, max_bytes: int) -> InputError:
     return InputError(f"{name}: is over the size limit of {max_bytes / MEGABYTE:g} MB unpacked. Split it")
 
 
@@ -107,7 +109,7 @@ def _read_within(stream: IO[bytes] | gzip.GzipFile, name: str, room: int, max_by
     content = io.BytesIO()
     while block := stream.read(MEGABYTE):
         if content.tell() + len(block) > room:
-            raise _too_large(name, max_bytes)
+            raise too_large(name, max_bytes)
         content.write(block)
     return content.getvalue()
 
@@ -130,7 +132,7 @@ def _unzip(name: str, content: bytes, max_bytes: int) -> list[Document]:
     if not 0 < len(members) <= MAX_ARCHIVE_FILES:
         raise InputError(f"{name}: holds {len(members)} files; an archive may hold 1 to {MAX_ARCHIVE_FILES}")
     if sum(member.file_size for member in members) > max_bytes:
-        raise _too_large(name, max_bytes)
+        raise too_large(name, max_bytes)
     documents = []
     room = max_bytes
     for member in members:
@@ -147,7 +149,7 @@ def read_documents(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> list[Do
     try:
         with Path(path).open("rb") as stream:
             if Path(path).stat().st_size > max_bytes:
-                raise _too_large(name, max_bytes)
+                raise too_large(name, max_bytes)
             content = _read_within(stream, name, max_bytes, max_bytes)
     except OSError as error:
         raise InputError(f"{name}: cannot be read: {error.strerror}") from None
@@ -185,7 +187,7 @@ def read_text(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> str:
 
 
 def refuse_cut_number(where: str, column: Sequence[str]) -> None:
-    """Refuse a file with no final line end if its last number has lost digits that those above it all have."""
+    """Refuse a file with no final line end if its last number lacks digits that all before it have."""
     decimals = [len(value.strip().partition(".")[2]) for value in column[-20:]]
     if len(decimals) > 3 and len(set(decimals[:-1])) == 1 and decimals[0] > max(2, decimals[-1]):
         raise InputError(f"{where}: the file seems cut off in {column[-1]!r}. If it is whole, end that line")
