@@ -25,7 +25,13 @@ def convert(
 
     from orbitwin.astro.time import format_time
     from orbitwin.formats.merge import merge
-    from orbitwin.formats.orbit_files import check_orbit_output, read_tracks, with_velocities, write_orbit
+    from orbitwin.formats.orbit_files import (
+        check_orbit_output,
+        describe_output,
+        read_tracks,
+        with_velocities,
+        write_orbit,
+    )
 
     as_oem = check_orbit_output(output) in (".oem", ".xml")
     options.refuse_overwriting_input(output, files)
@@ -54,13 +60,7 @@ def convert(
 
     velocities = "none" if orbit.velocity_m_s is None else "derived" if any(derived) else "given"
     data = {
-        "output": output,
-        "satellite": orbit.name,
-        "states": len(orbit),
-        "frame": orbit.frame,
-        "time_scale": orbit.time_scale,
-        "start": label(orbit.start_ns),
-        "end": label(orbit.end_ns),
+        **describe_output(output, orbit),
         "velocities": velocities,
         "gaps": [{"start": label(start_ns), "end": label(end_ns)} for start_ns, end_ns in gaps_ns],
         "rows_read": sum(repairs.rows for _, repairs in tidied),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.time import format_time
 from orbitwin.errors import InputError
 from orbitwin.formats import ccsds, eof, oem, opm, parquet, sp3, state_table
 from orbitwin.formats.blocks import is_xml
@@ -169,6 +170,19 @@ def check_orbit_output(path: Path) -> str:
     if suffix == ".parquet":
         parquet.require_pyarrow(path)
     return suffix
+
+
+def describe_output(path: Path, orbit: Ephemeris) -> dict[str, object]:
+    """Return the JSON keys of every command that writes an orbit."""
+    return {
+        "output": path,
+        "satellite": orbit.name,
+        "states": len(orbit),
+        "frame": orbit.frame,
+        "time_scale": orbit.time_scale,
+        "start": format_time(orbit.start_ns, orbit.time_scale),
+        "end": format_time(orbit.end_ns, orbit.time_scale),
+    }
 
 
 def with_velocities(orbit: Ephemeris) -> Ephemeris:
