@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from orbitwin.bus.server import embedded_server
+from support import orbitwin_json
+from toy_support import install_toys
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -17,3 +21,21 @@ def flight_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real flight files: set ORBITWIN_FLIGHT_DATA to their folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def toys(tmp_path_factory):
+    """Options for commands that use the toy roles."""
+    return install_toys(tmp_path_factory.mktemp("toys"))
+
+
+@pytest.fixture(scope="session")
+def toy_run(toys):
+    """The summary of an undisturbed run of the toy scenario."""
+    return orbitwin_json("run", "toy.toml", "--out", toys["cwd"] / "undisturbed", **toys)
+
+
+@pytest.fixture
+def nats_url():
+    with embedded_server() as url:
+        yield url

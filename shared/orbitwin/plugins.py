@@ -9,7 +9,7 @@ from orbitwin.errors import InputError
 @functools.cache
 def _installed() -> EntryPoints:
     everything = entry_points()
-    groups = ("orbitwin.roles", "orbitwin.reports", "orbitwin.commands")
+    groups = ("orbitwin.roles", "orbitwin.reports", "orbitwin.commands", "orbitwin.console")
     return EntryPoints(point for group in groups for point in everything.select(group=group))
 
 

@@ -1,9 +1,12 @@
 """What a topic is, and which side of the mission may publish and read each segment."""
 
+import fnmatch
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
+from orbitwin.errors import InputError, nearest
 from orbitwin.messages.base import Message
 from orbitwin.messages.events import Events
 
@@ -48,3 +51,14 @@ class Topic(Generic[M]):
 
 def events_topic(side: Side, section: str) -> Topic[Events]:
     return Topic(PUBLISHES[side][0], section + EVENTS_SUFFIX, Events, f"Events of the {section} role")
+
+
+def matching(topics: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """Return the topics that any pattern names. A pattern that names none is an error."""
+    chosen = set() if patterns else set(topics)
+    for pattern in patterns:
+        found = fnmatch.filter(topics, pattern.replace(">", "*")) or fnmatch.filter(topics, f"*.{pattern}")
+        if not found:
+            raise InputError(f"the run has no topic '{pattern}'; {nearest(pattern, topics)}")
+        chosen.update(found)
+    return [topic for topic in topics if topic in chosen]

@@ -31,6 +31,10 @@ class RunSettings(Settings):
         length_ns = round(self.days * DAY_NS / 1_000_000) * 1_000_000
         return Clock(self.start, self.start + length_ns, round(self.window_s * SECOND_NS))
 
+    def has_checkpoint(self, index: int) -> bool:
+        """Tell whether every role saves its state after window `index`."""
+        return (index + 1) % self.checkpoint_windows == 0
+
     @model_validator(mode="after")
     def _countable(self) -> Self:
         if not 0 < self.clock.windows < MAX_WINDOWS:

@@ -1,0 +1,83 @@
+"""Runs services afresh on a recording's inputs, and compares their outputs with the recorded ones."""
+
+from collections.abc import Iterator, Sequence
+
+from orbitwin.bus.catalog import role_class, sections_of, services
+from orbitwin.bus.names import CHECKPOINT_PREFIX
+from orbitwin.bus.wiring import outputs_of
+from orbitwin.errors import InputError
+from orbitwin.recording.reader import Recording
+from orbitwin.recording.recompute import Recomputation, warn_of_other_tables
+from orbitwin.scenario.overrides import parse_override
+from orbitwin_services.replay.comparison import Comparison, Tolerance
+from orbitwin_services.replay.findings import Findings
+
+OPEN_LOOP = (
+    "This is open loop: each role was given its recorded inputs, so its new outputs changed nothing. "
+    "After the first different burn the recorded orbit is no longer the one that it would have flown. "
+    "To close the loop, use `orbitwin run --fork`."
+)
+
+
+def roles_to_replay(recording: Recording, names: Sequence[str], overrides: Sequence[str]) -> list[str]:
+    """Return the recorded roles of the named services, causes first. Roles that take requests are copied."""
+    chosen = set(recording.header.roles) if "all" in names else set()
+    for name in (name for name in names if name != "all"):
+        flown = set(sections_of(name)) & set(recording.header.roles)
+        if not flown:
+            others = ", ".join(sorted({services().get(role, role) for role in recording.header.roles}))
+            raise InputError(f"{name} did not fly in {recording.path}; these did: {others}")
+        chosen |= flown
+    for key, _ in map(parse_override, overrides):
+        section = key.partition(".")[0]
+        if section in services() and section not in chosen:
+            raise InputError(f"--set {key} would change nothing; add --service {services()[section]}")
+    roles = [role for role in recording.header.roles if role in chosen and not role_class(role).request_model]
+    if not roles:
+        raise InputError("that role only stamps outside requests into windows, so it cannot be recomputed")
+    return roles
+
+
+class ServiceReplay:
+    def __init__(
+        self, recording: Recording, roles: Sequence[str], overrides: Sequence[str], tolerance: Tolerance
+    ) -> None:
+        self._recording = recording
+        self._roles = roles
+        self._overrides = overrides
+        self._comparison = Comparison(tolerance)
+        self._topics = {
+            role: [topic.name for topic in outputs_of(role_class(role), role) if recording.has(topic)]
+            for role in roles
+        }
+
+    def windows(self, span: range) -> Iterator[dict[str, bytes]]:
+        """Yield the fresh outputs of each window, comparing as it goes."""
+        warn_of_other_tables(self._recording)
+        recomputations = {role: Recomputation(self._recording, role) for role in self._roles}
+        fresh = {
+            role: recomputation.outputs(max(span.start, recomputation.joined_at), span.stop, self._overrides)
+            for role, recomputation in recomputations.items()
+        }
+        names = [name for topics in self._topics.values() for name in topics]
+        for index, recorded in enumerate(self._recording.by_window(names, span.start, span.stop), span.start):
+            outputs = dict(recorded)
+            for role, recomputation in recomputations.items():
+                if index >= recomputation.joined_at:
+                    outputs |= next(fresh[role])
+                    outputs.pop(CHECKPOINT_PREFIX + role, None)
+            self._comparison.add_window(self._recording.clock.window(index), recorded, outputs)
+            yield outputs
+
+    def findings(self) -> Findings:
+        differing = {subject for subject, _ in self._comparison.counts}
+        verdicts: dict[str, str] = {}
+        for role, topics in self._topics.items():
+            if verdicts.get(services()[role]) != "different":
+                verdicts[services()[role]] = "different" if differing & set(topics) else "identical"
+        notes = ["; ".join(f"{service}: {verdict}" for service, verdict in verdicts.items())]
+        notes += [f"Changed: {', '.join(self._overrides)}"] if self._overrides else []
+        notes += [self._recording.shortfall] if self._recording.shortfall else []
+        more = {"services": verdicts, "open_loop": True, "complete": not self._recording.shortfall}
+        title = f"Replay of {self._recording.header.run}"
+        return Findings(title, ("recorded", "recomputed"), self._comparison, [*notes, OPEN_LOOP], more=more)

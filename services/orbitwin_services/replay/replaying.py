@@ -1,0 +1,129 @@
+"""The three things that `orbitwin replay` does, put together from their parts."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import structlog
+
+from orbitwin.astro.time import parse_time
+from orbitwin.bus import names
+from orbitwin.bus.connection import redacted
+from orbitwin.bus.control import RunInfo
+from orbitwin.bus.launcher import Pace, Plan
+from orbitwin.bus.server import server_at
+from orbitwin.bus.tasks import run_until_signal
+from orbitwin.cli.flying import RUNS_FOLDER, fly_and_report, named_run
+from orbitwin.cli.result import Result
+from orbitwin.errors import InputError
+from orbitwin.messages.topic import matching
+from orbitwin.recording.reader import Recording
+from orbitwin.recording.recompute import instant_of
+from orbitwin.running import Past, check_free
+from orbitwin.scenario.checking import check_table
+from orbitwin_services.replay.comparison import Tolerance
+from orbitwin_services.replay.findings import present
+from orbitwin_services.replay.playback import Playback
+from orbitwin_services.replay.recomputing import ServiceReplay, roles_to_replay
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Path
+    overrides: Sequence[str]
+    start: str | None
+    end: str | None
+    out: Path | None
+    run_id: str | None
+    nats: str | None
+    speed: float | None
+
+
+def replay_run(
+    request: Request, services: Sequence[str], topics: Sequence[str], paused: bool, tolerance: Tolerance
+) -> Result:
+    """Publish a recording, or recompute services. Asked for a bus or a pace too, publish their new outputs."""
+    if request.source.is_file() and request.source.suffix != ".mcap":
+        raise InputError(f"{request.source} is not a recording; to shadow a real file, add --scenario")
+    if request.overrides and not services:
+        raise InputError("--set changes only what is recomputed; add --service NAME")
+    if request.out:
+        check_free(request.out)
+    recording = Recording(request.source)
+    recording.verify()
+    span = _span(recording, request.start, request.end)
+    run_id = names.check_run_id(request.run_id or names.new_run_id(f"replay-{recording.mission.name}"))
+    chosen = matching(recording.topics, topics)
+    recorded = recording.by_window(chosen, span.start, span.stop)
+    if not services:
+        return _play(request, _announcement(recording, run_id, chosen, span, paused), recorded, recording)
+    replay = ServiceReplay(
+        recording, roles_to_replay(recording, services, request.overrides), request.overrides, tolerance
+    )
+    if request.nats or request.speed or paused:
+        mixed = (old | new for old, new in zip(recorded, replay.windows(span), strict=True))
+        _play(request, _announcement(recording, run_id, chosen, span, paused), mixed, recording)
+    else:
+        deque(replay.windows(span), maxlen=0)
+    findings = replay.findings()
+    return present(findings, request.out or (None if findings.identical else RUNS_FOLDER / run_id))
+
+
+def _span(recording: Recording, start: str | None, end: str | None) -> range:
+    """Return the windows that the span touches."""
+    clock = recording.clock
+    first = clock.index_at(instant_of(recording, start)) if start else 0
+    stop = clock.index_at(instant_of(recording, end) - 1) + 1 if end else recording.windows
+    if first >= stop:
+        raise InputError(f"{recording.path} has no whole window in that span")
+    return range(first, stop)
+
+
+def _announcement(
+    recording: Recording, run_id: str, topics: Sequence[str], span: range, paused: bool
+) -> RunInfo:
+    clock = recording.clock
+    return RunInfo(
+        run=run_id,
+        scenario=recording.mission.name,
+        state="paused" if paused else "running",
+        start_ns=clock.start_ns,
+        end_ns=clock.window(span[-1]).end_ns,
+        window_ns=clock.window_ns,
+        topics=tuple(topics),
+        scoring={
+            role: recording.table(role)
+            for role in recording.header.roles
+            if f"score.{role}_events" in recording.topics
+        },
+        recorded=span.start,
+        kept_from=span.start,
+    )
+
+
+def _play(
+    request: Request, info: RunInfo, windows: Iterator[Mapping[str, bytes]], recording: Recording
+) -> Result:
+    playback = Playback(info, windows, request.speed)
+    with server_at(request.nats) as url:
+        structlog.get_logger().info("replay started", run=info.run, nats=redacted(url))
+        run_until_signal(playback.play(url))
+    count = playback.info.recorded - info.recorded
+    data = {"run": info.run, "windows": count, "messages": count * len(info.topics), "topics": info.topics}
+    shown = f"Published {count} windows of {len(info.topics)} topics as {info.run}. Nothing was compared."
+    return Result({**data, "complete": not recording.shortfall}, [shown])
+
+
+def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[str, str | None]) -> Result:
+    # These load the compiled orbit code, which replaying a recording may not need.
+    from orbitwin_services.replay.file_role import TelemetryFileSettings
+    from orbitwin_services.replay.shadow import shadow_scenario
+
+    file = check_table(TelemetryFileSettings, {"file": str(request.source), **reading}, folders=[Path()])
+    start_ns, end_ns = (parse_time(text) if text else None for text in (request.start, request.end))
+    plan = Plan.of(shadow_scenario(scenario, request.overrides, file, (start_ns, end_ns), anchor))
+    run = named_run(
+        plan, request.run_id, request.out, "shared" if request.nats else "here", Pace(request.speed), Past()
+    )
+    return fly_and_report(run, request.nats)

@@ -1,0 +1,86 @@
+"""What the launcher and the services tell each other. It is repeated often, so a loss does no harm."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from orbitwin.bus.names import RUN_ID_PATTERN
+from orbitwin.clock import Clock
+from orbitwin.messages.base import Record
+from orbitwin.messages.topic import Side
+
+REPEAT_S = 0.25
+LISTEN_S = 0.7
+"""Long enough to hear everything that is being repeated."""
+DEFAULT_PATIENCE_S = 30.0
+
+RunState = Literal["starting", "running", "paused", "finished", "interrupted", "failed"]
+
+
+class Offer(Record):
+    """A service is ready to serve this role in any run."""
+
+    service: str
+    section: str
+    side: Side
+
+
+class Heartbeat(Record):
+    """A role is alive in a run, or has failed."""
+
+    section: str
+    window: int
+    """The next window that it will step."""
+    error: str = ""
+
+
+class RoleInfo(Record):
+    service: str
+    section: str
+    side: Side
+    remote: bool
+    """Whether it runs outside the launcher's process."""
+    window: int
+    silent_s: float
+    """Wall time since it was last heard."""
+
+
+class ResumePoint(Record):
+    """Where a role that has just started takes up the run."""
+
+    window: int = 0
+    """The first window to step. After 0, the stream holds the checkpoint of the window before."""
+    sequence: int = 1
+    """No message needed from then on stands earlier in the stream."""
+
+
+class RunInfo(Record):
+    """A run's state, as its launcher announces it."""
+
+    run: str = Field(pattern=f"^{RUN_ID_PATTERN}$")
+    scenario: str
+    state: RunState
+    start_ns: int
+    end_ns: int
+    window_ns: int = Field(gt=0)
+    topics: tuple[str, ...]
+    scoring: dict[str, dict[str, Any]] = {}
+    """The scoring roles' tables, for displays. No other table is announced: it could give truth away."""
+    recorded: int = 0
+    """Windows complete."""
+    released: int = 0
+    """Roles may step the windows before this one. It bounds how far producers run ahead, and sets the pace."""
+    kept_from: int = 0
+    """The first window that the stream still holds."""
+    resume: ResumePoint = ResumePoint()
+    roles: tuple[RoleInfo, ...] = ()
+    patience_s: float = DEFAULT_PATIENCE_S
+    error: str = ""
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.start_ns, self.end_ns, self.window_ns)
+
+    @property
+    def ended(self) -> bool:
+        return self.state in ("finished", "interrupted", "failed")

@@ -1,0 +1,269 @@
+"""Conducts one run on a bus: hands out assignments, hosts roles, releases windows and records them."""
+
+import asyncio
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import structlog
+from nats.aio.msg import Msg
+from pydantic import BaseModel
+
+from orbitwin.bus import names, parts
+from orbitwin.bus.connection import Connection
+from orbitwin.bus.control import DEFAULT_PATIENCE_S, REPEAT_S, Heartbeat, ResumePoint, RunInfo, RunState
+from orbitwin.bus.feed import Feed
+from orbitwin.bus.mailbox import Mailbox
+from orbitwin.bus.names import CHECKPOINT_PREFIX
+from orbitwin.bus.outbox import Outbox, open_outbox
+from orbitwin.bus.runner import Gate, Runner
+from orbitwin.bus.stepper import Key, Stepper
+from orbitwin.bus.stream import KEEP_BYTES, RunStream, open_stream
+from orbitwin.bus.supervisor import Supervisor
+from orbitwin.bus.tasks import Worker, first_of
+from orbitwin.bus.wiring import Wiring, wire
+from orbitwin.errors import RunError
+from orbitwin.messages import codec
+from orbitwin.messages.events import Event
+from orbitwin.recording.writer import RecordingWriter
+from orbitwin.scenario.loading import Scenario
+
+AHEAD_WINDOWS = 32
+"""How far past the last recorded window any role may go."""
+RELEASE_STEP = 8
+MAX_NOTICES = 1000
+SWITCH_INTERVAL_S = 0.001
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario made ready to run. Building its roles is the last check of it."""
+
+    scenario: Scenario
+    wiring: Wiring
+    steppers: Mapping[str, Stepper]
+    first_window: int = 0
+    seeds: Mapping[Key, bytes] = field(default_factory=dict)
+    """For a start after window 0: each role's checkpoint, and the messages that lagged inputs still need."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Plan":
+        wiring = wire(scenario)
+        return cls(scenario, wiring, {name: Stepper(role) for name, role in wiring.assignments.items()})
+
+
+@dataclass(frozen=True)
+class Pace:
+    speed: float | None = None
+    """Simulated seconds for each second of wall time; as fast as possible if None."""
+    patience_s: float = DEFAULT_PATIENCE_S
+    keep_bytes: int = KEEP_BYTES
+
+
+class Launcher:
+    def __init__(self, run: str, plan: Plan, remote: Collection[str], pace: Pace) -> None:
+        self._run = run
+        self._plan = plan
+        self._pace = pace
+        self._settings = plan.scenario.mission.run
+        self._clock = self._settings.clock
+        models: dict[str, type[BaseModel]] = dict(plan.wiring.models)
+        models |= {stepper.checkpoint_name: stepper.role.state_model for stepper in plan.steppers.values()}
+        self._mailbox = Mailbox(self._clock, models, self._set_aside)
+        self._history = max(plan.wiring.longest_lag, 1)
+        self._mailbox.keep_from("recorder", plan.first_window - self._history)
+        local = [stepper for section, stepper in plan.steppers.items() if section not in remote]
+        self._runners = [Runner(run, stepper, self._mailbox, plan.first_window) for stepper in local]
+        self._gate = Gate()
+        self._resume = ResumePoint(window=plan.first_window)
+        self._kept_from = plan.first_window
+        self._state: RunState = "starting"
+        self._notices: asyncio.Queue[Event] = asyncio.Queue()
+        self._notice_count = 0
+        self._moved = asyncio.Event()
+        self.supervisor = Supervisor(plan.wiring, self._runners, pace.patience_s)
+        self.recorded = plan.first_window
+
+    async def conduct(
+        self,
+        connection: Connection,
+        open_writer: Callable[[], RecordingWriter],
+        on_progress: Callable[[int], None],
+    ) -> None:
+        """Run to the end. However it ends, the recording is closed and the services are told."""
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        async with contextlib.AsyncExitStack() as stack:
+            enter = stack.enter_async_context
+            stream = await enter(
+                open_stream(connection, self._run, self._pace.patience_s, self._pace.keep_bytes)
+            )
+            outbox = await enter(open_outbox(connection))
+            await enter(connection.serving(names.assignment(self._run, "*", "*"), self._hand_out))
+            await enter(connection.hearing(names.heartbeat(self._run, "*", "*"), Heartbeat, self._hear))
+            recorder = stack.enter_context(contextlib.closing(Worker("recorder")))
+            writer = open_writer()
+            failure = ""
+            try:
+                await self._seed(outbox)
+                await first_of(
+                    self._record(recorder, writer, stream, on_progress),
+                    *(runner.run(connection, outbox, self._gate) for runner in self._runners),
+                    self._mailbox.fill(Feed(connection, self._run, None)),
+                    self._release(connection),
+                    self._supervise(connection, outbox),
+                    self._pass_on_notices(connection, recorder, writer),
+                    connection.watch(),
+                )
+                self._state = "finished"
+            except asyncio.CancelledError:
+                self._state = "interrupted"
+                raise
+            except Exception as error:
+                self._state = "failed"
+                failure = str(error)
+                raise
+            finally:
+                await connection.tell(names.beacon(self._run), self._info(failure))
+                await recorder.call(writer.close, self._state, failure)
+            await stream.linger()
+
+    def _info(self, error: str = "") -> RunInfo:
+        roles = self._plan.wiring.assignments.values()
+        return RunInfo(
+            run=self._run,
+            scenario=self._plan.scenario.mission.name,
+            state=self._state,
+            start_ns=self._clock.start_ns,
+            end_ns=self._clock.end_ns,
+            window_ns=self._clock.window_ns,
+            topics=tuple(self._plan.wiring.models),
+            scoring={role.section: role.settings for role in roles if role.side == "scoring"},
+            kept_from=self._kept_from,
+            recorded=self.recorded,
+            released=self._gate.released,
+            resume=self._resume,
+            roles=self.supervisor.roles(),
+            patience_s=self._pace.patience_s,
+            error=error,
+        )
+
+    async def _hand_out(self, request: Msg) -> None:
+        """Answer with one part of a role's assignment, which can be large when it carries files."""
+        side, section = request.subject.split(".")[-2:]
+        assignment = self._plan.wiring.assignments.get(section)
+        if assignment and assignment.side == side and request.reply:
+            pieces = parts.split(
+                "assignment", 0, codec.encode("assignment", self._clock.window(0), assignment)
+            )
+            part = codec.unpack(request.data).get("part")
+            if isinstance(part, int) and 0 <= part < len(pieces):
+                await request.respond(pieces[part])
+
+    def _hear(self, heartbeat: Heartbeat) -> None:
+        self.supervisor.hear(heartbeat)
+        if self._state == "starting":
+            self._moved.set()
+
+    async def _seed(self, outbox: Outbox) -> None:
+        for (name, index), payload in self._plan.seeds.items():
+            role = self._plan.wiring.assignments.get(name.removeprefix(CHECKPOINT_PREFIX))
+            subject = (
+                names.checkpoint(self._run, role.side, role.section) if role else names.data(self._run, name)
+            )
+            await outbox.send(subject, name, index, payload)
+
+    async def _release(self, connection: Connection) -> None:
+        """Release windows as the recorder catches up and, at a set speed, as each one's time has passed."""
+        while not self.supervisor.ready:
+            await self._moved.wait()
+            self._moved.clear()
+        self._state = "running"
+        started_s = time.monotonic()
+        first_ns = self._clock.window(self._plan.first_window).start_ns
+        self._gate.release(self._plan.first_window)
+        while self._gate.released < self._clock.windows:
+            limit = (self.recorded + AHEAD_WINDOWS) // RELEASE_STEP * RELEASE_STEP
+            if limit <= self._gate.released:
+                await self._moved.wait()
+                self._moved.clear()
+                continue
+            if self._pace.speed:
+                limit = self._gate.released + 1
+                due_s = started_s + (self._clock.window(limit - 1).end_ns - first_ns) / 1e9 / self._pace.speed
+                await asyncio.sleep(due_s - time.monotonic())
+            self._gate.release(min(limit, self._clock.windows))
+            await connection.tell(names.beacon(self._run), self._info())
+        await asyncio.Future()
+
+    def _channels(self, section: str, index: int) -> Sequence[str]:
+        writes = self._plan.wiring.assignments[section].writes
+        return [*writes, CHECKPOINT_PREFIX + section] if self._settings.has_checkpoint(index) else writes
+
+    async def _record(
+        self, recorder: Worker, writer: RecordingWriter, stream: RunStream, on_progress: Callable[[int], None]
+    ) -> None:
+        total_bytes = 0
+        for index in range(self.recorded, self._clock.windows):
+            # The last roles finish last, so waiting for them first saves many wake-ups.
+            sections = reversed(list(self._plan.wiring.assignments))
+            keys = [
+                (name, index) for section in sections for name in reversed(self._channels(section, index))
+            ]
+            payloads = await self._mailbox.take(keys)
+            await recorder.call(writer.add_window, payloads)
+            total_bytes += sum(map(len, payloads.values()))
+            self.recorded = index + 1
+            self.supervisor.progressed()
+            self._moved.set()
+            on_progress(self.recorded)
+            needed_from = self.recorded - self._history
+            if self._settings.has_checkpoint(index):
+                places = self._mailbox.first_sequences.items()
+                sequence = min(sequence for window, sequence in places if window >= needed_from)
+                self._resume = ResumePoint(window=self.recorded, sequence=sequence)
+                await stream.trim(self.recorded, sequence, total_bytes)
+                self._kept_from = max(self._kept_from, stream.kept_from)
+            self._mailbox.keep_from("recorder", needed_from)
+
+    async def _supervise(self, connection: Connection, outbox: Outbox) -> None:
+        while True:
+            await connection.tell(names.beacon(self._run), self._info())
+            await asyncio.sleep(REPEAT_S)
+            index = self.recorded
+            owing = (
+                section
+                for section in self._plan.wiring.assignments
+                if not all(self._mailbox.has(name, index) for name in self._channels(section, index))
+            )
+            awaited = next(owing, None) if index < self._gate.released else None
+            try:
+                self.supervisor.check(connection.client.is_connected, awaited, index)
+            except RunError as error:
+                if outbox.refusal:
+                    raise RunError(
+                        f"{connection.url} refuses the run's messages: {outbox.refusal}"
+                    ) from error
+                raise
+
+    def _set_aside(self, subject: str, reason: str) -> None:
+        self._notice_count += 1
+        if self._notice_count <= MAX_NOTICES:
+            text = f"A message on {subject:.200} was set aside: {reason:.300}"
+            time_ns = self._clock.window(self.recorded).start_ns
+            notice = Event(
+                time_ns=time_ns, role="runtime", kind="message_set_aside", level="warning", text=text
+            )
+            self._notices.put_nowait(notice)
+
+    async def _pass_on_notices(
+        self, connection: Connection, recorder: Worker, writer: RecordingWriter
+    ) -> None:
+        while True:
+            notice = await self._notices.get()
+            log.warning(notice.text)
+            await connection.tell(names.notice(self._run), notice)
+            await recorder.call(writer.add_notice, notice)

@@ -1,0 +1,52 @@
+"""Splits a payload that would pass the server's limit, and puts it together again."""
+
+from typing import Any
+
+from orbitwin.messages import codec
+from orbitwin.messages.codec import MessageError
+
+PART_BYTES = 2**19
+MAX_PARTS = 128
+MAX_UNFINISHED = 64
+
+
+def split(name: str, index: int, payload: bytes) -> list[bytes]:
+    if len(payload) <= PART_BYTES:
+        return [payload]
+    offsets = range(0, len(payload), PART_BYTES)
+    if len(offsets) > MAX_PARTS:
+        limit_mib = PART_BYTES * MAX_PARTS >> 20
+        raise MessageError(f"{name} is over {limit_mib} MiB in window {index}; shorten run.window_s")
+    head = {"v": codec.WIRE_VERSION, "topic": name, "window": index, "parts": len(offsets)}
+    return [
+        codec.pack({**head, "part": part, "chunk": payload[offset : offset + PART_BYTES]})
+        for part, offset in enumerate(offsets)
+    ]
+
+
+class Joiner:
+    def __init__(self) -> None:
+        self._unfinished: dict[tuple[str, int, int], dict[int, tuple[int, bytes]]] = {}
+
+    def add(self, name: str, payload: bytes, sequence: int = 0) -> tuple[dict[str, Any], bytes, int] | None:
+        """Once a message is whole, return its opened envelope, its bytes and its earliest part's sequence."""
+        if len(payload) > PART_BYTES + 1024:
+            raise MessageError(f"{len(payload)} bytes, but a message over {PART_BYTES} must come in parts")
+        envelope = codec.open_envelope(payload)
+        if "parts" not in envelope:
+            return envelope, payload, sequence
+        part, parts, chunk = (envelope.get(key) for key in ("part", "parts", "chunk"))
+        if not (type(part) is int and type(parts) is int and type(chunk) is bytes):
+            raise MessageError("a malformed part of a message")
+        if not 0 <= part < parts <= MAX_PARTS:
+            raise MessageError(f"part {part} of {parts}, but a message may have at most {MAX_PARTS}")
+        key = (name, envelope["window"], parts)
+        chunks = self._unfinished.setdefault(key, {})
+        chunks[part] = (sequence, chunk)
+        if len(chunks) < parts:
+            if len(self._unfinished) > MAX_UNFINISHED:
+                del self._unfinished[next(iter(self._unfinished))]
+            return None
+        del self._unfinished[key]
+        whole = b"".join(chunks[number][1] for number in range(parts))
+        return codec.open_envelope(whole), whole, min(chunks.values())[0]

@@ -1,0 +1,142 @@
+"""A service on its own: it offers its roles, and serves them in every run that asks."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import Sequence
+
+import structlog
+from pydantic import BaseModel
+
+from orbitwin.bus import names
+from orbitwin.bus.catalog import label, role_class, services
+from orbitwin.bus.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection
+from orbitwin.bus.control import REPEAT_S, Heartbeat, Offer, RunInfo
+from orbitwin.bus.feed import Feed, StreamGoneError
+from orbitwin.bus.mailbox import Mailbox
+from orbitwin.bus.outbox import open_outbox
+from orbitwin.bus.parts import Joiner
+from orbitwin.bus.runner import Gate, Runner
+from orbitwin.bus.stepper import Stepper
+from orbitwin.bus.tasks import Worker, cancel, first_of
+from orbitwin.bus.wiring import Assignment
+from orbitwin.errors import RunError
+from orbitwin.messages import codec
+
+log = structlog.get_logger()
+
+
+class _Job:
+    """One role in one run."""
+
+    def __init__(self, connection: Connection, offer: Offer, info: RunInfo) -> None:
+        self._connection = connection
+        self._offer = offer
+        self._gate = Gate()
+        self._runner: Runner | None = None
+        self._error = ""
+        self.hear(info)
+
+    def hear(self, info: RunInfo) -> None:
+        self._info = info
+        self._heard_s = time.monotonic()
+        self._gate.release(info.released)
+
+    async def run(self) -> None:
+        await first_of(self._beat(), self._work())
+
+    async def _beat(self) -> None:
+        """Return when the run is over, or when the run has gone on without this copy of the role."""
+        subject = names.heartbeat(self._info.run, self._offer.side, self._offer.section)
+        while not self._info.ended and time.monotonic() - self._heard_s < 2 * self._info.patience_s:
+            window = self._runner.window if self._runner else self._info.resume.window
+            if window < self._info.resume.window:
+                return
+            await self._connection.tell(
+                subject, Heartbeat(section=self._offer.section, window=window, error=self._error)
+            )
+            await asyncio.sleep(REPEAT_S)
+
+    async def _work(self) -> None:
+        try:
+            await self._step_through()
+        except StreamGoneError:
+            await asyncio.sleep(REPEAT_S)
+        except Exception as error:
+            # The run ends, with this message. The service lives on for other runs.
+            named = isinstance(error, RunError) and label(self._offer.section) in str(error)
+            self._error = str(error) if named else f"{label(self._offer.section)} failed: {error}"
+            log.error(self._error, run=self._info.run)
+            await asyncio.Future()
+
+    async def _step_through(self) -> None:
+        run = self._info.run
+        assignment = await self._fetch_assignment()
+        if assignment is None:
+            return
+        with contextlib.closing(Worker("builder")) as builder:
+            stepper = await builder.call(Stepper, assignment)
+        resume = self._info.resume
+        models: dict[str, type[BaseModel]] = {name: topic.model for name, topic in stepper.inputs.items()}
+        subjects = [names.data(run, name) for name in models]
+        if resume.window:
+            models[stepper.checkpoint_name] = stepper.role.state_model
+            subjects.append(names.checkpoint(run, assignment.side, assignment.section))
+        # The launcher sees the same messages, and raises the event for one that is set aside.
+        mailbox = Mailbox(stepper.clock, models, lambda *_: None)
+        self._runner = Runner(run, stepper, mailbox, resume.window)
+        log.info("serving", role=assignment.section, run=run, from_window=resume.window)
+        async with open_outbox(self._connection) as outbox:
+            feeds = [Feed(self._connection, run, subject, resume.sequence) for subject in subjects]
+            await first_of(self._runner.run(self._connection, outbox, self._gate), *map(mailbox.fill, feeds))
+
+    async def _fetch_assignment(self) -> Assignment | None:
+        """Return None if the launcher cannot be reached; its next announcement starts the job again."""
+        subject = names.assignment(self._info.run, self._offer.side, self._offer.section)
+        joiner = Joiner()
+        for part in itertools.count():
+            try:
+                answer = await self._connection.client.request(
+                    subject, codec.pack({"part": part}), REQUEST_TIMEOUT_S
+                )
+            except PASSING_ERRORS:
+                break
+            if whole := joiner.add("assignment", answer.data):
+                return codec.checked(Assignment, whole[0].get("data"))
+        return None
+
+
+def offers_for(sections: Sequence[str]) -> list[Offer]:
+    return [Offer(service=services()[name], section=name, side=role_class(name).side) for name in sections]
+
+
+async def serve(connection: Connection, offers: Sequence[Offer], only_run: str | None = None) -> None:
+    """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended."""
+    jobs: dict[tuple[str, str], tuple[_Job, asyncio.Task[None]]] = {}
+    over = asyncio.Event()
+
+    def hear(info: RunInfo) -> None:
+        wanted = {role.section for role in info.roles if role.remote}
+        for offer in (offer for offer in offers if offer.section in wanted):
+            key = (info.run, offer.section)
+            if key in jobs:
+                jobs[key][0].hear(info)
+            elif not info.ended:
+                job = _Job(connection, offer, info)
+                jobs[key] = (job, asyncio.create_task(job.run()))
+                jobs[key][1].add_done_callback(lambda _, key=key: jobs.pop(key))  # type: ignore[misc]
+        if info.ended and only_run:
+            over.set()
+
+    async def keep_offering() -> None:
+        while not over.is_set():
+            for offer in () if only_run else offers:
+                await connection.tell(names.offer(offer.side, offer.section), offer)
+            await asyncio.sleep(REPEAT_S)
+
+    try:
+        async with connection.hearing(names.beacon(only_run or "*"), RunInfo, hear):
+            await first_of(keep_offering(), connection.watch())
+    finally:
+        await cancel(*(task for _, task in jobs.values()))

@@ -1,0 +1,95 @@
+"""Flies a run for a person at a terminal: the server, the progress bar, the console and the report."""
+
+import contextlib
+import dataclasses
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import structlog
+
+from orbitwin import plugins
+from orbitwin.astro.time import format_time
+from orbitwin.bus import names
+from orbitwin.bus.connection import redacted
+from orbitwin.bus.launcher import Pace, Plan
+from orbitwin.bus.server import server_at
+from orbitwin.bus.tasks import run_until_signal
+from orbitwin.cli.result import Result
+from orbitwin.clock import Clock
+from orbitwin.errors import OrbitwinError, RunError
+from orbitwin.recording.layout import FILE_NAME
+from orbitwin.running import Hosting, Past, Run, check_free, fly
+
+RUNS_FOLDER = Path("runs")
+LOG_PROGRESS_S = 10.0
+
+log = structlog.get_logger()
+
+
+def named_run(
+    plan: Plan, run_id: str | None, out: Path | None, hosting: Hosting, pace: Pace, past: Past
+) -> Run:
+    run_id = names.check_run_id(run_id or names.new_run_id(plan.scenario.mission.name))
+    folder = out or RUNS_FOLDER / run_id
+    check_free(folder)
+    return Run(plan, run_id, folder, hosting, pace, past)
+
+
+def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Result:
+    from orbitwin.report.summary import summarise
+
+    started_s = time.monotonic()
+    try:
+        with server_at(nats_url) as url:
+            log.info("run started", run=run.run_id, nats=redacted(url))
+            run_until_signal(_fly_in_view(run, url, console))
+    except (RunError, KeyboardInterrupt) as error:
+        log.debug("traceback", exc_info=error)
+        if (run.folder / FILE_NAME).exists():
+            # The disk may be what failed, and then the first error is the one to show.
+            with contextlib.suppress(OrbitwinError), warnings.catch_warnings(action="ignore"):
+                summarise(run.folder)
+            log.warning("the run is recorded up to its last whole window", folder=str(run.folder))
+        raise
+    result = summarise(run.folder)
+    return dataclasses.replace(result, data={**result.data, "wall_s": time.monotonic() - started_s})
+
+
+async def _fly_in_view(run: Run, url: str, console: bool) -> None:
+    async with contextlib.AsyncExitStack() as stack:
+        if console:
+            live_console = plugins.find("orbitwin.console")["live"].load()
+            page_url = await stack.enter_async_context(live_console(url, run.run_id))
+            print(f"Console: {page_url}", file=sys.stderr, flush=True)
+        await fly(run, url, stack.enter_context(progress_of(run.plan.scenario.mission.run.clock)))
+
+
+@contextlib.contextmanager
+def progress_of(clock: Clock) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the windows done. It draws a bar on a terminal, and else logs lines."""
+
+    def date(windows: int) -> str:
+        return format_time(clock.window(windows - 1).end_ns)[:16]
+
+    if not sys.stderr.isatty():
+        logged_s = time.monotonic()
+
+        def log_line(windows: int) -> None:
+            nonlocal logged_s
+            if time.monotonic() - logged_s > LOG_PROGRESS_S:
+                logged_s = time.monotonic()
+                log.info("progress", percent=100 * windows // clock.windows, utc=date(windows))
+
+        yield log_line
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = (*progress.Progress.get_default_columns(), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task(date(0), total=clock.windows)
+        yield lambda windows: bar.update(task, completed=windows, description=date(windows))

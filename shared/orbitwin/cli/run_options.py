@@ -1,0 +1,32 @@
+"""Options that the commands around runs and the bus share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orbitwin.errors import InputError
+
+URL_VARIABLE = "ORBITWIN_NATS_URL"
+
+
+def positive(parameter: typer.CallbackParam, value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise InputError(f"{parameter.opts[0]} {value:g}: give a number above zero")
+    return value
+
+
+_NATS = typer.Option("--nats", metavar="URL", envvar=URL_VARIABLE, help="A NATS server with JetStream.")
+NatsUrl = Annotated[str, _NATS]
+OptionalNatsUrl = Annotated[str | None, _NATS]
+RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or its recording.")]
+OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")]
+RunId = Annotated[str | None, typer.Option("--run-id", metavar="ID", help="The run's name on the bus.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="A.B=V", help="Change a scenario key. Repeatable.")
+]
+Speed = Annotated[
+    float | None,
+    typer.Option("--speed", metavar="X", callback=positive, help="Times real time. Default: flat out."),
+]

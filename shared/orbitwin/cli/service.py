@@ -1,0 +1,44 @@
+"""`orbitwin service`."""
+
+from typing import Annotated
+
+import typer
+
+from orbitwin.cli.result import Result
+from orbitwin.cli.run_options import NatsUrl
+from orbitwin.errors import InputError
+
+
+def service(
+    name: Annotated[str, typer.Argument(help="A service, such as tube-controller.")],
+    nats: NatsUrl,
+    side: Annotated[str | None, typer.Option(help="Only its roles on this side, such as onboard.")] = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Serve only this run, and then exit.")] = None,
+) -> Result:
+    """Serve one service's roles in the runs announced on a bus."""
+    import contextlib
+
+    import structlog
+
+    from orbitwin.bus import names
+    from orbitwin.bus.catalog import sections_of
+    from orbitwin.bus.connection import connect
+    from orbitwin.bus.serving import offers_for, serve
+    from orbitwin.bus.tasks import run_until_signal
+
+    every_offer = offers_for(sections_of(name))
+    offers = [offer for offer in every_offer if side in (None, offer.side)]
+    if not offers:
+        sides = ", ".join(sorted({offer.side for offer in every_offer}))
+        raise InputError(f"{name} has no role on the side '{side}'; choose from: {sides}")
+    roles = [offer.section for offer in offers]
+    only_run = names.check_run_id(run) if run else None
+
+    async def main() -> None:
+        async with connect(nats) as connection:
+            structlog.get_logger().info("ready", service=name, roles=roles, nats=connection.url)
+            await serve(connection, offers, only_run)
+
+    with contextlib.suppress(KeyboardInterrupt):
+        run_until_signal(main())
+    return Result({"service": name, "roles": roles})

@@ -1,0 +1,98 @@
+"""For outside tools: list runs, follow one, and read recordings into numpy arrays."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from orbitwin.bus import connection as bus
+from orbitwin.bus import names
+from orbitwin.bus.control import RoleInfo, RunInfo
+from orbitwin.bus.following import Follower
+from orbitwin.clock import Window
+from orbitwin.errors import InputError, RunError
+from orbitwin.messages import codec
+from orbitwin.messages.base import Record
+from orbitwin.messages.topic import matching
+from orbitwin.recording.columns import read_columns
+from orbitwin.recording.reader import Recording
+
+__all__ = ["Client", "Delivery", "RoleInfo", "RunInfo", "Window", "connect", "read_recording"]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One topic's message for one window. `data` maps field names to values, with arrays as numpy's."""
+
+    run: str
+    topic: str
+    window: Window
+    data: dict[str, Any]
+
+
+class Client:
+    """Made by `connect`."""
+
+    def __init__(self, connection: bus.Connection) -> None:
+        self._connection = connection
+
+    async def runs(self) -> list[RunInfo]:
+        """Return the runs now on the bus. It listens for their announcements, for under a second."""
+        latest = {info.run: info for info in await self._connection.listen(names.beacon("*"), RunInfo)}
+        return [latest[run] for run in sorted(latest) if not latest[run].ended]
+
+    async def wait_for_run(self, run: str | None = None, timeout_s: float = 60) -> RunInfo:
+        """Return the next announcement of `run`, or of any run."""
+        heard: asyncio.Queue[RunInfo] = asyncio.Queue()
+        subject = names.beacon(names.check_run_id(run) if run else "*")
+        async with self._connection.hearing(subject, RunInfo, heard.put_nowait):
+            try:
+                return await asyncio.wait_for(heard.get(), timeout_s)
+            except TimeoutError:
+                raise RunError(f"no run {run or ''} on {self._connection.url} in {timeout_s:g} s") from None
+
+    async def subscribe(self, run: str, *topics: str, from_start: bool = False) -> AsyncGenerator[Delivery]:
+        """Yield messages once each, in order of window, until the run ends.
+
+        A topic is a name or a shell pattern: `sensor.gps`, `onboard.*`, `*_events`. With none, all are given.
+        `from_start` begins at the oldest window that the bus still holds, and otherwise at the present.
+        """
+        info = await self.wait_for_run(run)
+        follower = Follower(self._connection, info, matching(info.topics, topics))
+        async with contextlib.aclosing(follower.payloads(from_start)) as payloads:
+            async for name, index, payload in payloads:
+                data = codec.with_arrays(codec.unpack(payload)["data"])
+                yield Delivery(run, name, info.clock.window(index), data)
+
+    async def request(self, run: str, role: str, request: Record) -> None:
+        """Hand a request to a role that takes them, for its next window."""
+        await self._ask(names.request(names.check_run_id(run), names.check_run_id(role)), request)
+
+    async def playback(self, run: str, action: Literal["pause", "step", "resume", "stop"]) -> None:
+        """Control an `orbitwin replay`."""
+        await self._ask(names.playback(names.check_run_id(run)), {"action": action})
+
+    async def _ask(self, subject: str, body: object) -> None:
+        client = self._connection.client
+        answer = await self._connection.persist(
+            lambda: client.request(subject, codec.pack(body), bus.REQUEST_TIMEOUT_S),
+            bus.REQUEST_TIMEOUT_S,
+            f"get an answer from {subject}",
+        )
+        if refusal := codec.unpack(answer.data).get("error"):
+            raise InputError(str(refusal))
+
+
+@contextlib.asynccontextmanager
+async def connect(url: str) -> AsyncIterator[Client]:
+    """Connect to the NATS server at `url`, for the length of an `async with` block."""
+    async with bus.connect(url) as connection:
+        yield Client(connection)
+
+
+def read_recording(run: str | Path, topic: str) -> dict[str, Any]:
+    """Return one topic of a run folder as a numpy array for each field, with a row for each sample."""
+    recording = Recording(run)
+    return read_columns(recording, recording.topic_named(topic))

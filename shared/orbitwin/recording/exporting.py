@@ -1,0 +1,146 @@
+"""Writes parts of a recording as users' files."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.frames import Frame
+from orbitwin.astro.time import SECOND_NS, TimeScale, format_times
+from orbitwin.errors import InputError
+from orbitwin.formats.aem import write_aem
+from orbitwin.formats.opm import Maneuver, write_burns_opm
+from orbitwin.formats.orbit_files import write_orbit
+from orbitwin.formats.tables import write_table
+from orbitwin.messages import subjects
+from orbitwin.messages.attitude import Attitude
+from orbitwin.messages.events import Event
+from orbitwin.messages.orbit import Orbit
+from orbitwin.recording.columns import Columns, as_array, read_columns
+from orbitwin.recording.reader import Recording
+
+ALIASES = {
+    "truth": subjects.TRUE_ORBIT.name,
+    "reference": subjects.REFERENCE.name,
+    "maneuvers": subjects.TRUE_BURNS.name,
+    "attitude": subjects.TRUE_ATTITUDE.name,
+}
+_AXES = {"rtn": "rtn", "itrf": "xyz", "gcrf": "xyz", "body": "xyz"}
+
+
+def export_part(
+    recording: Recording, what: str, path: Path, frame: Frame | None, step_s: float | None, scale: TimeScale
+) -> int:
+    """Write one part, and return its number of rows."""
+    name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
+    kind = Path(path.name.removesuffix(".gz")).suffix.lower()
+    if name == subjects.TRUE_BURNS.name and kind in (".opm", ".xml"):
+        return _write_opm(recording, path, frame)
+    if kind == ".aem":
+        return _write_aem(recording, name, path, step_s)
+    if what in ("truth", "reference") or frame or step_s or kind in (".oem", ".xml"):
+        orbit = _orbit(recording, name)
+        orbit = orbit.resample(step_s, keep_edges=kind in (".oem", ".xml")) if step_s else orbit
+        orbit = dataclasses.replace(
+            orbit.to_frame(frame or orbit.frame), name=recording.mission.name, time_scale=scale
+        )
+        write_orbit(path, orbit)
+        return len(orbit)
+    columns = {"events": _events, subjects.TRUE_BURNS.name: _maneuvers}.get(name, read_columns)(
+        recording, name
+    )
+    write_table(path, _flat(columns, scale))
+    return max(map(len, columns.values()), default=0)
+
+
+def _orbit(recording: Recording, name: str) -> Ephemeris:
+    topic = subjects.TOPICS.get(name)
+    message = recording.read(topic) if topic else None
+    if message is None or not (isinstance(message, Orbit) or hasattr(message, "position_itrf_m")):
+        raise InputError(f"{name} is not an orbit: write it as .csv or .parquet, with no --frame or --step")
+    if not message.rows:
+        raise InputError(f"{recording.path}: {name} holds no state")
+    # Where messages overlap, as successive predictions do, each counts until the next begins.
+    earliest_later_ns = np.minimum.accumulate(message.time_ns[::-1])[::-1]
+    message = message.select(np.append(message.time_ns[:-1] < earliest_later_ns[1:], True))
+    if isinstance(message, Orbit):
+        return message.ephemeris()
+    velocity_m_s = message.velocity_itrf_m_s if len(message.velocity_itrf_m_s) else None
+    return Ephemeris(message.time_ns, message.position_itrf_m, velocity_m_s, "ITRF")
+
+
+def _records(records: Any, keys: list[str]) -> Columns:
+    return {key: as_array([getattr(record, key) for record in records]) for key in keys}
+
+
+def _events(recording: Recording, _: str) -> Columns:
+    return _records(recording.events(), list(Event.model_fields))
+
+
+def _maneuvers(recording: Recording, _: str) -> Columns:
+    burns = recording.read(subjects.TRUE_BURNS).burns
+    keys = ["time_ns", "kind", "dv_rtn_m_s", "planned_dv_rtn_m_s", "duration_s", "slew_s", "fuel_kg", "id"]
+    columns = _records(burns, keys)
+    return {key: values.reshape(-1, 3) if "_rtn_" in key else values for key, values in columns.items()}
+
+
+def _flat(columns: Columns, scale: TimeScale) -> dict[str, Any]:
+    """Give each component a column, and each instant a calendar label."""
+    flat: dict[str, Any] = {}
+    for name, values in columns.items():
+        if name.endswith("_ns") and (values.dtype.kind == "i" or not len(values)):
+            flat[f"{name.removesuffix('_ns')}_{scale}"] = format_times(values.astype(np.int64), scale)
+        elif values.ndim == 1:
+            flat[name] = [_cell(value) for value in values] if values.dtype == object else values
+        else:
+            flat |= {_component(name, place): values[:, *place] for place in np.ndindex(values.shape[1:])}
+    return flat
+
+
+def _cell(value: object) -> str:
+    return value.hex() if isinstance(value, bytes) else "" if value is None else str(value)
+
+
+def _component(name: str, place: tuple[int, ...]) -> str:
+    """`dv_rtn_m_s` gives `dv_t_m_s`, `position_itrf_m` gives `position_itrf_y_m`, and others a number."""
+    for frame, axes in _AXES.items():
+        if f"_{frame}_" in name and len(place) == 1 and place[0] < len(axes) and "quaternion" not in name:
+            return name.replace(
+                f"_{frame}_", f"_{axes[place[0]]}_" if frame == "rtn" else f"_{frame}_{axes[place[0]]}_"
+            )
+    return "_".join([name, *(str(index + 1) for index in place)])
+
+
+def _write_opm(recording: Recording, path: Path, frame: Frame | None) -> int:
+    maneuvers = [
+        Maneuver(
+            burn.time_ns - round(burn.duration_s * SECOND_NS / 2),
+            burn.duration_s,
+            -burn.fuel_kg,
+            "RTN",
+            burn.dv_rtn_m_s,
+            burn.kind,
+        )
+        for burn in recording.read(subjects.TRUE_BURNS).burns
+    ]
+    start = next(recording.messages(subjects.TRUE_ORBIT), None)
+    if start is None:
+        raise InputError(f"{recording.path} holds no state to start an OPM from")
+    state = dataclasses.replace(start[1].ephemeris().to_frame(frame or "GCRF"), name=recording.mission.name)
+    write_burns_opm(path, state, maneuvers, float(recording.read(subjects.TRUE_ENVIRONMENT).mass_kg[0]))
+    return len(maneuvers)
+
+
+def _write_aem(recording: Recording, name: str, path: Path, step_s: float | None) -> int:
+    topic = subjects.TOPICS.get(name)
+    attitude = recording.read(topic) if topic else None
+    if not isinstance(attitude, Attitude):
+        raise InputError(f"{name} is not an attitude, so it cannot be written as an AEM")
+    if step_s:
+        attitude = attitude.select(
+            (attitude.time_ns - recording.clock.start_ns) % round(step_s * SECOND_NS) == 0
+        )
+    write_aem(path, attitude, recording.mission.name)
+    return attitude.rows

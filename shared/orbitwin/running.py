@@ -1,0 +1,114 @@
+"""A whole run: from a checked scenario to a folder with its recording, summary and report."""
+
+import contextlib
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from orbitwin.astro.tables import table_hashes
+from orbitwin.bus import names
+from orbitwin.bus.connection import Connection, connect
+from orbitwin.bus.control import Offer
+from orbitwin.bus.launcher import Launcher, Pace, Plan
+from orbitwin.bus.server import child_process
+from orbitwin.cli.run_options import URL_VARIABLE
+from orbitwin.errors import InputError
+from orbitwin.recording.layout import FILE_NAME, Header
+from orbitwin.recording.writer import RecordingWriter
+
+Hosting = Literal["here", "shared", "processes", "remote"]
+"""Where roles run: in this process; here unless a service on the bus offers them; one child process for
+each service; or only in services that others start."""
+
+_VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a fork keeps of the run that it continues."""
+
+    windows: Iterable[Mapping[str, bytes]] = ()
+    forks: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Run:
+    plan: Plan
+    run_id: str
+    folder: Path
+    hosting: Hosting = "here"
+    pace: Pace = field(default_factory=Pace)
+    past: Past = field(default_factory=Past)
+
+
+def check_free(folder: Path) -> None:
+    """Refuse a folder that holds anything: results are never overwritten."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists, and results are never overwritten; choose another --out")
+
+
+def make_folder(folder: Path) -> None:
+    check_free(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+
+
+async def fly(run: Run, url: str, on_progress: Callable[[int], None] = lambda _: None) -> None:
+    """Fly `run` on the server at `url`, and leave its recording in its folder."""
+    check_free(run.folder)
+    async with connect(url) as connection, _hosted(run, connection, url) as launcher:
+        await launcher.conduct(connection, lambda: _start_recording(run), on_progress)
+
+
+@contextlib.asynccontextmanager
+async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[Launcher]:
+    roles = run.plan.wiring.assignments
+    remote = set() if run.hosting == "here" else set(roles)
+    if run.hosting == "shared":
+        remote &= {offer.section for offer in await connection.listen(names.offer("*", "*"), Offer)}
+    launcher = Launcher(run.run_id, run.plan, remote, run.pace)
+    services = sorted({role.service for role in roles.values()}) if run.hosting == "processes" else []
+    with _service_processes(services, run.run_id, url) as launcher.supervisor.children:
+        yield launcher
+
+
+@contextlib.contextmanager
+def _service_processes(
+    services: list[str], run_id: str, url: str
+) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    # The URL may hold a password, so it stays off the command line.
+    environment = {"ORBITWIN_LOG": "warning", **os.environ, URL_VARIABLE: url}
+    with contextlib.ExitStack() as stack:
+        children = {}
+        for service in services:
+            command = [sys.executable, "-m", "orbitwin", "service", service, "--run", run_id]
+            children[service] = stack.enter_context(
+                child_process(command, env=environment, stdout=subprocess.DEVNULL)
+            )
+        yield children
+
+
+def _start_recording(run: Run) -> RecordingWriter:
+    scenario = run.plan.scenario
+    header = Header(
+        run=run.run_id,
+        scenario=scenario.data(),
+        topics=list(run.plan.wiring.models),
+        roles=list(run.plan.wiring.assignments),
+        versions={"python": platform.python_version()} | {name: version(name) for name in _VERSIONED},
+        tables=table_hashes(),
+        forks=run.past.forks,
+    )
+    make_folder(run.folder)
+    writer = RecordingWriter(run.folder / FILE_NAME, header, scenario.mission.run.clock)
+    for payloads in run.past.windows:
+        writer.add_window(payloads)
+    return writer
