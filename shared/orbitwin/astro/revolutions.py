@@ -54,6 +54,11 @@ def inertial_velocity_m_s(position_itrf_m: Floats, velocity_itrf_m_s: Floats) ->
     return velocity_m_s
 
 
+def earth_fixed_velocity_m_s(position_itrf_m: Floats, velocity_m_s: Floats) -> Floats:
+    """Invert `inertial_velocity_m_s`."""
+    return inertial_velocity_m_s(-position_itrf_m, velocity_m_s)
+
+
 def nodal_period_s(semi_major_axis_m: Numbers, inclination_rad: Numbers) -> Numbers:
     """Return the period of a near-circular orbit of this mean semi-major axis, to first order in J2."""
     oblateness = 1.5 * J2 * (EARTH_RADIUS_M / semi_major_axis_m) ** 2

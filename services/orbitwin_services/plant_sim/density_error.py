@@ -1,0 +1,63 @@
+"""How the true air differs from the density model: a seeded log-normal error, and scheduled storms.
+
+The error is drawn on a fixed grid from the run's start, so the length of a window has no part in it.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.bus.role import Context
+from orbitwin.clock import Window
+from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.scenario.faults import NEVER_NS, DensityStorm
+
+KNOT_NS = 3600 * SECOND_NS
+_KNOTS_PER_DRAW = 48
+_STORM_RAMP_NS = 600 * SECOND_NS
+
+
+class DensityNoise(State):
+    """A Gauss-Markov sequence of unit variance, from knot `first_knot` on."""
+
+    first_knot: int = 0
+    values: FloatArray = array("One value for each knot drawn so far")
+
+    def over(self, window: Window, context: Context, correlation_h: float) -> tuple[Ints, Floats]:
+        """Return the knots that enclose a window, and their values. Earlier knots are forgotten."""
+        start_ns = context.clock.start_ns
+        first = (window.start_ns - start_ns) // KNOT_NS
+        last = -((start_ns - window.end_ns) // KNOT_NS)
+        while self.first_knot + len(self.values) <= last:
+            self._draw(context, math.exp(-KNOT_NS / (correlation_h * 3600 * SECOND_NS)))
+        self.values = self.values[first - self.first_knot :]
+        self.first_knot = first
+        return start_ns + KNOT_NS * np.arange(first, last + 1), self.values[: last + 1 - first]
+
+    def _draw(self, context: Context, memory: float) -> None:
+        block = (self.first_knot + len(self.values)) // _KNOTS_PER_DRAW
+        values = self.values.tolist()
+        for shock in context.random("density", block).standard_normal(_KNOTS_PER_DRAW).tolist():
+            values.append(memory * values[-1] + math.sqrt(1 - memory**2) * shock if values else shock)
+        self.values = np.array(values)
+
+
+def density_scale(
+    knots_ns: Ints, noise: Floats, sigma: float, storms: Sequence[DensityStorm]
+) -> tuple[Ints, Floats]:
+    """Return instants and factors on the model's density, to be joined by straight lines. Their mean is 1."""
+    factors = np.exp(sigma * noise - sigma**2 / 2)
+    for storm in storms:
+        # A storm rises and falls along a ramp, since the integrator does not stop at a jump in density.
+        end_ns = min(storm.end_ns, NEVER_NS // 2)
+        ramp_ns = max(min(_STORM_RAMP_NS, end_ns - storm.at), 1)
+        corners_ns = np.array([storm.at, storm.at + ramp_ns, end_ns, end_ns + ramp_ns])
+        origin_ns = knots_ns[0]
+        finer_ns = np.union1d(knots_ns, corners_ns[(corners_ns > origin_ns) & (corners_ns < knots_ns[-1])])
+        shape = np.interp(finer_ns - origin_ns, corners_ns - origin_ns, [1, storm.factor, storm.factor, 1])
+        factors = shape * np.interp(finer_ns - origin_ns, knots_ns - origin_ns, factors)
+        knots_ns = finer_ns
+    return knots_ns, factors

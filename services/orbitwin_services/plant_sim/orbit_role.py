@@ -1,0 +1,166 @@
+"""The true orbit: flies the commanded burns through forces that no other role knows exactly."""
+
+import functools
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro import propagation
+from orbitwin.astro.elements import NearCircular, near_circular_from_state, state_from_near_circular
+from orbitwin.astro.forces import Forces
+from orbitwin.astro.frames import rotation
+from orbitwin.astro.gravity import gravity_field
+from orbitwin.astro.nominal import initial_state
+from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.time import format_time
+from orbitwin.bus.role import COMMAND_LAG, Context, Inputs, Outputs, Role
+from orbitwin.clock import Window
+from orbitwin.errors import InputError
+from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.messages.subjects import THRUST, TRUE_BURNS, TRUE_ENVIRONMENT, TRUE_ORBIT
+from orbitwin.messages.truth import Environment, ExecutedBurns, TrueOrbit
+from orbitwin.scenario.faults import DensityStorm
+from orbitwin.scenario.orbit import check_apsides
+from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale
+from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
+from orbitwin_services.plant_sim.thrusters import Firing, Thrusters, ThrusterState
+
+_ENVIRONMENT_STEP_S = 3600.0
+_MAX_ROWS = 1_000_000
+
+
+class PlantState(State):
+    position_gcrf_m: FloatArray = array("At the start of the next window; empty before the first")
+    velocity_gcrf_m_s: FloatArray = array("Likewise")
+    mass_lost_kg: float = 0.0
+    density: DensityNoise = DensityNoise()
+    thrusters: ThrusterState = ThrusterState()
+
+
+class PlantOrbit(Role[PlantSettings, PlantState]):
+    side = "plant"
+    reads = {THRUST: COMMAND_LAG}
+    writes = (TRUE_ORBIT, TRUE_BURNS, TRUE_ENVIRONMENT)
+
+    def __init__(self, settings: PlantSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        if settings.degree > (field := gravity_field()).max_degree:
+            raise InputError(
+                f"plant.degree: {field.name} ends at degree {field.max_degree}. Use at most that"
+            )
+        if context.clock.window_ns > _MAX_ROWS * settings.step_s * 1e9:
+            raise InputError(f"plant.step_s gives over {_MAX_ROWS:,} rows a window. Shorten run.window_s")
+        weather_file = settings.space_weather_file
+        self._weather = space_weather(weather_file.path() if weather_file else None)
+
+    @functools.cached_property
+    def _forces(self) -> Forces:
+        plant = self.settings
+        return Forces(
+            plant.degree,
+            sun="sun" in plant.forces,
+            moon="moon" in plant.forces,
+            tides="tides" in plant.forces,
+            drag_area_m2=plant.drag_m2_kg * plant.mass_kg if "drag" in plant.forces else 0.0,
+            srp_area_m2=plant.srp_m2_kg * plant.mass_kg if "srp" in plant.forces else 0.0,
+            weather=self._weather,
+        )
+
+    def step(self, window: Window, inputs: Inputs) -> Outputs:
+        outputs = Outputs()
+        state = self.state
+        if not state.position_gcrf_m.size:
+            self._launch(window, outputs)
+        thrusters = Thrusters(self.settings, self.context, state.thrusters)
+        firings = thrusters.fire(window, inputs[THRUST].burns, outputs)
+        scale = self._density_scale(window, outputs)
+
+        mass_kg = self.settings.mass_kg - state.mass_lost_kg
+        start = propagation.State(window.start_ns, state.position_gcrf_m, state.velocity_gcrf_m_s, mass_kg)
+        burns = [firing.thrust() for firing in firings]
+        flown = propagation.advance(start, self._rows_ns(window, firings), self._forces, burns, scale)
+        state.position_gcrf_m = flown.position_m[-1].copy()
+        state.velocity_gcrf_m_s = flown.velocity_m_s[-1].copy()
+        state.mass_lost_kg += mass_kg - float(flown.mass_kg[-1])
+
+        felt_m_s2 = flown.nongravitational_m_s2 if self.settings.non_gravitational else np.empty((0, 3))
+        outputs[TRUE_ORBIT] = TrueOrbit(
+            time_ns=flown.time_ns,
+            position_gcrf_m=flown.position_m,
+            velocity_gcrf_m_s=flown.velocity_m_s,
+            breaks_ns=np.array(flown.burn_edges_ns, dtype=np.int64),
+            non_gravitational_gcrf_m_s2=felt_m_s2,
+        )
+        if ended := tuple(firing.outcome for firing in firings if firing.end_ns <= window.end_ns):
+            outputs[TRUE_BURNS] = ExecutedBurns(burns=ended)
+        if len(hours_ns := self.context.clock.ticks(window, _ENVIRONMENT_STEP_S)):
+            outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale)
+        return outputs
+
+    def _launch(self, window: Window, outputs: Outputs) -> None:
+        assert self.context.orbit is not None
+        position_m, velocity_m_s = initial_state(self.context.orbit, window.start_ns)
+        if self.settings.offset != InitialOffset():
+            position_m, velocity_m_s = displaced(
+                window.start_ns, position_m, velocity_m_s, self.settings.offset
+            )
+        self.state.position_gcrf_m = position_m
+        self.state.velocity_gcrf_m_s = velocity_m_s
+        for burn in self.context.burns:
+            if burn.at < window.start_ns:
+                text = f"The flight plan's burn at {format_time(burn.at)[:19]} precedes the run, and is not flown"
+                outputs.event(window.start_ns, "burn_skipped", text, "warning")
+
+    def _rows_ns(self, window: Window, firings: list[Firing]) -> Ints:
+        ticks_ns = self.context.clock.ticks(window, self.settings.step_s)
+        edges_ns = [edge for firing in firings for edge in (firing.start_ns, firing.end_ns) if edge in window]
+        if edges_ns or not len(ticks_ns) or ticks_ns[0] != window.start_ns:
+            ticks_ns = np.union1d(ticks_ns, [window.start_ns, *edges_ns])
+        return np.append(ticks_ns, window.end_ns)
+
+    def _density_scale(self, window: Window, outputs: Outputs) -> tuple[Ints, Floats]:
+        storms = self.context.faults_of(DensityStorm)
+        for storm in storms:
+            if storm.at in window:
+                text = f"The air becomes {storm.factor:g} times as dense as the space weather explains"
+                outputs.event(storm.at, storm.kind, text, "warning")
+        knots_ns, noise = self.state.density.over(window, self.context, self.settings.density_correlation_h)
+        return density_scale(knots_ns, noise, self.settings.density_sigma, storms)
+
+    def _environment(
+        self, time_ns: Ints, flown: propagation.Trajectory, scale: tuple[Ints, Floats]
+    ) -> Environment:
+        """Space weather is left out where there is no drag, so that its table cannot limit the dates."""
+        drag = self._forces.drag_area_m2 > 0
+        flux_sfu, _, ap = self._weather.daily(time_ns if drag else time_ns[:0])
+        return Environment(
+            time_ns=time_ns,
+            mass_kg=np.interp(time_ns - time_ns[0], flown.time_ns - time_ns[0], flown.mass_kg),
+            density_scale=np.interp(time_ns - time_ns[0], scale[0] - time_ns[0], scale[1]),
+            solar_flux_sfu=flux_sfu,
+            geomagnetic_ap=ap,
+        )
+
+
+def displaced(
+    time_ns: int, position_m: Floats, velocity_m_s: Floats, offset: InitialOffset
+) -> tuple[Floats, Floats]:
+    """Add an offset to the osculating elements of a GCRF state, in the true equator of date."""
+    to_date = rotation(time_ns, "GCRF", "TOD")
+    nominal = near_circular_from_state(to_date @ position_m, to_date @ velocity_m_s)
+    axis_m = nominal.semi_major_axis_m
+    moved = NearCircular(
+        axis_m + offset.semi_major_axis_m,
+        nominal.eccentricity_x + offset.eccentricity_x_m / axis_m,
+        nominal.eccentricity_y + offset.eccentricity_y_m / axis_m,
+        nominal.inclination_rad + offset.inclination_m / axis_m,
+        nominal.raan_rad + offset.longitude_m / axis_m,
+        nominal.mean_argument_of_latitude_rad + offset.along_track_m / axis_m,
+    )
+    try:
+        check_apsides(moved.semi_major_axis_m, math.hypot(moved.eccentricity_x, moved.eccentricity_y))
+    except ValueError as error:
+        raise InputError(f"plant.offset: {error}") from error
+    position_m, velocity_m_s = state_from_near_circular(moved)
+    return position_m @ to_date, velocity_m_s @ to_date

@@ -1,0 +1,67 @@
+"""The `[plant]` table: the true spacecraft and its environment."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from orbitwin.scenario.settings import InputFile, Settings
+
+Force = Literal["sun", "moon", "tides", "drag", "srp"]
+
+
+class InitialOffset(Settings):
+    """How far from the nominal orbit the run starts. Angles and eccentricities are multiplied by a."""
+
+    semi_major_axis_m: float = Field(default=0, description="Higher")
+    eccentricity_x_m: float = Field(default=0, description="e cos(argument of perigee)")
+    eccentricity_y_m: float = Field(default=0, description="e sin(argument of perigee)")
+    inclination_m: float = Field(default=0, description="Inclination")
+    longitude_m: float = Field(default=0, description="The node, eastward")
+    along_track_m: float = Field(default=0, description="Ahead")
+
+
+class PlantSettings(Settings):
+    """The true spacecraft and the forces on it. No other role can see this table."""
+
+    step_s: float = Field(default=60, ge=0.01, le=3600, description="Time between rows of the true orbit")
+    degree: int = Field(default=70, ge=0, description="Degree and order of the gravity field")
+    forces: tuple[Force, ...] = Field(
+        default=("sun", "moon", "tides", "drag", "srp"), description="The forces besides the Earth's gravity"
+    )
+    space_weather_file: InputFile | None = Field(
+        default=None, description="A CelesTrak space-weather file, in place of the shipped table"
+    )
+    mass_kg: float = Field(default=2000, gt=0, le=1e7, description="Mass at the start")
+    propellant_kg: float | None = Field(
+        default=None, ge=0, description="At the start; half the mass if absent"
+    )
+    drag_m2_kg: float = Field(default=0.031, ge=0, le=100, description="Cd A / m at the starting mass")
+    srp_m2_kg: float = Field(default=0.02, ge=0, le=100, description="Cr A / m at the starting mass")
+    density_sigma: float = Field(
+        default=0.15, ge=0, le=2, description="Standard deviation of the logarithm of the density error"
+    )
+    density_correlation_h: float = Field(default=24, ge=1, description="Correlation time of that error")
+    thrust_n: float = Field(
+        default=16, ge=1e-4, le=1e6, description="Nominal thrust of all thrusters together"
+    )
+    thrust_sigma: float = Field(
+        default=0.02, ge=0, le=0.3, description="Thrust error: half its variance is by run, and half by burn"
+    )
+    specific_impulse_s: float = Field(default=220, ge=10, le=1e5, description="Of the thrusters")
+    slew_180_s: float = Field(
+        default=300, ge=0, le=86400, description="Time to turn the thrusters round; 0 if every face has some"
+    )
+    non_gravitational: bool = Field(
+        default=False, description="Publish the non-gravitational acceleration, which an accelerometer needs"
+    )
+    offset: InitialOffset = Field(default=InitialOffset(), description="From the nominal orbit, at the start")
+
+    @property
+    def dry_mass_kg(self) -> float:
+        return self.mass_kg / 2 if self.propellant_kg is None else self.mass_kg - self.propellant_kg
+
+    @model_validator(mode="after")
+    def _has_dry_mass(self) -> Self:
+        if self.dry_mass_kg <= 0:
+            raise ValueError("propellant_kg is part of mass_kg, so it must be the smaller")
+        return self

@@ -1,0 +1,179 @@
+"""Turns commanded burns into firings: slews, timing, thrust errors, faults and propellant."""
+
+import math
+from dataclasses import dataclass
+
+from orbitwin.astro import propagation
+from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
+from orbitwin.astro.time import SECOND_NS, format_time
+from orbitwin.bus.role import Context, Outputs
+from orbitwin.clock import Window
+from orbitwin.messages.base import Record, State, Vector
+from orbitwin.messages.burns import Burn
+from orbitwin.messages.truth import ExecutedBurn
+from orbitwin.scenario.faults import MissedBurn, WeakBurn
+from orbitwin_services.plant_sim.orbit_settings import PlantSettings
+
+_LONG_AGO_NS = -(2**62)
+_SHORTEST_FIRING_NS = 1_000_000
+_LONGEST_FIRING_S = 1e9
+_LATE_NS = SECOND_NS  # A burn moved by less is not worth an event.
+
+
+class Order(Record):
+    """A burn that waits for its time."""
+
+    burn: Burn
+    earliest_ns: int
+
+
+class Firing(Record):
+    start_ns: int
+    end_ns: int
+    force_rtn_n: Vector
+    mass_flow_kg_s: float
+    outcome: ExecutedBurn
+
+    def thrust(self) -> propagation.Burn:
+        return propagation.Burn(self.start_ns, self.end_ns, self.force_rtn_n, self.mass_flow_kg_s)
+
+
+class ThrusterState(State):
+    orders: list[Order] = []
+    firings: list[Firing] = []
+    plan_read_until_ns: int = _LONG_AGO_NS
+    fuel_used_kg: float = 0.0
+    fired: int = 0
+    last_burn_ns: int = _LONG_AGO_NS
+    free_from_ns: int = _LONG_AGO_NS
+
+
+def slew_time_s(dv_rtn_m_s: Vector, slew_180_s: float) -> float:
+    """The thrusters push along-track in the normal attitude. Any other direction takes a turn."""
+    radial, along_track, normal = dv_rtn_m_s
+    return slew_180_s * math.atan2(math.hypot(radial, normal), along_track) / math.pi
+
+
+@dataclass(frozen=True)
+class Thrusters:
+    settings: PlantSettings
+    context: Context
+    state: ThrusterState
+
+    def fire(self, window: Window, commanded: tuple[Burn, ...], outputs: Outputs) -> list[Firing]:
+        """Take new commands, and return the firings that touch this window."""
+        state = self.state
+        state.firings = [firing for firing in state.firings if firing.end_ns > window.start_ns]
+        for burn in commanded:
+            if all(map(math.isfinite, burn.dv_rtn_m_s)):
+                state.orders.append(Order(burn=burn, earliest_ns=window.start_ns))
+            else:
+                text = f"Burn {burn.id} was not flown: its delta-v is not a number"
+                outputs.event(window.start_ns, "burn_refused", text, "alarm")
+        self._read_flight_plan(window)
+        state.orders.sort(key=self._wanted_slew_ns)
+        while state.orders and self._wanted_slew_ns(state.orders[0]) < window.end_ns:
+            state.firings.append(self._firing(state.orders.pop(0), outputs))
+        return [firing for firing in state.firings if firing.start_ns < window.end_ns]
+
+    def _read_flight_plan(self, window: Window) -> None:
+        """Queue the planned burns whose slew starts by the window's end. A slew may precede the run."""
+        for number, planned in enumerate(self.context.burns, start=1):
+            if planned.at < window.start_ns:
+                continue
+            burn = Burn(id=-number, kind="manual", time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s)
+            order = Order(burn=burn, earliest_ns=window.start_ns - self._slew_ns(burn))
+            if self.state.plan_read_until_ns <= self._wanted_slew_ns(order) < window.end_ns:
+                self.state.orders.append(order)
+        self.state.plan_read_until_ns = window.end_ns
+
+    def _slew_ns(self, burn: Burn) -> int:
+        return round(slew_time_s(burn.dv_rtn_m_s, self.settings.slew_180_s) * SECOND_NS)
+
+    def _exhaust_m_s(self) -> float:
+        return self.settings.specific_impulse_s * STANDARD_GRAVITY_M_S2
+
+    def _nominal_firing_ns(self, burn: Burn, mass_kg: float) -> int:
+        """The time that nominal thrust takes, by the rocket equation."""
+        fuel_kg = -mass_kg * math.expm1(-math.hypot(*burn.dv_rtn_m_s) / self._exhaust_m_s())
+        firing_s = min(fuel_kg * self._exhaust_m_s() / self.settings.thrust_n, _LONGEST_FIRING_S)
+        return max(round(firing_s * SECOND_NS), _SHORTEST_FIRING_NS)
+
+    def _wanted_slew_ns(self, order: Order) -> int:
+        """When the slew must start at the earliest: the firing is longest at the starting mass."""
+        firing_ns = self._nominal_firing_ns(order.burn, self.settings.mass_kg)
+        return order.burn.time_ns - firing_ns // 2 - self._slew_ns(order.burn)
+
+    def _firing(self, order: Order, outputs: Outputs) -> Firing:
+        burn, state = order.burn, self.state
+        mass_kg = self.settings.mass_kg - state.fuel_used_kg
+        slew_ns = self._slew_ns(burn)
+        firing_ns = self._nominal_firing_ns(burn, mass_kg)
+        start_ns = self._ignition_ns(order, burn.time_ns - firing_ns // 2, slew_ns, outputs)
+
+        planned_m_s = math.hypot(*burn.dv_rtn_m_s)
+        nominal_n = -mass_kg * math.expm1(-planned_m_s / self._exhaust_m_s()) * self._exhaust_m_s()
+        nominal_n /= firing_ns / SECOND_NS
+        force_n = nominal_n * self._thrust_error() * self._fault_scale(burn, start_ns, outputs)
+        flow_kg_s = force_n / self._exhaust_m_s()
+        left_kg = max(mass_kg - self.settings.dry_mass_kg, 0.0)
+        if flow_kg_s * firing_ns / SECOND_NS > left_kg:
+            firing_ns = int(left_kg / flow_kg_s * SECOND_NS)
+            text = f"Burn {burn.id} is cut short: the propellant runs out"
+            outputs.event(start_ns + firing_ns, "propellant_exhausted", text, "alarm")
+        fuel_kg = flow_kg_s * firing_ns / SECOND_NS
+        delivered_m_s = -self._exhaust_m_s() * math.log1p(-fuel_kg / mass_kg)
+
+        state.fuel_used_kg += fuel_kg
+        state.fired += 1
+        state.last_burn_ns = burn.time_ns
+        state.free_from_ns = start_ns + firing_ns + slew_ns
+        outcome = ExecutedBurn(
+            id=burn.id,
+            kind=burn.kind,
+            time_ns=start_ns + firing_ns // 2,
+            duration_s=firing_ns / SECOND_NS,
+            dv_rtn_m_s=_with_length(burn.dv_rtn_m_s, delivered_m_s),
+            planned_dv_rtn_m_s=burn.dv_rtn_m_s,
+            slew_s=slew_ns / SECOND_NS,
+            fuel_kg=fuel_kg,
+        )
+        return Firing(
+            start_ns=start_ns,
+            end_ns=start_ns + max(firing_ns, 1),
+            force_rtn_n=_with_length(burn.dv_rtn_m_s, force_n if firing_ns else 0.0),
+            mass_flow_kg_s=flow_kg_s if firing_ns else 0.0,
+            outcome=outcome,
+        )
+
+    def _ignition_ns(self, order: Order, wanted_ns: int, slew_ns: int, outputs: Outputs) -> int:
+        start_ns = max(wanted_ns, max(order.earliest_ns, self.state.free_from_ns) + slew_ns)
+        if start_ns - wanted_ns > _LATE_NS:
+            busy = self.state.free_from_ns > order.earliest_ns
+            cause = "another burn or slew was under way" if busy else "its command came too late"
+            text = f"Burn {order.burn.id} fires {(start_ns - wanted_ns) / SECOND_NS:.0f} s late: {cause}"
+            outputs.event(start_ns, "burn_late", text, "warning")
+        return start_ns
+
+    def _thrust_error(self) -> float:
+        by_run = self.context.random("thrust_scale").standard_normal()
+        by_burn = self.context.random("thrust_scatter", self.state.fired).standard_normal()
+        return max(1.0 + self.settings.thrust_sigma * (by_run + by_burn) / math.sqrt(2.0), 0.0)
+
+    def _fault_scale(self, burn: Burn, start_ns: int, outputs: Outputs) -> float:
+        scale = 1.0
+        for fault in self.context.faults:
+            if not isinstance(fault, WeakBurn | MissedBurn) or not fault.covers(burn.time_ns):
+                continue
+            if fault.hours is None and self.state.last_burn_ns >= fault.at:
+                continue
+            delivered = fault.scale if isinstance(fault, WeakBurn) else 0.0
+            scale *= delivered
+            text = f"Burn {burn.id} at {format_time(burn.time_ns)[:19]} gives {delivered:.0%} of its thrust"
+            outputs.event(start_ns, fault.kind, text, "warning")
+        return scale
+
+
+def _with_length(direction: Vector, length: float) -> Vector:
+    factor = length / (math.hypot(*direction) or 1.0)
+    return direction[0] * factor, direction[1] * factor, direction[2] * factor
