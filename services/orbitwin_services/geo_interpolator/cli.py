@@ -1,0 +1,63 @@
+"""`orbitwin geo-table`: a geostationary upload from orbit files."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from orbitwin.cli.options import InputFrame, InputTimeScale, OrbitFiles, Satellite
+from orbitwin.cli.result import Result
+from orbitwin.errors import InputError
+from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput, positive
+
+
+def geo_table(
+    files: OrbitFiles,
+    output: UploadOutput,
+    scheme: Annotated[
+        Literal["chebyshev", "quadratic", "linear"],
+        typer.Option("--scheme", help="Series broken at burns, or a table of evenly spaced rows."),
+    ] = "chebyshev",
+    sat: Satellite = None,
+    hours: Annotated[
+        float | None,
+        typer.Option(
+            "--hours", metavar="N", callback=positive, help="The span. Default: 48, or all if less."
+        ),
+    ] = None,
+    start: SpanStart = None,
+    interval_s: Annotated[
+        float | None,
+        typer.Option(
+            "--interval", metavar="S", callback=positive, help="Seconds between rows. Default: 1800."
+        ),
+    ] = None,
+    longitude_deg: Annotated[
+        float | None,
+        typer.Option(
+            "--longitude", metavar="DEG", help="The circle's east longitude. Default: the orbit's mean."
+        ),
+    ] = None,
+    max_bytes: MaxBytes = None,
+    input_frame: InputFrame = None,
+    input_time_scale: InputTimeScale = None,
+) -> Result:
+    """Make the on-board table of a geostationary orbit, and write the upload."""
+    from orbitwin.formats.orbit_files import read_orbit
+    from orbitwin.uploads.command import check_output, start_of, write_upload
+    from orbitwin.uploads.source import choose_span
+    from orbitwin.uploads.unmarked_burns import searched_source
+    from orbitwin_services.geo_interpolator import tables
+
+    if interval_s is not None and scheme == "chebyshev":
+        raise InputError("--interval spaces the rows of a table. Add --scheme quadratic or --scheme linear")
+    if longitude_deg is not None and not -180 <= longitude_deg <= 360:
+        raise InputError(f"--longitude must be from -180 to 360 degrees east, not {longitude_deg:g}")
+    check_output(output, files)
+    orbit = read_orbit(files, sat, input_frame, input_time_scale)
+    span_ns = choose_span(orbit, start_of(start, orbit), hours, tables.USUAL_SPAN_H)
+    tables.check_geostationary(orbit, *span_ns)
+    source = searched_source(orbit, *span_ns)
+    content = tables.table_upload(
+        source, scheme, interval_s or tables.USUAL_INTERVAL_S, max_bytes, longitude_deg
+    )
+    return write_upload(content, source, output, f"{scheme} scheme", {})

@@ -1,0 +1,123 @@
+"""The report's section on the geostationary table."""
+
+import numpy as np
+
+from orbitwin.arrays import Floats
+from orbitwin.cli.result import Table
+from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT
+from orbitwin.recording.reader import Recording
+from orbitwin.report.plots import Plot
+from orbitwin.report.section import Section, verdict
+from orbitwin.uploads import report
+from orbitwin.uploads.budget import Budget
+from orbitwin.uploads.quality import Spread, figure, shown
+from orbitwin.uploads.source import Source, marked_source
+from orbitwin_services.geo_interpolator.settings import (
+    GeoInterpolatorGroundSettings,
+    GeoInterpolatorSettings,
+    Published,
+    Requirements,
+)
+from orbitwin_services.geo_interpolator.tables import USUAL_INTERVAL_S, GeoScheme
+from orbitwin_services.geo_interpolator.trials import try_scheme
+
+_TITLE = "On-board geostationary orbit"
+_QUANTITIES = ("In-track (m)", "Cross-track (m)", "Radial (m)", "Velocity on any axis (cm/s)")
+_MOST_SEARCHED = 10
+
+
+def section(recording: Recording) -> Section:
+    settings = recording.settings("geo_interpolator", GeoInterpolatorSettings)
+    budget = Budget(recording, GEO_ORBIT, GEO_FIT, attitude=False)
+    figures = report.budget_figures(budget)
+    trace = budget.trace
+    if trace is None:
+        return Section(_TITLE, figures, parts=[report.NO_ORBIT, report.uploads_table(budget)])
+    headline = [report.causes_table(_TITLE, budget, "Representation")]
+    limits = None
+    if settings.requirements:
+        limits = _limits(settings.requirements)
+        own = _largest(budget.overall.representation_m, budget.overall.representation_m_s)
+        total = _largest(budget.overall.total_m, budget.overall.total_m_s)
+        figures["representation_requirement_met"] = bool((own <= limits).all())
+        figures["requirement_met"] = bool((total <= limits).all())
+        headline.insert(0, _requirements_table(limits, own, total))
+    parts: list[str | Table | Plot] = [
+        report.position_plot(budget, trace, "Representation", limits),
+        report.uploads_table(budget),
+    ]
+    if settings.published and budget.uses:
+        ground = recording.settings("geo_interpolator_ground", GeoInterpolatorGroundSettings)
+        parts.append(published_table(budget, settings.published, ground.longitude_deg))
+    return Section(_TITLE, figures, headline, parts)
+
+
+def _limits(required: Requirements) -> Floats:
+    return np.array(
+        [required.in_track_m, required.cross_track_m, required.radial_m, 100 * required.velocity_m_s]
+    )
+
+
+def _largest(position_m: Spread, velocity_m_s: Spread) -> Floats:
+    return np.append(position_m.largest, 100 * velocity_m_s.largest.max())
+
+
+def _requirements_table(limits: Floats, own: Floats, total: Floats) -> Table:
+    rows = [
+        [what, figure(limit), figure(alone), verdict(alone <= limit), figure(whole), verdict(whole <= limit)]
+        for what, limit, alone, whole in zip(_QUANTITIES, limits, own, total, strict=True)
+    ]
+    header = ["Largest error", "Required", "Representation", "", "Total", ""]
+    return Table("Requirements on the on-board orbit", header, rows)
+
+
+def _examples(budget: Budget) -> tuple[Source | None, list[Source]]:
+    """Return the first upload's source that has no burn, and those of the first uploads that have one."""
+    fits = [use.fit for use in budget.uses[:_MOST_SEARCHED]]
+    sources = [marked_source(budget.prediction_of(fit), fit.start_ns, fit.end_ns) for fit in fits]
+    coasting = next((source for source in sources if len(source.arcs) == 1), None)
+    return coasting, [source for source in sources if len(source.arcs) > 1]
+
+
+def published_table(budget: Budget, published: Published, longitude_deg: float | None) -> Table:
+    coasting, burning = _examples(budget)
+
+    def row(
+        name: str, scheme: GeoScheme, interval_s: float, paper: tuple[float | None, float | None]
+    ) -> list[str]:
+        trials = [try_scheme(source, scheme, interval_s, longitude_deg) for source in burning]
+        across_m = max((trial.position_m.max() for trial in trials), default=None)
+        size, position, velocity = "-", "-", "-"
+        if coasting:
+            trial = try_scheme(coasting, scheme, interval_s, longitude_deg)
+            size, position = f"{trial.size_bytes:,}", " / ".join(shown(trial.position_m))
+            velocity = figure(1000 * trial.velocity_m_s.max())
+        return [
+            name,
+            size,
+            position,
+            figure(paper[0]),
+            velocity,
+            figure(paper[1] and 1000 * paper[1]),
+            figure(across_m),
+        ]
+
+    rows = [
+        row(case.name, case.scheme, case.interval_s, (case.position_m, case.velocity_m_s))
+        for case in published.cases
+    ]
+    rows.append(row("Chebyshev, broken at burns", "chebyshev", USUAL_INTERVAL_S, (None, None)))
+    header = [
+        "Scheme",
+        "Bytes",
+        "x / y / z (m)",
+        "Published (m)",
+        "Velocity (mm/s)",
+        "Published (mm/s)",
+        "With burns (m)",
+    ]
+    note = (
+        "Largest representation error on an inertial axis, for this run's first span without a burn, and in "
+        f"the last column for its spans with one. Published, for another orbit: {published.source}."
+    )
+    return Table("The schemes on this run's predictions", header, rows, note)
