@@ -1,36 +1,59 @@
 """The slot-manager role."""
 
+import numpy as np
+
 from orbitwin.astro.time import DAY_NS, format_time
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
-from orbitwin.messages.base import State
 from orbitwin.messages.slots import Observations
-from orbitwin.messages.subjects import OBSERVATIONS, SLOTS
+from orbitwin.messages.subjects import (
+    BURN_PLAN,
+    CONJUNCTIONS,
+    ELEMENT_ERRORS,
+    ESTIMATES,
+    OBSERVATIONS,
+    ONBOARD_VERDICTS,
+    SAFETY_COMMANDS,
+    SLOTS,
+)
+from orbitwin_services.slot_manager.catalogue import Notice
+from orbitwin_services.slot_manager.linear import Impulse
 from orbitwin_services.slot_manager.schedule import Schedule
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
+from orbitwin_services.slot_manager.state import SlotManagerState
 from orbitwin_services.slot_manager.track import Track
-
-
-class SlotManagerState(State):
-    next_uplink_ns: int | None = None
-    planned_until_ns: int | None = None
+from orbitwin_services.slot_manager.watch import Watch
 
 
 class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
     side = "ground"
-    writes = (OBSERVATIONS, SLOTS)
+    reads = {BURN_PLAN: 0, ONBOARD_VERDICTS: 0, ELEMENT_ERRORS: 0, ESTIMATES: 0}
+    writes = (OBSERVATIONS, SLOTS, CONJUNCTIONS, SAFETY_COMMANDS)
 
     def __init__(self, settings: SlotManagerSettings, context: Context) -> None:
         super().__init__(settings, context)
         if context.orbit is None or context.orbit.repeat is None:
             raise InputError("[slot_manager] plans along a repeating ground track: give [orbit.repeat]")
+        if settings.conjunctions and ESTIMATES.name not in context.wired:
+            raise InputError(
+                "slot_manager.conjunctions are screened against the ground's orbit: add [ekf_od]"
+            )
         self.schedule = Schedule(settings, context, Track.of(context.orbit.repeat))
+        self.notices = [Notice.of(number, entry) for number, entry in enumerate(settings.conjunctions, 1)]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         if self.state.next_uplink_ns is None or window.start_ns >= self.state.next_uplink_ns:
             self._uplink_slots(window, outputs)
+        for burn in inputs[BURN_PLAN].burns:
+            if burn.kind == "manual" and burn.status == "released":
+                self._make_room(Impulse.of(burn), window, outputs)
+        for planned in self.context.burns:
+            if planned.at in window:
+                self._make_room(Impulse(time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s), window, outputs)
+        if self.notices:
+            Watch(self.state, self.schedule, window, outputs).step(inputs, self.notices)
         return outputs
 
     def _uplink_slots(self, window: Window, outputs: Outputs) -> None:
@@ -43,8 +66,19 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             added = added.take(added.start_ns >= known_ns)
         outputs[OBSERVATIONS] = Observations(start_ns=added.start_ns, end_ns=added.end_ns)
         outputs[SLOTS] = self.schedule.slots(window.start_ns, until_ns)
-        for time_ns in self.schedule.periods_without_slot(from_ns, until_ns):
+        for time_ns in self.schedule.periods_without_slot(from_ns, min(until_ns, self.context.clock.end_ns)):
             text = f"The observation plan leaves no slot in the period from {format_time(time_ns)[:16]}"
             outputs.event(window.start_ns, "no_slot", text, "warning")
         self.state.planned_until_ns = until_ns
         self.state.next_uplink_ns = window.start_ns + DAY_NS
+
+    def _make_room(self, burn: Impulse, window: Window, outputs: Outputs) -> None:
+        """Give up the observations that a burn from the ground will spoil."""
+        lost_ns = self.schedule.observations(*self.schedule.busy_ns(burn)).start_ns
+        for start_ns in lost_ns.tolist():
+            text = f"The observation at {format_time(start_ns)[:19]} is given up for a manual burn"
+            outputs.event(window.start_ns, "observation_cancelled", text, "warning")
+        plan = outputs[OBSERVATIONS]
+        outputs[OBSERVATIONS] = plan.model_copy(
+            update={"cancelled_start_ns": np.union1d(plan.cancelled_start_ns, lost_ns)}
+        )

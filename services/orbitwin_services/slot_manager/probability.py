@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2
@@ -115,6 +114,8 @@ def disc_probability(mean_m: Floats, sigma_m: Floats, radius_m: float) -> Floats
     Each chord across the minor axis is exact. The chords are summed at x = R sin(angle), which removes
     the square root at the rim, and only where the density along the major axis is above underflow.
     """
+    from scipy.special import ndtr  # slow to import, and most runs have no conjunction
+
     major_m = mean_m[:, :1]
     minor_m = np.abs(mean_m[:, 1:])
     first_rad = np.arcsin(np.clip((major_m - _TAIL_SIGMAS * sigma_m[0]) / radius_m, -1, 1))

@@ -6,15 +6,33 @@ observations and slot depend on its index alone, so they need no state and never
 
 import functools
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from orbitwin.arrays import Ints
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.bus.role import Context
 from orbitwin.messages.slots import Slots
+from orbitwin_services.slot_manager.linear import Impulse
 from orbitwin_services.slot_manager.plan import Spans, generate_takes, read_plan
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
 from orbitwin_services.slot_manager.track import Track
+
+CHANCES_A_REVOLUTION = 24
+
+
+@dataclass(frozen=True)
+class Chances:
+    """Sorted instants from `start_ns` on which a burn may be centred. Braking needs room for two slews."""
+
+    start_ns: int
+    raising_ns: Ints
+    braking_ns: Ints
+
+    def of(self, direction: float) -> Ints:
+        return self.raising_ns if direction > 0 else self.braking_ns
 
 
 def best_slot(gaps: Spans, length_ns: int, preferred_start_ns: int) -> tuple[int, int]:
@@ -69,6 +87,32 @@ class Schedule:
             self._start_ns(index) for index in self._periods(start_ns, end_ns) if not self._slot(index)
         )
         return [time_ns for time_ns in crowded if start_ns <= time_ns < end_ns]
+
+    def busy_ns(self, burn: Impulse) -> tuple[int, int]:
+        """Return the span of a burn from the ground, with its slews unless it points along the track."""
+        radial_m_s, along_m_s, normal_m_s = burn.dv_rtn_m_s
+        reach_ns = burn.firing_ns(self.settings.acceleration_m_s2) // 2
+        if radial_m_s or normal_m_s or along_m_s < 0:
+            reach_ns += round(self.settings.slew_s * SECOND_NS)
+        return burn.time_ns - reach_ns, burn.time_ns + reach_ns
+
+    def chances(
+        self, start_ns: int, end_ns: int, burns: Sequence[Impulse], spare_observations: bool = True
+    ) -> Chances:
+        """Return where in a span the largest avoidance burn fits, clear of `burns` and the observations."""
+        step_ns = self.track.period_ns // CHANCES_A_REVOLUTION // SECOND_NS * SECOND_NS
+        time_ns = np.arange(start_ns, end_ns, step_ns, dtype=np.int64)
+        busy_ns = [(start_ns, start_ns), (end_ns, end_ns), *map(self.busy_ns, burns)]
+        if spare_observations:
+            plan = self.observations(start_ns, end_ns)
+            busy_ns += zip(plan.start_ns.tolist(), plan.end_ns.tolist(), strict=True)
+        first_ns, last_ns = np.array(busy_ns).T
+        room_ns = (
+            np.maximum(first_ns - time_ns[:, None], time_ns[:, None] - last_ns).min(axis=1) - self.margin_ns
+        )
+        largest_m_s = self.settings.avoidance.largest_burn_m_s
+        raising_ns, braking_ns = (self.busy_ns(Impulse.along(0, sign * largest_m_s))[1] for sign in (1, -1))
+        return Chances(start_ns, time_ns[room_ns >= raising_ns], time_ns[room_ns >= braking_ns])
 
     def _periods(self, start_ns: int, end_ns: int) -> range:
         first = max(0, (start_ns - self.context.clock.start_ns) // self.period_ns)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import SECOND_NS
 from orbitwin.scenario.orbit import RepeatOrbit
 
 
@@ -19,9 +19,8 @@ class Track:
 
     @classmethod
     def of(cls, orbit: RepeatOrbit) -> "Track":
-        period_ns = round(orbit.days * DAY_NS / orbit.revolutions)
-        day_fraction = (orbit.local_time_h / 24 - orbit.anchor_longitude_deg / 360) % 1
-        node_ns = orbit.anchor_date + round(day_fraction * DAY_NS)
+        period_ns = round(orbit.cycle_ns / orbit.revolutions)
+        node_ns = orbit.anchor_node_ns
         return cls(node_ns if orbit.node == "ascending" else node_ns - period_ns // 2, period_ns)
 
     def latitude_argument_rad(self, time_ns: Ints) -> Floats:

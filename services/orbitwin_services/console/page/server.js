@@ -1,0 +1,27 @@
+// Talks to the console's server. The token arrives in the address's fragment, which no request carries.
+
+function takeToken() {
+  const given = location.hash.match(/^#token=(.+)/)?.[1];
+  if (!given) return;
+  sessionStorage.setItem("token", given);
+  history.replaceState(null, "", location.pathname);
+}
+takeToken();
+addEventListener("hashchange", takeToken);
+
+export const hasToken = () => sessionStorage.getItem("token") !== null;
+
+async function call(path, options = {}) {
+  const headers = { "Content-Type": "application/json" };
+  if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem("token")}`;
+  const response = await fetch(path, { ...options, headers }).catch(() => {
+    throw new Error("The console's server does not answer. This is the last view that it sent.");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response.json();
+}
+
+export const fetchView = (query) => call(`api/view?${new URLSearchParams(query)}`);
+
+/** Resolves with the verdict: { accepted, reason }. */
+export const sendCommand = (order) => call("api/command", { method: "POST", body: JSON.stringify(order) });

@@ -1,0 +1,138 @@
+"""The console's web server: the page, views of the run, and commands."""
+
+import asyncio
+import contextlib
+import math
+import secrets
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from orbitwin.bus.connection import connect
+from orbitwin.bus.tasks import cancel
+from orbitwin.errors import InputError, RunError
+from orbitwin.messages.base import Vector
+from orbitwin_services.console.guard import HEADERS, Guard, is_loopback
+from orbitwin_services.console.sending import new_command
+from orbitwin_services.console.sources import LiveSource, Source
+from orbitwin_services.console.view import View
+
+LOOPBACK = "127.0.0.1"
+PAGE = Path(__file__).parent / "page"
+MOST_REQUEST_BYTES = 4096
+# Stated here because Windows takes these from its registry, where they are often wrong.
+MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+class Order(BaseModel):
+    """A command as the page sends it. It names its run, since the console may have moved on to another."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    run: str
+    action: str
+    burn_id: int | None = None
+    level: str | None = None
+    burn_at: str | None = None
+    dv_rtn_m_s: Vector | None = None
+
+
+class Routes:
+    def __init__(self, source: Source, guard: Guard) -> None:
+        self._source = source
+        self._guard = guard
+        self._files = {path.name: path for path in PAGE.iterdir() if path.suffix in MEDIA_TYPES}
+
+    async def file(self, request: web.Request) -> web.Response:
+        path = self._files.get(request.match_info.get("name", "index.html"))
+        if path is None:
+            raise web.HTTPNotFound
+        return web.Response(body=path.read_bytes(), content_type=MEDIA_TYPES[path.suffix], charset="utf-8")
+
+    async def health(self, _: web.Request) -> web.Response:
+        return web.json_response({"status": "ok"})
+
+    async def view(self, request: web.Request) -> web.Response:
+        self._guard.check_reader(request)
+        source = self._source
+        answer = {"state": source.state, "notice": source.notice, "no_commands": source.no_commands}
+        if source.history is None:
+            return web.json_response(answer)
+        view = View(source.history, _number(request, "at_s"), _number(request, "span_s"))
+        shown = view.json(serious_only=request.query.get("serious") == "1")
+        shown["panels"]["health"] = source.health()
+        return web.json_response(shown | answer)
+
+    async def command(self, request: web.Request) -> web.Response:
+        self._guard.check_commander(request)
+        try:
+            order = Order.model_validate_json(await request.read())
+            command = new_command(reason="from the console", **order.model_dump(exclude={"run"}))
+            verdict = await self._source.send(order.run, command)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise web.HTTPBadRequest(text=f"Not a command: {first['loc']}: {first['msg']}") from error
+        except InputError as error:
+            raise web.HTTPBadRequest(text=str(error)) from error
+        except RunError as error:
+            raise web.HTTPBadGateway(text=str(error)) from error
+        return web.json_response({"accepted": verdict.accepted, "reason": verdict.reason})
+
+
+def _number(request: web.Request, name: str) -> float | None:
+    if name not in request.query:
+        return None
+    with contextlib.suppress(ValueError):
+        if math.isfinite(value := float(request.query[name])):
+            return value
+    raise web.HTTPBadRequest(text=f"{name} must be a number of seconds")
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+@contextlib.asynccontextmanager
+async def serve(
+    source: Source, host: str = LOOPBACK, port: int = 0, token: str | None = None
+) -> AsyncIterator[str]:
+    """Serve the page, and yield its address, which carries the token only if that was made here."""
+    guard = Guard(token or secrets.token_urlsafe(24), is_loopback(host))
+    routes = Routes(source, guard)
+    application = web.Application(client_max_size=MOST_REQUEST_BYTES)
+    application.on_response_prepare.append(_add_headers)
+    application.router.add_get("/", routes.file)
+    application.router.add_get("/page/{name}", routes.file)
+    application.router.add_get("/health", routes.health)
+    application.router.add_get("/api/view", routes.view)
+    application.router.add_post("/api/command", routes.command)
+    runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except (OSError, UnicodeError) as error:
+            raise InputError(
+                f"cannot listen on {host}, port {port}: {error}; try another --host or --port"
+            ) from error
+        name = f"[{host}]" if ":" in host else host
+        yield f"http://{name}:{runner.addresses[0][1]}/" + ("" if token else f"#token={guard.token}")
+    finally:
+        await runner.cleanup()
+
+
+@contextlib.asynccontextmanager
+async def live_console(
+    nats_url: str, run_id: str | None, host: str = LOOPBACK, port: int = 0, token: str | None = None
+) -> AsyncIterator[str]:
+    """Serve a run on a bus, which need not have started, and yield the page's address."""
+    async with connect(nats_url) as connection:
+        source = LiveSource(connection, run_id)
+        following = asyncio.create_task(source.follow())
+        try:
+            async with serve(source, host, port, token) as address:
+                yield address
+        finally:
+            await cancel(following)

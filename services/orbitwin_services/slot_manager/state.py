@@ -1,0 +1,37 @@
+"""What the slot manager remembers between windows."""
+
+from orbitwin.messages.base import Record, State
+from orbitwin.messages.commands import Command
+from orbitwin.messages.slots import SpaceObject
+from orbitwin_services.slot_manager.forecast import Estimate
+from orbitwin_services.slot_manager.linear import Impulse, TubeState
+
+
+class Episode(Record):
+    """An avoidance under way."""
+
+    until_ns: int
+    """The last closest approach that is being avoided."""
+    suspended_by_us: bool
+    """An operator's suspension is theirs to end."""
+    resume_ns: int | None = None
+    """The last return burn, once the return is commanded."""
+
+
+class WatchState(State):
+    estimate: Estimate | None = None
+    tube: TubeState | None = None
+    released: list[Impulse] = []
+    admitted: list[int] = []
+    objects: list[SpaceObject] = []
+    unavoidable: list[int] = []
+    screened_burns: list[Impulse] = []
+    next_screening_ns: int = -(2**63)
+    episode: Episode | None = None
+    commands_sent: int = 0
+    unanswered: list[Command] = []
+
+
+class SlotManagerState(WatchState):
+    next_uplink_ns: int | None = None
+    planned_until_ns: int | None = None
