@@ -67,7 +67,8 @@ def _verdict(findings: Findings) -> str:
         return (
             f"different: {len(comparison.counts)} fields differ, in {comparison.messages} messages compared"
         )
-    return f"identical: {comparison.messages} messages, {'byte for byte' if comparison.same_bytes else 'within tolerance'}"
+    how = "byte for byte" if comparison.same_bytes else "within tolerance"
+    return f"identical: {comparison.messages} messages, {how}"
 
 
 def _described(divergence: Divergence, findings: Findings) -> dict[str, object]:

@@ -29,7 +29,7 @@ log = structlog.get_logger()
 
 class Playback:
     def __init__(self, info: RunInfo, windows: Iterator[Mapping[str, bytes]], speed: float | None) -> None:
-        """`info.recorded` is the number of the first window, and `info.state` says whether to start paused."""
+        """`info.recorded` is the first window's number, and `info.state` says whether to start paused."""
         self.info = info
         self._windows = windows
         self._speed = speed

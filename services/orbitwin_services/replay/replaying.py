@@ -43,7 +43,7 @@ class Request:
 def replay_run(
     request: Request, services: Sequence[str], topics: Sequence[str], paused: bool, tolerance: Tolerance
 ) -> Result:
-    """Publish a recording, or recompute services. Asked for a bus or a pace too, publish their new outputs."""
+    """Publish a recording, or recompute services. Given a bus or a pace, publish their new outputs."""
     if request.source.is_file() and request.source.suffix != ".mcap":
         raise InputError(f"{request.source} is not a recording; to shadow a real file, add --scenario")
     if request.overrides and not services:

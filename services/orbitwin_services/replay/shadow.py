@@ -35,7 +35,7 @@ def shadow_scenario(
     days = math.ceil((orbit.end_ns + 1 - start_ns) / SECOND_NS) * SECOND_NS / DAY_NS
     data = {key: value for key, value in scenario.data().items() if key not in dropped}
     changes: dict[str, object] = {
-        "description": f"Shadow run on {file.file.name}: the orbit is the file's, and burns are only advised.",
+        "description": f"Shadow run on {file.file.name}: the orbit is the file's; burns are only advised.",
         "run": {"start": format_time(start_ns), "days": days},
         "faults": [],
         "telemetry_file": file.model_dump(),

@@ -69,7 +69,7 @@ class RunInfo(Record):
     recorded: int = 0
     """Windows complete."""
     released: int = 0
-    """Roles may step the windows before this one. It bounds how far producers run ahead, and sets the pace."""
+    """Roles may step the windows before this one. It bounds producers' lead, and sets the pace."""
     kept_from: int = 0
     """The first window that the stream still holds."""
     resume: ResumePoint = ResumePoint()

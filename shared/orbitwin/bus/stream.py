@@ -34,7 +34,7 @@ class RunStream:
         self.kept_from = 0
 
     async def trim(self, window: int, sequence: int, bytes_so_far: int) -> None:
-        """Note that roles need nothing before `window`, at `sequence`, and drop what is past the history too."""
+        """Note that roles need nothing before `window`, at `sequence`, and drop what history can spare."""
         self._marks.append((window, sequence, bytes_so_far))
         cut = 0
         while self._marks and bytes_so_far - self._marks[0][2] >= self._keep_bytes:

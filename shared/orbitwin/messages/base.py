@@ -120,7 +120,7 @@ class Message(Record):
 
     @classmethod
     def join(cls, messages: Sequence[Self]) -> Self:
-        """Join successive messages: arrays and lists end to end, and of any other field the last value set."""
+        """Join successive messages: arrays and lists end to end, and of other fields the last value set."""
         joined: dict[str, Any] = {}
         for name, field in cls.model_fields.items():
             values = [getattr(message, name) for message in messages]

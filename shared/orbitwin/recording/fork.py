@@ -58,5 +58,6 @@ def _windows(recording: Recording, plan: Plan, first: int, stop: int) -> Iterato
         payloads |= {name: codec.encode(name, window, empty) for name, empty in added.items()}
         for section in plan.steppers if recording.mission.run.has_checkpoint(index) else ():
             name = CHECKPOINT_PREFIX + section
-            payloads |= {name: saved for _, saved in recording.payloads(name, index, index + 1)}
+            for _, saved in recording.payloads(name, index, index + 1):
+                payloads[name] = saved
         yield payloads

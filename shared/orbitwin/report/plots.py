@@ -35,7 +35,7 @@ _STYLE: dict[Any, Any] = {
 
 
 class Plot:
-    """A figure of `rows` panels that share their x axis. A `half` plot is square, and two fit side by side."""
+    """A figure of `rows` panels that share their x axis. A `half` plot is square: two fit in a row."""
 
     def __init__(self, title: str, caption: str = "", rows: int = 1, half: bool = False) -> None:
         mpl.rcParams.update(_STYLE)
