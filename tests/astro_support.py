@@ -1,4 +1,4 @@
-"""One propagation case, run by Orbitwin and by each peer library. The peers run offline, on the same tables."""
+"""One propagation case, run by Orbitwin and by each peer library. All run offline, on the same tables."""
 
 import atexit
 import csv
@@ -144,7 +144,7 @@ def offline_brahe():
     return brahe
 
 
-def brahe_end(case, tolerance=1e-13, method="RKF78"):
+def brahe_end(case, tolerance=1e-15, method="RKF78"):
     """Its Sun and Moon are low-precision series here, because it would download the JPL files."""
     brahe = offline_brahe()
     forces = case.forces
@@ -190,7 +190,9 @@ def offline_orekit():
     folder = _scratch_folder()
     (folder / "finals2000A.all").symlink_to(SHIPPED["earth_orientation"])
     (folder / "lnxp1550p2650.440").symlink_to(celestrak_csv().with_name("linux_p1550p2650.440"))
-    (folder / "SpaceWeather-All-v1.2.txt").write_text(celestrak_text())
+    (folder / "SpaceWeather-All-v1.2.txt").write_text(
+        celestrak_text().replace("MONTHLY_PREDICTED", "MONTHLY_FIT")
+    )
     field = gzip.decompress(SHIPPED["gravity"].read_bytes()).decode()
     (folder / "egm2008.gfc").write_text(
         "product_type gravity_field\nerrors no\n" + field[field.index("modelname") :] + "gfc 0 0 1.0 0.0\n"

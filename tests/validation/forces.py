@@ -27,22 +27,23 @@ FORCES = {
 }
 FORCES_NOTE = """\
 Each row is one simulated day from 2015-03-10 with the point mass and the named force. LEO is 628 km and
-sun-synchronous, HEO has an eccentricity of 0.62 and its perigee at 1,000 km, and GEO is in its eclipse season.
-Cd A/m is 0.031 m2/kg and Cr A/m is 0.02 m2/kg. *Effect* is how far the force moves the end position. *Shorter
-steps* is the change when ours are five times shorter. The other columns are the distance from our end position
-to the peer's. All are in metres."""
+sun-synchronous, HEO has an eccentricity of 0.62 and its perigee at 1,000 km, and GEO is in its eclipse
+season. Cd A/m is 0.031 m2/kg and Cr A/m is 0.02 m2/kg. *Effect* is how far the force moves the end
+position. *Shorter steps* is the change when ours are five times shorter. The other columns are the
+distance from our end position to the peer's. All are in metres."""
 DIFFERENCES_NOTE = """\
 - Sun and Moon: satkit and Orekit read JPL's DE440, and we use ERFA's series. brahe runs with its own
   low-precision series, because it would download the JPL files.
 - Solid tides: we have degree 2 with one Love number. The peers add higher degrees and a phase lag, and Orekit
   also the pole tide and the frequency-dependent terms.
-- Drag: each tool has its own copy of NRLMSISE-00, and its own way to feed it solar flux and ap.
+- Drag: each tool has its own copy of NRLMSISE-00, and its own way to feed it solar flux and ap. satkit gives
+  less drag than the others at the HEO's perigee.
 - Solar pressure: the peers take 4.56e-6 N/m2 and we take 4.54e-6, so their areas are scaled to match."""
 SENTINEL_NOTE = """\
-The orbit is flown data: the precise solution of CNES, at 60 s. Position, velocity, Cd A/m and Cr A/m are fitted
-to one day by least squares, with 70x70 gravity and every force. The next 24 hours are then predicted, with space
-weather as it was known at the end of the fit. Errors are in metres. Ocean tides, the Earth's own radiation and
-the satellite's shape are not modelled."""
+The orbit is flown data: the precise solution of CNES, at 60 s. Position, velocity, Cd A/m and Cr A/m
+are fitted to one day by least squares, with 70x70 gravity and every force. The next 24 hours are then
+predicted, with space weather as it was known at the end of the fit. Errors are in metres. Ocean tides,
+the Earth's own radiation and the satellite's shape are not modelled."""
 
 
 def _markdown(header, rows):

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from orbitwin.formats.opm import Maneuver, Opm
 
 _FORCES = ("sun", "moon", "drag", "srp", "tides")
+_ALL_FORCES = ",".join(_FORCES)
 _DEFAULT_DEGREE = 70
 _MAX_DAYS = 36_525.0
 _TYPICAL_M2_KG = {"drag": 0.022, "srp": 0.013}  # 0.01 m2/kg, with Cd = 2.2 and Cr = 1.3.
@@ -58,7 +59,7 @@ def propagate(
     days: _Days,
     output: options.Output,
     degree: _Degree = None,
-    force_list: _Forces = ",".join(_FORCES),
+    force_list: _Forces = _ALL_FORCES,
     step_s: options.Step = 60.0,
     frame: options.OutputFrame = None,
     time_scale: options.OutputTimeScale = None,
@@ -78,12 +79,9 @@ def propagate(
     An OPM's mass, areas, coefficients and manoeuvres are used. The frame and time scale are the input's
     unless told.
     """
-    import numpy as np
-
     from orbitwin.astro.forces import Forces
     from orbitwin.astro.gravity import gravity_field
-    from orbitwin.astro.planned_burns import burns_of, maneuver_span_ns
-    from orbitwin.astro.propagation import advance, sample_times
+    from orbitwin.astro.planned_burns import propagate_with_maneuvers
     from orbitwin.astro.time import format_time
     from orbitwin.formats.opm import read_opm
     from orbitwin.formats.orbit_files import check_orbit_output, read_orbit, write_orbit
@@ -111,15 +109,12 @@ def propagate(
         srp_area_m2=spacecraft.srp_m2_kg * state.mass_kg,
     )
     maneuvers = _maneuvers_ahead(file, opm, spacecraft, state.time_ns, end_ns)
-    edges_ns = [edge_ns for each in maneuvers for edge_ns in maneuver_span_ns(each) if edge_ns < end_ns]
-    time_ns = np.union1d(sample_times(state.time_ns, end_ns, step_s), np.array(edges_ns, dtype=np.int64))
-    path = advance(state, time_ns if days > 0 else time_ns[::-1], forces, burns_of(maneuvers, state, forces))
+    path = propagate_with_maneuvers(state, end_ns, forces, step_s, maneuvers)
     orbit = replace(
-        path.ephemeris().to_frame(new_frame or given.frame),
+        path.to_frame(new_frame or given.frame),
         time_scale=new_scale or given.time_scale,
         name=given.name,
         object_id=given.object_id,
-        breaks_ns=tuple(sorted(edges_ns)),
     )
     write_orbit(output, orbit)
 
@@ -156,7 +151,7 @@ def propagate(
 def _force_names(force_list: str) -> list[str]:
     names = set(force_list.lower().replace(",", " ").split()) - {"none", "gravity"}
     if unknown := sorted(names - {*_FORCES, "all"}):
-        raise InputError(f"--forces has no {unknown[0][:40]!r}. Choose from {','.join(_FORCES)}, or none")
+        raise InputError(f"--forces has no {unknown[0][:40]!r}. Choose from {_ALL_FORCES}, or none")
     return [name for name in _FORCES if names & {name, "all"}]
 
 
