@@ -6,15 +6,17 @@ from pydantic import Field
 from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.frames import rtn_axes, transform
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.bus.role import Inputs, Outputs, Role
+from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.messages.base import State, Vector
-from orbitwin.messages.sensors import GpsFixes, Sigmas
+from orbitwin.messages.sensors import GpsFixes, Sigmas, Visibility
 from orbitwin.messages.subjects import GPS, TRUE_ORBIT, TRUE_VISIBILITY
 from orbitwin.scenario.faults import GpsBias, GpsOutage, GpsTimeTag
 from orbitwin.scenario.settings import Settings
+from orbitwin_services.plant_sim.gps_sky import GpsSky, VisibilitySettings
 
 EARLIEST_NS = -(2**63)
+SATELLITES_FOR_A_FIX = 4
 
 
 class GpsSettings(Settings):
@@ -38,6 +40,9 @@ class GpsSettings(Settings):
     outlier_m: float = Field(
         default=500, gt=0, le=1e7, description="Median size of an outlier; one in ten is over four times it"
     )
+    visibility: VisibilitySettings | None = Field(
+        default=None, description="The constellation and the antennas; if absent, enough are always in view"
+    )
 
 
 class GpsState(State):
@@ -53,6 +58,10 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
     needs = (TRUE_ORBIT,)
     writes = (GPS, TRUE_VISIBILITY)
 
+    def __init__(self, settings: GpsSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._sky = None if settings.visibility is None else GpsSky(settings.visibility, context.clock)
+
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         random = self.context.random("fixes", window.index)
@@ -62,6 +71,10 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
             return outputs
         truth = inputs[TRUE_ORBIT].ephemeris().at(time_ns)
         position_m, velocity_m_s = truth.position_m, truth.velocities_m_s
+        if self._sky is not None:
+            satellites = self._sky.count(truth)
+            outputs[TRUE_VISIBILITY] = Visibility(time_ns=time_ns, satellites=satellites)
+            tracking &= satellites >= SATELLITES_FOR_A_FIX
 
         axes = rtn_axes(position_m, velocity_m_s)
         position_m = position_m + np.einsum("nij,ni->nj", axes, self._position_errors_rtn_m(time_ns, random))

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from pydantic import Field
+
 from orbitwin.arrays import Floats
 from orbitwin.messages.base import ArraySpec, BoolColumn, FloatColumn, IntColumn, Message, VectorColumn, array
 from orbitwin.messages.orbit import Orbit
@@ -18,6 +20,8 @@ class Estimates(Orbit):
     srp_scale: FloatColumn = array("Estimated solar pressure over the model's")
     srp_scale_sigma: FloatColumn = array("Its standard deviation")
     healthy: BoolColumn = array("False while the measurements disagree with the estimate")
+    drag_m2_kg: float = Field(default=0.0, description="Cd A / m at a drag scale of 1")
+    srp_m2_kg: float = Field(default=0.0, description="Cr A / m at a solar-pressure scale of 1")
 
 
 class Residuals(Message):

@@ -4,7 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
+from orbitwin.messages.base import FloatColumn, IntColumn, Message, QuaternionColumn, VectorColumn, array
+
+MAX_STATIONS = 6
 
 Sigma = Annotated[float, Field(ge=0, le=1e7)]
 Sigmas = tuple[Sigma, Sigma, Sigma]
@@ -31,6 +33,7 @@ class Accelerations(Message):
 
     time_ns: IntColumn = array("Time tag")
     acceleration_body_m_s2: VectorColumn = array("Non-gravitational acceleration")
+    attitude: QuaternionColumn = array("GCRF to body, scalar last; absent if the body keeps to known axes")
 
 
 class Ranges(Message):
@@ -41,7 +44,3 @@ class Ranges(Message):
     station_itrf_m: VectorColumn = array("Where the station is")
     range_m: FloatColumn = array("Range")
     range_rate_m_s: FloatColumn = array("Range rate")
-
-
-MAX_STATIONS = 6
-"""Station numbers are below this."""

@@ -1,0 +1,113 @@
+"""An orbit from a few fixes and no prior, some of which may be wild."""
+
+import itertools
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.frames import transform
+from orbitwin.astro.propagation import ReentryError, State
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.messages.sensors import GpsFixes
+from orbitwin_services.ekf_od.dynamics import Model, chained, fill_long_steps, linear_steps
+from orbitwin_services.ekf_od.state import ORBIT, POSITION, VELOCITY, OrbitFix
+
+FIXES_WANTED = 7
+FEWEST_FIXES = 4
+_MOST_WILD = 2
+_ITERATIONS = 8
+_AGREEMENT_SIGMAS = 3.5
+_MODEL_ERROR_M_S2 = 3e-6
+_LONGEST_SPAN_NS = DAY_NS
+# The filter goes on to use the same fixes, so it must be told next to nothing of them here.
+_LOOSENING = 25.0
+
+
+def acquire(model: Model, fixes: GpsFixes, first: int, fewest: int) -> tuple[OrbitFix | None, int]:
+    """Search from row `first`. Return the orbit at the first good fix, and the row at which the search ended."""
+    failures = 0
+    while fixes.rows - first >= fewest:
+        found = orbit_through(model, fixes.select(slice(first, first + FIXES_WANTED)))
+        if found is not None:
+            return found, first
+        failures += 1
+        first += 1 + failures**2 // 100  # Hurry through a long stretch of nonsense.
+    return None, min(first, fixes.rows)
+
+
+def orbit_through(model: Model, fixes: GpsFixes) -> OrbitFix | None:
+    """Return the orbit at the first fix, if that fix and nearly all the others lie on one."""
+    time_ns = fixes.time_ns
+    if len(time_ns) < FEWEST_FIXES or time_ns[-1] - time_ns[0] > _LONGEST_SPAN_NS:
+        return None
+    given_m_s = fixes.velocity_itrf_m_s if len(fixes.velocity_itrf_m_s) else None
+    position_m, velocity_m_s = transform(time_ns, fixes.position_itrf_m, given_m_s, "ITRF", "GCRF")
+    elapsed_s = (time_ns - time_ns[0]) / SECOND_NS
+    rate_rad_s = math.sqrt(EARTH_MU_M3_S2 / max(np.median(np.linalg.norm(position_m, axis=1)), 1.0) ** 3)
+    furthest = max(int(np.searchsorted(elapsed_s * rate_rad_s, 0.8)) - 1, 1)
+
+    for other in dict.fromkeys([furthest, 1] if velocity_m_s is None else [0, furthest, 1]):
+        try:
+            if velocity_m_s is not None and other == 0:
+                guess = np.concatenate([position_m[0], velocity_m_s[0]])
+            else:
+                guess = _through_two(model, time_ns[[0, other]], position_m[[0, other]], rate_rad_s)
+            found = _through_most(model, time_ns, position_m, guess)
+        except (ReentryError, np.linalg.LinAlgError):
+            continue
+        if found is not None:
+            return found
+    return None
+
+
+def _through_two(model: Model, time_ns: Ints, position_m: Floats, rate_rad_s: float) -> Floats:
+    """Shoot from one position to another, starting from the arc of a circle."""
+    angle_rad = rate_rad_s * (time_ns[1] - time_ns[0]) / SECOND_NS
+    velocity_m_s = (position_m[1] - math.cos(angle_rad) * position_m[0]) * rate_rad_s / math.sin(angle_rad)
+    orbit = np.concatenate([position_m[0], velocity_m_s])
+    for _ in range(_ITERATIONS):
+        reached_m, design = _positions(model, time_ns, orbit)
+        orbit[VELOCITY] += np.linalg.solve(design[1][:, VELOCITY], position_m[1] - reached_m[1])
+        if math.dist(position_m[1], reached_m[1]) < 1000.0:
+            break
+    return orbit
+
+
+def _through_most(model: Model, time_ns: Ints, position_m: Floats, orbit: Floats) -> OrbitFix | None:
+    """Fit every three fixes, keep the fit that suits the most, and refine it on those that it suits."""
+    settings = model.settings
+    sigma_m = math.hypot(*settings.position_sigma_rtn_m, *settings.correlated_sigma_rtn_m)
+    sigma_m += _MODEL_ERROR_M_S2 * (float(time_ns[-1] - time_ns[0]) / SECOND_NS) ** 2
+    needed = max(len(time_ns) - _MOST_WILD, FEWEST_FIXES)
+    triples = np.array(list(itertools.combinations(range(len(time_ns)), 3)))
+    for _ in range(_ITERATIONS):
+        reached_m, design = _positions(model, time_ns, orbit)
+        residual_m = position_m - reached_m
+        fits = np.linalg.pinv(design[triples].reshape(-1, 9, 6)) @ residual_m[triples].reshape(-1, 9, 1)
+        misses_m = np.linalg.norm(residual_m - np.einsum("nij,tj->tni", design, fits[:, :, 0]), axis=2)
+        bars_m = np.sort(misses_m, axis=1)[:, needed - 1]
+        agreeing = misses_m[bars_m.argmin()] <= max(bars_m.min(), _AGREEMENT_SIGMAS * sigma_m)
+        inverse = np.linalg.pinv(design[agreeing].reshape(-1, 6))
+        correction = inverse @ residual_m[agreeing].reshape(-1)
+        orbit = orbit + correction
+        if np.abs(design @ correction).max() < 100.0:
+            if bars_m.min() > _AGREEMENT_SIGMAS * sigma_m or not agreeing[0]:
+                return None
+            covariance = _LOOSENING * sigma_m**2 * inverse @ inverse.T
+            return OrbitFix(time_ns=int(time_ns[0]), orbit=orbit, covariance=covariance)
+    return None
+
+
+def _positions(model: Model, time_ns: Ints, orbit: Floats) -> tuple[Floats, Floats]:
+    """Return the positions at these instants, and their derivatives by the orbit at the first."""
+    radius_m = math.hypot(*orbit[POSITION])
+    if not (radius_m > EARTH_RADIUS_M and orbit[VELOCITY] @ orbit[VELOCITY] < 2 * EARTH_MU_M3_S2 / radius_m):
+        raise ReentryError("the guess is not an orbit about the Earth")
+    state = State(int(time_ns[0]), orbit[POSITION], orbit[VELOCITY])
+    scales = np.ones(2)
+    nominal = model.fly(state, scales, fill_long_steps(time_ns, state))
+    node = nominal.time_ns.searchsorted(time_ns)
+    transition, _ = linear_steps(model, nominal, scales)
+    return nominal.position_m[node], chained(transition[:, ORBIT, ORBIT])[node, POSITION]

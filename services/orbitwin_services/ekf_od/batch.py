@@ -1,0 +1,136 @@
+"""Orbit determination from a whole file of fixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitwin.arrays import Bools, Floats, Ints
+from orbitwin.astro.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
+from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.propagation import Burn, sample_times
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.errors import InputError
+from orbitwin.messages.sensors import Accelerations, GpsFixes
+from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
+from orbitwin_services.ekf_od.arc import Innovations, Solution, join
+from orbitwin_services.ekf_od.dynamics import Model
+from orbitwin_services.ekf_od.measurements import Kind, Tracking
+from orbitwin_services.ekf_od.noise import with_measured_noise
+from orbitwin_services.ekf_od.recovery import Finding
+from orbitwin_services.ekf_od.settings import FilterSettings
+from orbitwin_services.ekf_od.state import POSITION, VELOCITY
+from orbitwin_services.ekf_od.tracker import Tracker
+
+LONGEST_GAP_NS = 3 * DAY_NS
+_SHORTEST_BRIDGE_STEP_NS = SECOND_NS
+
+
+@dataclass(frozen=True)
+class Determination:
+    """The estimates in GCRF, and how they came about. `settings` holds the noise as measured."""
+
+    solution: Solution
+    innovations: Innovations
+    findings: Sequence[Finding]
+    breaks_ns: tuple[int, ...]
+    settings: FilterSettings
+
+    @property
+    def orbit(self) -> Ephemeris:
+        time_ns, mean = self.solution.time_ns, self.solution.mean
+        return Ephemeris(time_ns, mean[:, POSITION], mean[:, VELOCITY], "GCRF", breaks_ns=self.breaks_ns)
+
+    @property
+    def sigma_rtn_m(self) -> Floats:
+        mean = self.solution.mean
+        return sigma_rtn_m(mean[:, POSITION], mean[:, VELOCITY], self.solution.covariance)
+
+    def accepted(self, kind: Kind) -> Bools:
+        return np.asarray(self.innovations.accepted[self.innovations.kind == kind])
+
+    def used_ns(self, kind: Kind) -> Ints:
+        return np.asarray(
+            self.innovations.time_ns[(self.innovations.kind == kind) & self.innovations.accepted]
+        )
+
+
+def sigma_rtn_m(position_m: Floats, velocity_m_s: Floats, covariance: Floats) -> Floats:
+    axes = rtn_axes(position_m, velocity_m_s)
+    return np.asarray(np.sqrt(np.einsum("nij,njk,nik->ni", axes, covariance[:, POSITION, POSITION], axes)))
+
+
+def determine(
+    fixes: Ephemeris,
+    settings: FilterSettings,
+    *,
+    readings: Accelerations | None = None,
+    burns: Sequence[Burn] = (),
+    smooth: bool = False,
+    step_s: float | None = None,
+) -> Determination:
+    """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last fix or reading."""
+    if len(fixes) < FEWEST_FIXES:
+        raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
+    itrf = fixes.to_frame("ITRF")
+    given = GpsFixes.model_validate(
+        {"time_ns": itrf.time_ns, "position_itrf_m": itrf.position_m, "velocity_itrf_m_s": itrf.velocity_m_s}
+    )
+    if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
+        settings = with_measured_noise(Model.of(settings, burns), given)
+    model = Model.of(settings, burns)
+    readings = readings or Accelerations()
+
+    trackers = []
+    cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
+    for first, stop in zip([0, *cuts], [*cuts, given.rows], strict=True):
+        part = given.select(slice(first, stop))
+        followed_ns = readings.time_ns[readings.time_ns < part.time_ns[-1] + LONGEST_GAP_NS]
+        end_ns = int(followed_ns.max(initial=part.time_ns[-1]))
+        wanted_ns = (
+            _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
+        )
+        trackers.append(Tracker(model, Tracking(part, readings=readings), wanted_ns, FEWEST_FIXES))
+        trackers[-1].run(end_ns)
+        trackers[-1].close()
+    trackers = [tracker for tracker in trackers if tracker.solutions]
+    if not trackers:
+        raise InputError(
+            f"the fixes lie on no orbit about the Earth. Check that they are in {fixes.frame} and in metres, that "
+            "they are not hours apart, and position_sigma_rtn_m if you set it"
+        )
+
+    solution = join([tracker.smoothed() if smooth else join(tracker.solutions) for tracker in trackers])
+    breaks_ns = [edge_ns for burn in burns for edge_ns in (burn.start_ns, burn.end_ns)]
+    breaks_ns += [start_ns for tracker in trackers for start_ns in tracker.starts_ns][1:]
+    findings = [finding for tracker in trackers for finding in tracker.findings]
+    for cut in cuts:
+        text = (
+            f"The gap up to {format_time(given.time_ns[cut])[:16]} UTC is too long to bridge. Starting afresh"
+        )
+        findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))
+    return Determination(
+        solution,
+        join([part for tracker in trackers for part in tracker.innovations]),
+        sorted(findings, key=lambda finding: finding.time_ns),
+        tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
+        settings,
+    )
+
+
+def _every(step_s: float, start_ns: int, end_ns: int) -> Ints:
+    time_ns = sample_times(start_ns, end_ns, step_s)
+    return time_ns[(time_ns - start_ns) % round(step_s * SECOND_NS) == 0]
+
+
+def _bridged(time_ns: Ints, end_ns: int) -> Ints:
+    """Return the instants of the fixes, with more at their usual spacing in each gap and up to the end."""
+    if len(time_ns) < 2:
+        return time_ns
+    step_ns = max(int(np.sort(np.diff(time_ns))[(len(time_ns) - 2) // 2]), _SHORTEST_BRIDGE_STEP_NS)
+    if (end_ns - time_ns[0]) // step_ns > MAX_RESAMPLED_ROWS:
+        raise InputError(f"bridging the gaps gives over {MAX_RESAMPLED_ROWS:,} rows. Give a longer --step")
+    bounds_ns = np.append(time_ns[1:] - step_ns // 2, end_ns + 1)
+    gaps = np.flatnonzero(bounds_ns - time_ns > step_ns)
+    bridges_ns = [np.arange(time_ns[gap] + step_ns, bounds_ns[gap], step_ns) for gap in gaps]
+    return np.sort(np.concatenate([time_ns, *bridges_ns]))

@@ -1,0 +1,170 @@
+"""The filter's world: a nominal orbit from the full force model, and linear steps of the deviation from it."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.forces import Forces
+from orbitwin.astro.gravity import GravityField, gravity_field
+from orbitwin.astro.propagation import Burn, State, Trajectory, advance
+from orbitwin.astro.space_weather import SpaceWeather
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.messages.base import Vector
+from orbitwin_services.ekf_od.settings import FilterSettings
+from orbitwin_services.ekf_od.state import EMPIRICAL, SCALES, Incident, Layout, indices
+from orbitwin_services.ekf_od.variational import fill_steps
+
+DAY_S = 86400.0
+LONGEST_STEP_RAD = 0.2
+LONGEST_STEP_S = 600.0
+SHORTEST_BURN_S = 0.1
+# Real density swings about any model by some tens of per cent within a revolution.
+DENSITY_RIPPLE = 0.2
+DENSITY_RIPPLE_S = 600.0
+KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
+HIGHEST_DEGREE = 400
+# Gravity conserves energy, so what a model omits of it hardly accumulates along the track.
+OMITTED_GRAVITY_RTN = np.array([1.0, 0.01, 1.0])
+
+
+@dataclass(frozen=True)
+class Model:
+    """The settings with what is known of the world: the weather (None is the recorded table) and the burns."""
+
+    settings: FilterSettings
+    layout: Layout
+    weather: SpaceWeather | None = None
+    burns: Sequence[Burn] = ()
+
+    @classmethod
+    def of(cls, settings: FilterSettings, burns: Sequence[Burn] = ()) -> "Model":
+        return cls(settings, Layout.of(settings), None, burns)
+
+    def forces(self, scales: Floats | Sequence[float] = (1.0, 1.0)) -> Forces:
+        return Forces(
+            self.settings.degree,
+            tides=self.settings.tides,
+            drag_area_m2=self.settings.drag_m2_kg * scales[0],
+            srp_area_m2=self.settings.srp_m2_kg * scales[1],
+            weather=self.weather,
+        )
+
+    def burns_between(self, start_ns: int, end_ns: int) -> list[Burn]:
+        return [burn for burn in self.burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
+
+    def fly(self, state: State, scales: Floats, time_ns: Ints) -> Trajectory:
+        return advance(state, time_ns, self.forces(scales), self.burns_between(state.time_ns, time_ns[-1]))
+
+
+def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) -> Burn:
+    """Return a burn for a spacecraft of unit mass."""
+    half_ns = round(max(math.hypot(*dv_rtn_m_s) / acceleration_m_s2, SHORTEST_BURN_S) * SECOND_NS / 2)
+    return Burn(middle_ns - half_ns, middle_ns + half_ns, np.array(dv_rtn_m_s) * SECOND_NS / (2 * half_ns))
+
+
+def fill_long_steps(time_ns: Ints, state: State) -> Ints:
+    """Add instants where a step would be too long for the variational equations, even at perigee."""
+    radius_m, speed_m_s = math.hypot(*state.position_m), math.hypot(*state.velocity_m_s)
+    climb_m2_s = float(state.position_m @ state.velocity_m_s)
+    momentum_m2_s = math.sqrt(max((radius_m * speed_m_s) ** 2 - climb_m2_s**2, 1.0))
+    semi_latus_rectum_m = momentum_m2_s**2 / EARTH_MU_M3_S2
+    eccentricity = math.hypot(
+        semi_latus_rectum_m / radius_m - 1, momentum_m2_s * climb_m2_s / (radius_m * EARTH_MU_M3_S2)
+    )
+    perigee_m = max(semi_latus_rectum_m / (1 + eccentricity), EARTH_RADIUS_M)
+    longest_s = min(LONGEST_STEP_RAD * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
+    steps_ns = np.diff(time_ns)
+    parts = np.maximum(-(steps_ns // -round(longest_s * SECOND_NS)), 1)
+    if not len(parts) or parts.max() == 1:
+        return time_ns
+    step = np.repeat(np.arange(len(parts)), parts)
+    part = np.arange(len(step)) - (np.cumsum(parts) - parts)[step]
+    return np.append(time_ns[step] + (steps_ns // parts)[step] * part, time_ns[-1])
+
+
+def linear_steps(
+    model: Model, nominal: Trajectory, scales: Floats, incident: Incident | None = None
+) -> tuple[Floats, Floats]:
+    """Return the transition matrix and the process noise of the step that ends at each node."""
+    settings, layout, time_ns = model.settings, model.layout, nominal.time_ns
+    step_s = np.zeros(len(time_ns))
+    step_s[1:] = (time_ns[1:] - time_ns[:-1]) / SECOND_NS
+    transition, noise = np.zeros((2, len(time_ns), layout.size, layout.size))
+    kept = transition.reshape(len(time_ns), -1)[:, :: layout.size + 1]
+    added = noise.reshape(len(time_ns), -1)[:, :: layout.size + 1]
+    kept[:] = 1.0
+
+    for states, correlation_s in (
+        (EMPIRICAL, settings.empirical_correlation_s),
+        (layout.fix_error, settings.correlation_s),
+    ):
+        if indices(states):
+            kept[:, states] = np.exp(-step_s / correlation_s)[:, None]
+            added[:, states] = (1 - kept[:, states] ** 2) * layout.prior_sigma[states] ** 2
+    walks = np.array([settings.drag_scale_walk, settings.srp_scale_walk]) * (layout.prior_sigma[SCALES] > 0)
+    added[:, SCALES] = (walks * np.maximum(scales, 0.1)) ** 2 * step_s[:, None] / DAY_S
+    for bias, drift in zip(indices(layout.bias), indices(layout.drift), strict=False):
+        transition[:, bias, drift] = step_s
+        added[:, drift] = settings.accelerometer.drift_walk_m_s3**2 * step_s / DAY_S
+
+    fill_steps(
+        model.forces().prepare(time_ns[0], time_ns[-1]),
+        time_ns,
+        nominal.position_m,
+        nominal.velocity_m_s,
+        nominal.density_kg_m3,
+        float(scales[0]),
+        float(settings.empirical_correlation_s),
+        _white_noise_rtn_m2_s3(model, nominal, float(scales[0]), incident),
+        transition,
+        noise,
+    )
+    return transition, noise
+
+
+def chained(transition: Floats) -> Floats:
+    """Return the transition matrix from the first node to each node."""
+    total = transition.copy()
+    for node in range(1, len(total)):
+        total[node] = transition[node] @ total[node - 1]
+    return total
+
+
+def _white_noise_rtn_m2_s3(
+    model: Model, nominal: Trajectory, drag_scale: float, incident: Incident | None
+) -> Floats:
+    settings, time_ns = model.settings, nominal.time_ns
+    radius_m = np.sqrt(np.einsum("ni,ni->n", nominal.position_m, nominal.position_m))
+    omitted = np.exp(np.interp(radius_m, *_omitted_gravity(gravity_field(), settings.degree)))
+    noise = omitted[:, None] * OMITTED_GRAVITY_RTN + settings.process_noise_rtn_m2_s3
+    drag_m_s2 = 0.5 * drag_scale * settings.drag_m2_kg * nominal.density_kg_m3 * EARTH_MU_M3_S2 / radius_m
+    noise[:, 1] += 2 * DENSITY_RIPPLE_S * (DENSITY_RIPPLE * drag_m_s2) ** 2
+    for burn in model.burns_between(time_ns[0], time_ns[-1]):
+        duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
+        spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s
+        noise[(time_ns > burn.start_ns) & (time_ns <= burn.end_ns)] += spread_m2_s3
+    if incident is not None:
+        noise[(time_ns > incident.start_ns) & (time_ns <= incident.end_ns)] += incident.noise_m2_s3
+    return np.asarray(noise)
+
+
+@functools.cache
+def _omitted_gravity(field: GravityField, degree: int) -> tuple[Floats, Floats]:
+    """Return radii, and the logarithm of the white noise that stands for the gravity above `degree` there.
+
+    Degree n pulls with variance ((n + 1) g)^2 (R / r)^2n sum(C^2 + S^2), spread over n cycles a revolution,
+    which at low frequency is a spectral density of 2 variance / (n rate).
+    """
+    n = np.arange(max(degree + 1, 2), HIGHEST_DEGREE + 1)
+    power = (2 * n + 1) * (KAULA_RULE / n**2) ** 2
+    known = n[n <= field.max_degree]
+    power[: len(known)] = (field.cosine[known] ** 2 + field.sine[known] ** 2).sum(axis=1)
+    radius_m = EARTH_RADIUS_M + np.geomspace(100e3, 1e9, 120)[:, None]
+    variance = ((n + 1) * EARTH_MU_M3_S2 / radius_m**2) ** 2 * (EARTH_RADIUS_M / radius_m) ** (2 * n) * power
+    density = (2 * variance / (n * np.sqrt(EARTH_MU_M3_S2 / radius_m**3))).sum(axis=1)
+    return radius_m[:, 0], np.log(density + 1e-300)

@@ -1,0 +1,219 @@
+"""The ground role: measurements in; estimates, residuals and predictions out."""
+
+from typing import get_args
+
+import numpy as np
+from pydantic import Field
+
+from orbitwin.astro.nominal import initial_state
+from orbitwin.astro.propagation import Burn, ReentryError, propagate
+from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.time import DAY_NS, SECOND_NS, to_datetime64
+from orbitwin.bus.role import Context, Inputs, Outputs, Role
+from orbitwin.clock import Window
+from orbitwin.errors import InputError
+from orbitwin.messages import burns
+from orbitwin.messages.base import State
+from orbitwin.messages.estimation import Estimates, Prediction, Residuals
+from orbitwin.messages.sensors import GpsFixes
+from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, PREDICTION, RANGING, RESIDUALS, THRUST
+from orbitwin_services.ekf_od.acquisition import FIXES_WANTED
+from orbitwin_services.ekf_od.arc import Innovations, Solution, join, solution_of
+from orbitwin_services.ekf_od.dynamics import Model, finite_burn
+from orbitwin_services.ekf_od.measurements import Kind, Tracking
+from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
+from orbitwin_services.ekf_od.state import (
+    DRAG,
+    ORBIT,
+    POSITION,
+    SCALES,
+    SRP,
+    VELOCITY,
+    Layout,
+    OrbitFix,
+    Track,
+    start_track,
+)
+from orbitwin_services.ekf_od.tracker import Tracker
+
+HOUR_NS = 3600 * SECOND_NS
+_FIXES_KEPT = 2 * FIXES_WANTED
+_MANY_REJECTED = 5
+
+
+class EkfOdState(State):
+    track: Track | None = None
+    started: bool = False
+    fixes: GpsFixes = Field(default_factory=GpsFixes)
+    """The last few, to start or restart from, and any that are tagged in the future."""
+    released: list[burns.Burn] = Field(default_factory=list)
+    prediction_due: bool = True
+    complaints: list[str] = Field(default_factory=list)
+    """Troubles of the last window, which are not reported again while they last."""
+
+
+class EkfOd(Role[EkfOdSettings, EkfOdState]):
+    side = "ground"
+    reads = {GPS: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1}
+    writes = (ESTIMATES, RESIDUALS, PREDICTION)
+
+    def __init__(self, settings: EkfOdSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        if not {GPS.name, RANGING.name} & context.wired:
+            raise InputError("[ekf_od] has nothing to track with. Add a [gps] or a [ranging] table")
+        self._layout = Layout.of(settings)
+        self._planned = [self._finite(burn.at, burn.dv_rtn_m_s) for burn in context.burns]
+
+    def step(self, window: Window, inputs: Inputs) -> Outputs:
+        outputs = Outputs()
+        state = self.state
+        model = self._model(window, inputs[THRUST])
+        before = self._track(window)
+        tracking = Tracking(self._fixes(inputs[GPS]), inputs[RANGING], inputs[ACCELEROMETER])
+        ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
+        tracker = Tracker(
+            model,
+            tracking,
+            np.append(ticks_ns[ticks_ns > window.start_ns], window.end_ns),
+            FIXES_WANTED,
+            before,
+        )
+        tracker.run(window.end_ns)
+
+        state.track = tracker.track
+        future = int(tracking.fixes.time_ns.searchsorted(window.end_ns))
+        state.fixes = tracking.fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
+        for finding in tracker.findings:
+            outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
+            state.prediction_due |= self.settings.prediction.on_burn and finding.dv_rtn_m_s is not None
+        if tracker.solutions:
+            solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
+            outputs[ESTIMATES] = _estimates(solution, window, model)
+            innovations = join(tracker.innovations)
+            outputs[RESIDUALS] = _residuals(innovations, window.start_ns)
+            self._complain(window, innovations, inputs[GPS], outputs)
+        else:
+            self._complain_of_no_orbit(window, tracker.first_fix, outputs)
+        state.prediction_due |= self._scheduled(window)
+        if state.prediction_due and state.track is not None:
+            self._predict(model, state.track, outputs)
+        return outputs
+
+    def _finite(self, middle_ns: int, dv_rtn_m_s: tuple[float, float, float]) -> Burn:
+        return finite_burn(middle_ns, dv_rtn_m_s, self.settings.burn_acceleration_m_s2)
+
+    def _model(self, window: Window, thrust: burns.Burns) -> Model:
+        state, prediction = self.state, self.settings.prediction
+        recent = [burn for burn in state.released if burn.time_ns > window.start_ns - DAY_NS]
+        state.released = recent + list(thrust.burns)
+        horizon_ns = window.end_ns + prediction.span_h * HOUR_NS
+        state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in thrust.burns)
+        known = self._planned + [self._finite(burn.time_ns, burn.dv_rtn_m_s) for burn in state.released]
+        weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
+        return Model(self.settings, self._layout, weather, known)
+
+    def _track(self, window: Window) -> Track | None:
+        """Return the estimate at the window's start: the last window's, or without GPS the nominal orbit."""
+        track, settings = self.state.track, self.settings
+        if track is not None and len(track.mean) != self._layout.size:  # A fork has changed the settings.
+            return start_track(self._layout, track.orbit_fix, track)
+        if self.state.started or GPS.name in self.context.wired or self.context.orbit is None:
+            return track
+        self.state.started = True
+        variances = np.repeat([settings.prior_sigma_m**2, settings.prior_sigma_m_s**2], 3)
+        orbit = np.concatenate(initial_state(self.context.orbit, window.start_ns))
+        return start_track(
+            self._layout, OrbitFix(time_ns=window.start_ns, orbit=orbit, covariance=np.diag(variances))
+        )
+
+    def _fixes(self, new: GpsFixes) -> GpsFixes:
+        """Return the kept fixes and the new ones, thinned, and without any that are out of order."""
+        old = self.state.fixes
+        if new.rows == 0:
+            return old
+        step_ns = max(round(self.settings.fix_step_s * SECOND_NS), 1)
+        slot = (np.concatenate([old.time_ns, new.time_ns]) - self.context.clock.start_ns) // step_ns
+        keep = np.append(True, slot[1:] > np.maximum.accumulate(slot)[:-1])
+        alike = bool(len(old.velocity_itrf_m_s)) == bool(len(new.velocity_itrf_m_s))
+        return GpsFixes.join([old, new]).select(keep) if alike else new.select(keep[old.rows :])
+
+    def _scheduled(self, window: Window) -> bool:
+        prediction = self.settings.prediction
+        due_ns = self.context.clock.ticks(window, prediction.every_h * 3600)
+        if prediction.weekdays is None or len(due_ns) == 0:
+            return len(due_ns) > 0
+        days = to_datetime64(due_ns).astype("datetime64[D]").tolist()
+        return any(get_args(Weekday)[day.weekday()] in prediction.weekdays for day in days)
+
+    def _predict(self, model: Model, track: Track, outputs: Outputs) -> None:
+        prediction = self.settings.prediction
+        if track.time_ns < self.context.clock.start_ns + prediction.after_h * HOUR_NS:
+            return
+        self.state.prediction_due = False
+        end_ns = track.time_ns + round(prediction.span_h * HOUR_NS)
+        known = model.burns_between(track.time_ns, end_ns)
+        try:
+            orbit = propagate(track.state, end_ns, model.forces(track.mean[SCALES]), prediction.step_s, known)
+        except ReentryError as error:
+            outputs.event(track.time_ns, "no_prediction", f"No prediction: {error}", "error")
+        else:
+            outputs[PREDICTION] = Prediction.of(orbit)
+
+    def _complain(self, window: Window, innovations: Innovations, fixes: GpsFixes, outputs: Outputs) -> None:
+        """Report whole streams that go unused. Single outliers are in the residuals."""
+        troubles = {}
+        rejected = np.bincount(innovations.kind[~innovations.accepted], minlength=len(Kind))
+        for kind in np.flatnonzero(rejected >= _MANY_REJECTED):
+            total = np.count_nonzero(innovations.kind == kind)
+            if 4 * rejected[kind] > total:
+                name = Kind(kind).name.lower()
+                troubles[f"{name}_rejected"] = (
+                    f"The gate rejected {rejected[kind]} of {total} measurements of {name.replace('_', ' ')}"
+                )
+        if fixes.rows and fixes.time_ns[-1] < window.start_ns:
+            troubles["fixes_late"] = "The fixes are tagged before their window, too late to be used"
+        self._report(window, troubles, outputs)
+
+    def _complain_of_no_orbit(self, window: Window, skipped: int, outputs: Outputs) -> None:
+        text = "The fixes lie on no orbit to within position_sigma_rtn_m, so there is no estimate"
+        self._report(window, {"no_orbit": text} if skipped >= FIXES_WANTED else {}, outputs)
+
+    def _report(self, window: Window, troubles: dict[str, str], outputs: Outputs) -> None:
+        for kind, text in troubles.items():
+            if kind not in self.state.complaints:
+                outputs.event(window.start_ns, kind, text, "warning")
+        self.state.complaints = list(troubles)
+
+
+def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
+    edges_ns = {edge for burn in model.burns for edge in (burn.start_ns, burn.end_ns)}
+    # After a restart from fixes of earlier windows, rows can repeat what has been published.
+    rows = np.append(True, solution.time_ns[1:] > np.maximum.accumulate(solution.time_ns)[:-1])
+    rows &= solution.time_ns >= window.start_ns
+    mean, covariance = solution.mean[rows], solution.covariance[rows]
+    return Estimates(
+        time_ns=solution.time_ns[rows],
+        position_gcrf_m=mean[:, POSITION],
+        velocity_gcrf_m_s=mean[:, VELOCITY],
+        breaks_ns=np.array(sorted(edge for edge in edges_ns if window.start_ns <= edge <= window.end_ns)),
+        covariance_gcrf=covariance[:, ORBIT, ORBIT],
+        drag_scale=mean[:, DRAG],
+        drag_scale_sigma=np.sqrt(covariance[:, DRAG, DRAG]),
+        srp_scale=mean[:, SRP],
+        srp_scale_sigma=np.sqrt(covariance[:, SRP, SRP]),
+        healthy=solution.healthy[rows],
+        drag_m2_kg=model.settings.drag_m2_kg,
+        srp_m2_kg=model.settings.srp_m2_kg,
+    )
+
+
+def _residuals(innovations: Innovations, start_ns: int) -> Residuals:
+    is_range = innovations.kind == Kind.RANGE
+    rows = (is_range | (innovations.kind == Kind.POSITION)) & (innovations.time_ns >= start_ns)
+    residual, is_range = innovations.residual[rows], is_range[rows]
+    columns = {"time_ns": innovations.time_ns[rows], "accepted": innovations.accepted[rows]}
+    if not is_range.all():
+        columns["residual_rtn_m"] = np.where(is_range[:, None], np.nan, residual)
+    if is_range.any():
+        columns["range_residual_m"] = np.where(is_range, residual[:, 0], np.nan)
+    return Residuals.model_validate(columns)

@@ -1,0 +1,84 @@
+"""Measures how noisy a file's fixes are, so that no receiver's figures need be the default."""
+
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats
+from orbitwin.astro.frames import rtn_axes, transform
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.messages.sensors import GpsFixes
+from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
+from orbitwin_services.ekf_od.dynamics import Model
+from orbitwin_services.ekf_od.measurements import Tracking
+from orbitwin_services.ekf_od.settings import FilterSettings
+from orbitwin_services.ekf_od.state import POSITION, VELOCITY
+from orbitwin_services.ekf_od.tracker import Tracker
+
+SAMPLE_FIXES = 480
+FEWEST_TO_MEASURE = 20
+_FIRST_GUESS_M = 30.0
+_LEAST_SIGMA_M = 0.01
+_MOST_ROUNDS = 4
+_WILD_SIGMAS = 4.0
+_MEDIAN_TO_SIGMA = 1.4826
+
+
+def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings:
+    """Return the settings with the white and the correlated noise of the first fixes.
+
+    Those fixes are smoothed under a guess of their noise, whose residuals give the next guess, until it settles.
+    """
+    sample = fixes.select(slice(SAMPLE_FIXES))
+    settings = _with_noise(model.settings, np.full(3, _FIRST_GUESS_M), np.zeros(3))
+    for number in range(_MOST_ROUNDS):
+        trial = Model.of(settings.model_copy(update={"velocity": False}), model.burns)
+        tracker = Tracker(trial, Tracking(sample), sample.time_ns, FEWEST_FIXES)
+        tracker.run(int(sample.time_ns[-1]))
+        if sum(len(solution.time_ns) for solution in tracker.solutions) < FEWEST_TO_MEASURE:
+            return settings if number else model.settings
+        guess_m = _total_m(settings)
+        settings = _with_noise(settings, *_noise_of_residuals(tracker, sample, hidden=number > 0))
+        if number > 0 and 0.7 < _total_m(settings) / guess_m < 1.4:
+            break
+    return settings
+
+
+def _noise_of_residuals(tracker: Tracker, fixes: GpsFixes, hidden: bool) -> tuple[Floats, Floats]:
+    """Split the variance by that of the change between neighbours: 2 white + 2 correlated (1 - e^(-h / T))."""
+    orbit = tracker.smoothed()
+    at_fix = np.isin(orbit.time_ns, fixes.time_ns)
+    time_ns, mean = orbit.time_ns[at_fix], orbit.mean[at_fix]
+    fix_m, _ = transform(
+        time_ns, fixes.position_itrf_m[fixes.time_ns.searchsorted(time_ns)], None, "ITRF", "GCRF"
+    )
+    axes = rtn_axes(mean[:, POSITION], mean[:, VELOCITY])
+    residual_m = np.einsum("nij,nj->ni", axes, fix_m - mean[:, POSITION])
+
+    total_m2 = _mean_square(residual_m)
+    if hidden:  # The orbit has absorbed about as much of the error as its own variance.
+        covariance = orbit.covariance[at_fix][:, POSITION, POSITION]
+        total_m2 += np.minimum(
+            np.median(np.einsum("nij,njk,nik->ni", axes, covariance, axes), axis=0), total_m2
+        )
+    kept = math.exp(-np.median(np.diff(time_ns)) / SECOND_NS / tracker.model.settings.correlation_s)
+    shared_m2 = total_m2 - _mean_square(np.diff(residual_m, axis=0)) / 2
+    correlated_m2 = np.clip(shared_m2 / max(kept, 0.5), 0.0, 0.98 * total_m2)
+    return np.sqrt(total_m2 - correlated_m2), np.sqrt(correlated_m2)
+
+
+def _mean_square(values: Floats) -> Floats:
+    """By column, leaving out values that are wild beside the median."""
+    tame = np.abs(values) <= _WILD_SIGMAS * _MEDIAN_TO_SIGMA * np.median(np.abs(values), axis=0)
+    return np.asarray(np.mean(values**2, axis=0, where=tame))
+
+
+def _with_noise(settings: FilterSettings, white_m: Floats, correlated_m: Floats) -> FilterSettings:
+    white = tuple(np.maximum(white_m, _LEAST_SIGMA_M).tolist())
+    return settings.model_copy(
+        update={"position_sigma_rtn_m": white, "correlated_sigma_rtn_m": tuple(correlated_m.tolist())}
+    )
+
+
+def _total_m(settings: FilterSettings) -> float:
+    return math.hypot(*settings.position_sigma_rtn_m, *settings.correlated_sigma_rtn_m)

@@ -1,0 +1,136 @@
+"""The state vector, and all that the filter carries from one arc to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitwin.arrays import Floats
+from orbitwin.astro.propagation import State
+from orbitwin.messages.base import FloatArray, Record
+from orbitwin.messages.sensors import MAX_STATIONS
+from orbitwin_services.ekf_od.settings import FilterSettings
+
+POSITION = slice(0, 3)
+VELOCITY = slice(3, 6)
+ORBIT = slice(0, 6)
+DRAG = 6
+SRP = 7
+SCALES = slice(6, 8)
+CORE = slice(0, 8)
+EMPIRICAL = slice(8, 11)
+DYNAMIC_STATES = 11
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the sensors' errors lie, after the states that move the orbit. One that is off is an empty slice."""
+
+    fix_error: slice
+    bias: slice
+    drift: slice
+    range_bias: slice
+    prior_sigma: Floats
+
+    @classmethod
+    def of(cls, settings: FilterSettings) -> "Layout":
+        sigmas = [0.0] * 6
+        sigmas.append(settings.drag_scale_sigma if settings.drag_m2_kg else 0.0)
+        sigmas.append(settings.srp_scale_sigma if settings.srp_m2_kg else 0.0)
+        sigmas += settings.empirical_sigma_rtn_m_s2
+
+        def optional(prior: tuple[float, ...], wanted: bool) -> slice:
+            first = len(sigmas)
+            sigmas.extend(prior if wanted else ())
+            return slice(first, len(sigmas))
+
+        sensor = settings.accelerometer
+        drifts = sensor.drift_sigma_m_s3 > 0 or sensor.drift_walk_m_s3 > 0
+        return cls(
+            optional(settings.correlated_sigma_rtn_m, any(settings.correlated_sigma_rtn_m)),
+            optional((sensor.bias_sigma_m_s2,) * 3, drifts or sensor.bias_sigma_m_s2 > 0),
+            optional((sensor.drift_sigma_m_s3,) * 3, drifts),
+            optional((settings.range_bias_sigma_m,) * MAX_STATIONS, settings.range_bias_sigma_m > 0),
+            np.array(sigmas),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.prior_sigma)
+
+
+def indices(states: slice) -> range:
+    return range(states.start, states.stop)
+
+
+class OrbitFix(Record):
+    """Position and velocity in GCRF with their covariance, from which the filter can start."""
+
+    time_ns: int
+    orbit: FloatArray
+    covariance: FloatArray
+
+
+class Watch(Record):
+    """The running test of whether the measurements still agree with the filter."""
+
+    score: float = 0.0
+    calm_ns: int
+    """The last measurement that left the score at zero."""
+    first_miss_m: float = 0.0
+    """The residual of the one after it."""
+    quiet_ns: int
+    """No alarm is raised up to this instant."""
+
+
+class Incident(Record):
+    """A disagreement under repair: extra noise from `start_ns` to `end_ns`, or a restart."""
+
+    start_ns: int
+    end_ns: int
+    settled_ns: int
+    noise_m2_s3: float = 0.0
+    tries: int = 1
+    restart: OrbitFix | None = None
+    before: OrbitFix | None = None
+    """The orbit as it was, from which the cause is worked out at `settled_ns`."""
+
+
+class Track(Record):
+    """The estimate at one instant. Measurements up to `used_ns` are in it."""
+
+    time_ns: int
+    used_ns: int
+    mean: FloatArray
+    covariance: FloatArray
+    watch: Watch
+    incident: Incident | None = None
+
+    @property
+    def state(self) -> State:
+        return State(self.time_ns, self.mean[POSITION], self.mean[VELOCITY])
+
+    @property
+    def orbit_fix(self) -> OrbitFix:
+        return OrbitFix(
+            time_ns=self.time_ns, orbit=self.mean[ORBIT], covariance=self.covariance[ORBIT, ORBIT]
+        )
+
+    def changed(self, **fields: object) -> "Track":
+        return self.model_copy(update=fields)
+
+
+def start_track(layout: Layout, fix: OrbitFix, old: Track | None = None) -> Track:
+    """Start from an orbit. Of an `old` track, the two scales and any open incident are kept."""
+    mean = np.zeros(layout.size)
+    mean[ORBIT] = fix.orbit
+    mean[SCALES] = 1.0 if old is None else old.mean[SCALES]
+    covariance = np.diag(layout.prior_sigma**2)
+    covariance[ORBIT, ORBIT] = fix.covariance
+    return Track(
+        time_ns=fix.time_ns,
+        used_ns=fix.time_ns - 1,
+        mean=mean,
+        covariance=covariance,
+        watch=Watch(calm_ns=fix.time_ns, quiet_ns=fix.time_ns if old is None else old.watch.quiet_ns),
+        incident=None if old is None else old.incident,
+    )

@@ -1,0 +1,86 @@
+"""What `orbitwin od` says of its result."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from orbitwin.astro.time import format_time
+from orbitwin.cli.result import Table
+from orbitwin.errors import DataWarning
+from orbitwin.formats.orbit_files import Fixes
+from orbitwin_services.ekf_od.batch import Determination
+from orbitwin_services.ekf_od.measurements import Kind
+from orbitwin_services.ekf_od.state import DRAG, SRP
+
+_EVENTS_SHOWN = 20
+_WORRYING_SHARE = 0.2
+_ADVICE = {
+    Kind.POSITION: ("fixes", "position_sigma_rtn_m, and the events"),
+    Kind.VELOCITY: ("velocities", "their frame and velocity_sigma_rtn_m_s, or set velocity=false"),
+    Kind.ACCELERATION: ("readings", "accelerometer.axes, .sigma_m_s2 and .bias_sigma_m_s2"),
+}
+
+
+def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], list[str | Table]]:
+    """Return the JSON keys and the text, and warn of any stream that was largely rejected."""
+    settings, innovations = result.settings, result.innovations
+    counts = {kind: (len(result.used_ns(kind)), len(result.accepted(kind))) for kind in _ADVICE}
+    used = counts[Kind.POSITION][0]
+    counts[Kind.POSITION] = used, len(fixes.orbit)
+    for kind, (taken, total) in counts.items():
+        if total - taken > _WORRYING_SHARE * total:
+            text = (
+                f"{total - taken:,} of {total:,} {_ADVICE[kind][0]} were rejected. Check {_ADVICE[kind][1]}"
+            )
+            warnings.warn(text, DataWarning, stacklevel=1)
+
+    residual_m = innovations.residual[(innovations.kind == Kind.POSITION) & innovations.accepted]
+    residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
+    sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
+    mean, covariance = result.solution.mean[-1], result.solution.covariance[-1]
+    figures: dict[str, object] = {
+        "fixes": {**fixes.counts(), "used": used, "rejected": len(fixes.orbit) - used},
+        "position_sigma_rtn_m": list(settings.position_sigma_rtn_m),
+        "correlated_sigma_rtn_m": list(settings.correlated_sigma_rtn_m),
+        "residual_rms_rtn_m": residual_rms_m,
+        "median_sigma_rtn_m": sigma_m,
+        "events": [
+            {
+                "time_utc": format_time(item.time_ns),
+                "kind": item.kind,
+                "text": item.text,
+                "dv_rtn_m_s": item.dv_rtn_m_s,
+            }
+            for item in result.findings
+        ],
+    }
+    shown: list[str | Table] = [f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"]
+    for kind in (Kind.VELOCITY, Kind.ACCELERATION):
+        taken, total = counts[kind]
+        figures[_ADVICE[kind][0]] = {"used": taken, "rejected": total - taken}
+        shown += [f"{taken:,} {_ADVICE[kind][0]} used and {total - taken:,} rejected"] * (total > 0)
+    rows = [
+        _row("White noise of the fixes", settings.position_sigma_rtn_m),
+        _row("Correlated error of the fixes", settings.correlated_sigma_rtn_m),
+        _row("Innovations, RMS", residual_rms_m),
+        _row("Sigma of the orbit, median", sigma_m),
+    ]
+    shown.append(Table("Position (m)", ("", "Radial", "Along-track", "Normal"), rows))
+    for key, label, state, nominal_m2_kg in (
+        ("drag", "Drag: Cd A / m", DRAG, settings.drag_m2_kg),
+        ("srp", "Solar pressure: Cr A / m", SRP, settings.srp_m2_kg),
+    ):
+        scale, sigma = float(mean[state]), math.sqrt(covariance[state, state])
+        figures |= {f"{key}_scale": scale, f"{key}_scale_sigma": sigma, f"{key}_m2_kg": scale * nominal_m2_kg}
+        value = f"{scale * nominal_m2_kg:.4f} +- {sigma * nominal_m2_kg:.4f} m2/kg"
+        shown += [f"{label} = {value} at the end (scale {scale:.2f})"] * (nominal_m2_kg > 0)
+    shown += [finding.text for finding in result.findings[:_EVENTS_SHOWN]]
+    if len(result.findings) > _EVENTS_SHOWN:
+        shown.append(f"... and {len(result.findings) - _EVENTS_SHOWN:,} more events, which --json lists")
+    return figures, shown
+
+
+def _row(label: str, values: Iterable[float]) -> list[str]:
+    return [label, *(f"{value:.3f}" for value in values)]

@@ -1,0 +1,165 @@
+"""The filter over any span: acquisition, one arc after another, and going back to repair an incident."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.propagation import ReentryError
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin_services.ekf_od.acquisition import acquire
+from orbitwin_services.ekf_od.arc import MOST_NODES, Innovations, Leg, Solution, join, run_arc
+from orbitwin_services.ekf_od.dynamics import Model
+from orbitwin_services.ekf_od.kalman import Alarm, smooth_arc
+from orbitwin_services.ekf_od.measurements import Tracking
+from orbitwin_services.ekf_od.recovery import Finding, alarm_finding, explain, respond
+from orbitwin_services.ekf_od.state import ORBIT, Incident, Track, start_track
+
+_LONGEST_ARC_NS = DAY_NS // 4
+_FEWEST_NODES = 8
+
+
+@dataclass(frozen=True)
+class _Done:
+    leg: Leg
+    solution: Solution
+    innovations: Innovations
+
+
+@dataclass
+class Tracker:
+    """Set `track` to go on from an estimate. With none, it starts from the fixes from row `first_fix` on."""
+
+    model: Model
+    tracking: Tracking
+    wanted_ns: Ints
+    fewest_fixes: int
+    track: Track | None = None
+    first_fix: int = 0
+    fresh: bool = False
+    findings: list[Finding] = field(default_factory=list)
+    _done: list[_Done] = field(default_factory=list)
+    _most_nodes: int = MOST_NODES
+
+    def run(self, end_ns: int) -> None:
+        while True:
+            if self.track is None:
+                found, self.first_fix = acquire(
+                    self.model, self.tracking.fixes, self.first_fix, self.fewest_fixes
+                )
+                if found is None or found.time_ns >= end_ns:
+                    return
+                self.track, self.fresh = start_track(self.model.layout, found), True
+            self.track = self._tend_incident(self.track)
+            if self.track.time_ns >= end_ns:
+                return
+            self._run_leg(Leg(self.track, _next_stop_ns(self.track, end_ns), self._most_nodes, self.fresh))
+
+    def close(self) -> None:
+        """Explain an open incident as well as the data so far allow."""
+        incident = None if self.track is None else self.track.incident
+        if self.track is not None and incident is not None and incident.before is not None:
+            self.findings.append(explain(self.model, incident, incident.before, self.track))
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [done.solution for done in self._done]
+
+    @property
+    def innovations(self) -> list[Innovations]:
+        return [done.innovations for done in self._done]
+
+    @property
+    def starts_ns(self) -> list[int]:
+        return [done.leg.start.time_ns for done in self._done if done.leg.fresh]
+
+    def smoothed(self) -> Solution:
+        """Run each arc again, last first, and smooth it. So memory does not grow with the square of the state."""
+        parts = []
+        later: tuple[Floats, Floats] | None = None
+        for done in reversed(self._done):
+            arc = run_arc(self.model, self.tracking, self.wanted_ns, done.leg)
+            mean, covariance = later or (arc.end.mean, arc.end.covariance)
+            last = mean - arc.nominal[-1], covariance
+            deviation, covariance = smooth_arc(arc.steps, arc.deviation, arc.covariance, last)
+            parts.append(arc.solution(deviation, covariance))
+            later = None if done.leg.fresh else (arc.nominal[0] + deviation[0], covariance[0])
+        return join(parts[::-1])
+
+    def _run_leg(self, leg: Leg) -> None:
+        try:
+            arc = run_arc(self.model, self.tracking, self.wanted_ns, leg)
+        except ReentryError as error:
+            if self._most_nodes == _FEWEST_NODES:
+                self._lose(leg.start, str(error))
+            self._most_nodes = max(self._most_nodes // 4, _FEWEST_NODES)
+            return
+        self._done.append(_Done(leg, arc.solution(arc.deviation, arc.covariance), arc.innovations))
+        self.track, self.fresh = arc.end, False
+        # After an arc cut short, the next is not propagated far for nothing.
+        reach = len(arc.nominal) if arc.cut_short else self._most_nodes
+        self._most_nodes = min(max(4 * reach, _FEWEST_NODES), MOST_NODES)
+        if arc.alarm.raised:
+            self._answer(arc.end, arc.alarm)
+
+    def _lose(self, track: Track, why: str) -> None:
+        self.findings.append(Finding(track.time_ns, "orbit_lost", "error", f"The estimate is dropped: {why}"))
+        self.track = None
+        self.first_fix = int(self.tracking.fixes.time_ns.searchsorted(track.time_ns, side="right"))
+
+    def _answer(self, track: Track, alarm: Alarm) -> None:
+        patience_ns = round(self.model.settings.patience_s * SECOND_NS)
+        earliest_ns = self._done[0].leg.start.time_ns
+        response = respond(self.model, self.tracking.fixes, track, alarm, earliest_ns)
+        if isinstance(response, Finding):
+            if track.watch.quiet_ns <= alarm.calm_ns or track.incident is not None:
+                self.findings.append(response)
+            watch = track.watch.model_copy(update={"quiet_ns": track.time_ns + patience_ns})
+            self.track = track.changed(watch=watch, incident=None)
+            return
+
+        self.findings.append(alarm_finding(response, alarm))
+        back_ns = response.start_ns if track.incident is None else alarm.calm_ns
+        leg = self._done.pop().leg
+        while leg.start.time_ns > back_ns and self._done and not leg.fresh:
+            leg = self._done.pop().leg
+        start = leg.start
+        if response.before is None and start.time_ns > response.start_ns:
+            response = response.model_copy(update={"before": start.orbit_fix})
+        if not self._done and not leg.fresh:
+            start = start.changed(covariance=start.covariance + _noise_before(start, response))
+        watch = start.watch.model_copy(update={"quiet_ns": track.time_ns})
+        self.track = start.changed(watch=watch, incident=response)
+        self.fresh = leg.fresh
+
+    def _tend_incident(self, track: Track) -> Track:
+        """Do what an open incident asks for at the track's time."""
+        incident = track.incident
+        if incident is None:
+            return track
+        if incident.before is None and track.time_ns >= incident.start_ns:
+            incident = incident.model_copy(update={"before": track.orbit_fix})
+        if incident.restart is not None and track.time_ns >= incident.restart.time_ns - 1:
+            track, self.fresh = start_track(self.model.layout, incident.restart, track), True
+            incident = incident.model_copy(update={"restart": None})
+        if incident.before is not None and track.time_ns >= incident.settled_ns:
+            self.findings.append(explain(self.model, incident, incident.before, track))
+            return track.changed(incident=None)
+        return track.changed(incident=incident)
+
+
+def _next_stop_ns(track: Track, end_ns: int) -> int:
+    stops_ns = [end_ns, track.time_ns + _LONGEST_ARC_NS]
+    if track.incident is not None:
+        stops_ns += [track.incident.start_ns, track.incident.settled_ns]
+        if track.incident.restart is not None:
+            stops_ns.append(track.incident.restart.time_ns - 1)
+    return min(stop_ns for stop_ns in stops_ns if stop_ns > track.time_ns)
+
+
+def _noise_before(track: Track, incident: Incident) -> Floats:
+    """Return what the incident's noise has added by the track's time, for when the filter cannot go back."""
+    t = max(track.time_ns - incident.start_ns, 0) / SECOND_NS
+    noise = np.zeros_like(track.covariance)
+    noise[ORBIT, ORBIT] = incident.noise_m2_s3 * np.kron([[t**3 / 3, t**2 / 2], [t**2 / 2, t]], np.eye(3))
+    return noise

@@ -1,0 +1,138 @@
+"""The transition matrix and the white process noise of each step along an orbit.
+
+    d/dt [dr dv] = [dv,  G dr + V dv + a_drag d(drag scale) + a_srp d(srp scale) + RTN' a_empirical]
+
+G is the gradient of the point mass and J2, and V that of drag with respect to velocity.
+"""
+
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.accelerations import Environment, drag_acceleration, srp_acceleration
+from orbitwin.astro.frames import rtn_matrix
+from orbitwin.astro.vectors import Vector, add, add_scaled, norm, row, scaled
+from orbitwin.jit import kernel
+from orbitwin_services.ekf_od.state import DRAG, DYNAMIC_STATES, SRP
+
+
+@kernel
+def fill_steps(
+    environment: Environment,
+    time_ns: Ints,
+    position_m: Floats,
+    velocity_m_s: Floats,
+    density_kg_m3: Floats,
+    drag_scale: float,
+    empirical_correlation_s: float,
+    noise_rtn_m2_s3: Floats,
+    transition: Floats,
+    noise: Floats,
+) -> None:
+    """Fill the orbit's six rows for the step that ends at each node but the first, by one Runge-Kutta step."""
+    partials = np.empty((3, 3, DYNAMIC_STATES))
+    for node in range(1, len(time_ns)):
+        step_ns = time_ns[node] - time_ns[node - 1]
+        h = step_ns * 1e-9
+        r0, v0 = row(position_m, node - 1), row(velocity_m_s, node - 1)
+        r1, v1 = row(position_m, node), row(velocity_m_s, node)
+        r_mid = add_scaled(scaled(add(r0, r1), 0.5), add_scaled(v0, v1, -1.0), h / 8)
+        v_mid = scaled(add(v0, v1), 0.5)
+        densities = density_kg_m3[node - 1], density_kg_m3[node]
+        for point in range(3):
+            _partials(
+                environment,
+                time_ns[node - 1] + step_ns * point // 2,
+                (r0, r_mid, r1)[point],
+                (v0, v_mid, v1)[point],
+                (densities[0], math.sqrt(abs(densities[0] * densities[1])), densities[1])[point],
+                drag_scale,
+                math.exp(-0.5 * point * h / empirical_correlation_s),
+                partials[point],
+            )
+        for column in range(DYNAMIC_STATES):
+            dr = (1.0 * (column == 0), 1.0 * (column == 1), 1.0 * (column == 2))
+            dv = (1.0 * (column == 3), 1.0 * (column == 4), 1.0 * (column == 5))
+            r_end, v_end, r, v = dr, dv, dr, dv
+            for stage in range(4):
+                a = _acceleration(partials, (stage + 1) // 2, column, r, v)
+                weight = h / 6 if stage % 3 == 0 else h / 3
+                r_end, v_end = add_scaled(r_end, v, weight), add_scaled(v_end, a, weight)
+                reach = h / 2 if stage < 2 else h
+                r, v = add_scaled(dr, v, reach), add_scaled(dv, a, reach)
+            for axis in range(3):
+                transition[node, axis, column] = r_end[axis]
+                transition[node, 3 + axis, column] = v_end[axis]
+        axes = rtn_matrix(r_mid, v_mid)
+        for i in range(3):
+            for j in range(3):
+                q = 0.0
+                for axis in range(3):
+                    q += noise_rtn_m2_s3[node, axis] * axes[axis][i] * axes[axis][j]
+                noise[node, i, j] = q * h * h * h / 3
+                noise[node, i, 3 + j] = noise[node, 3 + i, j] = q * h * h / 2
+                noise[node, 3 + i, 3 + j] = q * h
+
+
+@kernel
+def _partials(
+    environment: Environment,
+    time_ns: int,
+    position: Vector,
+    velocity: Vector,
+    density_kg_m3: float,
+    drag_scale: float,
+    empirical_left: float,
+    partials: Floats,
+) -> None:
+    """Fill d(acceleration) / d(state). The environment's areas are those of scales of 1."""
+    drag = drag_acceleration(
+        environment, time_ns, position, velocity, density_kg_m3, environment.drag_area_m2
+    )
+    light = srp_acceleration(environment, time_ns, position, environment.srp_area_m2)
+    axes = rtn_matrix(position, velocity)
+    up, r, speed = axes[0], norm(position), norm(velocity)
+    central = environment.mu_m3_s2 / (r * r * r)
+    oblate = 1.5 * environment.j2 * central * (environment.radius_m / r) ** 2
+    damping = drag_scale * norm(drag) / speed
+    s = up[2]
+    for i in range(3):
+        for j in range(3):
+            same, pole_i, pole_j = 1.0 * (i == j), 1.0 * (i == 2), 1.0 * (j == 2)
+            bulge = (1 - 5 * s * s) * same + 2 * pole_i * pole_j + (35 * s * s - 5) * up[i] * up[j]
+            bulge -= 10 * s * (up[i] * pole_j + pole_i * up[j])
+            partials[i, j] = central * (3 * up[i] * up[j] - same) - oblate * bulge
+            partials[i, 3 + j] = -damping * (same + velocity[i] * velocity[j] / (speed * speed))
+            partials[i, SRP + 1 + j] = empirical_left * axes[j][i]
+        partials[i, DRAG] = drag[i]
+        partials[i, SRP] = light[i]
+
+
+@kernel
+def _acceleration(partials: Floats, point: int, column: int, dr: Vector, dv: Vector) -> Vector:
+    x = y = z = 0.0
+    if column >= DRAG:
+        x, y, z = partials[point, 0, column], partials[point, 1, column], partials[point, 2, column]
+    for j in range(3):
+        x += partials[point, 0, j] * dr[j] + partials[point, 0, 3 + j] * dv[j]
+        y += partials[point, 1, j] * dr[j] + partials[point, 1, 3 + j] * dv[j]
+        z += partials[point, 2, j] * dr[j] + partials[point, 2, 3 + j] * dv[j]
+    return x, y, z
+
+
+@kernel
+def fill_surface_forces(
+    environment: Environment,
+    time_ns: Ints,
+    position_m: Floats,
+    velocity_m_s: Floats,
+    density_kg_m3: Floats,
+    partials: Floats,
+) -> None:
+    """Fill d(acceleration) / d(state) at each instant: the columns of the scales are drag and solar pressure."""
+    for node in range(len(time_ns)):
+        position, velocity = row(position_m, node), row(velocity_m_s, node)
+        _partials(
+            environment, time_ns[node], position, velocity, density_kg_m3[node], 1.0, 1.0, partials[node]
+        )
