@@ -9,9 +9,14 @@ from orbitwin.astro import quaternions
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.pointing import orbit_frame
 from orbitwin.astro.time import parse_time
-from orbitwin.messages.attitude import TICK_S
+from orbitwin.bus.role import Context, Inputs
+from orbitwin.messages.attitude import TICK_S, AttitudeTarget
+from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
+from orbitwin.scenario.loading import load_scenario
+from orbitwin_services.attitude_reference.scoring import score_run
 from orbitwin_services.attitude_reference.statistics import Stability
 from orbitwin_services.plant_sim.attitude.loop import Command, Spacecraft
+from orbitwin_services.plant_sim.attitude.role import PlantAttitude
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.surroundings import Surroundings, draw_chance, surroundings_at
 
@@ -95,3 +100,24 @@ def in_transition(surroundings):
     rows = np.arange(len(penumbra))
     began = penumbra & ~np.roll(penumbra, 1)
     return rows - np.maximum.accumulate(np.where(began, rows, -(10**9))) < 420 / TICK_S
+
+
+def scored(run, replaced=None):
+    """Score a stepped run, with the messages of some topics replaced."""
+    settings = run.scenario.sections["attitude_reference"]
+    replaced = replaced or {}
+    return score_run(
+        settings, run.clock, run.clock.windows, lambda topic: replaced.get(topic) or run.messages(topic)
+    )
+
+
+def reflown(run, *overrides):
+    """Fly the attitude of a stepped alos-paddle again with other settings, on its orbit and reference."""
+    settings = load_scenario("alos-paddle", overrides).sections["attitude"]
+    role = PlantAttitude(settings, Context("attitude", run.clock, run.scenario.mission.run.seed))
+    pairs = zip(run.messages(TRUE_ORBIT), [AttitudeTarget(), *run.messages(ATTITUDE_TARGET)], strict=False)
+    outputs = [
+        role.step(run.clock.window(index), Inputs({TRUE_ORBIT: orbit, ATTITUDE_TARGET: target}))
+        for index, (orbit, target) in enumerate(pairs)
+    ]
+    return scored(run, {topic: [output[topic] for output in outputs] for topic in (TRUE_ATTITUDE, ATTITUDE)})

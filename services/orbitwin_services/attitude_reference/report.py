@@ -105,10 +105,11 @@ def number(value: float) -> str:
 
 def _method(score: PointingScore) -> str:
     return (
-        "All figures of this run are simulated. Stability is peak to peak in a sliding 5 s. 3 sigma is the size "
-        f"that 99.73% of samples stay within. A transition is the {score.settings.transition_s:g} s after the "
-        "penumbra is entered, and quiet is all other time. The start-up hold, and the hand-over from it, are left "
-        f"out: {score.total.error.rows * TICK_S:.0f} s of the body's motion are scored."
+        "All figures of this run are simulated. Stability is peak to peak in a sliding 5 s. 3 sigma is the "
+        "size that 99.73% of samples stay within. A transition is the "
+        f"{score.settings.transition_s:g} s after the penumbra is entered, and quiet is all other time. "
+        "The start-up hold, and the hand-over from it, are left out: "
+        f"{score.total.error.rows * TICK_S:.0f} s of the body's motion are scored."
     )
 
 
@@ -179,8 +180,8 @@ def _margin_table(design: ControlDesign) -> Table:
     ]
     at_mode = f"phase margin at {design.margin_frequency_hz:g} Hz (deg)"
     note = (
-        "One axis is opened at a time, at the worst paddle angle. The last column is the further lag at which "
-        "the wheels would stop damping a mode of that frequency."
+        "One axis is opened at a time, at the worst paddle angle. The last column is the further lag at "
+        "which the wheels would stop damping a mode of that frequency."
     )
     header = ["law", "axis", "loop", "gain margin (dB)", "phase margin (deg)", at_mode]
     return Table("Stability margins of the feedback laws", header, rows, note)

@@ -152,7 +152,7 @@ class PointingScore:
         return Phases(sunlit, run_s - edge_s, run_s - edge_s < self.settings.transition_s, near_noon)
 
     def _keep_close_ups(self, time_ns: Ints, rows: CloseUp) -> None:
-        """Keep every row of the first eclipse entry, and of the first exit, that is flown on the reference."""
+        """Keep every row of the first eclipse entry and exit that are flown on the reference."""
         run_s = self._run_s(time_ns)
         for row in np.flatnonzero((rows.since_edge_s == 0.0) & ~np.isnan(rows.stability_deg[:, 0])):
             self._close_up_edges_s.setdefault(

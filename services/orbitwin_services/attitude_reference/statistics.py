@@ -1,4 +1,4 @@
-"""Statistics of three-axis 10 Hz histories, gathered piece by piece in fixed memory. NaN rows do not count."""
+"""Statistics of three-axis 10 Hz histories, gathered in pieces in fixed memory. NaN rows do not count."""
 
 import numpy as np
 
@@ -103,7 +103,7 @@ class Spectrum:
         return np.asarray(2.0 * TICK_S * self._power / (max(self.segments, 1) * np.sum(self._taper**2)))
 
     def peak_near(self, frequency_hz: float) -> float | None:
-        """Return where, within 20%, an axis stands highest above that band's edges, if it is by half again."""
+        """Return where, within 20%, an axis stands highest above that band's edges, if by half again."""
         band = np.flatnonzero(np.abs(self.frequency_hz / frequency_hz - 1.0) < 0.2)
         if len(band) < 3 or not self.segments:
             return None

@@ -1,7 +1,7 @@
 """Unit quaternions, scalar last, as arrays of shape (4,) or (n, 4).
 
 The quaternion "from A to B" has the components of scipy's `Rotation` that turns A's axes into B's.
-Products are written out because scipy's take ten times as long on a 10 Hz history.
+The formulas are written out because scipy's would add seconds to a run at 10 Hz.
 """
 
 import numpy as np
@@ -39,10 +39,21 @@ def express(a_to_b: Floats, vector_a: Floats) -> Floats:
 
 
 def from_axes(axes: Floats) -> Floats:
-    """Return the quaternions to the frames whose x, y and z axes are the rows of each matrix."""
-    from scipy.spatial.transform import Rotation
+    """Return the quaternions to the frames whose x, y and z axes are the rows of each of n matrices.
 
-    return np.asarray(Rotation.from_matrix(axes.swapaxes(-1, -2)).as_quat(), dtype=np.float64)
+    Shepperd's method: each row below is 4 q_i q, and the one with the largest q_i is the most exact.
+    """
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = axes.transpose(1, 2, 0)
+    outer = np.array(
+        [
+            [1.0 + xx - yy - zz, xy + yx, xz + zx, yz - zy],
+            [xy + yx, 1.0 - xx + yy - zz, yz + zy, zx - xz],
+            [xz + zx, yz + zy, 1.0 - xx - yy + zz, xy - yx],
+            [yz - zy, zx - xz, xy - yx, 1.0 + xx + yy + zz],
+        ]
+    )
+    quaternion: Floats = outer[np.argmax(np.diagonal(outer), axis=1), :, np.arange(len(axes))]
+    return quaternion / np.linalg.norm(quaternion, axis=1, keepdims=True)
 
 
 def from_rotation_vector(vector_rad: Floats) -> Floats:

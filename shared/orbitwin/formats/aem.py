@@ -12,7 +12,7 @@ from orbitwin.storage import whole_file
 
 _ROWS_AT_ONCE = 50_000
 _LONGEST_NAME = 200
-# A step this many times the usual one is a gap, and starts a segment so that no reader interpolates across it.
+# A step this many times the usual one is a gap, and starts a segment so that no reader bridges it.
 _GAP_STEPS = 3.5
 
 

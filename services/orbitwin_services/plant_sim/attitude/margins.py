@@ -72,7 +72,7 @@ def _plant_response(structure: Structure, paddle_angle_rad: float, frequency_hz:
 
 
 def _sampled_plant(structure: Structure, paddle_angle_rad: float) -> tuple[Floats, Floats]:
-    """Return A and B of x[k+1] = A x[k] + B torque[k]. x is the body's angles, deflections, and their rates."""
+    """Return A and B of x[k+1] = A x[k] + B torque[k]. x is the angles, the deflections, and their rates."""
     from scipy.linalg import expm
 
     coupling = structure.inertia_kg_m2[:, None] * structure.axes_body(paddle_angle_rad)

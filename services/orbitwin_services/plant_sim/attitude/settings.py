@@ -1,4 +1,4 @@
-"""The `[attitude]` table. Body axes are x forward (roll), y along the paddle's shaft (pitch), z down (yaw)."""
+"""The `[attitude]` table. Body axes: x forward (roll), y along the paddle's shaft (pitch), z down (yaw)."""
 
 from typing import Annotated, Literal, Self
 
@@ -24,7 +24,7 @@ class Mode(Settings):
         default="free", description="Whether that frequency is with the body floating free, or held still"
     )
     damping_ratio: float = Field(default=0.005, ge=0, le=0.5, description="Of the clamped mode")
-    snap_share: float = Field(default=0, ge=-10, le=10, description="Its part of the thermal deflection")
+    snap_share: float = Field(default=0.0, ge=-10, le=10, description="Its part of the thermal deflection")
 
     @field_validator("axis")
     @classmethod
@@ -37,13 +37,13 @@ class Mode(Settings):
 class Snap(Settings):
     """The paddle bends by expansion x length x temperature difference / (4 x thickness) in full sunlight."""
 
-    length_m: float = Field(default=10, gt=0, le=200, description="Length of the paddle")
+    length_m: float = Field(default=10.0, gt=0, le=200, description="Length of the paddle")
     thickness_m: float = Field(default=0.025, ge=0.001, description="Thickness of its panels")
     expansion_per_k: float = Field(default=1e-6, ge=-1e-4, le=1e-4, description="Thermal expansion")
     temperature_difference_k: float = Field(
-        default=20, ge=0, le=300, description="Cell side minus back side, with the Sun square on"
+        default=20.0, ge=0, le=300, description="Cell side minus back side, with the Sun square on"
     )
-    time_constant_s: float = Field(default=40, ge=1, description="Of that difference")
+    time_constant_s: float = Field(default=40.0, ge=1, description="Of that difference")
 
     @property
     def deflection_rad(self) -> float:
@@ -54,9 +54,9 @@ class Wheels(Settings):
     """The reaction wheels, as one on each body axis, and the magnetic torquers that unload them."""
 
     max_torque_n_m: float = Field(default=1.0, ge=0, description="On each axis")
-    max_momentum_n_m_s: float = Field(default=40, gt=0, description="On each axis")
-    unloading_time_s: float = Field(default=1500, ge=10, description="Time constant of the unloading")
-    max_dipole_a_m2: float = Field(default=400, ge=0, description="Of the torquers; 0 stops the unloading")
+    max_momentum_n_m_s: float = Field(default=40.0, gt=0, description="On each axis")
+    unloading_time_s: float = Field(default=1500.0, ge=10, description="Time constant of the unloading")
+    max_dipole_a_m2: float = Field(default=400.0, ge=0, description="Of the torquers; 0 stops the unloading")
 
 
 class Sensors(Settings):
@@ -80,13 +80,13 @@ class Feedback(Settings):
     law: FeedbackLaw = Field(default="updated", description="Which law flies")
     bandwidth_hz: float = Field(default=0.01, ge=1e-4, le=1, description="Of the rigid-body loop")
     damping_ratio: float = Field(default=0.7, gt=0, le=5, description="Of the rigid-body loop")
-    integral_time_s: float = Field(default=200, ge=1, description="Proportional gain over integral gain")
+    integral_time_s: float = Field(default=200.0, ge=1, description="Proportional gain over integral gain")
     initial_filter_hz: float = Field(default=0.75, ge=0.01, le=4.5, description="Corner in the initial law")
     updated_filter_hz: float = Field(default=2.5, ge=0.01, le=4.5, description="Corner in the updated law")
     margin_frequency_hz: float = Field(default=0.5, gt=0, lt=5, description="Mode to report a margin at")
-    handover_s: float = Field(default=200, ge=1, le=86400, description="Shortest blend to or from the hold")
+    handover_s: float = Field(default=200.0, ge=1, le=86400, description="Shortest blend to or from the hold")
     handover_rate_deg_s: float = Field(default=0.01, ge=1e-4, description="Fastest turn in that blend")
-    settling_s: float = Field(default=200, ge=0, le=86400, description="Left out of statistics after it")
+    settling_s: float = Field(default=200.0, ge=0, le=86400, description="Left out of statistics after it")
 
 
 class FeedForward(Settings):
@@ -95,28 +95,28 @@ class FeedForward(Settings):
     active: bool = Field(default=False, description="Whether it is applied")
     gain: float = Field(default=0.95, ge=0, le=2, description="Under 1, to even out errors of either sign")
     fade_damping_ratio: float = Field(
-        default=0.05, ge=0, le=1, description="Damping of the model, which hands the ringing to the feedback"
+        default=0.065, ge=0, le=1, description="Damping of the model, which hands the ringing to the feedback"
     )
-    amplitude_scale: float = Field(default=1, ge=0, le=10, description="On-board deflection over true")
+    amplitude_scale: float = Field(default=1.0, ge=0, le=10, description="On-board deflection over true")
     time_constant_scale: float = Field(
-        default=1, ge=0.1, le=10, description="On-board time constant over true"
+        default=1.0, ge=0.1, le=10, description="On-board time constant over true"
     )
-    frequency_scale: float = Field(default=1, ge=0.1, le=10, description="On-board frequency over true")
+    frequency_scale: float = Field(default=1.0, ge=0.1, le=10, description="On-board frequency over true")
 
 
 class Gearing(Settings):
     """The stepper motor, harmonic drive and gear of the full drive model. One pulse is one full step."""
 
-    harmonic_ratio: float = Field(default=100, ge=1, description="Motor turns to one turn of the pinion")
-    gear_ratio: float = Field(default=6, ge=1, description="Pinion turns to one turn of the paddle")
+    harmonic_ratio: float = Field(default=100.0, ge=1, description="Motor turns to one turn of the pinion")
+    gear_ratio: float = Field(default=6.0, ge=1, description="Pinion turns to one turn of the paddle")
     motor_kg_m2: float = Field(default=2e-5, gt=0, le=1, description="Rotor and wave generator")
     flexspline_kg_m2: float = Field(default=2e-3, ge=0, le=1, description="Output of the harmonic drive")
     pinion_kg_m2: float = Field(default=2e-3, gt=0, le=1, description="Small gear")
     gear_kg_m2: float = Field(default=0.05, ge=0, le=10, description="Large gear")
     holding_torque_n_m: float = Field(default=0.3, gt=0, description="Of the motor")
     stiffness_n_m_rad: float = Field(default=1e4, gt=0, description="Of the harmonic drive")
-    harmonic_damping_n_m_s: float = Field(default=2, ge=0, description="Across the harmonic drive")
-    bearing_damping_n_m_s: float = Field(default=1, ge=0, description="Between the large gear and the body")
+    harmonic_damping_n_m_s: float = Field(default=2.0, ge=0, description="Across the harmonic drive")
+    bearing_damping_n_m_s: float = Field(default=1.0, ge=0, description="Between the large gear and the body")
     motor_damping_n_m_s: float = Field(default=0.02, ge=0, description="Between the rotor and the body")
 
 
@@ -158,7 +158,8 @@ class AttitudeSettings(Settings):
     modes: dict[str, Mode] = Field(default={}, max_length=40, description="A table for each, by name")
     gravity_gradient: bool = Field(default=True, description="Whether that torque acts")
     background_torque_n_m: tuple[Level, Level, Level] = Field(
-        default=(0, 0, 0), description="Empirical random outside torque, held for 0.1 s; root mean square"
+        default=(0.0, 0.0, 0.0),
+        description="Empirical random outside torque, held for 0.1 s; root mean square",
     )
     snap: Snap = Field(default=Snap(), description="Thermal bending of the paddle")
     drive: Drive = Field(default=Drive(), description="The paddle drive")

@@ -54,7 +54,7 @@ def new_memory(model: SnapModel) -> Floats:
 
 @kernel
 def snap_torque_n_m(model: SnapModel, memory: Floats, illumination: float, paddle_angle_rad: float) -> Vector:
-    """Return the torque on the body for the coming tick. `illumination` is NaN while there is no prediction."""
+    """Return the torque on the body for the coming tick. `illumination` is NaN if there is no prediction."""
     torque_n_m = (0.0, 0.0, 0.0)
     if model.gain == 0.0 or math.isnan(illumination):
         memory[_PRIMED] = 0.0

@@ -48,7 +48,7 @@ def control_law(settings: AttitudeSettings, law: FeedbackLaw, inertia_kg_m2: Flo
 
 
 def new_memory() -> Floats:
-    """Return a column for each axis. The rows are the error's integral, the filter's delays and its output."""
+    """Return a column for each axis: the error's integral, the filter's two delays, and the torque."""
     return np.zeros((4, 3))
 
 

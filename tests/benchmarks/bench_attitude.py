@@ -1,0 +1,47 @@
+"""Speed of the flexible spacecraft: the whole alos-paddle run, and the loop with each drive model."""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from attitude_support import fly, in_orbit, paddle_settings
+from support import orbitwin
+
+
+def children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def whole_run() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        orbitwin("run", "alos-paddle", "--days", 0.015, "--out", Path(folder, "warm"))
+        started_s, started_cpu_s = time.perf_counter(), children_cpu_s()
+        orbitwin("run", "alos-paddle", "--out", Path(folder, "run"))
+        return f"{time.perf_counter() - started_s:.1f} s ({children_cpu_s() - started_cpu_s:.1f} s of CPU)"
+
+
+def loop_speed(model: str, seconds: float) -> str:
+    settings = paddle_settings(drive={"model": model})
+    fly(settings, *in_orbit(settings, 1))
+    command, surroundings = in_orbit(settings, seconds)
+    started_s = time.process_time()
+    fly(settings, command, surroundings)
+    return f"{seconds / (time.process_time() - started_s):,.0f} x real time"
+
+
+def measure() -> list[tuple[str, str, str]]:
+    return [
+        ("alos-paddle: three orbits with the report", whole_run(), "15 s"),
+        ("Attitude loop, reduced drive model", loop_speed("reduced", 12000), "none"),
+        ("Attitude loop, full drive model", loop_speed("full", 1200), "none"),
+    ]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(*row, sep="  |  ")

@@ -1,0 +1,90 @@
+"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add. About a minute."""
+
+import functools
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from attitude_support import reflown
+from orbitwin.messages.attitude import AXES
+from orbitwin_services.attitude_reference.report import figures, measure, number
+from stepping import step_scenario
+
+
+def overrides_for(condition: str) -> tuple[str, ...]:
+    """Turn a published row's "updated feedback, randomised drive, relay drive" into settings."""
+    if "feedback" not in condition:
+        condition = "updated feedback, updated drive"
+    feedback, drive, *relay = (words.split()[0] for words in condition.split(", "))
+    switches = ("attitude.relay_drive.active=true",) if relay else ()
+    return (f"attitude.feedback.law='{feedback}'", f"attitude.drive.law='{drive}'", *switches)
+
+
+def markdown(title: str, header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def three(values) -> str:
+    return " / ".join(map(number, values))
+
+
+def published_tables(run, flown) -> list[str]:
+    header = ["Condition", f"Flown: {' / '.join(AXES)}", "Simulated"]
+    return [
+        markdown(
+            table.title,
+            header,
+            [
+                [
+                    row.condition,
+                    three(row.values),
+                    three(measure(flown(*overrides_for(row.condition)), table.measure)),
+                ]
+                for row in table.rows
+            ],
+        )
+        for table in run.scenario.sections["attitude_reference"].published
+    ]
+
+
+def drive_table(flown) -> str:
+    rows = []
+    for law in ("constant", "randomised", "updated", "shaped"):
+        score = flown(*overrides_for(f"updated feedback, {law} drive"))
+        quiet = score.total.quiet_stability
+        off_sun_deg = figures(score)["max_sun_tracking_error_deg"]
+        rows.append([law, number(quiet.three_sigma[1]), number(quiet.largest[1]), f"{off_sun_deg:.3f}"])
+    header = ["Drive law", "Pitch, 3 sigma (deg/5 s)", "Pitch, worst (deg/5 s)", "Off the Sun (deg)"]
+    return markdown("Drive laws outside eclipse transitions (simulated)", header, rows)
+
+
+def feed_forward_table(flown) -> str:
+    plain = flown(*overrides_for("updated feedback, updated drive")).total
+    cases = {"exact": {}}
+    for amplitude, time_constant in ((1.2, 0.8), (0.8, 1.2), (1.2, 1.2), (0.8, 0.8)):
+        name = f"amplitude x {amplitude}, time constant x {time_constant}"
+        cases[name] = {"amplitude_scale": amplitude, "time_constant_scale": time_constant}
+    cases |= {f"frequency x {scale}": {"frequency_scale": scale} for scale in (0.95, 1.05)}
+    rows = [["no feed-forward", three(plain.transition_stability.largest), "1", "1"]]
+    for name, keys in cases.items():
+        changes = (
+            f"attitude.feed_forward.{key}={value}" for key, value in ({"active": "true"} | keys).items()
+        )
+        total = flown(*changes).total
+        stability = max(total.transition_stability.largest) / max(plain.transition_stability.largest)
+        error = max(total.error.largest) / max(plain.error.largest)
+        rows.append([name, three(total.transition_stability.largest), f"{stability:.2f}", f"{error:.2f}"])
+    header = ["On-board model", "Transition (deg/5 s)", "Stability, share left", "Peak error, share left"]
+    return markdown("Feed-forward against the snap (simulated)", header, rows)
+
+
+def tables() -> str:
+    run = step_scenario("alos-paddle")
+    flown = functools.cache(functools.partial(reflown, run))
+    return "\n".join([*published_tables(run, flown), drive_table(flown), feed_forward_table(flown)])
+
+
+if __name__ == "__main__":
+    print(tables())
