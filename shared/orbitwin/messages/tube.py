@@ -2,10 +2,12 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import Field
 
+from orbitwin.arrays import Floats
 from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.revolutions import MeanElements
+from orbitwin.astro.revolutions import MeanElements, semi_major_axis_m
 from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
 
 
@@ -31,6 +33,11 @@ class Revolutions(_Elements):
     nodal_period_rate_s_s: FloatColumn = array("Recent rate of the period, burns apart; NaN until known")
     fixes_used: IntColumn = array("Fixes of this revolution that were used")
     fixes_rejected: IntColumn = array("Fixes of this revolution that were rejected")
+
+    def decay_m_day(self) -> Floats:
+        """Return the rate of the semi-major axis that the period's rate means. Negative is falling."""
+        axis_m = semi_major_axis_m(self.nodal_period_s, self.inclination_rad)
+        return np.asarray(86400 * self.nodal_period_rate_s_s * axis_m / (1.5 * self.nodal_period_s))
 
 
 class ReferenceTable(_Elements):

@@ -1,0 +1,141 @@
+"""Follows the true orbit through the evaluation planes of the reference."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.arrays import Ints
+from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.repeat_orbit import reference_design
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.tube import Planes, cycle_checkpoints, nearest_pass, pierce
+from orbitwin.bus.role import Context, Inputs, Outputs, Role
+from orbitwin.clock import Window
+from orbitwin.errors import InputError
+from orbitwin.messages.base import State
+from orbitwin.messages.subjects import REFERENCE, TRUE_ORBIT, TUBE_ERRORS
+from orbitwin.messages.tube import Reference, TubeErrors
+from orbitwin_services.scoring.tube_settings import TubeScoreSettings
+
+_SEARCH_NS = 600 * SECOND_NS  # How far the delay can change in one window.
+_LOST_M = 1000e3  # Beyond this, the orbit is scored against whichever revolution is now the nearest.
+_SETTLED_NS = (
+    3 * 3600 * SECOND_NS
+)  # A violation is over after this long inside: the offset swings each orbit.
+
+
+class Tube(NamedTuple):
+    """A cycle's checkpoints, numbered on through all cycles."""
+
+    cycle: Ephemeris
+    planes: Planes
+
+    @property
+    def cycle_ns(self) -> int:
+        return self.cycle.end_ns - self.cycle.start_ns
+
+    def first_from(self, time_ns: int) -> int:
+        cycles, into_ns = divmod(time_ns - int(self.planes.time_ns[0]), self.cycle_ns)
+        row = int(self.planes.time_ns.searchsorted(self.planes.time_ns[0] + into_ns))
+        return cycles * len(self.planes.time_ns) + row
+
+    def numbered(self, numbers: Ints) -> Planes:
+        cycles, rows = np.divmod(numbers, len(self.planes.time_ns))
+        planes = self.planes.take(rows)
+        return planes._replace(time_ns=planes.time_ns + cycles * self.cycle_ns)
+
+
+class TubeScoreState(State):
+    reference: Reference | None = None  # Kept only if it is not the design of [orbit.repeat]: it is large.
+    next_checkpoint: int | None = None
+    delay_ns: int = 0  # From the reference's time at a checkpoint to the spacecraft's.
+    last_outside_ns: int | None = None  # While a violation lasts.
+    worst_m: float = 0.0
+
+
+class TubeScore(Role[TubeScoreSettings, TubeScoreState]):
+    side = "scoring"
+    reads = {TRUE_ORBIT: 0, REFERENCE: 0}
+    needs = (TRUE_ORBIT,)
+    writes = (TUBE_ERRORS,)
+
+    def __init__(self, settings: TubeScoreSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._nominal = context.orbit.repeat if context.orbit else None
+        self._tube: Tube | None = None
+        if self._nominal is None and REFERENCE.name not in context.wired:
+            raise InputError(
+                "tube_score needs a reference orbit. Give [orbit.repeat], or remove [tube_score]"
+            )
+
+    def step(self, window: Window, inputs: Inputs) -> Outputs:
+        outputs = Outputs()
+        if inputs[REFERENCE].rows:
+            self._adopt(inputs[REFERENCE])
+        tube = self._current_tube()
+        if tube and inputs[TRUE_ORBIT].rows:
+            errors = self._score(tube, inputs[TRUE_ORBIT].ephemeris().to_frame("ITRF"))
+            self._watch(errors, outputs)
+            outputs[TUBE_ERRORS] = errors
+        return outputs
+
+    def _adopt(self, sent: Reference) -> None:
+        design = reference_design(self._nominal).cycle if self._nominal else None
+        is_design = design is not None and np.array_equal(design.position_m, sent.position_itrf_m)
+        if not is_design or self.state.reference:
+            self.state.reference = None if is_design else sent
+            self.state.next_checkpoint = None
+            self._tube = None
+
+    def _current_tube(self) -> Tube | None:
+        if self._tube is None and self.state.reference:
+            cycle = self.state.reference.ephemeris()
+            self._tube = Tube(cycle, cycle_checkpoints(cycle))
+        elif self._tube is None and self._nominal:
+            cycle = reference_design(self._nominal).cycle
+            self._tube = Tube(cycle, cycle_checkpoints(cycle))
+        return self._tube
+
+    def _score(self, tube: Tube, truth: Ephemeris) -> TubeErrors:
+        state = self.state
+        if truth.gaps():
+            raise InputError(
+                "tube_score cannot interpolate so coarse an orbit. Set plant.step_s to 120 or less"
+            )
+        if state.next_checkpoint is None:
+            here = nearest_pass(tube.cycle, Planes.through(truth.take(slice(1))))
+            state.delay_ns = truth.start_ns - int(here.time_ns[0])
+            state.next_checkpoint = tube.first_from(int(here.time_ns[0]) - SECOND_NS)
+        first = max(state.next_checkpoint, tube.first_from(truth.start_ns - state.delay_ns - _SEARCH_NS))
+        numbers = np.arange(first, tube.first_from(truth.end_ns - state.delay_ns + _SEARCH_NS))
+        planes = tube.numbered(numbers)
+        pierced = pierce(truth, planes, planes.time_ns + state.delay_ns, truth.start_ns, truth.end_ns)
+        found = np.flatnonzero(pierced.found)
+        if len(found):
+            last = found[-1]
+            state.delay_ns = int(pierced.time_ns[last] - planes.time_ns[last])
+            lost = abs(pierced.normal_m[last]) > _LOST_M
+            state.next_checkpoint = None if lost else int(numbers[last]) + 1
+        return TubeErrors(
+            time_ns=pierced.time_ns[found],
+            latitude_argument_rad=planes.latitude_argument_rad[found],
+            normal_m=pierced.normal_m[found],
+            radial_m=pierced.radial_m[found],
+        )
+
+    def _watch(self, errors: TubeErrors, outputs: Outputs) -> None:
+        state = self.state
+        radius_m = self.settings.radius_m
+        offsets_m = np.hypot(errors.normal_m, errors.radial_m).tolist()
+        for time_ns, offset_m in zip(errors.time_ns.tolist(), offsets_m, strict=True):
+            if offset_m > radius_m:
+                if state.last_outside_ns is None:
+                    text = f"The orbit leaves the {radius_m:g} m tube, {offset_m:,.0f} m from its axis"
+                    outputs.event(time_ns, "tube_left", text, "alarm")
+                state.last_outside_ns = time_ns
+                state.worst_m = max(state.worst_m, offset_m)
+            elif state.last_outside_ns is not None and time_ns > state.last_outside_ns + _SETTLED_NS:
+                text = f"The orbit is back in the tube, after reaching {state.worst_m:,.0f} m from its axis"
+                outputs.event(time_ns, "tube_regained", text)
+                state.last_outside_ns = None
+                state.worst_m = 0.0
