@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, sigutils
 
 from orbitwin.errors import InputError
 from orbitwin.storage import cache_folder
@@ -94,15 +94,17 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         _source_hash(function.__code__.co_filename)  # Read the file as imported, not as it may later become.
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self._cache_file._source_stamp = _fingerprint(self._py_func)
+        self._cache_file._source_stamp = _fingerprint(self._py_func), _source_hash(__file__)
         try:
             found = super().load_overload(signature, context)
         except Exception:  # A damaged entry, or one that names a class since removed: compile afresh.
             self.flush()
             found = None
-        if found is None:
-            _announce_compilation()
-        return found
+        # Processes that compile at the same time can leave one signature's code filed under another's.
+        if found is not None and found.signature.args == tuple(sigutils.normalize_signature(signature)[0]):
+            return found
+        _announce_compilation()
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs the next run time, and this one nothing.

@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 CALLEE = "from orbitwin.jit import kernel\n@kernel\ndef value():\n    return {}\n"
-CALLER = "from orbitwin.jit import kernel\nfrom callee import value\n@kernel\ndef twice():\n    return 2 * value()\n"
+CALLER = "from callee import kernel, value\n@kernel\ndef twice():\n    return 2 * value()\n"
 
 
 def test_the_cache_sees_a_changed_callee_and_moves_when_the_source_folder_cannot_hold_it(tmp_path):

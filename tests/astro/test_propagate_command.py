@@ -1,4 +1,3 @@
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -121,7 +120,7 @@ def test_back_from_the_last_state_returns_to_the_first(state_csv, tmp_path):
 def test_bad_options_leave_no_file(state_csv, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         propagate(state_csv, output=tmp_path / "a.csv", **{"days": 1.0, "force_list": "none", **options})
-    assert os.listdir(tmp_path) == ["state.csv"]
+    assert list(tmp_path.iterdir()) == [state_csv]
 
 
 def test_a_users_tables_are_the_ones_used(state_csv, tmp_path):

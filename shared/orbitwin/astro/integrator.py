@@ -218,7 +218,7 @@ def _density(disturbances: Disturbances, time_ns: int, position: Vector) -> floa
         middle = (low + high) // 2
         low, high = (middle, high) if knots_ns[middle] <= time_ns else (low, middle)
     weight = min(max((time_ns - knots_ns[low]) / max(knots_ns[high] - knots_ns[low], 1), 0.0), 1.0)
-    factor = disturbances.scale_factor[low] * (1.0 - weight) + disturbances.scale_factor[high] * weight
+    factor: float = disturbances.scale_factor[low] * (1.0 - weight) + disturbances.scale_factor[high] * weight
     return factor * tabulated_density(disturbances.density, time_ns, norm(position))
 
 

@@ -131,7 +131,7 @@ def advance(
         reach_ns = min(offset_ns + _ARC_NS, span_ns)
         arc_ns = start_ns + direction * offset_ns, start_ns + direction * reach_ns
         last = int(distance_ns.searchsorted(reach_ns, side="right"))
-        part = Samples(*(column[first:last] for column in samples))
+        part = Samples._make(column[first:last] for column in samples)
         if weather is None:
             motion = integration.whole_arc(arc_ns, motion, part)
         else:

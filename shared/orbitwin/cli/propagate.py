@@ -82,9 +82,8 @@ def propagate(
     from orbitwin.astro.forces import Forces
     from orbitwin.astro.gravity import gravity_field
     from orbitwin.astro.planned_burns import propagate_with_maneuvers
-    from orbitwin.astro.time import format_time
     from orbitwin.formats.opm import read_opm
-    from orbitwin.formats.orbit_files import check_orbit_output, read_orbit, write_orbit
+    from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_orbit, write_orbit
 
     check_orbit_output(output)
     options.refuse_overwriting_input(output, [file])
@@ -119,13 +118,7 @@ def propagate(
     write_orbit(output, orbit)
 
     data = {
-        "output": output,
-        "satellite": orbit.name,
-        "states": len(orbit),
-        "frame": orbit.frame,
-        "time_scale": orbit.time_scale,
-        "start": format_time(orbit.start_ns, orbit.time_scale),
-        "end": format_time(orbit.end_ns, orbit.time_scale),
+        **describe_output(output, orbit),
         "gravity": field.name,
         "degree": forces.degree,
         "forces": names,

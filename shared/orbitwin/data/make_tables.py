@@ -15,7 +15,7 @@ _FIRST_DAY = -92  # 1999-10-01, so that the 81-day mean is whole from 2000 on.
 def make_gravity() -> None:
     import brahe
 
-    model = brahe.GravityModel.from_model_type(brahe.GravityModelType.EGM2008_120)
+    model = brahe.GravityModel.from_model_type(brahe.GravityModelType.EGM2008_120)  # type: ignore[arg-type]
     lines = [
         "EGM2008 to degree 120: Pavlis, Holmes, Kenyon and Factor (2012), US National",
         "Geospatial-Intelligence Agency. Public domain. Taken from the brahe package.",
