@@ -20,7 +20,6 @@ from orbitwin.cli.output import configure_logs, show
 from orbitwin.cli.result import Result
 from orbitwin.errors import OrbitwinError
 
-INTERRUPTED = 130
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 
 
@@ -69,19 +68,13 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
-def _fail(message: str, exit_code: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
-    if "--json" in sys.argv:
-        print(json.dumps({"error": message}))
-    sys.exit(exit_code)
-
-
 def main() -> None:
     # One BLAS thread: the matrices are small, and a thread count must not change a run's bytes.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="orbitwin")
     except OrbitwinError as error:
-        _fail(str(error), error.exit_code)
-    except KeyboardInterrupt:
-        _fail("interrupted", INTERRUPTED)
+        print(f"error: {error}", file=sys.stderr)
+        if "--json" in sys.argv:
+            print(json.dumps({"error": str(error)}))
+        sys.exit(error.exit_code)
