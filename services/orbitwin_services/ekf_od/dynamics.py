@@ -58,7 +58,8 @@ class Model:
         return [burn for burn in self.burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
 
     def fly(self, state: State, scales: Floats, time_ns: Ints) -> Trajectory:
-        return advance(state, time_ns, self.forces(scales), self.burns_between(state.time_ns, time_ns[-1]))
+        burns = self.burns_between(state.time_ns, int(time_ns[-1]))
+        return advance(state, time_ns, self.forces(scales), burns, step_scale=self.settings.step_scale)
 
 
 def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) -> Burn:

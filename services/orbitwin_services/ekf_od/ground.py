@@ -135,7 +135,10 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         slot = (np.concatenate([old.time_ns, new.time_ns]) - self.context.clock.start_ns) // step_ns
         keep = np.append(True, slot[1:] > np.maximum.accumulate(slot)[:-1])
         alike = bool(len(old.velocity_itrf_m_s)) == bool(len(new.velocity_itrf_m_s))
-        return GpsFixes.join([old, new]).select(keep) if alike else new.select(keep[old.rows :])
+        if not alike:
+            return new.select(keep[old.rows :])
+        columns = {name: np.concatenate([getattr(old, name), getattr(new, name)]) for name in new.columns()}
+        return new.model_copy(update={name: rows[keep] for name, rows in columns.items() if len(rows)})
 
     def _scheduled(self, window: Window) -> bool:
         prediction = self.settings.prediction

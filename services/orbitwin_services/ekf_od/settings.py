@@ -26,6 +26,12 @@ class FilterSettings(Settings):
 
     degree: int = Field(default=70, ge=0, le=360, description="Degree and order of gravity")
     tides: bool = Field(default=True, description="Whether to model the solid tides, besides Sun and Moon")
+    step_scale: float = Field(
+        default=1,
+        ge=0.1,
+        le=3,
+        description="Lengthens the integrator's steps: 2 is faster, and good to a metre",
+    )
     drag_m2_kg: float = Field(default=0.02, ge=0, le=100, description="Cd A / m at a drag scale of 1")
     drag_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the drag scale")
     drag_scale_walk: float = Field(default=0.3, ge=0, le=10, description="Its relative random walk in a day")

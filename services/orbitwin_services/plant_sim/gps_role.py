@@ -16,7 +16,6 @@ from orbitwin.scenario.settings import Settings
 from orbitwin_services.plant_sim.gps_sky import GpsSky, VisibilitySettings
 
 EARLIEST_NS = -(2**63)
-SATELLITES_FOR_A_FIX = 4
 
 
 class GpsSettings(Settings):
@@ -74,7 +73,7 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
         if self._sky is not None:
             satellites = self._sky.count(truth)
             outputs[TRUE_VISIBILITY] = Visibility(time_ns=time_ns, satellites=satellites)
-            tracking &= satellites >= SATELLITES_FOR_A_FIX
+            tracking &= self._sky.gives_fix(truth, satellites)
 
         axes = rtn_axes(position_m, velocity_m_s)
         position_m = position_m + np.einsum("nij,ni->nj", axes, self._position_errors_rtn_m(time_ns, random))

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from orbitwin.arrays import Floats, Ints
+from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import rotation, rtn_axes
@@ -19,8 +19,9 @@ from orbitwin.messages.base import Vector
 from orbitwin.scenario.settings import InputFile, Settings
 
 CUBE_FACES = ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1))
+SATELLITES_FOR_A_FIX = 4
 _PLANES = 6
-_SLOTS = 4
+_SLOTS = 5
 _AXIS_M = 26_559.7e3
 _INCLINATION_RAD = math.radians(55)
 _STALE_DAYS = 180
@@ -30,13 +31,16 @@ class VisibilitySettings(Settings):
     """The GPS constellation, and the antennas that listen to it. A fix needs four satellites."""
 
     constellation: InputFile | None = Field(
-        default=None, description="A YUMA, SEM or SP3 file; if absent, 24 satellites evenly in six planes"
+        default=None, description="A YUMA, SEM or SP3 file; if absent, 30 satellites evenly in six planes"
     )
     transmit_half_angle_deg: float = Field(
         default=13.88,
         gt=0,
         le=180,
         description="The default just covers the Earth; the L1 main lobe is wider",
+    )
+    ceiling_m: float | None = Field(
+        default=None, gt=0, description="The receiver gives no fix above this height, whatever is in view"
     )
     grazing_height_m: float = Field(default=0, ge=0, le=2e6, description="A ray that passes lower is lost")
     antennas: tuple[Vector, ...] = Field(
@@ -75,6 +79,12 @@ class GpsSky:
             positions_m[-1][known] = orbit.at(time_ns[known]).position_m
         return np.stack(positions_m, axis=1)
 
+    def gives_fix(self, receiver: Ephemeris, satellites: Ints) -> Bools:
+        height_m = np.linalg.norm(receiver.position_m, axis=1) - EARTH_RADIUS_M
+        return np.asarray(
+            (satellites >= SATELLITES_FOR_A_FIX) & (height_m <= (self._settings.ceiling_m or math.inf))
+        )
+
     def count(self, receiver: Ephemeris) -> Ints:
         """Return the number of satellites in view at each state of an orbit in GCRF."""
         to_gcrf = rotation(receiver.time_ns, "ITRF", "GCRF")
@@ -105,7 +115,7 @@ def count_in_view(
 
 
 def nominal_constellation() -> list[Entry]:
-    """Return a Walker 55 deg: 24/6/1 pattern at the height of GPS."""
+    """Return a Walker 55 deg: 30/6/1 pattern at the height of GPS."""
     return [
         Entry(
             prn=plane * _SLOTS + slot + 1,
