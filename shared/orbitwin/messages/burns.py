@@ -6,11 +6,14 @@ from pydantic import Field
 
 from orbitwin.messages.base import Message, Record, Vector
 
+Autonomy = Literal["A", "B", "C"]
 BurnKind = Literal["in-plane", "out-of-plane", "manual"]
 BurnStatus = Literal["announced", "awaiting-go", "approved", "released", "cancelled", "lapsed"]
 
 
 class Burn(Record):
+    """One firing, with the slews before and after it."""
+
     id: int = Field(description="Unique in the run")
     kind: BurnKind = Field(description="Its purpose")
     time_ns: int = Field(description="Mid-burn")
@@ -24,15 +27,23 @@ class Burns(Message):
 
 
 class PlannedBurn(Burn):
+    """An announced burn. Its time and delta-v never change."""
+
     status: BurnStatus = Field(description="Released means handed to the thrusters, past recall")
     announced_ns: int = Field(description="When the ground was first told")
-    decide_by_ns: int = Field(description="The last instant at which a GO, NOGO or veto on board counts")
+    decide_by_ns: int = Field(description="A GO, NOGO or veto counts if it is sent before this")
     reason: str = Field(default="", description="Why it was planned, or why it was dropped")
+
+    def bare(self) -> Burn:
+        return Burn(id=self.id, kind=self.kind, time_ns=self.time_ns, dv_rtn_m_s=self.dv_rtn_m_s)
 
 
 class BurnPlan(Message):
     """The controller's mode, its pending burns, and those released, cancelled or lapsed in this window."""
 
-    autonomy: Literal["A", "B", "C"] | None = Field(default=None, description="The level in force")
+    autonomy: Autonomy | None = Field(default=None, description="The level in force")
     suspended: bool = Field(default=False, description="Whether automatic planning is off")
     burns: tuple[PlannedBurn, ...] = ()
+
+    def pending(self) -> list[PlannedBurn]:
+        return [burn for burn in self.burns if burn.status in ("announced", "awaiting-go", "approved")]

@@ -1,0 +1,45 @@
+"""The decay to expect: the last day's for the flown law, and a forecast for the predictive one."""
+
+import math
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.time import DAY_NS
+from orbitwin.messages.base import State
+from orbitwin.messages.control import SpaceWeatherBulletin
+
+# Tuned. The first two are the time constants of running means.
+RECENT_DAYS = 0.7
+CALIBRATION_DAYS = 8.0
+EXCESS_FADES_DAYS = 1.0
+
+
+class Drag(State):
+    """Running means of the measured decay, and of the density that the bulletins gave for the same times."""
+
+    bulletin: SpaceWeatherBulletin = SpaceWeatherBulletin()
+    recent_m_day: float = 0.0
+    recent_weight: float = 0.0
+    summed_decay_m_day: float = 0.0
+    summed_density_kg_m3: float = 0.0
+
+    def learn(self, time_ns: int, decay_m_day: float, step_days: float) -> None:
+        self.recent_weight = self.recent_weight * math.exp(-step_days / RECENT_DAYS) + 1
+        self.recent_m_day += (decay_m_day - self.recent_m_day) / self.recent_weight
+        if self.bulletin.rows:
+            keep = math.exp(-step_days / CALIBRATION_DAYS)
+            density_kg_m3 = float(np.interp(time_ns, self.bulletin.time_ns, self.bulletin.density_kg_m3))
+            self.summed_decay_m_day = keep * self.summed_decay_m_day + decay_m_day
+            self.summed_density_kg_m3 = keep * self.summed_density_kg_m3 + density_kg_m3
+
+    def forecast_m_day(self, time_ns: Ints, now_ns: int, now_m_day: float) -> Floats:
+        """Scale the forecast density to the measured decay. What that leaves unexplained now soon fades."""
+        fading = np.exp(-np.abs(time_ns - now_ns) / (EXCESS_FADES_DAYS * DAY_NS))
+        if not self.summed_density_kg_m3:
+            return np.asarray(self.recent_m_day + (now_m_day - self.recent_m_day) * fading)
+        density_kg_m3 = np.interp(
+            np.append(time_ns, now_ns), self.bulletin.time_ns, self.bulletin.density_kg_m3
+        )
+        modelled_m_day = density_kg_m3 * (self.summed_decay_m_day / self.summed_density_kg_m3)
+        return np.asarray(modelled_m_day[:-1] + (now_m_day - modelled_m_day[-1]) * fading)

@@ -1,0 +1,236 @@
+"""A Kalman filter on the errors, stepped once a revolution.
+
+The node's delay is what reveals height and decay: a metre of height delays it by 9 m of track in one
+revolution. Each burn brings a state of its own, the share of its plan that it delivered.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.revolutions import ElementOffsets
+from orbitwin.astro.time import DAY_NS
+from orbitwin.messages.base import FloatArray, Record, State, array
+from orbitwin.messages.burns import Burn
+from orbitwin_services.tube_controller.dynamics import Dynamics, Errors
+from orbitwin_services.tube_controller.forcing import forcing
+
+# Metres, and metres a day. A drift is the part of a rate that the model does not explain.
+LONGITUDE, LATENESS, EX, EY, INCLINATION, AXIS, DECAY = range(7)
+LONGITUDE_DRIFT, EX_DRIFT, EY_DRIFT, INCLINATION_DRIFT, DELIVERED = range(7, 12)
+BURNS_WATCHED = 3
+SIZE = DELIVERED + BURNS_WATCHED
+
+# Tuned, on the simulated receiver. The measurements are the first five states.
+MEASUREMENT_SIGMA_M = np.array([1.0, 0.1, 1.0, 1.0, 1.0])
+FIRST_SIGMA = np.array([1e3, 1e3, 1e3, 1e3, 1e3, 1e3, 50, 5, 10, 10, 0.5, 0, 0, 0])
+WALK_PER_ROOT_DAY = np.array([1.0, 0.1, 1.5, 1.5, 1.5, 0.2, 0.2, 0.5, 0.5, 0.5, 0.05, 0, 0, 0])
+DECAY_WALK_SHARE = 0.35
+DELIVERED_SIGMA = 0.3
+SURPRISE_SIGMAS = 6
+SURPRISE_M = np.array([20.0, 4.0, 10.0, 10.0, 10.0])
+SETTLING_REVOLUTIONS = 5
+
+
+class WatchedBurn(Record):
+    burn: Burn
+    column: int
+    """Its state in the filter."""
+
+
+class Estimate(State):
+    """The filter at its last descending node."""
+
+    node_ns: int = 0
+    revolutions: int = 0
+    mean: FloatArray = array("The states")
+    covariance: FloatArray = array("Their covariance")
+    coming: list[Burn] = []
+    """Burns released, but not yet passed by the filter."""
+    watched: list[WatchedBurn] = []
+
+    def expect(self, burns: list[Burn]) -> None:
+        if burns:
+            self.coming = sorted([*self.coming, *burns], key=lambda burn: burn.time_ns)
+
+    @property
+    def settled(self) -> bool:
+        return self.revolutions >= SETTLING_REVOLUTIONS
+
+    @property
+    def errors(self) -> Errors:
+        mean = self.mean.tolist()
+        return Errors(mean[LONGITUDE], mean[AXIS], complex(mean[EX], mean[EY]), mean[INCLINATION])
+
+
+class Delivery(NamedTuple):
+    """What a burn gave, over what was expected of it."""
+
+    burn: Burn
+    share: float
+    sigma: float
+
+
+class Findings(NamedTuple):
+    axis_m: Floats
+    decay_m_day: Floats
+    deliveries: list[Delivery]
+    surprises_ns: list[int]
+    """Nodes at which the orbit had jumped with no known burn."""
+
+
+def latitude_rad(dynamics: Dynamics, descending_node_ns: int, time_ns: Ints | int) -> Floats:
+    turns = (time_ns - descending_node_ns) % dynamics.period_ns / dynamics.period_ns
+    return np.asarray(math.pi + math.tau * turns)
+
+
+class Estimator:
+    """The filter's fixed matrices. All that changes is in the `Estimate` that it is handed."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        self.step_days = dynamics.period_ns / DAY_NS
+        rates = np.zeros((SIZE, SIZE))
+        rates[LONGITUDE, AXIS] = -dynamics.west_per_axis_day
+        rates[LONGITUDE, INCLINATION] = dynamics.east_per_inclination_day
+        rates[LATENESS, AXIS] = dynamics.lateness_per_axis_day
+        rates[LATENESS, INCLINATION] = dynamics.lateness_per_inclination_day
+        rates[EX, EY] = -dynamics.perigee_rate_rad_day
+        rates[EY, EX] = dynamics.perigee_rate_rad_day
+        rates[INCLINATION, DECAY] = dynamics.inclination_per_decay
+        for state, rate in zip(
+            (LONGITUDE, EX, EY, INCLINATION), range(LONGITUDE_DRIFT, DELIVERED), strict=True
+        ):
+            rates[state, rate] = 1
+        rates[AXIS, DECAY] = 1
+        self.rates = rates
+        self.step = self._transition(self.step_days)
+        half_step = self._transition(self.step_days / 2)
+        self.walk = half_step * (WALK_PER_ROOT_DAY**2 * self.step_days) @ half_step.T
+        self.decay_walk = np.outer(half_step[:, DECAY], half_step[:, DECAY]) * self.step_days
+        # Eccentricity and inclination are means over the revolution. The node comes early by 2 ey of track.
+        self.observe = np.eye(SIZE)[:AXIS]
+        self.observe[EX:AXIS] = self._transition(-self.step_days / 2)[EX:AXIS]
+        self.observe[LONGITUDE, EY] = 2 * dynamics.ground_ratio
+        self.observe[LATENESS, EY] = -2 * dynamics.ground_ratio
+
+    def _transition(self, days: float) -> Floats:
+        change = self.rates * days
+        return np.eye(SIZE) + change + change @ change / 2
+
+    def absorb(
+        self, estimate: Estimate, node_ns: list[int], offsets: ElementOffsets, thrust_scale: float
+    ) -> Findings:
+        """Advance the estimate through some measured revolutions."""
+        dynamics = self.dynamics
+        lateness_m = offsets.delay_s * dynamics.earth_rate_rad_s * dynamics.radius_m
+        shape_m = offsets.eccentricity_x_m, offsets.eccentricity_y_m, offsets.inclination_m
+        measured_m = np.array([offsets.longitude_m, lateness_m, *shape_m]).T
+        findings = Findings(offsets.semi_major_axis_m.copy(), np.full(len(node_ns), math.nan), [], [])
+        for row, time_ns in enumerate(node_ns):
+            if not np.isfinite(measured_m[row]).all():
+                continue
+            if not estimate.revolutions:
+                self._start(estimate, time_ns, measured_m[row], float(offsets.semi_major_axis_m[row]))
+                burnt = False
+            elif time_ns - estimate.node_ns > dynamics.period_ns // 2:
+                burnt = self._advance(estimate, time_ns, thrust_scale, findings.deliveries)
+            else:
+                continue
+            # The means of a revolution with a burn in it are a mix of before and after.
+            if self._correct(estimate, measured_m[row, : EX if burnt else AXIS]):
+                findings.surprises_ns.append(time_ns)
+            estimate.revolutions += 1
+            while estimate.watched and (
+                time_ns - estimate.watched[0].burn.time_ns > SETTLING_REVOLUTIONS * dynamics.period_ns
+            ):
+                findings.deliveries.append(_stop_watching(estimate))
+            if estimate.settled:
+                findings.axis_m[row] = estimate.mean[AXIS]
+                findings.decay_m_day[row] = estimate.mean[DECAY]
+        return findings
+
+    def _start(self, estimate: Estimate, node_ns: int, measured_m: Floats, axis_m: float) -> None:
+        estimate.node_ns = node_ns
+        estimate.mean = np.concatenate([measured_m, [axis_m], np.zeros(SIZE - DECAY)])
+        estimate.covariance = np.diag(FIRST_SIGMA**2)
+        estimate.coming = [burn for burn in estimate.coming if burn.time_ns > node_ns]
+
+    def _advance(self, estimate: Estimate, node_ns: int, scale: float, deliveries: list[Delivery]) -> bool:
+        """Step to a node, over any revolutions that were lost. Tell whether the last one had a burn."""
+        span_ns = node_ns - estimate.node_ns
+        count = round(span_ns / self.dynamics.period_ns)
+        ends_ns = node_ns - np.arange(count)[::-1] * (span_ns // count)
+        forced = forcing(self.dynamics, ends_ns - self.dynamics.period_ns // 2)
+        burnt = False
+        for turn, end_ns in enumerate(ends_ns.tolist()):
+            mean = self.step @ estimate.mean
+            mean[LONGITUDE] += forced.longitude_m_day[turn] * self.step_days
+            mean[LATENESS] += forced.lateness_m_day[turn] * self.step_days
+            mean[INCLINATION] += forced.inclination_m_day[turn] * self.step_days
+            walk = self.walk + self.decay_walk * (DECAY_WALK_SHARE * mean[DECAY]) ** 2
+            estimate.mean = mean
+            estimate.covariance = self.step @ estimate.covariance @ self.step.T + walk
+            estimate.node_ns = end_ns
+            burnt = False
+            while estimate.coming and estimate.coming[0].time_ns <= end_ns:
+                if len(estimate.watched) == BURNS_WATCHED:
+                    deliveries.append(_stop_watching(estimate))
+                self._fire(estimate, estimate.coming.pop(0), scale)
+                burnt = True
+        return burnt
+
+    def _fire(self, estimate: Estimate, burn: Burn, scale: float) -> None:
+        where_rad = float(latitude_rad(self.dynamics, estimate.node_ns, burn.time_ns))
+        step, lateness_m = self.dynamics.impulse(burn.dv_rtn_m_s, where_rad)
+        effect = np.zeros(SIZE)
+        shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m
+        effect[:DECAY] = step.longitude_m, lateness_m, *shape_m, step.axis_m
+        effect = scale * self._transition((estimate.node_ns - burn.time_ns) / DAY_NS) @ effect
+        column = min(set(range(DELIVERED, SIZE)) - {watched.column for watched in estimate.watched})
+        effect[column] = 1
+        estimate.mean[column] = 0
+        estimate.covariance[column] = 0
+        estimate.covariance[:, column] = 0
+        estimate.mean += effect
+        estimate.covariance += np.outer(effect, effect) * DELIVERED_SIGMA**2
+        # The thrust may also point a degree off.
+        stray_m = 0.02 * math.hypot(*burn.dv_rtn_m_s) / self.dynamics.motion_rad_s
+        estimate.covariance[range(EX, DECAY), range(EX, DECAY)] += stray_m**2
+        estimate.watched.append(WatchedBurn(burn=burn, column=column))
+
+    def _correct(self, estimate: Estimate, measured_m: Floats) -> bool:
+        """Apply a measurement, and tell whether it was a surprise.
+
+        A surprise is an unknown burn or a fault of the receiver. The filter then lets go of the orbit that
+        it had, so that the jump is not taken for drag.
+        """
+        count = len(measured_m)
+        observe = self.observe[:count]
+        noise = np.diag(MEASUREMENT_SIGMA_M[:count] ** 2)
+        miss_m = measured_m - observe @ estimate.mean
+        seen = observe @ estimate.covariance
+        spread = seen @ observe.T + noise
+        surprised = bool(
+            (np.abs(miss_m) > SURPRISE_M[:count] + SURPRISE_SIGMAS * np.sqrt(spread.diagonal())).any()
+        )
+        if surprised:
+            loosen = np.zeros(SIZE)
+            loosen[:DECAY] = 10 * np.abs(miss_m).max()
+            loosen[DECAY] = estimate.mean[DECAY]
+            estimate.covariance += np.diag(loosen**2)
+            seen = observe @ estimate.covariance
+            spread = seen @ observe.T + noise
+        gain = np.linalg.solve(spread, seen).T
+        kept = np.eye(SIZE) - gain @ observe
+        estimate.mean += gain @ miss_m
+        estimate.covariance = kept @ estimate.covariance @ kept.T + gain @ noise @ gain.T
+        return surprised
+
+
+def _stop_watching(estimate: Estimate) -> Delivery:
+    watched = estimate.watched.pop(0)
+    variance = max(estimate.covariance[watched.column, watched.column], 0.0)
+    return Delivery(watched.burn, float(estimate.mean[watched.column]), math.sqrt(variance))

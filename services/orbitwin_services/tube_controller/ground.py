@@ -1,0 +1,124 @@
+"""The tube controller's ground role."""
+
+from functools import cached_property
+
+import numpy as np
+
+from orbitwin.astro.repeat_orbit import ReferenceDesign, reference_design
+from orbitwin.astro.revolutions import mean_elements
+from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.bus.role import Context, Inputs, Outputs, Role
+from orbitwin.clock import Window
+from orbitwin.errors import InputError
+from orbitwin.messages.base import State
+from orbitwin.messages.burns import BurnPlan, Burns
+from orbitwin.messages.orbit import Orbit
+from orbitwin.messages.subjects import (
+    BURN_PLAN,
+    ESTIMATES,
+    GROUND_BURNS,
+    REFERENCE,
+    REFERENCE_TABLE,
+    SLOTS,
+    SPACE_WEATHER,
+)
+from orbitwin_services.tube_controller.bulletin import bulletin
+from orbitwin_services.tube_controller.estimator import Estimate
+from orbitwin_services.tube_controller.planner import Planner, PlannerState
+from orbitwin_services.tube_controller.settings import TubeControllerGroundSettings
+from orbitwin_services.tube_controller.timing import Timing
+
+HOUR_NS = 3600 * SECOND_NS
+KEPT_REVOLUTIONS = 1.25  # Of the estimated orbit: enough to finish the revolution that a window cuts.
+
+
+class TubeControllerGroundState(State):
+    next_table_ns: int | None = None
+    next_bulletin_ns: int | None = None
+    planning: PlannerState = PlannerState()
+    orbit: Orbit = Orbit()
+    at_level_c: bool = False
+
+
+class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGroundState]):
+    side = "ground"
+    reads = {BURN_PLAN: 0, ESTIMATES: 0, SLOTS: 1}
+    writes = (REFERENCE, REFERENCE_TABLE, SPACE_WEATHER, GROUND_BURNS)
+
+    def __init__(self, settings: TubeControllerGroundSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        if context.orbit is None or context.orbit.repeat is None:
+            raise InputError("[tube_controller_ground] designs a repeating reference: give [orbit.repeat]")
+        self.repeat = context.orbit.repeat
+        self.timing = Timing(settings, context.clock, context.command_lag_windows)
+        self._planner: Planner | None = None
+
+    @cached_property
+    def design(self) -> ReferenceDesign:
+        return reference_design(self.repeat)
+
+    def step(self, window: Window, inputs: Inputs) -> Outputs:
+        outputs = Outputs()
+        state = self.state
+        if state.next_table_ns is None:
+            outputs[REFERENCE] = self.design.reference_message()
+        if state.next_table_ns is None or window.start_ns >= state.next_table_ns:
+            state.next_table_ns = window.start_ns + round(self.settings.table_every_h * HOUR_NS)
+            outputs[REFERENCE_TABLE] = self.design.table_message()
+        if BURN_PLAN.name not in self.context.wired:
+            return outputs
+        if state.next_bulletin_ns is None or window.start_ns >= state.next_bulletin_ns:
+            state.next_bulletin_ns = window.start_ns + round(self.settings.bulletin_every_h * HOUR_NS)
+            known = space_weather().known_at(window.end_ns)
+            outputs[SPACE_WEATHER] = state.planning.drag.bulletin = bulletin(
+                known, self.design, window.end_ns
+            )
+        if inputs[SLOTS].rows:
+            state.planning.slots = inputs[SLOTS]
+
+        plan = inputs[BURN_PLAN]
+        state.planning.estimate.expect([burn.bare() for burn in plan.burns if burn.status == "released"])
+        if plan.autonomy == "C":
+            self._plan(window, inputs, plan, outputs)
+        elif state.at_level_c or state.planning.estimate.coming:
+            coming = [burn for burn in state.planning.estimate.coming if burn.time_ns >= window.end_ns]
+            state.planning.estimate = Estimate(coming=coming)
+            state.orbit = Orbit()
+        state.at_level_c = plan.autonomy == "C"
+        return outputs
+
+    def _plan(self, window: Window, inputs: Inputs, plan: BurnPlan, outputs: Outputs) -> None:
+        """Level C: the spacecraft's own planner, fed from orbit determination, one uplink earlier."""
+        state = self.state
+        if ESTIMATES.name not in self.context.wired and not state.at_level_c:
+            text = "Level C needs an orbit from [ekf_od], which this scenario lacks: no burns are planned"
+            outputs.event(window.start_ns, "no_ground_orbit", text, "alarm")
+        if self._planner is None or self._planner.state is not state.planning:
+            self._planner = Planner(state.planning, self.design.table_message(), self.timing)
+        planner = self._planner
+        if inputs[ESTIMATES].rows:
+            self._measure(planner, inputs[ESTIMATES], outputs)
+        if not plan.suspended:
+            earliest_ns = self.timing.earliest_ns(window.index + 1, planner.dynamics.period_ns)
+            planned = planner.plan(window, earliest_ns, plan.pending(), outputs)
+            outputs[GROUND_BURNS] = Burns(burns=tuple(burn for burn, _ in planned))
+
+    def _measure(self, planner: Planner, estimates: Orbit, outputs: Outputs) -> None:
+        kept = self.state.orbit
+        fresh = Orbit.model_validate({name: getattr(estimates, name) for name in Orbit.model_fields})
+        orbit = Orbit.join([kept.select(kept.time_ns < fresh.time_ns[0]), fresh])
+        first_ns = orbit.time_ns[-1] - round(KEPT_REVOLUTIONS * planner.dynamics.period_ns)
+        breaks_ns = np.unique(orbit.breaks_ns)
+        orbit = orbit.model_copy(update={"breaks_ns": breaks_ns[breaks_ns >= orbit.time_ns[0]]})
+        self.state.orbit = orbit.select(orbit.time_ns >= first_ns)
+        known_ns = self.state.planning.estimate.node_ns
+        if (
+            self.state.planning.estimate.revolutions
+            and orbit.time_ns[-1] < known_ns + planner.dynamics.period_ns
+        ):
+            return
+        if orbit.time_ns[0] <= first_ns:
+            revolutions = mean_elements(orbit.ephemeris())
+            if len(revolutions.node_time_ns):
+                planner.measure(revolutions, outputs)

@@ -1,0 +1,260 @@
+"""The life of a burn from announcement to release, and the commands that act on it."""
+
+import math
+
+import numpy as np
+
+from orbitwin.astro.time import format_time
+from orbitwin.bus.role import Outputs
+from orbitwin.clock import Window
+from orbitwin.messages.base import State
+from orbitwin.messages.burns import Autonomy, Burn, BurnPlan, BurnStatus, PlannedBurn
+from orbitwin.messages.commands import Command, Verdict
+from orbitwin_services.tube_controller.planner import Planner, PlannerState
+from orbitwin_services.tube_controller.settings import TubeControllerSettings
+from orbitwin_services.tube_controller.timing import Timing, listed
+
+COMMANDS_REMEMBERED = 1000
+MOST_PENDING = 100
+
+
+class LedgerState(State):
+    autonomy: Autonomy | None = None
+    """The level last commanded. The setting holds until then."""
+    suspended: bool = False
+    last_burn_id: int = 0
+    pending: list[PlannedBurn] = []
+    released: list[Burn] = []
+    """Burns past recall that are not over yet."""
+    vetoed_until_ns: int = -(2**63)
+    command_ids: list[str] = []
+
+
+class RefusedError(Exception):
+    """A command or a ground burn cannot be carried out. The text says why."""
+
+
+class Ledger:
+    """One window's changes to the pending burns."""
+
+    def __init__(
+        self,
+        state: LedgerState,
+        planning: PlannerState,
+        settings: TubeControllerSettings,
+        timing: Timing,
+        window: Window,
+        outputs: Outputs,
+    ) -> None:
+        self.state = state
+        self.planning = planning
+        self.settings = settings
+        self.timing = timing
+        self.window = window
+        self.outputs = outputs
+        self.now_ns = window.end_ns - 1
+        self.ended: list[PlannedBurn] = []
+
+    @property
+    def autonomy(self) -> Autonomy:
+        return self.state.autonomy or self.settings.autonomy
+
+    def message(self) -> BurnPlan:
+        burns = (*self.ended, *self.state.pending)
+        return BurnPlan(autonomy=self.autonomy, suspended=self.state.suspended, burns=burns)
+
+    def announce(self, burn: Burn, reason: str, status: BurnStatus) -> PlannedBurn:
+        self.state.last_burn_id += 1
+        planned = PlannedBurn(
+            **dict(burn, id=self.state.last_burn_id),
+            status=status,
+            announced_ns=self.window.end_ns,
+            decide_by_ns=self.timing.release_window(burn).start_ns,
+            reason=reason,
+        )
+        self.state.pending = sorted([*self.state.pending, planned], key=lambda item: item.time_ns)
+        size_m_s = math.hypot(*burn.dv_rtn_m_s)
+        text = f"Burn {planned.id}, {burn.kind}, {size_m_s:.4f} m/s at {_minute(burn.time_ns)}. {reason}"
+        self.outputs.event(self.now_ns, "burn_announced", text)
+        return planned
+
+    def release(self) -> list[Burn]:
+        """Hand over the burns whose last window this is. One that still waits for GO lapses."""
+        released = []
+        for burn in list(self.state.pending):
+            if burn.decide_by_ns > self.window.start_ns:
+                continue
+            if self.settings.advisory:
+                self._end(burn, "lapsed", f"Advice only. {burn.reason}")
+            elif burn.status == "awaiting-go":
+                self._end(burn, "lapsed", "No GO came in time")
+                self.outputs.event(self.now_ns, "burn_lapsed", f"Burn {burn.id} had no GO in time", "warning")
+            else:
+                self._end(burn, "released", burn.reason)
+                released.append(burn.bare())
+        under_way = [burn for burn in self.state.released if self.timing.span_ns(burn)[1] > self.now_ns]
+        self.state.released = under_way + released
+        return released
+
+    def _end(self, burn: PlannedBurn, status: BurnStatus, reason: str) -> None:
+        self.state.pending.remove(burn)
+        self.ended.append(burn.model_copy(update={"status": status, "reason": reason}))
+
+    def _cancel(self, burn: PlannedBurn, reason: str) -> None:
+        self._end(burn, "cancelled", reason)
+        self.outputs.event(self.now_ns, "burn_cancelled", f"Burn {burn.id} is cancelled: {reason}")
+
+    def _approve(self, burn: PlannedBurn) -> None:
+        self.state.pending[self.state.pending.index(burn)] = burn.model_copy(update={"status": "approved"})
+
+    def _plan_again(self) -> None:
+        """Give a second turn to the slots that hold no planned burn, and in which none was vetoed."""
+        taken_ns = [
+            burn.time_ns for burn in (*self.state.pending, *self.state.released) if burn.kind != "manual"
+        ]
+        last_ns = max([self.state.vetoed_until_ns, *taken_ns])
+        ends_ns = [slot.end_ns for slot in listed(self.planning.slots) if slot.start_ns <= last_ns]
+        self.planning.decided_until_ns = min(self.planning.decided_until_ns, max([last_ns, *ends_ns]))
+
+    def judge(self, command: Command, safety: bool, planner: Planner | None) -> Verdict | None:
+        """Carry out a command or refuse it. One whose id has been seen gets no second answer."""
+        if command.id in self.state.command_ids:
+            return None
+        self.state.command_ids = [*self.state.command_ids[1 - COMMANDS_REMEMBERED :], command.id]
+        try:
+            reason = self._carry_out(command, safety, planner)
+        except RefusedError as refusal:
+            self.outputs.event(self.now_ns, "command_refused", f"{command.describe()}: {refusal}", "warning")
+            return Verdict(command_id=command.id, time_ns=self.now_ns, accepted=False, reason=str(refusal))
+        return Verdict(command_id=command.id, time_ns=self.now_ns, accepted=True, reason=reason)
+
+    def _carry_out(self, command: Command, safety: bool, planner: Planner | None) -> str:
+        if problem := command.problem():
+            raise RefusedError(problem)
+        if command.action == "go":
+            return self._go(command.burn_id)
+        if command.action == "nogo":
+            return self._nogo(command.burn_id, command.reason or ("vetoed" if safety else "NOGO"))
+        if command.level is not None:
+            return self._set_level(command.level)
+        if command.time_ns is not None and command.dv_rtn_m_s is not None:
+            burn = Burn(id=0, kind="manual", time_ns=command.time_ns, dv_rtn_m_s=command.dv_rtn_m_s)
+            return self._manual_burn(burn, command.reason, safety, planner)
+        return self._suspend() if command.action == "suspend" else self._resume()
+
+    def _find(self, burn_id: int) -> PlannedBurn:
+        for burn in self.state.pending:
+            if burn.id == burn_id:
+                return burn
+        if any(burn.id == burn_id for burn in self.state.released):
+            raise RefusedError(f"burn {burn_id} is already released to the thrusters")
+        if 0 < burn_id <= self.state.last_burn_id:
+            raise RefusedError(f"burn {burn_id} is over: it was flown, was cancelled or lapsed")
+        raise RefusedError(f"there is no burn {burn_id}")
+
+    def _go(self, burn_id: int | None) -> str:
+        waiting = [burn for burn in self.state.pending if burn.status == "awaiting-go"]
+        if burn_id is None and not waiting:
+            raise RefusedError("no burn is waiting for GO")
+        burn = waiting[0] if burn_id is None else self._find(burn_id)
+        if burn.status != "awaiting-go":
+            raise RefusedError(f"burn {burn.id} is not waiting for GO; it will fly as it is")
+        self._approve(burn)
+        return f"burn {burn.id} is approved for {_minute(burn.time_ns)}"
+
+    def _nogo(self, burn_id: int | None, reason: str) -> str:
+        if burn_id is None and not self.state.pending:
+            raise RefusedError("no burn is pending")
+        burn = self.state.pending[0] if burn_id is None else self._find(burn_id)
+        self._cancel(burn, reason)
+        if burn.kind != "manual":
+            self.state.vetoed_until_ns = max(self.state.vetoed_until_ns, burn.time_ns)
+        return f"burn {burn.id} is cancelled"
+
+    def _set_level(self, level: Autonomy) -> str:
+        self.state.autonomy = level
+        waiting = [burn for burn in self.state.pending if burn.status == "awaiting-go" and level == "A"]
+        for burn in waiting:
+            self._approve(burn)
+        return f"the autonomy level is {level}" + "".join(f"; burn {burn.id} is approved" for burn in waiting)
+
+    def _suspend(self) -> str:
+        self.state.suspended = True
+        planned = [burn for burn in self.state.pending if burn.kind != "manual"]
+        for burn in planned:
+            self._cancel(burn, "control is suspended")
+        notes = [f"; burn {burn.id} is cancelled" for burn in planned]
+        notes += [f"; burn {burn.id} is past recall" for burn in self.state.released]
+        return "control is suspended" + "".join(notes)
+
+    def _resume(self) -> str:
+        if not self.state.suspended:
+            return "control was not suspended"
+        self.state.suspended = False
+        self._plan_again()
+        return "control is resumed"
+
+    def _manual_burn(self, burn: Burn, note: str, safety: bool, planner: Planner | None) -> str:
+        self._check_size(burn)
+        self._check_start(burn, self.timing.first_start_ns(self.window.index))
+        if burn.time_ns >= self.timing.clock.end_ns:
+            raise RefusedError(f"the run ends at {_minute(self.timing.clock.end_ns)}, before the burn")
+        if len(self.state.pending) >= MOST_PENDING:
+            raise RefusedError(f"{MOST_PENDING} burns are pending already")
+        if not safety:
+            self._check_slot(burn, planner)
+        self._check_clear(burn, [other for other in self.state.pending if other.kind == "manual"])
+        start_ns = self.timing.span_ns(burn)[0]
+        for other in list(self.state.pending):
+            if other.kind != "manual" and self.timing.span_ns(other)[1] > start_ns:
+                self._cancel(other, "a manual burn comes first")
+        self._plan_again()
+        planned = self.announce(burn, note or "Commanded by the ground", "approved")
+        return f"burn {planned.id} is set for {_minute(burn.time_ns)}"
+
+    def take_ground_burn(self, burn: Burn, planner: Planner) -> None:
+        """Announce a burn that the ground planned, if it meets all that one of our own would."""
+        try:
+            if self.autonomy != "C" or self.state.suspended:
+                raise RefusedError("control is suspended" if self.state.suspended else "the level is not C")
+            self._check_size(burn)
+            self._check_start(burn, self.timing.earliest_ns(self.window.index, planner.dynamics.period_ns))
+            self._check_slot(burn, planner)
+            self._check_clear(burn, self.state.pending)
+        except RefusedError as refusal:
+            self.outputs.event(self.now_ns, "command_refused", f"The ground's burn: {refusal}", "warning")
+        else:
+            self.announce(burn, "Planned on the ground", "announced")
+
+    def _check_size(self, burn: Burn) -> None:
+        size_m_s = math.hypot(*burn.dv_rtn_m_s)
+        if not size_m_s <= self.settings.max_burn_m_s:
+            raise RefusedError(f"{size_m_s:.4g} m/s is over the limit of {self.settings.max_burn_m_s:g} m/s")
+
+    def _check_start(self, burn: Burn, first_start_ns: int) -> None:
+        first_ns = first_start_ns + self.timing.reach_ns(burn.dv_rtn_m_s)
+        if burn.time_ns < first_ns:
+            raise RefusedError(f"too soon: the earliest time for it is {format_time(first_ns)[:19]}")
+
+    def _check_slot(self, burn: Burn, planner: Planner | None) -> None:
+        start_ns, end_ns = self.timing.span_ns(burn)
+        slots = listed(self.planning.slots)
+        for slot in slots:
+            if slot.start_ns <= start_ns and end_ns <= slot.end_ns:
+                if planner and not slot.permits(planner.latitude_rad(np.array([burn.time_ns])))[0]:
+                    raise RefusedError("its slot does not permit a burn at that argument of latitude")
+                return
+        later = [slot for slot in slots if slot.end_ns > start_ns]
+        offer = "no later one is known"
+        if later:
+            offer = f"the next is from {_minute(later[0].start_ns)} to {_minute(later[0].end_ns)}"
+        raise RefusedError(f"with its slews it does not lie inside a slot; {offer}")
+
+    def _check_clear(self, burn: Burn, others: list[PlannedBurn]) -> None:
+        for other in (*self.state.released, *others):
+            if self.timing.overlap(burn, other):
+                raise RefusedError(f"with its slews it overlaps burn {other.id}")
+
+
+def _minute(time_ns: int) -> str:
+    return format_time(time_ns)[:16]

@@ -1,0 +1,255 @@
+"""From measured revolutions to burns in slots. The spacecraft runs this, and at level C the ground does."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.revolutions import MeanElements, element_offsets
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.bus.role import Outputs
+from orbitwin.clock import Window
+from orbitwin.messages.base import State
+from orbitwin.messages.burns import Burn
+from orbitwin.messages.control import ElementErrors
+from orbitwin.messages.slots import Slots
+from orbitwin.messages.tube import ReferenceTable
+from orbitwin_services.tube_controller import estimator, flown_law, predictive_law
+from orbitwin_services.tube_controller.drag import Drag
+from orbitwin_services.tube_controller.dynamics import Dynamics, Errors, Push, added
+from orbitwin_services.tube_controller.estimator import Delivery, Estimate, Estimator
+from orbitwin_services.tube_controller.outlook import Outlook
+from orbitwin_services.tube_controller.timing import Slot, Timing, nearest, opportunities
+
+LAWS = {"flown": flown_law, "predictive": predictive_law}
+ASSUMED_SLOTS_DAYS = 200  # Beyond the uplinked slots, others are assumed at the same spacing.
+NODE_TOLERANCE_RAD = 0.05
+PLAN_TOLERANCE = 0.2  # A burn that misses its plan by a larger share raises an event.
+THRUST_LEARNING_GAIN = 0.1
+WARNING_DAYS = 2
+
+
+class PlannerState(State):
+    estimate: Estimate = Estimate()
+    drag: Drag = Drag()
+    slots: Slots = Slots()
+    learnt_thrust: float = 1.0
+    """Delivered thrust over the calibrated. Only the predictive law learns it."""
+    decided_until_ns: int = -(2**63)
+    """Slots that end by then have had their turn."""
+    next_check_ns: int = -(2**63)
+    warned_of_slot: bool = False
+    warned_of_navigation: bool = False
+
+
+class Planner:
+    """Holds no state but the `PlannerState` that it is given."""
+
+    def __init__(self, state: PlannerState, table: ReferenceTable, timing: Timing) -> None:
+        self.state = state
+        self.table = table
+        self.timing = timing
+        self.settings = timing.settings
+        self.dynamics = Dynamics.of(table)
+        self.estimator = Estimator(self.dynamics)
+        # A slot of this length has room for a braking burn at any latitude.
+        self._whole_turn_ns = self.dynamics.period_ns + 2 * timing.reach_ns((0.0, -0.05, 0.0))
+        self._listed: tuple[Slots | None, list[Slot]] = None, []
+
+    @property
+    def thrust_scale(self) -> float:
+        return self.settings.thrust_scale * self.state.learnt_thrust
+
+    def measure(self, revolutions: MeanElements, outputs: Outputs) -> ElementErrors:
+        """Take in measured revolutions, and return their errors."""
+        offsets = element_offsets(revolutions, self.table.elements(), self.table.cycle_ns)
+        node_ns = revolutions.node_time_ns.tolist()
+        findings = self.estimator.absorb(self.state.estimate, node_ns, offsets, self.thrust_scale)
+        for time_ns, decay_m_day in zip(node_ns, findings.decay_m_day.tolist(), strict=True):
+            if math.isfinite(decay_m_day):
+                self.state.drag.learn(time_ns, decay_m_day, self.estimator.step_days)
+        for delivery in findings.deliveries:
+            self._judge(delivery, node_ns[-1], outputs)
+        for time_ns in findings.surprises_ns[:1]:
+            outputs.event(time_ns, "orbit_jumped", "The measured orbit jumped with no known burn", "warning")
+        return ElementErrors(
+            time_ns=revolutions.node_time_ns,
+            semi_major_axis_m=findings.axis_m,
+            eccentricity_x_m=offsets.eccentricity_x_m,
+            eccentricity_y_m=offsets.eccentricity_y_m,
+            inclination_m=offsets.inclination_m,
+            longitude_m=offsets.longitude_m,
+            decay_m_day=findings.decay_m_day,
+        )
+
+    def _judge(self, delivery: Delivery, time_ns: int, outputs: Outputs) -> None:
+        excess = delivery.share - 1
+        if abs(excess) > PLAN_TOLERANCE + 2 * delivery.sigma:
+            kind = "burn_above_plan" if excess > 0 else "burn_below_plan"
+            text = f"Burn {delivery.burn.id} gave {max(delivery.share, 0):.0%} of what was expected of it"
+            outputs.event(time_ns, kind, text, "warning")
+        if self.settings.law == "predictive" and delivery.sigma < PLAN_TOLERANCE / 2:
+            # One failed burn must not spoil the scale, so each moves it only a little.
+            change = THRUST_LEARNING_GAIN * min(max(excess, -2 * PLAN_TOLERANCE), 2 * PLAN_TOLERANCE)
+            self.state.learnt_thrust = min(max(self.state.learnt_thrust * (1 + change), 0.4), 2.5)
+
+    def plan(
+        self, window: Window, earliest_ns: int, pending: Sequence[Burn], outputs: Outputs
+    ) -> list[tuple[Burn, str]]:
+        """Decide on each slot that could not wait another window. Return new burns, with their reasons.
+
+        `earliest_ns` is when a burn that is planned now may start. The burns have no ids yet.
+        """
+        state = self.state
+        if not self._navigating(window, outputs):
+            return []
+        planned: list[tuple[Burn, str]] = []
+        known = [*state.estimate.coming, *pending]
+        slots = self._slots_after(max(earliest_ns, state.decided_until_ns))
+        while slots and self._due(slots[0], earliest_ns + self.timing.clock.window_ns):
+            slot = slots.pop(0)
+            state.decided_until_ns = slot.end_ns
+            state.next_check_ns = window.end_ns
+            slot = slot._replace(start_ns=max(slot.start_ns, earliest_ns))
+            for burn, reason in self._plan_slot(slot, slots, known):
+                planned.append((burn, reason))
+                known.append(burn)
+        if window.end_ns >= state.next_check_ns:
+            state.next_check_ns = window.end_ns + DAY_NS
+            self._check_slot_in_time(window, slots, known, outputs)
+        return planned
+
+    def _navigating(self, window: Window, outputs: Outputs) -> bool:
+        estimate = self.state.estimate
+        age_h = (window.end_ns - estimate.node_ns) / (3600 * SECOND_NS)
+        stale = estimate.settled and age_h > self.settings.navigation_timeout_h
+        if stale and not self.state.warned_of_navigation:
+            text = f"No revolution has been measured for {age_h:.0f} h, so no burns are planned"
+            outputs.event(window.end_ns - 1, "navigation_stale", text, "alarm")
+        self.state.warned_of_navigation = stale
+        return estimate.settled and not stale
+
+    def _slots_after(self, time_ns: int) -> list[Slot]:
+        if self._listed[0] is not self.state.slots:
+            self._listed = self.state.slots, opportunities(self.state.slots)
+        return [slot for slot in self._listed[1] if slot.end_ns > time_ns]
+
+    def _due(self, slot: Slot, next_earliest_ns: int) -> bool:
+        """A slot is decided as late as still leaves a whole revolution of it, or all of a shorter one."""
+        return next_earliest_ns > max(slot.start_ns, slot.end_ns - self._whole_turn_ns)
+
+    def _plan_slot(self, slot: Slot, later: list[Slot], known: list[Burn]) -> list[tuple[Burn, str]]:
+        law = LAWS[self.settings.law]
+        time_ns = slot.start_ns + min(slot.end_ns - slot.start_ns, self.dynamics.period_ns) // 2
+        outlook = self._outlook(time_ns, [burn for burn in known if burn.time_ns < slot.end_ns])
+        errors = outlook.errors
+        planned: list[tuple[Burn, str]] = []
+
+        at_node = [other for other in later if self._has_node(other)]
+        for push in law.out_of_plane(outlook, self._slot_days(time_ns, at_node), self.settings):
+            # The other node serves where a short slot does not hold the ascending one.
+            burn = self._place(push, slot, known) or self._place(
+                push._replace(latitude_rad=math.pi), slot, known
+            )
+            if burn:
+                reason = (
+                    f"Inclination error {errors.inclination_m:+.0f} m: tilt by {push.inclination_m:+.0f} m"
+                )
+                planned.append((burn, reason))
+                outlook = self._after(outlook, [burn])
+
+        pushes = law.in_plane(outlook, self._slot_days(time_ns, later), self.settings)
+        if len(pushes) > 1 and slot.end_ns - slot.start_ns < self._whole_turn_ns:
+            total_m = sum(push.axis_m for push in pushes)  # The slot is too short for a pair.
+            pushes = [Push(flown_law.shrinking_latitude_rad(errors.eccentricity_m, total_m), total_m)]
+        for push in pushes:
+            if burn := self._place(push, slot, [*known, *(burn for burn, _ in planned)]):
+                verb = "raise" if push.axis_m > 0 else "lower"
+                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(push.axis_m):.0f} m"
+                planned.append((burn, reason))
+        return sorted(planned, key=lambda item: item[0].time_ns)
+
+    def _has_node(self, slot: Slot) -> bool:
+        to_node_rad = -slot.first_latitude_rad % math.pi
+        return to_node_rad <= slot.latitude_span_rad
+
+    def _slot_days(self, time_ns: int, later: list[Slot]) -> Floats:
+        """Return the days from `time_ns` to this slot, which is zero, and to those after it."""
+        period_ns = self.dynamics.period_ns
+        middles_ns = [slot.end_ns - min((slot.end_ns - slot.start_ns) // 2, period_ns) for slot in later]
+        day = np.array([0.0, *((middle_ns - time_ns) / DAY_NS for middle_ns in middles_ns)])
+        spacing_days = day[-1] / len(later) if later else 1.0
+        return np.append(day, day[-1] + np.arange(spacing_days, ASSUMED_SLOTS_DAYS, spacing_days))
+
+    def _outlook(self, time_ns: int, burns: Sequence[Burn]) -> Outlook:
+        """Carry the estimate, and the burns not yet in it, to an instant."""
+        estimate, drag = self.state.estimate, self.state.drag
+        mean = estimate.mean.tolist()
+
+        def decay_m_day(when_ns: Ints) -> Floats:
+            if self.settings.law == "flown":
+                return np.full(len(when_ns), drag.recent_m_day)
+            return drag.forecast_m_day(when_ns, estimate.node_ns, mean[estimator.DECAY])
+
+        drift = Errors(
+            longitude_m=mean[estimator.LONGITUDE_DRIFT],
+            axis_m=0.0,
+            eccentricity_m=complex(mean[estimator.EX_DRIFT], mean[estimator.EY_DRIFT]),
+            inclination_m=mean[estimator.INCLINATION_DRIFT],
+        )
+        now = Outlook(self.dynamics, estimate.node_ns, estimate.errors, decay_m_day, drift)
+        return self._after(now.at(time_ns), burns)
+
+    def _after(self, outlook: Outlook, burns: Sequence[Burn]) -> Outlook:
+        errors = outlook.errors
+        for burn in burns:
+            radial, along, normal = (self.thrust_scale * dv_m_s for dv_m_s in burn.dv_rtn_m_s)
+            where_rad = float(self.latitude_rad(np.array([burn.time_ns]))[0])
+            step, _ = self.dynamics.impulse((radial, along, normal), where_rad)
+            errors = added(errors, self.dynamics.drifted(step, (outlook.time_ns - burn.time_ns) / DAY_NS))
+        return replace(outlook, errors=errors)
+
+    def latitude_rad(self, time_ns: Ints) -> Floats:
+        estimate = self.state.estimate
+        node_ns = estimate.node_ns if estimate.revolutions else self.dynamics.node_ns
+        return estimator.latitude_rad(self.dynamics, node_ns, time_ns)
+
+    def _place(self, push: Push, slot: Slot, others: Sequence[Burn]) -> Burn | None:
+        """Turn a push into a burn as near to its latitude as the slot permits, if it fits at all."""
+        dv_m_s = np.array(self.dynamics.delta_v_m_s(push)) / self.thrust_scale
+        size_m_s = float(np.abs(dv_m_s).sum())
+        if size_m_s < self.settings.smallest_burn_m_s:
+            return None
+        radial, along, normal = (dv_m_s * min(1.0, self.settings.max_burn_m_s / size_m_s)).tolist()
+        time_ns = self.timing.free_instants(slot, (radial, along, normal), others)
+        time_ns = time_ns[slot.permits(self.latitude_rad(time_ns))]
+        if not len(time_ns):
+            return None
+        index, miss_rad = nearest(self.latitude_rad(time_ns), push.latitude_rad)
+        if normal and miss_rad > NODE_TOLERANCE_RAD:
+            return None
+        return Burn(
+            id=0,
+            kind="out-of-plane" if normal else "in-plane",
+            time_ns=int(time_ns[index]),
+            dv_rtn_m_s=(radial, along, normal),
+        )
+
+    def _check_slot_in_time(
+        self, window: Window, slots: list[Slot], known: list[Burn], outputs: Outputs
+    ) -> None:
+        """Warn, once, if the longitude will soon be over its threshold with no slot left before then."""
+        time_ns = min([window.end_ns + WARNING_DAYS * DAY_NS, *(slot.start_ns for slot in slots[:1])])
+        time_ns = max(time_ns, window.end_ns)
+        longitude_m = self._outlook(time_ns, [b for b in known if b.time_ns < time_ns]).errors.longitude_m
+        late = abs(longitude_m) > self.settings.longitude_threshold_m
+        if late and not self.state.warned_of_slot:
+            offer = f"the next is at {format_time(slots[0].start_ns)[:16]}" if slots else "none is known"
+            text = (
+                f"The longitude error will be {longitude_m:+.0f} m by {format_time(time_ns)[:16]}, "
+                f"and no slot comes in time: {offer}"
+            )
+            outputs.event(window.end_ns - 1, "no_slot_in_time", text, "warning")
+        self.state.warned_of_slot = late

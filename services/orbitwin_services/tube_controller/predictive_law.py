@@ -1,0 +1,180 @@
+"""The predictive law. At each slot it plans all the coming burns, flies the first, and forgets the rest.
+
+It minimises the squared tube error summed over time, plus a price for each burn and for fuel. Round a
+revolution the mean of the squared error is
+
+    normal:  (longitude^2 + inclination^2) / 2        radial:  axis^2 + |eccentricity|^2 / 2
+
+so the plan falls into three parts: when and how much to raise the orbit, where in the revolution to do it,
+and when and how much to tilt the plane.
+"""
+
+import cmath
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.arrays import Bools, Floats
+from orbitwin_services.tube_controller.dynamics import Complexes, Push
+from orbitwin_services.tube_controller.outlook import Outlook
+from orbitwin_services.tube_controller.settings import PlanningSettings
+
+CANDIDATE_SLOTS = 10  # Every subset of them is tried.
+NEAR_SLOTS = 6  # These are all candidates. The others are spread over the rest of the horizon.
+DISCOUNT_SHARE = 0.4  # The future fades by 1/e in this share of a horizon.
+ECCENTRICITY_HORIZON_DAYS = 48  # Nearly half a turn of the perigee.
+ECCENTRICITY_DIRECTIONS = 24
+INCLINATION_HORIZON_DAYS = 120
+INCLINATION_LEVELS = 400
+
+
+class Raises(NamedTuple):
+    """Planned steps of the semi-major axis. The first is for this slot, and any may be zero."""
+
+    day: Floats
+    step_m: Floats
+
+
+def in_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
+    raises = plan_raises(outlook, slot_days, settings)
+    step_m = float(raises.step_m[0])
+    shift_m, paired = plan_eccentricity(outlook, raises, settings)
+    latitude_rad = cmath.phase(shift_m)
+    if paired:
+        # Two burns half a turn apart: their sum raises the orbit, and their difference shifts the vector.
+        return [
+            Push(latitude_rad, axis_m=(step_m + abs(shift_m)) / 2),
+            Push(latitude_rad + math.pi, axis_m=(step_m - abs(shift_m)) / 2),
+        ]
+    return [Push(latitude_rad if step_m > 0 else latitude_rad + math.pi, axis_m=step_m)] if step_m else []
+
+
+def plan_raises(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> Raises:
+    """Solve the least-squares problem for every subset of the candidate slots, and take the cheapest."""
+    prices = settings.predictive
+    horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
+    burn_day = _candidates(slot_days[slot_days < 0.9 * horizon_days])
+    day = np.linspace(0, horizon_days, 113)
+    free = outlook.coast(day)
+    fade_days = DISCOUNT_SHARE * horizon_days
+    weight = np.sqrt(np.exp(-day / fade_days) * day[1])
+    weight = np.concatenate([weight * math.sqrt(0.5), weight * math.sqrt(prices.radial_weight)])
+    since_days = day[:, None] - burn_day
+    west_m = outlook.dynamics.west_per_axis_day * np.maximum(since_days, 0)
+    response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
+    error_m = weight * np.concatenate([free.longitude_m, free.axis_m])
+
+    used = _subsets(len(burn_day))
+    gram = response.T @ response
+    pull = response.T @ error_m
+    masked = gram * (used[:, :, None] & used[:, None, :]) + 1e-6 * np.eye(len(burn_day))
+    step_m = np.linalg.solve(masked, -(pull * used)[:, :, None])[:, :, 0]
+    largest_m = 2 * settings.largest_in_plane_burn_m_s / outlook.dynamics.motion_rad_s
+    if np.abs(step_m[-1]).max() > largest_m:  # Far from the tube.
+        from scipy.optimize import lsq_linear
+
+        step_m[-1] = lsq_linear(response, -error_m, (-largest_m, largest_m), method="bvls").x
+    step_m = np.clip(step_m, -largest_m, largest_m)
+
+    # Raising only makes up for drag. Braking is paid for twice, since the height must be bought back.
+    wasted_m_s = np.maximum(-step_m, 0) * outlook.dynamics.motion_rad_s
+    price = (prices.in_plane_burn_cost * used + prices.fuel_cost * wasted_m_s) @ np.exp(-burn_day / fade_days)
+    cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
+    return Raises(burn_day, step_m[np.argmin(cost)])
+
+
+def _candidates(slot_days: Floats) -> Floats:
+    if len(slot_days) <= CANDIDATE_SLOTS:
+        return slot_days
+    far = np.geomspace(NEAR_SLOTS, len(slot_days) - 1, CANDIDATE_SLOTS - NEAR_SLOTS)
+    return slot_days[np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))]
+
+
+@functools.cache
+def _subsets(count: int) -> Bools:
+    """Return a row for each subset. The last is the whole set."""
+    return np.asarray((np.arange(2**count)[:, None] >> np.arange(count)) & 1, dtype=bool)
+
+
+def plan_eccentricity(outlook: Outlook, raises: Raises, settings: PlanningSettings) -> tuple[complex, bool]:
+    """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
+
+    A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak to
+    pay for what solar pressure does, the best direction is not against the error, so the horizon is long.
+    """
+    prices = settings.predictive
+    day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
+    free = outlook.coast(day)
+    # In axes that turn with the perigee, a shift stays as it was made.
+    error_m = free.eccentricity_m * np.exp(-1j * outlook.dynamics.perigee_rate_rad_day * day)
+    weight = prices.radial_weight / 2 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
+
+    # After the planned raises, others will make up for drag.
+    planned = (raises.step_m != 0) | (raises.day == 0)
+    later_day = np.arange(raises.day[-1] + 2, day[-1], 4)
+    later_m = np.interp(later_day + 2, day, free.axis_m) - np.interp(later_day - 2, day, free.axis_m)
+    burn_day = np.append(raises.day[planned], later_day)
+    reach_m = np.abs(np.append(raises.step_m[planned], later_m))
+    after = np.clip(day[:, None] - burn_day + 0.5, 0, 1)
+    gram = after.T @ (weight[:, None] * after)
+    pull = (weight * error_m) @ after
+
+    # A row for each direction of a single burn, and a last one for a pair, which can reach further for fuel.
+    direction = np.exp(1j * math.tau * np.arange(ECCENTRICITY_DIRECTIONS) / ECCENTRICITY_DIRECTIONS)
+    single_m = reach_m[0] * direction
+    fuel_cost_m = prices.fuel_cost * outlook.dynamics.motion_rad_s / 2
+    shift_m = _best_shifts(gram, pull, reach_m, single_m, fuel_cost_m)
+    cost = np.vecdot(shift_m, shift_m @ gram + 2 * pull).real
+    cost[-1] += fuel_cost_m * max(abs(shift_m[-1, 0]) - reach_m[0], 0)
+    cost[-1] += prices.in_plane_burn_cost * (1 if reach_m[0] else 2)
+    best = int(np.argmin(cost))
+    largest_m = 2 * settings.largest_in_plane_burn_m_s / outlook.dynamics.motion_rad_s
+    first_m = complex(shift_m[best, 0])
+    return first_m * largest_m / max(abs(first_m), largest_m), best == len(single_m)
+
+
+def _best_shifts(
+    gram: Floats, pull: Complexes, reach_m: Floats, first_m: Complexes, fuel_cost_m: float
+) -> Complexes:
+    """Minimise s'Gs + 2 Re(s'p) with each |s| within its reach, by accelerated projected gradients."""
+    rate = 1 / gram.sum(axis=1)
+    shift_m = ahead_m = np.zeros((len(first_m) + 1, len(reach_m)), np.complex128)
+    for iteration in range(80):
+        moved_m = ahead_m - (ahead_m @ gram + pull) * rate
+        size_m = np.abs(moved_m) + 1e-12
+        allowed_m = np.minimum(size_m, reach_m)
+        allowed_m[-1, 0] = max(allowed_m[-1, 0], size_m[-1, 0] - fuel_cost_m * rate[0] / 2)
+        moved_m *= allowed_m / size_m
+        moved_m[:-1, 0] = first_m
+        ahead_m = moved_m + (moved_m - shift_m) * (iteration / (iteration + 3))
+        shift_m = moved_m
+    return shift_m
+
+
+def out_of_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
+    """Plan the total tilt in force after each slot, by dynamic programming from the horizon back to now."""
+    prices = settings.predictive
+    horizon_days = max(INCLINATION_HORIZON_DAYS, 3 * float(slot_days[1]))
+    day = np.arange(0, horizon_days, 0.25)
+    free_m = outlook.coast(day).inclination_m
+    # The samples between one slot and the next form a stage.
+    starts = np.unique(np.searchsorted(day, slot_days[slot_days < day[-1]]))
+    samples = np.diff(starts, append=len(day))
+    mean_m = np.add.reduceat(free_m, starts) / samples
+
+    lowest_m, highest_m = min(-mean_m.max(), 0.0), max(-mean_m.min(), 0.0)
+    spacing_m = max((highest_m - lowest_m) / INCLINATION_LEVELS, 1.0)
+    tilt_m = spacing_m * np.arange(math.floor(lowest_m / spacing_m), math.ceil(highest_m / spacing_m) + 1)
+    fuel = prices.fuel_cost * outlook.dynamics.motion_rad_s * tilt_m
+    stage_cost = (samples * day[1] / 2)[:, None] * (mean_m[:, None] + tilt_m) ** 2
+    to_go = np.zeros(len(tilt_m))
+    for cost in stage_cost[:0:-1]:
+        to_go += cost
+        by_lowering = np.minimum.accumulate(to_go - fuel) + fuel
+        by_raising = np.minimum.accumulate((to_go + fuel)[::-1])[::-1] - fuel
+        to_go = np.minimum(to_go, np.minimum(by_lowering, by_raising) + prices.out_of_plane_burn_cost)
+    to_go += stage_cost[0] + np.abs(fuel) + prices.out_of_plane_burn_cost * (tilt_m != 0)
+    step_m = float(tilt_m[np.argmin(to_go)])
+    return [Push(0.0, inclination_m=step_m)] if step_m else []

@@ -1,0 +1,100 @@
+"""When a burn may be: its room in a slot, and its deadlines in windows."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.arrays import Bools, Floats, Ints
+from orbitwin.astro.elements import wrap_angle
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.clock import Clock, Window
+from orbitwin.messages.base import Vector
+from orbitwin.messages.burns import Burn
+from orbitwin.messages.slots import Slots
+from orbitwin_services.tube_controller.settings import PlanningSettings
+
+SPARE_S = 5  # On each side of a burn, for thrust that is a little weak.
+PLACING_STEP_NS = 5 * SECOND_NS
+
+
+class Slot(NamedTuple):
+    start_ns: int
+    end_ns: int
+    first_latitude_rad: float
+    latitude_span_rad: float
+
+    def permits(self, latitude_rad: Floats) -> Bools:
+        return (latitude_rad - self.first_latitude_rad) % math.tau <= self.latitude_span_rad
+
+
+def listed(slots: Slots) -> list[Slot]:
+    return [Slot(*row) for row in zip(*(getattr(slots, name).tolist() for name in Slot._fields), strict=True)]
+
+
+def opportunities(slots: Slots) -> list[Slot]:
+    """Return the slots, with any that is longer than a day cut into daily ones."""
+    pieces = []
+    for slot in listed(slots):
+        count = -((slot.start_ns - slot.end_ns) // DAY_NS)
+        length_ns = slot.end_ns - slot.start_ns
+        for piece in range(count):
+            start_ns = slot.start_ns + length_ns * piece // count
+            pieces.append(Slot(start_ns, slot.start_ns + length_ns * (piece + 1) // count, *slot[2:]))
+    return pieces
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The controller acts at the end of a window. The plant reads its commands `lag_windows` later."""
+
+    settings: PlanningSettings
+    clock: Clock
+    lag_windows: int
+
+    def reach_ns(self, dv_rtn_m_s: Vector) -> int:
+        """Return how long the spacecraft is busy on each side of mid-burn. Its thrusters push forward."""
+        radial, along, normal = dv_rtn_m_s
+        slew_s = self.settings.slew_180_s * math.atan2(math.hypot(radial, normal), along) / math.pi
+        firing_s = math.hypot(*dv_rtn_m_s) / self.settings.acceleration_m_s2
+        return math.ceil((slew_s + 1.1 * firing_s / 2 + SPARE_S) * SECOND_NS)
+
+    def span_ns(self, burn: Burn) -> tuple[int, int]:
+        reach_ns = self.reach_ns(burn.dv_rtn_m_s)
+        return burn.time_ns - reach_ns, burn.time_ns + reach_ns
+
+    def overlap(self, one: Burn, other: Burn) -> bool:
+        apart_ns = abs(one.time_ns - other.time_ns)
+        return apart_ns < self.reach_ns(one.dv_rtn_m_s) + self.reach_ns(other.dv_rtn_m_s)
+
+    def release_window(self, burn: Burn) -> Window:
+        """Return the last window from which the burn reaches the plant in time."""
+        return self.clock.window(self.clock.index_at(self.span_ns(burn)[0]) - self.lag_windows)
+
+    def first_start_ns(self, release_index: int) -> int:
+        """Return the first instant at which a burn released in that window can start its slew."""
+        return self.clock.start_ns + (release_index + self.lag_windows) * self.clock.window_ns
+
+    def earliest_ns(self, announce_index: int, period_ns: int, wait_windows: int = 1) -> int:
+        """Return the first start for a planned burn that gives its notice, and time for an answer."""
+        announced_ns = self.clock.start_ns + (announce_index + 1) * self.clock.window_ns
+        notice_ns = math.ceil(self.settings.notice_revolutions * period_ns)
+        return max(announced_ns + notice_ns, self.first_start_ns(announce_index + wait_windows))
+
+    def free_instants(self, slot: Slot, dv_rtn_m_s: Vector, others: Iterable[Burn]) -> Ints:
+        """Return the instants at which a burn and its slews fit in a slot, clear of other burns."""
+        reach_ns = self.reach_ns(dv_rtn_m_s)
+        first_ns = -(-(slot.start_ns + reach_ns) // SECOND_NS) * SECOND_NS
+        time_ns = np.arange(first_ns, slot.end_ns - reach_ns + 1, PLACING_STEP_NS, dtype=np.int64)
+        for other in others:
+            time_ns = time_ns[np.abs(time_ns - other.time_ns) >= reach_ns + self.reach_ns(other.dv_rtn_m_s)]
+        return time_ns
+
+
+def nearest(latitude_rad: Floats, wanted_rad: float) -> tuple[int, float]:
+    """Return the first index that is as near as any to the wanted latitude, and by how much it misses."""
+    miss_rad = np.abs(wrap_angle(latitude_rad - wanted_rad))
+    index = int(np.argmax(miss_rad <= miss_rad.min() + 0.004))
+    return index, float(miss_rad[index])
