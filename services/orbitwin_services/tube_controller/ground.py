@@ -112,13 +112,6 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
         breaks_ns = np.unique(orbit.breaks_ns)
         orbit = orbit.model_copy(update={"breaks_ns": breaks_ns[breaks_ns >= orbit.time_ns[0]]})
         self.state.orbit = orbit.select(orbit.time_ns >= first_ns)
-        known_ns = self.state.planning.estimate.node_ns
-        if (
-            self.state.planning.estimate.revolutions
-            and orbit.time_ns[-1] < known_ns + planner.dynamics.period_ns
-        ):
-            return
-        if orbit.time_ns[0] <= first_ns:
-            revolutions = mean_elements(orbit.ephemeris())
-            if len(revolutions.node_time_ns):
-                planner.measure(revolutions, outputs)
+        revolutions = mean_elements(orbit.ephemeris())
+        if len(revolutions.node_time_ns):
+            planner.measure(revolutions, outputs)
