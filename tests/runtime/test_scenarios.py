@@ -30,8 +30,8 @@ def test_the_command_lists_them():
         ("run.days=nan", "run.days"),
         ("run.start=2014", "give a UTC time"),
         ("run.seed", "table.key=value"),
-        ("run.seed.x=1", "a value, not a table"),
-        ("faults.0.hours=1", "not a place in a list"),
+        ("run.days.x=1", "a value, not a table"),
+        ("faults.0.hours=1", "not a place in a list of 0"),
         ("version=2", "version"),
         ('faults=[{kind="gps_outage", at=2014-08-02, hour=1}]', "did you mean 'hours'"),
         (

@@ -39,14 +39,14 @@ def with_value(data: Data, key: str, value: Any) -> Data:
 
 def _with_value(node: Any, path: list[str], value: Any, key: str) -> Any:
     head, *rest = path
+    if node is None or node is False:
+        node = [] if head.isdecimal() else {}
     if isinstance(node, list | tuple):
         if not head.isdecimal() or int(head) >= len(node):
             raise InputError(f"{key}: '{head}' is not a place in a list of {len(node)}; count from 0")
         items = list(node)
         items[int(head)] = _with_value(items[int(head)], rest, value, key) if rest else value
         return items
-    if node is None or node is False:
-        node = {}
     if not isinstance(node, dict):
         raise InputError(f"{key}: what stands before '{head}' is a value, not a table")
     if rest:
