@@ -2,10 +2,9 @@
 
 import asyncio
 import contextlib
-import re
 import warnings
 from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import nats.errors
 import nats.js.errors
@@ -14,36 +13,71 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
-from orbitwin.bus.access import connection_options
+from orbitwin.bus.access import connection_options, redacted
 from orbitwin.bus.control import LISTEN_S
 from orbitwin.errors import DataWarning, InputError, RunError
 from orbitwin.messages import codec
 from orbitwin.messages.base import Record
+
+__all__ = ["PASSING_ERRORS", "REQUEST_TIMEOUT_S", "RETRY_PAUSE_S", "Connection", "connect", "redacted"]
 
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
 
 REQUEST_TIMEOUT_S = 3.0
 RETRY_PAUSE_S = 0.2
+MAX_WARNINGS = 100
 # What a restart, an election or a partition looks like to a client.
 PASSING_ERRORS = (nats.errors.Error, TimeoutError, OSError)
 
 log = structlog.get_logger()
 
+SetAside = Callable[[str, str], None]
+"""Is told the subject of a message that was not taken, and why."""
 
-def redacted(url: str) -> str:
-    """Return a URL, or a list of them, without any user name, password or token."""
-    servers = re.split(r",\s*(?=\w+://)", url)
-    return ",".join(re.sub(r"^(\w+://)?.*@", r"\1", server, flags=re.DOTALL) for server in servers)
+
+class _Client(Client):
+    """nats-py's client, made quick to notice a denied request and to leave a server that has gone dark."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._requests: dict[asyncio.Timeout, str] = {}
+
+    async def request(self, subject: str, *arguments: Any, **options: Any) -> Msg:
+        try:
+            async with asyncio.timeout(None) as denial:
+                self._requests[denial] = subject.lower()
+                return await super().request(subject, *arguments, **options)
+        except TimeoutError:
+            if denial.expired():
+                raise InputError(f"the NATS server does not let this user send to {subject}") from None
+            raise
+        finally:
+            del self._requests[denial]
+
+    def deny(self, complaint: str) -> bool:
+        """End the requests that a server's complaint is about, and tell whether there were any."""
+        denied = [denial for denial, subject in self._requests.items() if f'to "{subject}"' in complaint]
+        for denial in denied:
+            if not denial.expired():
+                denial.reschedule(0)
+        return bool(denied)
+
+    async def _attempt_reconnect(self) -> None:
+        # A polite close waits for a peer that may never answer: 30 s under TLS, or else many minutes.
+        if writer := getattr(self._transport, "_bare_io_writer", None):
+            writer.transport.abort()
+        await super()._attempt_reconnect()
 
 
 class Connection:
     def __init__(self, url: str) -> None:
         self.url = redacted(url)
-        self.client = Client()
+        self.client = _Client()
         self.jetstream = self.client.jetstream(timeout=REQUEST_TIMEOUT_S)
         self._fault: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._last_error: Exception | None = None
+        self._warnings = 0
 
     async def _open(self, url: str) -> None:
         options = connection_options(url)
@@ -57,6 +91,7 @@ class Connection:
                 connect_timeout=5,
                 ping_interval=2,
                 max_outstanding_pings=4,
+                flush_timeout=REQUEST_TIMEOUT_S,
             )
         except (*PASSING_ERRORS, ValueError) as error:
             cause = self._last_error or error
@@ -68,7 +103,8 @@ class Connection:
     async def _on_error(self, error: Exception) -> None:
         self._last_error = error
         if "permissions violation" in str(error).lower():
-            self._fail(f"the NATS server at {self.url} refused this user: {error}")
+            if not self.client.deny(str(error).lower()):
+                self._fail(f"the NATS server at {self.url} refused this user: {error}")
         elif isinstance(error, nats.errors.SlowConsumerError):
             warnings.warn(
                 f"messages on {error.sub.subject} came too fast and were dropped", DataWarning, stacklevel=1
@@ -95,15 +131,28 @@ class Connection:
             with contextlib.suppress(*PASSING_ERRORS):
                 await self.client.publish(subject, codec.pack(record))
 
+    async def answer(self, request: Msg, payload: bytes) -> None:
+        """Answer only into an inbox: else an asker could make us publish where it may not."""
+        if request.reply.startswith("_INBOX."):
+            with contextlib.suppress(*PASSING_ERRORS):
+                await self.client.publish(request.reply, payload)
+
+    def _warn(self, subject: str, reason: str) -> None:
+        self._warnings += 1
+        if self._warnings <= MAX_WARNINGS:
+            log.warning("message set aside", subject=subject, reason=reason)
+
     @contextlib.asynccontextmanager
-    async def serving(self, subject: str, handler: Callable[[Msg], Awaitable[None]]) -> AsyncIterator[None]:
+    async def serving(
+        self, subject: str, handler: Callable[[Msg], Awaitable[None]], set_aside: SetAside | None = None
+    ) -> AsyncIterator[None]:
         """Hand `subject`'s messages to `handler` for the length of the block. Malformed ones are skipped."""
 
         async def guarded(message: Msg) -> None:
             try:
                 await handler(message)
             except codec.MessageError as error:
-                log.warning("message set aside", subject=message.subject, reason=str(error))
+                (set_aside or self._warn)(message.subject, str(error))
 
         subscription: Subscription = await self.client.subscribe(subject, cb=guarded)
         try:
@@ -113,14 +162,14 @@ class Connection:
                 await subscription.unsubscribe()
 
     def hearing(
-        self, subject: str, model: type[R], handler: Callable[[R], object]
+        self, subject: str, model: type[R], handler: Callable[[R], object], set_aside: SetAside | None = None
     ) -> contextlib.AbstractAsyncContextManager[None]:
         """Like `serving`, for messages that are one `model` each."""
 
         async def decoded(message: Msg) -> None:
             handler(codec.checked(model, codec.unpack(message.data)))
 
-        return self.serving(subject, decoded)
+        return self.serving(subject, decoded, set_aside)
 
     async def listen(self, subject: str, model: type[R]) -> list[R]:
         """Return what is being repeated on `subject`, oldest first."""

@@ -1,6 +1,8 @@
 """What the launcher and the services tell each other. It is repeated often, so a loss does no harm."""
 
-from typing import Any, Literal
+import secrets
+import socket
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -15,23 +17,43 @@ LISTEN_S = 0.7
 DEFAULT_PATIENCE_S = 30.0
 
 RunState = Literal["starting", "running", "paused", "finished", "interrupted", "failed"]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
-class Offer(Record):
+class Announcement(Record):
+    """One of another version is set aside like any malformed message."""
+
+    v: Literal[1] = 1
+
+
+class Process(Record):
+    """Tells apart the copies of a service, or the workers of a campaign."""
+
+    host: str = Field(max_length=255)
+    id: str = Field(max_length=32)
+
+
+THIS_PROCESS = Process.model_construct(host=socket.gethostname(), id=secrets.token_hex(4))
+
+
+class Offer(Announcement):
     """A service is ready to serve this role in any run."""
 
     service: str
     section: str
     side: Side
+    process: Process = THIS_PROCESS
 
 
-class Heartbeat(Record):
+class Heartbeat(Announcement):
     """A role is alive in a run, or has failed."""
 
     section: str
-    window: int
+    window: Count
     """The next window that it will step."""
     error: str = ""
+    process: Process = THIS_PROCESS
 
 
 class RoleInfo(Record):
@@ -41,20 +63,22 @@ class RoleInfo(Record):
     remote: bool
     """Whether it runs outside the launcher's process."""
     window: int
-    silent_s: float
+    silent_s: Seconds
     """Wall time since it was last heard."""
+    copies: int = 1
+    """How many processes serve it now."""
 
 
 class ResumePoint(Record):
     """Where a role that has just started takes up the run."""
 
-    window: int = 0
+    window: Count = 0
     """The first window to step. After 0, the stream holds the checkpoint of the window before."""
-    sequence: int = 1
+    sequence: Count = 1
     """No message needed from then on stands earlier in the stream."""
 
 
-class RunInfo(Record):
+class RunInfo(Announcement):
     """A run's state, as its launcher announces it."""
 
     run: str = Field(pattern=f"^{RUN_ID_PATTERN}$")
@@ -74,7 +98,7 @@ class RunInfo(Record):
     """The first window that the stream still holds."""
     resume: ResumePoint = ResumePoint()
     roles: tuple[RoleInfo, ...] = ()
-    patience_s: float = DEFAULT_PATIENCE_S
+    patience_s: Seconds = DEFAULT_PATIENCE_S
     error: str = ""
 
     @property
@@ -84,3 +108,23 @@ class RunInfo(Record):
     @property
     def ended(self) -> bool:
         return self.state in ("finished", "interrupted", "failed")
+
+
+class CampaignInfo(Announcement):
+    """A campaign that has cases to give out, as its conductor announces it."""
+
+    campaign: str = Field(pattern=f"^{RUN_ID_PATTERN}$")
+    name: str
+    cases: Count
+    done: Count
+    versions: dict[str, str]
+    """A worker must have the same, or a case's result would depend on who flew it."""
+    patience_s: Seconds
+
+
+class WorkerInfo(Announcement):
+    """A campaign worker is alive, and may be flying a case."""
+
+    process: Process = THIS_PROCESS
+    campaign: str = ""
+    case: Count | None = None

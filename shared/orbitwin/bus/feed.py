@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import secrets
+import time
 from collections.abc import AsyncGenerator
 
 import nats.js.errors
@@ -21,6 +22,8 @@ PULL_EXPIRY_S = 1.0
 SILENCE_S = 2.5
 # An abandoned consumer is removed by the server after this long. A reader that was only slow makes a new one.
 ABANDONED_S = 10.0
+# While a server starts, or a cluster elects, it can deny having a stream that it has.
+DOUBT_S = 4.0
 _PULL = json.dumps({"batch": BATCH, "max_bytes": BATCH_BYTES, "expires": round(PULL_EXPIRY_S * 1e9)}).encode()
 
 
@@ -35,7 +38,15 @@ class Feed:
     that is what lets a server's permissions decide who may read what. Its name is unguessable.
     """
 
-    def __init__(self, connection: Connection, run: str, subject: str | None, sequence: int = 1) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        run: str,
+        subject: str | None,
+        sequence: int = 1,
+        doubt_s: float = DOUBT_S,
+    ) -> None:
+        self._doubt_s = doubt_s
         self._connection = connection
         self._stream = names.stream(run)
         self._subject = subject
@@ -91,12 +102,20 @@ class Feed:
             )
             return asyncio.ensure_future(self._connection.jetstream.add_consumer(self._stream, config))
 
-        try:
-            await self._connection.persist(attempt, math.inf, "read the run")
-        except nats.js.errors.NotFoundError as error:
-            raise StreamGoneError(f"the stream {self._stream} is gone from {self._connection.url}") from error
-        except nats.js.errors.BadRequestError as error:
-            raise RunError(f"{self._connection.url} refused a reader of {self._stream}: {error}") from error
+        url = self._connection.url
+        deadline_s = math.inf
+        while True:
+            try:
+                await self._connection.persist(attempt, math.inf, "read the run")
+                return
+            except (nats.js.errors.NotFoundError, nats.js.errors.BadRequestError) as error:
+                deadline_s = min(deadline_s, time.monotonic() + self._doubt_s)
+                if time.monotonic() < deadline_s:
+                    await asyncio.sleep(RETRY_PAUSE_S)
+                elif isinstance(error, nats.js.errors.NotFoundError):
+                    raise StreamGoneError(f"the stream {self._stream} is gone from {url}") from error
+                else:
+                    raise RunError(f"{url} refused a reader of {self._stream}: {error}") from error
 
     async def _pull(self, reply: str) -> bool:
         try:

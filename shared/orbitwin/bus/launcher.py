@@ -2,16 +2,16 @@
 
 import asyncio
 import contextlib
+import functools
 import sys
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import structlog
-from nats.aio.msg import Msg
 from pydantic import BaseModel
 
-from orbitwin.bus import names, parts
+from orbitwin.bus import handouts, names
 from orbitwin.bus.connection import Connection
 from orbitwin.bus.control import DEFAULT_PATIENCE_S, REPEAT_S, Heartbeat, ResumePoint, RunInfo, RunState
 from orbitwin.bus.feed import Feed
@@ -25,7 +25,7 @@ from orbitwin.bus.supervisor import Supervisor
 from orbitwin.bus.tasks import Worker, first_of
 from orbitwin.bus.wiring import Wiring, wire
 from orbitwin.errors import RunError
-from orbitwin.messages import codec
+from orbitwin.messages.codec import MessageError
 from orbitwin.messages.events import Event
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.scenario.loading import Scenario
@@ -62,6 +62,8 @@ class Pace:
     """Simulated seconds for each second of wall time; as fast as possible if None."""
     patience_s: float = DEFAULT_PATIENCE_S
     keep_bytes: int = KEEP_BYTES
+    one_thread: bool = False
+    """Step the roles hosted here in turn, so that the run takes one core."""
 
 
 class Launcher:
@@ -73,7 +75,10 @@ class Launcher:
         self._clock = self._settings.clock
         models: dict[str, type[BaseModel]] = dict(plan.wiring.models)
         models |= {stepper.checkpoint_name: stepper.role.state_model for stepper in plan.steppers.values()}
-        self._mailbox = Mailbox(self._clock, models, self._set_aside)
+        self._subjects = {name: names.data(run, name) for name in plan.wiring.models}
+        for section, role in plan.wiring.assignments.items():
+            self._subjects[CHECKPOINT_PREFIX + section] = names.checkpoint(run, role.side, section)
+        self._mailbox = Mailbox(self._clock, models, self._set_aside, set(self._subjects.values()))
         self._history = max(plan.wiring.longest_lag, 1)
         self._mailbox.keep_from("recorder", plan.first_window - self._history)
         local = [stepper for section, stepper in plan.steppers.items() if section not in remote]
@@ -102,8 +107,15 @@ class Launcher:
                 open_stream(connection, self._run, self._pace.patience_s, self._pace.keep_bytes)
             )
             outbox = await enter(open_outbox(connection))
-            await enter(connection.serving(names.assignment(self._run, "*", "*"), self._hand_out))
-            await enter(connection.hearing(names.heartbeat(self._run, "*", "*"), Heartbeat, self._hear))
+            for section, role in self._plan.wiring.assignments.items():
+                hand_out = functools.partial(handouts.hand_out, connection, record=role)
+                place = (self._run, role.side, section)
+                await enter(connection.serving(names.assignment(*place), hand_out, self._set_aside))
+                hear = functools.partial(self._hear, section)
+                await enter(connection.hearing(names.heartbeat(*place), Heartbeat, hear, self._set_aside))
+            shared = (
+                stack.enter_context(contextlib.closing(Worker("roles"))) if self._pace.one_thread else None
+            )
             recorder = stack.enter_context(contextlib.closing(Worker("recorder")))
             writer = open_writer()
             failure = ""
@@ -111,8 +123,8 @@ class Launcher:
                 await self._seed(outbox)
                 await first_of(
                     self._record(recorder, writer, stream, on_progress),
-                    *(runner.run(connection, outbox, self._gate) for runner in self._runners),
-                    self._mailbox.fill(Feed(connection, self._run, None)),
+                    *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
+                    self._mailbox.fill(Feed(connection, self._run, None, doubt_s=self._pace.patience_s)),
                     self._release(connection),
                     self._supervise(connection, outbox),
                     self._pass_on_notices(connection, recorder, writer),
@@ -151,30 +163,16 @@ class Launcher:
             error=error,
         )
 
-    async def _hand_out(self, request: Msg) -> None:
-        """Answer with one part of a role's assignment, which can be large when it carries files."""
-        side, section = request.subject.split(".")[-2:]
-        assignment = self._plan.wiring.assignments.get(section)
-        if assignment and assignment.side == side and request.reply:
-            pieces = parts.split(
-                "assignment", 0, codec.encode("assignment", self._clock.window(0), assignment)
-            )
-            part = codec.unpack(request.data).get("part")
-            if isinstance(part, int) and 0 <= part < len(pieces):
-                await request.respond(pieces[part])
-
-    def _hear(self, heartbeat: Heartbeat) -> None:
+    def _hear(self, section: str, heartbeat: Heartbeat) -> None:
+        if heartbeat.section != section:
+            raise MessageError("it speaks for another role")
         self.supervisor.hear(heartbeat)
         if self._state == "starting":
             self._moved.set()
 
     async def _seed(self, outbox: Outbox) -> None:
         for (name, index), payload in self._plan.seeds.items():
-            role = self._plan.wiring.assignments.get(name.removeprefix(CHECKPOINT_PREFIX))
-            subject = (
-                names.checkpoint(self._run, role.side, role.section) if role else names.data(self._run, name)
-            )
-            await outbox.send(subject, name, index, payload)
+            await outbox.send(self._subjects.get(name) or names.data(self._run, name), name, index, payload)
 
     async def _release(self, connection: Connection) -> None:
         """Release windows as the recorder catches up and, at a set speed, as each one's time has passed."""
@@ -222,8 +220,7 @@ class Launcher:
             on_progress(self.recorded)
             needed_from = self.recorded - self._history
             if self._settings.has_checkpoint(index):
-                places = self._mailbox.first_sequences.items()
-                sequence = min(sequence for window, sequence in places if window >= needed_from)
+                sequence = self._mailbox.first_sequence_from(needed_from)
                 self._resume = ResumePoint(window=self.recorded, sequence=sequence)
                 await stream.trim(self.recorded, sequence, total_bytes)
                 self._kept_from = max(self._kept_from, stream.kept_from)

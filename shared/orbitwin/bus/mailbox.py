@@ -3,11 +3,12 @@
 import asyncio
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from pydantic import BaseModel
 
 from orbitwin.bus import names
+from orbitwin.bus.connection import SetAside
 from orbitwin.bus.feed import Feed
 from orbitwin.bus.parts import Joiner
 from orbitwin.bus.stepper import Key
@@ -17,14 +18,19 @@ from orbitwin.messages.codec import MessageError
 
 HELD_WINDOWS = 256
 
-SetAside = Callable[[str, str], None]
-"""Is told the subject of a message that was not taken, and why."""
-
 
 class Mailbox:
     """The first valid message for a topic and window counts, and later ones are dropped."""
 
-    def __init__(self, clock: Clock, models: Mapping[str, type[BaseModel]], set_aside: SetAside) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        models: Mapping[str, type[BaseModel]],
+        set_aside: SetAside,
+        subjects: Collection[str] | None = None,
+    ) -> None:
+        """`subjects` are the only ones taken, for a feed that can bring others under the same names."""
+        self._subjects = subjects
         self._clock = clock
         self._models = models
         self._set_aside = set_aside
@@ -35,15 +41,14 @@ class Mailbox:
         self._floor = 0
         self._floor_rose = asyncio.Event()
         self._last_valid: dict[str, object] = {}
-        self.first_sequences: dict[int, int] = {}
-        """For each window held, where its first message stands in the stream."""
+        self._first_sequences: dict[int, int] = {}
 
     async def fill(self, feed: Feed, limited: bool = False) -> None:
         """Take in a feed. A reader that the run does not wait for is `limited`, to bound its memory."""
         async with contextlib.aclosing(feed.messages()) as messages:
             async for message in messages:
                 try:
-                    index = self._put(names.channel_of(message.subject), message.data, feed.sequence)
+                    index = self._put(message.subject, message.data, feed.sequence)
                 except MessageError as error:
                     self._set_aside(message.subject, str(error))
                     continue
@@ -51,8 +56,9 @@ class Mailbox:
                     self._floor_rose.clear()
                     await self._floor_rose.wait()
 
-    def _put(self, name: str, received: bytes, sequence: int) -> int | None:
-        if name not in self._models:
+    def _put(self, subject: str, received: bytes, sequence: int) -> int | None:
+        name = names.channel_of(subject)
+        if name not in self._models or (self._subjects is not None and subject not in self._subjects):
             raise MessageError("no role of this run publishes it")
         opened = self._joiner.add(name, received, sequence)
         if opened is None:
@@ -70,11 +76,16 @@ class Mailbox:
         if index < self._floor or name in self._windows[index]:
             return None
         self._windows[index][name] = payload
-        self.first_sequences[index] = min(sequence, self.first_sequences.get(index, sequence))
+        self._first_sequences[index] = min(sequence, self._first_sequences.get(index, sequence))
         for future in self._waiting.pop((name, index), ()):
             if not future.done():
                 future.set_result(None)
         return index
+
+    def first_sequence_from(self, index: int) -> int:
+        """Return the earliest place in the stream of anything that belongs to window `index` or later."""
+        whole = [sequence for window, sequence in self._first_sequences.items() if window >= index]
+        return min(whole + self._joiner.sequences_from(index))
 
     def has(self, name: str, index: int) -> bool:
         return name in self._windows.get(index, ())
@@ -98,5 +109,5 @@ class Mailbox:
             self._floor_rose.set()
             for old in [number for number in self._windows if number < floor]:
                 del self._windows[old]
-                self.first_sequences.pop(old, None)
+                self._first_sequences.pop(old, None)
         self._floor = floor

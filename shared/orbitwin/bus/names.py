@@ -7,6 +7,8 @@ import time
 from orbitwin.errors import InputError
 
 STREAM_PREFIX = "TWIN_"
+QUEUE_PREFIX = "CAMPAIGN_"
+QUEUE_CONSUMER = "workers"
 CHECKPOINT_PREFIX = "checkpoint."
 RUN_ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
 
@@ -68,3 +70,27 @@ def request(run: str, section: str) -> str:
 
 def playback(run: str) -> str:
     return f"orbitwin.playback.{run}"
+
+
+def queue(campaign: str) -> str:
+    return QUEUE_PREFIX + campaign
+
+
+def queued_case(campaign: str) -> str:
+    return f"orbitwin.queue.{campaign}"
+
+
+def campaign_beacon(campaign: str) -> str:
+    return f"orbitwin.campaign.{campaign}"
+
+
+def case_order(campaign: str, case: int | str) -> str:
+    return f"orbitwin.case.{campaign}.{case}"
+
+
+def case_result(campaign: str) -> str:
+    return f"orbitwin.result.{campaign}"
+
+
+def worker() -> str:
+    return "orbitwin.worker"

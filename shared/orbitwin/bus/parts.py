@@ -1,5 +1,6 @@
 """Splits a payload that would pass the server's limit, and puts it together again."""
 
+import zlib
 from typing import Any
 
 from orbitwin.messages import codec
@@ -18,6 +19,7 @@ def split(name: str, index: int, payload: bytes) -> list[bytes]:
         limit_mib = PART_BYTES * MAX_PARTS >> 20
         raise MessageError(f"{name} is over {limit_mib} MiB in window {index}; shorten run.window_s")
     head = {"v": codec.WIRE_VERSION, "topic": name, "window": index, "parts": len(offsets)}
+    head["crc32"] = zlib.crc32(payload)  # Keeps apart the parts of two different messages for one window.
     return [
         codec.pack({**head, "part": part, "chunk": payload[offset : offset + PART_BYTES]})
         for part, offset in enumerate(offsets)
@@ -26,7 +28,12 @@ def split(name: str, index: int, payload: bytes) -> list[bytes]:
 
 class Joiner:
     def __init__(self) -> None:
-        self._unfinished: dict[tuple[str, int, int], dict[int, tuple[int, bytes]]] = {}
+        self._unfinished: dict[tuple[str, int, int, int], dict[int, tuple[int, bytes]]] = {}
+
+    def sequences_from(self, index: int) -> list[int]:
+        """Return where the parts of unfinished messages stand in the stream, from window `index` on."""
+        wanted = (chunks for key, chunks in self._unfinished.items() if key[1] >= index)
+        return [sequence for chunks in wanted for sequence, _ in chunks.values()]
 
     def add(self, name: str, payload: bytes, sequence: int = 0) -> tuple[dict[str, Any], bytes, int] | None:
         """Once a message is whole, return its opened envelope, its bytes and its earliest part's sequence."""
@@ -35,12 +42,12 @@ class Joiner:
         envelope = codec.open_envelope(payload)
         if "parts" not in envelope:
             return envelope, payload, sequence
-        part, parts, chunk = (envelope.get(key) for key in ("part", "parts", "chunk"))
-        if not (type(part) is int and type(parts) is int and type(chunk) is bytes):
+        part, parts, crc32, chunk = (envelope.get(key) for key in ("part", "parts", "crc32", "chunk"))
+        if not (type(part) is int and type(parts) is int and type(crc32) is int and type(chunk) is bytes):
             raise MessageError("a malformed part of a message")
         if not 0 <= part < parts <= MAX_PARTS:
             raise MessageError(f"part {part} of {parts}, but a message may have at most {MAX_PARTS}")
-        key = (name, envelope["window"], parts)
+        key = (name, envelope["window"], parts, crc32)
         chunks = self._unfinished.setdefault(key, {})
         chunks[part] = (sequence, chunk)
         if len(chunks) < parts:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 
 from nats.aio.msg import Msg
 
@@ -46,23 +47,34 @@ class Runner:
         """The next window to step."""
         mailbox.keep_from(self.section, first_window - max(stepper.longest_lag, 1))
 
-    async def run(self, connection: Connection, outbox: Outbox, gate: Gate) -> None:
-        """Step to the end of the run, and then wait to be cancelled, while the outbox empties."""
+    async def run(
+        self, connection: Connection, outbox: Outbox, gate: Gate, worker: Worker | None = None
+    ) -> None:
+        """Step to the end of the run, and then wait to be cancelled, while the outbox empties.
+
+        The role is stepped in `worker`'s thread, or else in one of its own.
+        """
+        # An earlier copy may have published any window released so far, and its messages would win over
+        # ours. A request stamped into one of those windows would be lost.
+        untouched_from = gate.released
         stepper = self._stepper
         subjects = {name: names.data(self._run, name) for name in stepper.assignment.writes}
         subjects[stepper.checkpoint_name] = names.checkpoint(self._run, stepper.assignment.side, self.section)
         async with contextlib.AsyncExitStack() as stack:
-            worker = stack.enter_context(contextlib.closing(Worker(self.section)))
+            worker = worker or stack.enter_context(contextlib.closing(Worker(self.section)))
             if stepper.role.request_model is not None:
                 subject = names.request(self._run, self.section)
-                await stack.enter_async_context(connection.serving(subject, self._take_request))
+                handler = functools.partial(self._take_request, connection)
+                await stack.enter_async_context(connection.serving(subject, handler))
             if self.window:
                 saved = await self._mailbox.take([(stepper.checkpoint_name, self.window - 1)])
                 stepper.restore(saved[stepper.checkpoint_name])
             while self.window < stepper.clock.windows:
                 await gate.passed(self.window)
                 inputs = await self._mailbox.take(stepper.wanted(self.window))
-                requests, self._requests = self._requests, []
+                requests: list[Record] = []
+                if self.window >= untouched_from:
+                    requests, self._requests = self._requests, []
                 outputs = await worker.call(stepper.step, self.window, inputs, requests)
                 for name, payload in outputs.items():
                     await outbox.send(subjects[name], name, self.window, payload)
@@ -70,7 +82,7 @@ class Runner:
                 self._mailbox.keep_from(self.section, self.window - stepper.longest_lag)
         await asyncio.Future()
 
-    async def _take_request(self, message: Msg) -> None:
+    async def _take_request(self, connection: Connection, message: Msg) -> None:
         refusal = ""
         try:
             model = self._stepper.role.request_model or Record
@@ -81,5 +93,4 @@ class Runner:
                 refusal = f"{MAX_WAITING_REQUESTS} requests already wait for the next window"
         except codec.MessageError as error:
             refusal = str(error)
-        if message.reply:
-            await message.respond(codec.pack({"error": refusal}))
+        await connection.answer(message, codec.pack({"error": refusal}))

@@ -2,27 +2,24 @@
 
 import asyncio
 import contextlib
-import itertools
 import time
 from collections.abc import Sequence
 
 import structlog
 from pydantic import BaseModel
 
-from orbitwin.bus import names
+from orbitwin.bus import handouts, names
 from orbitwin.bus.catalog import label, role_class, services
-from orbitwin.bus.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection
+from orbitwin.bus.connection import PASSING_ERRORS, Connection
 from orbitwin.bus.control import REPEAT_S, Heartbeat, Offer, RunInfo
 from orbitwin.bus.feed import Feed, StreamGoneError
 from orbitwin.bus.mailbox import Mailbox
 from orbitwin.bus.outbox import open_outbox
-from orbitwin.bus.parts import Joiner
 from orbitwin.bus.runner import Gate, Runner
 from orbitwin.bus.stepper import Stepper
 from orbitwin.bus.tasks import Worker, cancel, first_of
 from orbitwin.bus.wiring import Assignment
 from orbitwin.errors import RunError
-from orbitwin.messages import codec
 
 log = structlog.get_logger()
 
@@ -47,11 +44,11 @@ class _Job:
         await first_of(self._beat(), self._work())
 
     async def _beat(self) -> None:
-        """Return when the run is over, or when the run has gone on without this copy of the role."""
+        """Return when the run is over, has gone on without this copy of the role, or is a new one."""
         subject = names.heartbeat(self._info.run, self._offer.side, self._offer.section)
         while not self._info.ended and time.monotonic() - self._heard_s < 2 * self._info.patience_s:
             window = self._runner.window if self._runner else self._info.resume.window
-            if window < self._info.resume.window:
+            if window < self._info.resume.window or self._info.released < self._gate.released:
                 return
             await self._connection.tell(
                 subject, Heartbeat(section=self._offer.section, window=window, error=self._error)
@@ -72,9 +69,11 @@ class _Job:
 
     async def _step_through(self) -> None:
         run = self._info.run
-        assignment = await self._fetch_assignment()
-        if assignment is None:
-            return
+        subject = names.assignment(run, self._offer.side, self._offer.section)
+        try:
+            assignment = await handouts.fetch(self._connection, subject, Assignment)
+        except PASSING_ERRORS:
+            return  # The launcher's next announcement starts the job again.
         with contextlib.closing(Worker("builder")) as builder:
             stepper = await builder.call(Stepper, assignment)
         resume = self._info.resume
@@ -88,23 +87,9 @@ class _Job:
         self._runner = Runner(run, stepper, mailbox, resume.window)
         log.info("serving", role=assignment.section, run=run, from_window=resume.window)
         async with open_outbox(self._connection) as outbox:
-            feeds = [Feed(self._connection, run, subject, resume.sequence) for subject in subjects]
+            doubt_s = self._info.patience_s
+            feeds = [Feed(self._connection, run, subject, resume.sequence, doubt_s) for subject in subjects]
             await first_of(self._runner.run(self._connection, outbox, self._gate), *map(mailbox.fill, feeds))
-
-    async def _fetch_assignment(self) -> Assignment | None:
-        """Return None if the launcher cannot be reached; its next announcement starts the job again."""
-        subject = names.assignment(self._info.run, self._offer.side, self._offer.section)
-        joiner = Joiner()
-        for part in itertools.count():
-            try:
-                answer = await self._connection.client.request(
-                    subject, codec.pack({"part": part}), REQUEST_TIMEOUT_S
-                )
-            except PASSING_ERRORS:
-                break
-            if whole := joiner.add("assignment", answer.data):
-                return codec.checked(Assignment, whole[0].get("data"))
-        return None
 
 
 def offers_for(sections: Sequence[str]) -> list[Offer]:

@@ -1,8 +1,10 @@
-"""A run's JetStream stream: made at the start, trimmed on the way, and removed at the end."""
+"""JetStream streams: made at the start, trimmed on the way, and removed at the end."""
 
 import asyncio
 import contextlib
-import datetime
+import dataclasses
+import secrets
+import time
 from collections import deque
 from collections.abc import AsyncIterator
 
@@ -12,14 +14,16 @@ from nats.js.api import StreamConfig
 
 from orbitwin.bus import names
 from orbitwin.bus.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection
-from orbitwin.bus.control import RunInfo
+from orbitwin.bus.tasks import cancel
 from orbitwin.errors import InputError, RunError
 
 KEEP_BYTES = 256 * 2**20
 """History kept for late subscribers, beyond what a restarted role needs."""
 CLUSTER_REPLICAS = 3
 LINGER_S = 2.0
-ORPHAN_AGE = datetime.timedelta(minutes=10)
+LEASE_S = 600.0
+"""A stream whose owner has been silent for this long, or for twice its patience, is anyone's to remove."""
+LEASE_KEY = "orbitwin.expires_unix_s"
 _NAME_IN_USE = 10058
 
 log = structlog.get_logger()
@@ -57,49 +61,68 @@ class RunStream:
 async def open_stream(
     connection: Connection, run: str, patience_s: float, keep_bytes: int = KEEP_BYTES
 ) -> AsyncIterator[RunStream]:
-    name = names.stream(run)
-    clustered = bool(connection.client._server_info.get("cluster"))
-    if not connection.client._server_info.get("jetstream"):
-        raise InputError(f"the NATS server at {connection.url} has no JetStream; start it with -js")
     config = StreamConfig(
-        name=name,
-        subjects=[names.data(run, ">"), names.checkpoint(run, "*", "*")],
-        num_replicas=CLUSTER_REPLICAS if clustered else 1,
-        # Makes the configuration ours alone, so that the server refuses a second run of this name.
-        description=connection.client.new_inbox().rpartition(".")[2],
+        name=names.stream(run), subjects=[names.data(run, ">"), names.checkpoint(run, "*", "*")]
     )
-    await _remove_orphans(connection)
+    async with leased_stream(connection, config, patience_s):
+        yield RunStream(connection, run, keep_bytes)
+
+
+@contextlib.asynccontextmanager
+async def leased_stream(
+    connection: Connection, config: StreamConfig, patience_s: float
+) -> AsyncIterator[None]:
+    """Hold a stream for the length of the block. If we are killed, a later owner of any stream removes it."""
+    server = connection.client._server_info
+    if not server.get("jetstream"):
+        raise InputError(f"the NATS server at {connection.url} has no JetStream; start it with -js")
+    lease_s = max(LEASE_S, 2 * patience_s)
+    config = dataclasses.replace(
+        config,
+        num_replicas=CLUSTER_REPLICAS if server.get("cluster") else 1,
+        # Makes the configuration ours alone, so that the server refuses a second run of this name.
+        description=secrets.token_hex(8),
+        metadata=_lease(lease_s),
+    )
+    await _remove_expired(connection)
     try:
         await connection.persist(lambda: connection.jetstream.add_stream(config), patience_s, "make a stream")
     except nats.js.errors.BadRequestError as error:
         if error.err_code == _NAME_IN_USE:
+            run = str(config.name).removeprefix(names.STREAM_PREFIX)
             raise InputError(f"a run '{run}' is already on {connection.url}; choose another id") from error
-        raise RunError(f"{connection.url} refused the run's stream: {error.description}") from error
+        raise RunError(f"{connection.url} refused the stream {config.name}: {error.description}") from error
+    renewing = asyncio.create_task(_renew(connection, config, lease_s))
     try:
-        yield RunStream(connection, run, keep_bytes)
+        yield
     finally:
-        try:
-            await connection.persist(
-                lambda: connection.jetstream.delete_stream(name), REQUEST_TIMEOUT_S, "tidy"
-            )
-        except (RunError, *PASSING_ERRORS):
-            log.warning("the run's stream is left for a later run to remove", stream=name)
+        await cancel(renewing)
+        await _remove(connection, str(config.name))
 
 
-async def _remove_orphans(connection: Connection) -> None:
-    """Remove the streams of runs whose launcher was killed: old, unread and unannounced."""
+def _lease(lease_s: float) -> dict[str, str]:
+    return {LEASE_KEY: f"{time.time() + lease_s:.0f}"}
+
+
+async def _renew(connection: Connection, config: StreamConfig, lease_s: float) -> None:
+    while True:
+        await asyncio.sleep(lease_s / 10)
+        with contextlib.suppress(*PASSING_ERRORS):
+            await connection.jetstream.update_stream(dataclasses.replace(config, metadata=_lease(lease_s)))
+
+
+async def _remove(connection: Connection, name: str) -> None:
+    try:
+        await connection.persist(lambda: connection.jetstream.delete_stream(name), REQUEST_TIMEOUT_S, "tidy")
+    except nats.js.errors.NotFoundError:
+        pass
+    except (RunError, *PASSING_ERRORS):
+        log.warning("a stream is left for a later run to remove", stream=name)
+
+
+async def _remove_expired(connection: Connection) -> None:
     with contextlib.suppress(*PASSING_ERRORS):
-        now = datetime.datetime.now(datetime.UTC)
-        orphans = {
-            info.config.name
-            for info in await connection.jetstream.streams_info()
-            if (info.config.name or "").startswith(names.STREAM_PREFIX)
-            and not info.state.consumer_count
-            and now - (info.created or now) > ORPHAN_AGE
-        }
-        if orphans:
-            orphans -= {
-                names.stream(info.run) for info in await connection.listen(names.beacon("*"), RunInfo)
-            }
-        for name in filter(None, orphans):
-            await connection.jetstream.delete_stream(name)
+        for info in await connection.jetstream.streams_info():
+            expires_s = (info.config.metadata or {}).get(LEASE_KEY, "")
+            if expires_s.isdecimal() and int(expires_s) < time.time():
+                await _remove(connection, str(info.config.name))

@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from orbitwin.bus.catalog import label
@@ -12,6 +13,8 @@ from orbitwin.errors import RunError
 
 # A role that is alive may take this many times the patience over one window: the first may have to compile.
 STALL_FACTOR = 6
+COPY_SILENT_S = 2.0
+"""A copy of a role that has been silent this long no longer counts as one."""
 
 
 class Supervisor:
@@ -20,6 +23,7 @@ class Supervisor:
         self._local = {runner.section: runner for runner in local}
         self._patience_s = patience_s
         self._heartbeats: dict[str, Heartbeat] = {}
+        self._copies: dict[str, dict[str, tuple[float, int]]] = defaultdict(dict)
         self._checked_s = self._progress_s = self._connected_s = time.monotonic()
         self._heard_s = dict.fromkeys(wiring.assignments.keys() - self._local.keys(), self._checked_s)
         self.children: Mapping[str, subprocess.Popen[bytes]] = {}
@@ -32,14 +36,22 @@ class Supervisor:
         known = self._heartbeats.get(heartbeat.section)
         if heartbeat.section in self._heard_s and not (known and known.error):
             self._heartbeats[heartbeat.section] = heartbeat
-            self._heard_s[heartbeat.section] = time.monotonic()
+            self._heard_s[heartbeat.section] = now_s = time.monotonic()
+            copies = self._copies[heartbeat.section] | {heartbeat.process.id: (now_s, heartbeat.window)}
+            self._copies[heartbeat.section] = {
+                copy: heard for copy, heard in copies.items() if now_s - heard[0] < COPY_SILENT_S
+            }
 
     def progressed(self) -> None:
         self._progress_s = time.monotonic()
 
     def roles(self) -> tuple[RoleInfo, ...]:
         now_s = time.monotonic()
-        windows = {name: beat.window for name, beat in self._heartbeats.items()}
+        windows = {name: max(window for _, window in heard.values()) for name, heard in self._copies.items()}
+        copies = dict.fromkeys(self._local, 1) | {
+            name: sum(now_s - heard_s < COPY_SILENT_S for heard_s, _ in heard.values())
+            for name, heard in self._copies.items()
+        }
         windows |= {name: runner.window for name, runner in self._local.items()}
         return tuple(
             RoleInfo(
@@ -49,6 +61,7 @@ class Supervisor:
                 remote=section not in self._local,
                 window=windows.get(section, 0),
                 silent_s=now_s - self._heard_s.get(section, now_s),
+                copies=copies.get(section, 0),
             )
             for section, assignment in self._wiring.assignments.items()
         )
