@@ -1,6 +1,7 @@
 """Presents a comparison: in the terminal, as JSON, and as a report with both sides plotted."""
 
 import json
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -77,12 +78,17 @@ def _described(divergence: Divergence, findings: Findings) -> dict[str, object]:
     return {**place, "subject": divergence.subject, "field": divergence.field, **values}
 
 
-def _text(divergence: Divergence, value: object) -> str:
+def _text(divergence: Divergence, value: object, brief: bool = False) -> str:
     if value is None:
         return "(none)"
     if divergence.field.endswith("_ns") and isinstance(value, int) and abs(value) < 2**62:
         return format_time(value)
-    return f"{plain(value)!s:.200}"
+    if not brief:
+        return f"{plain(value)!s:.200}"
+    numbers = value if isinstance(value, list) else [value]
+    if all(isinstance(number, float) for number in numbers):
+        return ", ".join(f"{number:.4g}" for number in numbers[:4])
+    return textwrap.shorten(str(plain(value)), 26, placeholder="...")
 
 
 def _tables(findings: Findings) -> list[Table]:
@@ -100,11 +106,12 @@ def _tables(findings: Findings) -> list[Table]:
             *key,
             str(comparison.counts[key]),
             f"{comparison.largest[key]:.3g}" * bool(comparison.largest[key]),
-            format_time(found.time_ns)[:19],
+            format_time(found.time_ns)[:16],
+            *(_text(found, value, brief=True) for value in found.values),
         )
         for key, found in comparison.firsts.items()
     ]
-    header = ("Subject", "Field", "Rows that differ", "Largest gap", "First (UTC)")
+    header = ("Subject", "Field", "Rows", "Largest gap", "First (UTC)", *map(str.capitalize, findings.sides))
     return [Table("First divergence", ("", ""), place), Table("Differences by field", header, counts)]
 
 

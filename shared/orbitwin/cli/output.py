@@ -44,12 +44,12 @@ def _show_table(table: Table) -> None:
     import rich.console
     import rich.table
 
-    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD)
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_header=any(table.header))
     for heading in table.header:
         drawn.add_column(heading, overflow="fold")
     for row in table.rows:
         drawn.add_row(*row)
-    width = None if sys.stdout.isatty() else 160
+    width = None if sys.stdout.isatty() else 200
     console = rich.console.Console(markup=False, highlight=False, emoji=False, width=width)
     console.print(table.title, style="bold")
     console.print(drawn)

@@ -53,6 +53,7 @@ def read_scenario(source: str | Path) -> tuple[Data, list[Path]]:
         chain.append(path)
         changes.append(data)
         data = read_toml(path)
+        data.pop("description", None)
     for change in reversed(changes):
         data = merged(data, change)
     return data, [*(path.parent for path in chain), Path()]

@@ -1,0 +1,83 @@
+"""Whole commands, by the wall clock, as a user would time them."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from bench_propagation import satkit_seconds_per_day
+
+from support import COMMAND, ROOT
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    memory_mb: float
+
+
+def _resident_mb(pid):
+    """Of a process and its children, which include the embedded server."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(_resident_mb, children))
+
+
+def cost(*arguments, **options):
+    started_s = time.perf_counter()
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    )
+    peak_mb = 0
+    while process.poll() is None:
+        peak_mb = max(peak_mb, _resident_mb(process.pid))
+        time.sleep(min(0.05, (time.perf_counter() - started_s) / 100))
+    assert process.returncode == 0, arguments
+    return Cost(time.perf_counter() - started_s, peak_mb)
+
+
+def first_run_s(folder):
+    """One day from a copy of the source with no compiled code and no cached reference orbit."""
+    for package in (ROOT / "shared/orbitwin", ROOT / "services/orbitwin_services"):
+        shutil.copytree(
+            package, folder / "fresh" / package.name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    cold = {"PYTHONPATH": str(folder / "fresh"), "ORBITWIN_CACHE": str(folder / "cache")}
+    return cost("run", "alos2", "--days", 1, cwd=folder, env=os.environ | cold).wall_s
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cost("run", "alos2", "--days", 3, cwd=folder)
+        day = min(cost("run", "alos2", "--days", 1, cwd=folder) for _ in range(3))
+        tenth = cost("run", "alos2", "--days", 36.5, cwd=folder)
+        year = cost("run", "alos2", "--out", folder / "year")
+        recording_mb = (folder / "year/recording.mcap").stat().st_size / 1e6
+        replay = min(cost("replay", folder / "year", "--service", "tube-controller") for _ in range(2))
+        late = cost("replay", folder / "year", "--service", "all", "--from", 300, "--to", 301)
+        help_s = min(cost("--help") for _ in range(5)).wall_s
+        cold_s = first_run_s(folder)
+    satkit_s = 365 * satkit_seconds_per_day()
+    return [
+        ("alos2 year, closed loop, recorded, with report", f"{year.wall_s:.1f} s", "at most 180 s"),
+        (
+            "over satkit only propagating that year",
+            f"{year.wall_s / satkit_s:.2f} (of {satkit_s:.0f} s)",
+            "at most 0.7",
+        ),
+        ("its peak memory, with the server", f"{year.memory_mb:.0f} MB", "at most 1 GB"),
+        ("its recording", f"{recording_mb:.0f} MB", "at most 200 MB"),
+        ("time of a year over a tenth of it", f"{year.wall_s / tenth.wall_s:.1f}", "at most 11"),
+        ("memory of a year over a tenth of it", f"{year.memory_mb / tenth.memory_mb:.2f}", "the same"),
+        ("replay of tube-controller over the year", f"{replay.wall_s:.1f} s", "at most 5 s"),
+        ("replay of every service over day 300", f"{late.wall_s:.1f} s", "seconds"),
+        ("one-day run", f"{day.wall_s:.1f} s", "at most 4 s"),
+        ("first one-day run: compilation and orbit design", f"{cold_s:.0f} s", "at most 60 s"),
+        ("orbitwin --help", f"{help_s:.2f} s", "at most 0.3 s"),
+    ]
