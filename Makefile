@@ -1,6 +1,5 @@
 PYTHON ?= $(shell python3.11 -V >/dev/null 2>&1 && echo python3.11 || echo python3)
 BIN = .venv/bin
-INSTALL = $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: demo test test-long lint bench docs validation
 
@@ -18,26 +17,22 @@ lint: .venv/linting
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: .venv/testing  ## Speed, beside the peers; give it an idle machine
+bench: .venv/peers  ## Speed, beside the peers; give it an idle machine
 	$(BIN)/python tests/benchmarks/run_all.py $(ONLY)
 
 docs: .venv/testing  ## The pages that are generated from the code
 	$(BIN)/python tools/generate_docs.py
 
-validation: .venv/testing  ## docs/validation.md; needs ORBITWIN_FLIGHT_DATA
+validation: .venv/peers  ## docs/validation.md; needs ORBITWIN_FLIGHT_DATA
 	$(BIN)/python tests/validation/make_page.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/runtime: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) .
-	@touch $@
-
-.venv/testing: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[test]'
-	@touch $@
-
-.venv/linting: pyproject.toml constraints.txt | $(BIN)/pip
-	$(INSTALL) '.[test,lint]'
+# Each stamp file records that one set of extras is installed.
+.venv/testing: EXTRAS = [test]
+.venv/linting: EXTRAS = [test,lint]
+.venv/peers: EXTRAS = [test,peers]
+.venv/runtime .venv/testing .venv/linting .venv/peers: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	@touch $@
