@@ -122,9 +122,9 @@ class View:
     def _residuals(self) -> list[Json]:
         history = self.history
         axes = enumerate(("Radial", "Along-track", "Normal") if history.has(subjects.GPS) else ())
-        strips = [self._strip(history.residuals, name, "m", {"": axis}, dots=True) for axis, name in axes]
+        strips = [self._strip(history.residuals, name, "m", {"": axis}) for axis, name in axes]
         if history.has(subjects.RANGING):
-            strips.append(self._strip(history.range_residuals, "Range", "m", {"": 0}, dots=True))
+            strips.append(self._strip(history.range_residuals, "Range", "m", {"": 0}))
         return strips
 
     def _attitude(self) -> list[Json]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from orbitwin.astro import propagation
+from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.forces import Forces
 from orbitwin.astro.space_weather import space_weather
 from orbitwin.astro.time import SECOND_NS
@@ -25,15 +26,21 @@ class Estimate(Record):
     velocity_gcrf_m_s: Vector
     drag_m2_kg: float
     srp_m2_kg: float
+    axis_sigma_m: float
+    """Of the semi-major axis: the one part of the state's error that grows along the track."""
 
     @classmethod
     def newest(cls, estimates: Estimates) -> "Estimate":
+        position_m, velocity_m_s = estimates.position_gcrf_m[-1], estimates.velocity_gcrf_m_s[-1]
+        radius_m = np.linalg.norm(position_m)
+        gradient = 2 * np.concatenate([position_m / radius_m, velocity_m_s * radius_m**2 / EARTH_MU_M3_S2])
         return cls(
             time_ns=int(estimates.time_ns[-1]),
-            position_gcrf_m=estimates.position_gcrf_m[-1].tolist(),
-            velocity_gcrf_m_s=estimates.velocity_gcrf_m_s[-1].tolist(),
+            position_gcrf_m=position_m.tolist(),
+            velocity_gcrf_m_s=velocity_m_s.tolist(),
             drag_m2_kg=max(0.0, estimates.drag_m2_kg * float(estimates.drag_scale[-1])),
             srp_m2_kg=max(0.0, estimates.srp_m2_kg * float(estimates.srp_scale[-1])),
+            axis_sigma_m=np.sqrt(abs(gradient @ estimates.covariance_gcrf[-1] @ gradient)),
         )
 
 
@@ -62,7 +69,8 @@ def forecast(
     for row in np.searchsorted(samples_ns, time_ns):
         ahead_s = (samples_ns[row] - start.time_ns) / SECOND_NS
         drag_shift_m = drag_m_s2 * np.array([-2 * ahead_s / motion_rad_s, 1.5 * ahead_s**2, 0])
-        shifts_m = [errors.drag_sigma * drag_shift_m]
+        axis_shift_m = np.array([1, -1.5 * motion_rad_s * ahead_s, 0])
+        shifts_m = [errors.drag_sigma * drag_shift_m, estimate.axis_sigma_m * axis_shift_m]
         for burn in burns:
             if burn.time_ns > start.time_ns:
                 since_s = (samples_ns[row] - burn.time_ns) / SECOND_NS

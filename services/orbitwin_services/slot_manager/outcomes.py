@@ -64,13 +64,14 @@ def conjunction_section(recording: Recording) -> Section:
     vetoes = sum(command.action == "nogo" for command in commands)
     dv_m_s = sum(float(np.linalg.norm(burn.dv_rtn_m_s)) for burn in burns)
 
-    outcomes, plots = [], []
+    outcomes = []
+    plots: list[Plot] = []
     for seen in screenings.values():
         errors = _tube_errors(recording, seen[0][0], seen[-1][1].time_ns + RECOVERY_NS)
         outcomes.append(_outcome(recording, seen, burns, errors))
         if len(plots) < MOST_PLOTS and any(item.dangerous for _, item in seen):
             plots.append(_plot(recording, seen, burns, errors))
-    rows = [row for outcome in outcomes for row in _rows(outcome)]
+    rows = [row for outcome in outcomes for row in _rows(outcome, _radius_m(recording))]
     note = (
         f"Burns vetoed: {vetoes}. Avoidance and return burns: {len(burns)}, {dv_m_s:.3f} m/s. "
         "Before is the worst screening, after the last. On the true orbit only the object is uncertain, "
@@ -146,10 +147,10 @@ def _outcome(
 
 
 def _radius_m(recording: Recording) -> float:
-    return float(recording.table("tube_score")["radius_m"])
+    return float(recording.table("tube_score")["radius_m"]) if recording.has_role("tube_score") else np.inf
 
 
-def _rows(outcome: Outcome) -> list[list[str]]:
+def _rows(outcome: Outcome, radius_m: float) -> list[list[str]]:
     def chance(pc: float | None, miss_m: float | None) -> str:
         return "not reached" if pc is None else f"{pc:.1e}, {miss_m:.0f} m"
 
@@ -169,6 +170,7 @@ def _rows(outcome: Outcome) -> list[list[str]]:
     if outcome.largest_tube_error_m is not None:
         hours = outcome.hours_until_back_in_tube
         back = "not shown by this run" if hours is None else f"{hours:.1f} h"
+        back = "never left it" if outcome.largest_tube_error_m <= radius_m and hours == 0 else back
         rows.append(["Farthest from the tube's axis", "", f"{outcome.largest_tube_error_m:.0f} m"])
         rows.append(["Back in the tube after closest approach", "", back])
     return rows

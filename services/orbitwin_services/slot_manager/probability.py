@@ -102,7 +102,7 @@ class Encounter:
         along = self.relative_velocity_m_s / self.speed_m_s
         coupling_m2 = self.plane @ self.covariance_m2 @ along
         gain = coupling_m2 / self.sigma_m**2
-        sigma_m = math.sqrt(max(0.0, along @ self.covariance_m2 @ along - gain @ coupling_m2))
+        sigma_m = math.sqrt(max(0.0, float(along @ self.covariance_m2 @ along - gain @ coupling_m2)))
         reach_m = ENCOUNTER_SIGMAS * sigma_m + self.radius_m * math.sqrt(1 + gain @ gain)
         centre_m = abs(float(gain @ self.plane @ self.offset_m))
         return (reach_m + max(reach_m, centre_m)) / self.speed_m_s

@@ -16,6 +16,7 @@ class Episode(Record):
     """An operator's suspension is theirs to end."""
     resume_ns: int | None = None
     """The last return burn, once the return is commanded."""
+    returns_planned: int = 0
 
 
 class WatchState(State):

@@ -31,6 +31,9 @@ STRAY_M = 100e3
 CLEAR_NS = 300 * SECOND_NS
 """No burn comes nearer than this to a closest approach."""
 RETURN_SEARCH_NS = 2 * DAY_NS
+RETURN_REASON = "returns to the tube"
+MOST_RETURN_PLANS = 3
+"""After this many refusals, the controller is left to find its own way back."""
 PENDING = ("announced", "awaiting-go", "approved")
 
 
@@ -52,12 +55,13 @@ class Watch:
     def step(self, inputs: Inputs, notices: Sequence[Notice]) -> None:
         state = self.state
         self._listen(inputs)
+        all_answered = not state.unanswered
         if state.estimate is not None:
             admitted = [notice for notice in notices if self._admit(notice)]
             burns_changed = self._burns() != state.screened_burns
             if state.objects and (admitted or burns_changed or self.window.end_ns >= state.next_screening_ns):
                 self._screen()
-        if state.episode and not state.unanswered:
+        if state.episode and all_answered:
             self._finish(state.episode)
         self.outputs[SAFETY_COMMANDS] = Commands(commands=tuple(state.unanswered))
 
@@ -100,6 +104,7 @@ class Watch:
             i for i in state.objects if i.name == notice.name and abs(i.time_ns - notice.time_ns) < UPDATE_NS
         )
         placed = notice.place(own, next((item.id for item in same), notice.number))
+        state.unavoidable = [number for number in state.unavoidable if number != placed.id]
         others = [item for item in state.objects if item.id != placed.id]
         state.objects = sorted([*others, placed], key=lambda item: item.time_ns)
         encounter = encounter_with(own, placed)
@@ -198,6 +203,7 @@ class Watch:
             ours = state.episode.suspended_by_us if state.episode else not self.plan.suspended
             if not self.plan.suspended:
                 self._command("suspend", f"avoiding {other.name}")
+                self._tell("control_suspended", f"Control is suspended to avoid {other.name}", "info")
             self._command("burn", f"avoids {other.name}", **dict(burn))
             until_ns = max(other.time_ns, state.episode.until_ns) if state.episode else other.time_ns
             state.episode = Episode(until_ns=until_ns, suspended_by_us=ours)
@@ -228,17 +234,21 @@ class Watch:
 
     def _finish(self, episode: Episode) -> None:
         """Command the return at the last moment that loses no time, and resume once it is flown."""
-        if episode.resume_ns is not None:
-            if self.window.end_ns > episode.resume_ns:
-                self.state.episode = None
-                if episode.suspended_by_us and self.plan.suspended:
-                    self._command("resume", "the return to the tube is flown")
-                self._tell("avoidance_over", "The avoidance and the return are flown", "info")
-            return
-        if self.earliest_ns + self.schedule.context.clock.window_ns <= episode.until_ns:
-            return
-        burns = self._burns()
+        if episode.resume_ns is None and episode.returns_planned < MOST_RETURN_PLANS:
+            if self.earliest_ns + self.schedule.context.clock.window_ns > episode.until_ns:
+                self._return(episode)
+        elif self.window.end_ns > (episode.until_ns if episode.resume_ns is None else episode.resume_ns):
+            self.state.episode = None
+            self._cancel_returns(self.window.end_ns)
+            resuming = episode.suspended_by_us and self.plan.suspended
+            if resuming:
+                self._command("resume", "the avoidance is over")
+            self._tell("avoidance_over", "The avoidance is over" + ", and control resumes" * resuming, "info")
+
+    def _return(self, episode: Episode) -> None:
         from_ns = max(self.earliest_ns, episode.until_ns + CLEAR_NS)
+        self._cancel_returns(from_ns)
+        burns = self._burns()
         chances = self.schedule.chances(from_ns, from_ns + RETURN_SEARCH_NS, burns)
         if not len(chances.braking_ns):
             chances = self.schedule.chances(
@@ -248,10 +258,16 @@ class Watch:
         if self._endangered(self._threats(burns + returns), self._threats(burns)):
             return
         for burn in returns:
-            self._command("burn", "returns to the tube", **dict(burn))
+            self._command("burn", RETURN_REASON, **dict(burn))
             self._tell("return_planned", f"Returning to the tube with {_words(burn)}", "info")
         resume_ns = max([episode.until_ns, *(burn.time_ns for burn in returns)])
-        self.state.episode = episode.model_copy(update={"resume_ns": resume_ns})
+        changes = {"resume_ns": resume_ns, "returns_planned": episode.returns_planned + 1}
+        self.state.episode = episode.model_copy(update=changes)
+
+    def _cancel_returns(self, from_ns: int) -> None:
+        for burn in self._pending():
+            if burn.reason == RETURN_REASON and burn.time_ns > from_ns:
+                self._command("nogo", "its return plan is dropped", burn_id=burn.id)
 
     def _command(self, action: Action, reason: str, **arguments: Any) -> None:
         self.state.commands_sent += 1

@@ -46,8 +46,9 @@ const PANELS = {
   },
 
   health({ rows }, data) {
-    const row = (role) => [role.name, role.window, toned(`● ${role.state}`, role.tone)];
-    update(rows, data, () => table(["Role", "Windows", "State"], data.map(row), 0, "No word from the services."));
+    const card = (role) =>
+      element("div", {}, toned("● ", role.tone), role.name, toned(`${role.state}, ${role.window}`, "muted"));
+    update(rows, data, () => data.map(card));
   },
 };
 

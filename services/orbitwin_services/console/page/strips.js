@@ -39,8 +39,7 @@ function drawStrip(surface, strip, { left, right, top, bottom }, x, readS) {
   if (strip.limit) surface.line([...level(strip.limit), null, ...level(-strip.limit)], colour.amber, 0.6, [4, 4]);
   strip.lines.forEach((line, index) => {
     const points = line.time_s.map((timeS, row) => [x(timeS), y(line.values[row])]);
-    if (strip.dots) points.forEach((point) => surface.dot(...point, 1, LINE_COLOURS[index], 0.8));
-    else surface.line(points, LINE_COLOURS[index], 1.3);
+    surface.line(points, LINE_COLOURS[index], points.length > right - left ? 0.7 : 1.3);
     const value = line.values[line.time_s.findLastIndex((timeS) => timeS <= readS)];
     const readX = right - 70 * (strip.lines.length - 1 - index);
     if (value === undefined) return;
