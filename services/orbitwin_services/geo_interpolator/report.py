@@ -1,15 +1,18 @@
 """The report's section on the geostationary table."""
 
+import math
+
 import numpy as np
 
 from orbitwin.arrays import Floats
 from orbitwin.cli.result import Table
-from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT
+from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, TRUE_BURNS
 from orbitwin.recording.reader import Recording
 from orbitwin.report.plots import Plot
 from orbitwin.report.section import Section, verdict
 from orbitwin.uploads import report
 from orbitwin.uploads.budget import Budget
+from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S
 from orbitwin.uploads.quality import Spread, figure, shown
 from orbitwin.uploads.source import Source, marked_source
 from orbitwin_services.geo_interpolator.settings import (
@@ -32,7 +35,7 @@ def section(recording: Recording) -> Section:
     figures = report.budget_figures(budget)
     trace = budget.trace
     if trace is None:
-        return Section(_TITLE, figures, parts=[report.NO_ORBIT, report.uploads_table(budget)])
+        return Section(_TITLE, figures, [report.empty_table(_TITLE, budget)])
     headline = [report.causes_table(_TITLE, budget, "Representation")]
     limits = None
     if settings.requirements:
@@ -41,7 +44,10 @@ def section(recording: Recording) -> Section:
         total = _largest(budget.overall.total_m, budget.overall.total_m_s)
         figures["representation_requirement_met"] = bool((own <= limits).all())
         figures["requirement_met"] = bool((total <= limits).all())
-        headline.insert(0, _requirements_table(limits, own, total))
+        within_percent = 100 * float((np.abs(trace.total_m) <= limits[:3]).all(axis=1).mean())
+        figures["position_within_percent"] = within_percent
+        note = f"The total position error was within its limits {within_percent:.1f}% of the time."
+        headline.insert(0, _requirements_table(limits, own, total, note + _burn_note(recording)))
     parts: list[str | Table | Plot] = [
         report.position_plot(budget, trace, "Representation", limits),
         report.uploads_table(budget),
@@ -62,13 +68,24 @@ def _largest(position_m: Spread, velocity_m_s: Spread) -> Floats:
     return np.append(position_m.largest, 100 * velocity_m_s.largest.max())
 
 
-def _requirements_table(limits: Floats, own: Floats, total: Floats) -> Table:
+def _requirements_table(limits: Floats, own: Floats, total: Floats, note: str) -> Table:
     rows = [
         [what, figure(limit), figure(alone), verdict(alone <= limit), figure(whole), verdict(whole <= limit)]
         for what, limit, alone, whole in zip(_QUANTITIES, limits, own, total, strict=True)
     ]
     header = ["Largest error", "Required", "Representation", "", "Total", ""]
-    return Table("Requirements on the on-board orbit", header, rows)
+    return Table("Requirements on the on-board orbit", header, rows, note)
+
+
+def _burn_note(recording: Recording) -> str:
+    burns = recording.read(TRUE_BURNS).burns
+    if not burns:
+        return ""
+    miss_m_s, time_ns = max((math.dist(b.dv_rtn_m_s, b.planned_dv_rtn_m_s), b.time_ns) for b in burns)
+    return (
+        f" No table can foresee a burn's error: the largest, at {report.minute(time_ns)}, was "
+        f"{figure(100 * miss_m_s)} cm/s, a swing of {figure(miss_m_s / CIRCLE_RATE_RAD_S)} m or more."
+    )
 
 
 def _examples(budget: Budget) -> tuple[Source | None, list[Source]]:

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,79 +14,91 @@ from orbitwin.arrays import Floats
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S, ChebyshevPiece, circle
-from orbitwin.uploads.source import HOUR_NS, LONGEST_INERTIAL_STEP_S, Source
+from orbitwin.uploads.source import HOUR_NS, Source
 
 # Short pieces are cheap to evaluate on board. Long ones need fewer bytes, and serve when bytes are short.
 _SHORT_PIECE_H = 12
 _LONG_PIECE_H = 48
 _GOOD_ENOUGH_M = 1e-3
-_NODES = 192
+_NODES_X = chebyshev.chebpts1(192)
 _MOST_COEFFICIENTS = 128
 _FEWEST_COEFFICIENTS = 4  # position and velocity at both ends
 # Coefficients are dropped from the first of these sizes that lets the file fit.
 _NEGLIGIBLE_M = [2e-4 * 1.25**level for level in range(120)]
 _SPARSE_STEP_S = 300.0
 _ROWS_FOR_A_SLOPE = 10
-_NODE_X = chebyshev.chebpts1(_NODES)
 
 
 class _Span(NamedTuple):
-    """One piece's full series, and the deviations that it must keep at its two ends."""
+    """One piece's full series, and its deviation at its two ends."""
 
     end_ns: int
+    half_s: float
     start_angle_rad: float
     coefficients_m: Floats
     ends_m: Floats
-    """Position at x = -1 and 1, then its derivative by x there."""
-
-    def piece(self, negligible_m: float) -> ChebyshevPiece:
-        """Cut the series short, then make the least change that restores the ends, so that pieces join."""
-        needed = np.flatnonzero(np.abs(self.coefficients_m).max(axis=1) > negligible_m)
-        count = max(needed.max(initial=0) + 1, _FEWEST_COEFFICIENTS)
-        kept_m = self.coefficients_m[:count]
-        n = np.arange(count)
-        ends = np.array([(-1.0) ** n, np.ones(count), -((-1.0) ** n) * n**2, n**2])
-        change_m = np.linalg.lstsq(ends, self.ends_m - ends @ kept_m, rcond=None)[0]
-        return ChebyshevPiece(self.start_angle_rad, kept_m + change_m)
 
 
 def _span(source: Source, arc: Ephemeris, start_ns: int, end_ns: int, first_angle_rad: float) -> _Span:
-    start_angle_rad = (
-        first_angle_rad + CIRCLE_RATE_RAD_S * (start_ns - source.start_ns) / SECOND_NS
-    ) % math.tau
-    elapsed_ns = np.rint((np.append(_NODE_X, [-1.0, 1.0]) + 1.0) / 2 * (end_ns - start_ns)).astype(np.int64)
-    position_m, velocity_m_s = source.local(arc.at(np.minimum(start_ns + elapsed_ns, end_ns)))
-    circle_m, circle_m_s = circle(start_angle_rad, elapsed_ns / SECOND_NS)
-    deviation_m = position_m - circle_m
-    coefficients_m = chebyshev.chebvander(_NODE_X, _MOST_COEFFICIENTS - 1).T @ deviation_m[:-2] * (2 / _NODES)
-    coefficients_m[0] /= 2
-    slopes_m = (velocity_m_s - circle_m_s)[-2:] * (end_ns - start_ns) / SECOND_NS / 2
-    return _Span(end_ns, start_angle_rad, coefficients_m, np.concatenate([deviation_m[-2:], slopes_m]))
+    turned_rad = CIRCLE_RATE_RAD_S * (start_ns - source.start_ns) / SECOND_NS
+    start_angle_rad = (first_angle_rad + turned_rad) % math.tau
+    length_ns = end_ns - start_ns
+    elapsed_ns = np.append(np.rint((_NODES_X + 1.0) / 2 * length_ns).astype(np.int64), [0, length_ns])
+    position_m, _ = source.local(arc.at(start_ns + elapsed_ns).to_frame("GCRF"))
+    deviation_m = position_m - circle(start_angle_rad, elapsed_ns / SECOND_NS)[0]
+    basis = chebyshev.chebvander(_NODES_X, _MOST_COEFFICIENTS - 1)
+    coefficients_m = basis.T @ deviation_m[:-2] / (basis**2).sum(axis=0)[:, None]
+    return _Span(end_ns, length_ns / SECOND_NS / 2, start_angle_rad, coefficients_m, deviation_m[-2:])
 
 
 def _best_interpolator(arc: Ephemeris) -> Ephemeris:
-    """Ignore the velocities of sparse rows: a rounding of 0.5 mm/s would bend a 15-minute step by 7 cm."""
-    step_s = np.diff(arc.time_ns) / SECOND_NS
-    sparse = np.median(step_s) >= _SPARSE_STEP_S and step_s.max() <= LONGEST_INERTIAL_STEP_S
-    return replace(arc, velocity_m_s=None) if sparse and len(arc) > _ROWS_FOR_A_SLOPE else arc
+    """Interpolate sparse rows by position alone, in the frame where they hardly move.
+
+    A velocity rounded by 0.5 mm/s would bend a 15-minute step by 7 cm.
+    """
+    if len(arc) > _ROWS_FOR_A_SLOPE and np.median(np.diff(arc.time_ns)) >= _SPARSE_STEP_S * SECOND_NS:
+        return replace(arc, velocity_m_s=None).to_frame("ITRF")
+    return arc
 
 
-def _spans(source: Source, first_angle_rad: float, longest_h: int) -> list[_Span]:
-    spans = []
-    for arc in map(_best_interpolator, source.arcs):
-        length_ns = arc.end_ns - arc.start_ns
-        count = math.ceil(length_ns / (longest_h * HOUR_NS))
-        joins_ns = [arc.start_ns + length_ns * index // count for index in range(count + 1)]
-        spans += [_span(source, arc, *ends_ns, first_angle_rad) for ends_ns in pairwise(joins_ns)]
-    return spans
+def _spans(source: Source, arc: Ephemeris, first_angle_rad: float, longest_h: int) -> list[_Span]:
+    length_ns = arc.end_ns - arc.start_ns
+    count = math.ceil(length_ns / (longest_h * HOUR_NS))
+    joins_ns = [arc.start_ns + length_ns * index // count for index in range(count + 1)]
+    return [_span(source, arc, start_ns, end_ns, first_angle_rad) for start_ns, end_ns in pairwise(joins_ns)]
 
 
-def _within(source: Source, spans: list[_Span], max_bytes: int) -> tuple[float, bytes]:
+def _end_conditions(count: int, half_s: float) -> Floats:
+    """Return the matrix from coefficients to the position at the start and end, then the velocity there."""
+    n = np.arange(count)
+    sign = (-1.0) ** n
+    return np.array([sign, np.ones(count), -sign * n**2 / half_s, n**2 / half_s])
+
+
+def _pieces(spans: Sequence[_Span], negligible_m: float) -> list[tuple[int, ChebyshevPiece]]:
+    """Cut an arc's series short, then make the least change that joins them in position and velocity."""
+    kept_m, conditions = [], []
+    for span in spans:
+        needed = np.flatnonzero(np.abs(span.coefficients_m).max(axis=1) > negligible_m)
+        kept_m.append(span.coefficients_m[: max(needed.max(initial=0) + 1, _FEWEST_COEFFICIENTS)])
+        conditions.append(_end_conditions(len(kept_m[-1]), span.half_s))
+    ends_m_s = np.array([matrix[2:] @ series_m for matrix, series_m in zip(conditions, kept_m, strict=True)])
+    ends_m_s[:-1, 1] = ends_m_s[1:, 0] = (ends_m_s[:-1, 1] + ends_m_s[1:, 0]) / 2
+    pieces = []
+    for span, matrix, series_m, velocities_m_s in zip(spans, conditions, kept_m, ends_m_s, strict=True):
+        misses = np.concatenate([span.ends_m, velocities_m_s]) - matrix @ series_m
+        change_m = np.linalg.lstsq(matrix, misses, rcond=None)[0]
+        pieces.append((span.end_ns, ChebyshevPiece(span.start_angle_rad, series_m + change_m)))
+    return pieces
+
+
+def _within(source: Source, first_angle_rad: float, longest_h: int, max_bytes: int) -> tuple[float, bytes]:
     """Return the smallest size of coefficient that can be kept, and that upload."""
+    arcs = [_spans(source, _best_interpolator(arc), first_angle_rad, longest_h) for arc in source.arcs]
 
     def encode(negligible_m: float) -> bytes:
         return source.upload(
-            "chebyshev", [(span.end_ns, span.piece(negligible_m)) for span in spans]
+            "chebyshev", [one for arc in arcs for one in _pieces(arc, negligible_m)]
         ).encode()
 
     level = bisect.bisect_left(_NEGLIGIBLE_M[:-1], True, key=lambda size_m: len(encode(size_m)) <= max_bytes)
@@ -94,8 +107,8 @@ def _within(source: Source, spans: list[_Span], max_bytes: int) -> tuple[float, 
 
 def chebyshev_upload(source: Source, first_angle_rad: float, max_bytes: int) -> bytes:
     """Return the most exact upload within `max_bytes`, or the smallest there is if none fits."""
-    short_m, short = _within(source, _spans(source, first_angle_rad, _SHORT_PIECE_H), max_bytes)
+    short_m, short = _within(source, first_angle_rad, _SHORT_PIECE_H, max_bytes)
     if short_m <= _GOOD_ENOUGH_M:
         return short
-    long_m, long = _within(source, _spans(source, first_angle_rad, _LONG_PIECE_H), max_bytes)
+    long_m, long = _within(source, first_angle_rad, _LONG_PIECE_H, max_bytes)
     return long if long_m <= short_m else short

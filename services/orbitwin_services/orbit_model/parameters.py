@@ -1,6 +1,7 @@
 """The least-squares fit of P1..P10 or P1..P15 to one arc without burns."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,9 @@ _PLAUSIBLE = np.array([1e5, 0.1, 0.1, 0.1, 1.0, 1.0, 1e-8, 1e-6, 1e-11, 0.5, 0.5
 _MISFIT_M = 100.0
 _MISFIT_DURATION_S = 600.0
 _DIFFERENCE_STEP = 1e-5
-_ITERATIONS = 4
+_ITERATIONS = 30
+_HALVINGS = 10
+_SETTLED = 1e-5
 _MOST_SAMPLES = 1500
 
 
@@ -51,25 +54,44 @@ def fit_parameters(samples: Samples, order: int) -> ModelPiece:
     axis_m, inclination_rad = first[0], first[3]
     weight = math.sqrt(min(elapsed_s[1] / _MISFIT_DURATION_S, 1.0)) / _MISFIT_M
 
+    def parameters_of(departure: Floats) -> Floats:
+        return first + np.append(departure, np.zeros(FULL_ORDER - order)) * _PLAUSIBLE
+
     def residuals(departure: Floats) -> Floats:
-        parameters = first + departure * _PLAUSIBLE
+        parameters = parameters_of(departure)
         modelled = elements_at(parameters, constants, elapsed_s, angles_at(parameters, elapsed_s))
-        axis, ex, ey, inclination, node, latitude = observed - modelled
+        axis, ex, ey, inclination, node, latitude = observed - modelled[0]
         across = node * math.sin(inclination_rad)
         along = latitude + node * math.cos(inclination_rad)
         angles = np.concatenate([2.0 * ex, 2.0 * ey, inclination, across, along])
-        return np.concatenate([weight * axis, weight * axis_m * angles, departure[:order]])
+        return np.concatenate([weight * axis, weight * axis_m * angles, departure])
 
-    departure = np.zeros(FULL_ORDER)
-    for _ in range(_ITERATIONS):
-        misfit = residuals(departure)
-        steps = _DIFFERENCE_STEP * np.eye(FULL_ORDER)[:order]
-        jacobian = np.array([misfit - residuals(departure + step) for step in steps]).T / _DIFFERENCE_STEP
-        departure[:order] += np.linalg.lstsq(jacobian, misfit, rcond=None)[0]
-    parameters = first + departure * _PLAUSIBLE
+    parameters = parameters_of(_minimise(residuals, order))
     for angle in (4, 5, 9, 10, 11):
         parameters[angle] %= math.tau
     return ModelPiece(order, parameters, constants)
+
+
+def _minimise(residuals: Callable[[Floats], Floats], size: int) -> Floats:
+    """Gauss-Newton from zero, halving a step until it helps: on half a day, the phases would overshoot.
+
+    SciPy's solver would do, but importing it takes ten times as long as this fit.
+    """
+    point = np.zeros(size)
+    misfit = residuals(point)
+    for _ in range(_ITERATIONS):
+        nudged = np.array([residuals(point + nudge) for nudge in _DIFFERENCE_STEP * np.eye(size)])
+        step = np.linalg.lstsq((misfit - nudged).T / _DIFFERENCE_STEP, misfit, rcond=None)[0]
+        cost = misfit @ misfit
+        for _ in range(_HALVINGS):
+            trial = residuals(point + step)
+            if trial @ trial < cost:
+                point, misfit = point + step, trial
+                break
+            step /= 2
+        if misfit @ misfit > (1.0 - _SETTLED) * cost:
+            break
+    return point
 
 
 def _first_values(observed: Floats, elapsed_s: Floats, sidereal_angle_rad: float) -> tuple[Floats, Floats]:

@@ -31,7 +31,7 @@ def section(recording: Recording) -> Section:
     }
     trace = budget.trace
     if trace is None:
-        return Section(_TITLE, figures, parts=[report.NO_ORBIT, report.uploads_table(budget)])
+        return Section(_TITLE, figures, [report.empty_table(_TITLE, budget)])
     limit_deg = settings.required_pointing_deg
     if limit_deg is not None:
         figures["requirement_met"] = _points_well(budget.overall, limit_deg)

@@ -8,7 +8,7 @@ import numpy as np
 from orbitwin.arrays import Floats
 from orbitwin.astro.frames import rtn_axes
 from orbitwin.uploads.analytic import ModelPiece, angles_at
-from orbitwin.uploads.corrections import POLYNOMIAL_TERMS, Corrections
+from orbitwin.uploads.corrections import POLYNOMIAL_TERMS, Corrections, Phasors
 from orbitwin_services.orbit_model.parameters import Samples
 
 MOST_K = 8
@@ -59,7 +59,7 @@ class _Candidates:
         )
 
 
-def _multiples(phasor: np.typing.NDArray[np.complex128], most: int) -> np.typing.NDArray[np.complex128]:
+def _multiples(phasor: Phasors, most: int) -> Phasors:
     """Return the powers from -most to most, one column each."""
     powers = np.vander(phasor, most + 1, increasing=True)
     return np.concatenate([powers[:, :0:-1].conj(), powers], axis=1)

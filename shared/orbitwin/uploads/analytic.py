@@ -1,170 +1,140 @@
 """The analytic model of a near-circular orbit, after Iwata, as the spacecraft evaluates it.
 
-P1..P15 are fitted and K1..K15 follow from the gravity field. Arrays hold them from index 0.
+P1..P15 are fitted and K1..K15 follow from the gravity field. Arrays hold them from index 0. An angle is
+carried as its phasor exp(i angle), whose `.real` is the cosine and `.imag` the sine.
 """
 
+import math
 import struct
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
-from orbitwin.uploads.corrections import Corrections
+from orbitwin.jit import kernel
+from orbitwin.uploads.corrections import Angles, Corrections, Phasors
 from orbitwin.uploads.packing import Cursor
 
-Phasors = NDArray[np.complex128]
 FULL_ORDER = 15
 SHORT_ORDER = 10
 _HEAD = struct.Struct("<B?")
 # Newton's method squares the error, which starts at e: two steps leave under 0.1 mm up to e = 0.05.
 _KEPLER_STEPS = 2
 _LARGEST_ECCENTRICITY = 0.05
-
-
-class Harmonics(NamedTuple):
-    """exp(i angle) of each angle that the periodic terms depend on."""
-
-    once: Phasors
-    twice: Phasors
-    thrice: Phasors
-    tesseral_22: Phasors
-    tesseral_41: Phasors
-    tesseral_31: Phasors
-
-
-class Angles(NamedTuple):
-    """A = P6 + P8 t + P9 t^2, the mean argument of latitude, and B = (wE - P7) t, the Earth's turn."""
-
-    orbit_rad: Floats
-    orbit_rate_rad_s: Floats
-    earth_rate_rad_s: float
-    orbit: Phasors
-    earth: Phasors
+_NO_OFFSETS = np.empty((2, 3, 0))
 
 
 def angles_at(parameters: Floats, elapsed_s: Floats) -> Angles:
+    """A = P6 + P8 t + P9 t^2 is the mean argument of latitude, and B = (wE - P7) t the Earth's turn."""
     p6, p7, p8, p9 = parameters[5:9]
-    orbit_rad = p6 + (p8 + p9 * elapsed_s) * elapsed_s
-    earth_rate_rad_s = EARTH_RATE_RAD_S - p7
+    earth_rate_rad_s = float(EARTH_RATE_RAD_S - p7)
+    orbit = np.exp(1j * (p6 + (p8 + p9 * elapsed_s) * elapsed_s))
     return Angles(
-        orbit_rad,
-        p8 + 2.0 * p9 * elapsed_s,
-        earth_rate_rad_s,
-        np.exp(1j * orbit_rad),
-        np.exp(1j * earth_rate_rad_s * elapsed_s),
+        orbit, np.exp(1j * (earth_rate_rad_s * elapsed_s)), p8 + 2 * p9 * elapsed_s, earth_rate_rad_s
     )
 
 
-def _harmonics(parameters: Floats, angles: Angles) -> Harmonics:
-    phase_22, phase_41, phase_31 = np.exp(1j * parameters[9:12])
-    twice = angles.orbit * angles.orbit
-    return Harmonics(
-        angles.orbit,
-        twice,
-        twice * angles.orbit,
-        angles.earth * angles.earth * phase_22,
-        angles.earth * phase_41,
-        angles.earth * phase_31,
+def elements_at(parameters: Floats, constants: Floats, elapsed_s: Floats, angles: Angles) -> Floats:
+    """Return [values, rates] x [a, ex, ey, i, node, mean argument of latitude] x instants, not wrapped."""
+    elements = np.empty((2, 6, len(elapsed_s)))
+    phases = np.exp(1j * parameters[9:12])
+    _elements(
+        parameters, constants, phases, np.ascontiguousarray(elapsed_s), angles.orbit, angles.earth, elements
     )
+    return elements
 
 
-def _periodic(constants: Floats, h: Harmonics) -> list[Floats]:
-    """The periodic part of each element. `.real` is the angle's cosine and `.imag` its sine."""
-    k1, k2, k3, k4, k5, k6, k7, k8, k9, k10, k11, k12, k13, k14, k15 = constants
-    return [
-        k1 * h.twice.real,
-        k2 * h.thrice.real + k3 * h.once.real + k14 * h.tesseral_31.real,
-        k2 * h.thrice.imag + k4 * h.once.imag + k15 * h.tesseral_31.imag,
-        k5 * h.twice.real + k8 * h.tesseral_22.real + k11 * h.tesseral_41.imag,
-        k6 * h.twice.imag + k10 * h.tesseral_22.imag + k13 * h.tesseral_41.real,
-        k7 * h.twice.imag + k9 * h.tesseral_22.imag + k12 * h.tesseral_41.real,
-    ]
+@kernel
+def _elements(
+    p: Floats, k: Floats, phases: Phasors, elapsed_s: Floats, orbit: Phasors, earth: Phasors, elements: Floats
+) -> None:
+    """The paper's six equations, then their rates: the same waves, each times i and its angle's rate."""
+    p1, p2, p3, p4, p5, p6, p7, p8, p9 = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8]
+    p13, p14, p15 = p[12], p[13], p[14]
+    k1, k2, k3, k4, k5, k6, k7, k8 = k[0], k[1], k[2], k[3], k[4], k[5], k[6], k[7]
+    k9, k10, k11, k12, k13, k14, k15 = k[8], k[9], k[10], k[11], k[12], k[13], k[14]
+    earth_turning = complex(0.0, EARTH_RATE_RAD_S - p7)
+    for j in range(len(elapsed_s)):
+        t = elapsed_s[j]
+        a1 = orbit[j]
+        a2 = a1 * a1
+        a3 = a2 * a1
+        f22 = earth[j] * earth[j] * phases[0]
+        f41 = earth[j] * phases[1]
+        f31 = earth[j] * phases[2]
+        mean = (p1 + p15 * t, p2 + p13 * t, p3 + p14 * t, p4, p5 + p7 * t, p6 + (p8 + p9 * t) * t)
+        for order in range(2):
+            elements[order, 0, j] = mean[0] + k1 * a2.real
+            elements[order, 1, j] = mean[1] + k2 * a3.real + k3 * a1.real + k14 * f31.real
+            elements[order, 2, j] = mean[2] + k2 * a3.imag + k4 * a1.imag + k15 * f31.imag
+            elements[order, 3, j] = mean[3] + k5 * a2.real + k8 * f22.real + k11 * f41.imag
+            elements[order, 4, j] = mean[4] + k6 * a2.imag + k10 * f22.imag + k13 * f41.real
+            elements[order, 5, j] = mean[5] + k7 * a2.imag + k9 * f22.imag + k12 * f41.real
+            mean = (p15, p13, p14, 0.0, p7, p8 + 2.0 * p9 * t)
+            turning = complex(0.0, mean[5])
+            a1, a2, a3 = turning * a1, 2.0 * turning * a2, 3.0 * turning * a3
+            f22, f41, f31 = 2.0 * earth_turning * f22, earth_turning * f41, earth_turning * f31
 
 
-def elements_at(parameters: Floats, constants: Floats, elapsed_s: Floats, angles: Angles) -> list[Floats]:
-    """Return the osculating a, ex, ey, i, node and mean argument of latitude. Angles are not wrapped."""
-    p1, p2, p3, p4, p5, _, p7, _, _, _, _, _, p13, p14, p15 = parameters
-    secular = (
-        p1 + p15 * elapsed_s,
-        p2 + p13 * elapsed_s,
-        p3 + p14 * elapsed_s,
-        p4,
-        p5 + p7 * elapsed_s,
-        angles.orbit_rad,
-    )
-    periodic = _periodic(constants, _harmonics(parameters, angles))
-    return [mean + wave for mean, wave in zip(secular, periodic, strict=True)]
+@kernel
+def _phasor(angle_rad: float) -> complex:
+    return complex(math.cos(angle_rad), math.sin(angle_rad))
 
 
-def _element_rates(parameters: Floats, constants: Floats, angles: Angles) -> list[Floats]:
-    orbit, earth = angles.orbit_rate_rad_s, angles.earth_rate_rad_s
-    rates_rad_s = (orbit, 2.0 * orbit, 3.0 * orbit, 2.0 * earth, earth, earth)
-    turning = zip(rates_rad_s, _harmonics(parameters, angles), strict=True)
-    periodic = _periodic(constants, Harmonics(*(1j * rate * phasor for rate, phasor in turning)))
-    secular = (parameters[14], parameters[12], parameters[13], 0.0, parameters[6], orbit)
-    return [mean + wave for mean, wave in zip(secular, periodic, strict=True)]
+@kernel
+def _states(elements: Floats, offsets: Floats, states: Floats) -> None:
+    """Fill states[0] with positions and states[1] with velocities.
 
-
-class _Place(NamedTuple):
-    """Where the elements put the spacecraft, in terms of the eccentric anomaly E."""
-
-    eccentric: Phasors  # exp(i (E + w))
-    e_cos: Floats  # e cos E
-    e_sin: Floats  # e sin E
-    eta: Floats  # sqrt(1 - e^2)
-    latitude: Phasors  # exp(i u), with u the true argument of latitude
-    inclination: Phasors
-    node: Phasors
-
-
-def _place(elements: list[Floats]) -> _Place:
-    _, ex, ey, inclination_rad, node_rad, mean_rad = elements
-    from_perigee = ex - 1j * ey
-    eccentric = np.exp(1j * mean_rad)
-    lead_rad = np.zeros_like(ex)  # E - M, which Kepler's equation makes equal to e sin E
-    for _ in range(_KEPLER_STEPS):
-        anomaly = from_perigee * eccentric
-        step_rad = (anomaly.imag - lead_rad) / (1.0 - anomaly.real)
-        lead_rad += step_rad
-        eccentric *= _small_turn(step_rad)
-    anomaly = from_perigee * eccentric
-    eta = np.sqrt(1.0 - ex * ex - ey * ey)
-    half_lead = 1.0 + eta - anomaly.conj()  # its angle is half of (true anomaly - E)
-    latitude = eccentric * half_lead / half_lead.conj()
-    inclination = np.exp(1j * inclination_rad)
-    return _Place(eccentric, anomaly.real, anomaly.imag, eta, latitude, inclination, np.exp(1j * node_rad))
-
-
-def _small_turn(angle_rad: Floats) -> Phasors:
-    """exp(i angle) by its series: good to 1e-13 up to 0.05 rad, and several times quicker."""
-    square = angle_rad * angle_rad
-    cosine = 1.0 + square * (-1 / 2 + square * (1 / 24 - square / 720))
-    return np.asarray(cosine + 1j * (angle_rad * (1.0 + square * (-1 / 6 + square / 120))))
-
-
-def _from_rtn(place: _Place, radial: Floats, along: Floats | float, normal: Floats | float) -> Floats:
-    in_plane = (radial + 1j * along) * place.latitude
-    tilted = (in_plane.imag + 1j * normal) * place.inclination
-    equatorial = (in_plane.real + 1j * tilted.real) * place.node
-    return np.stack([equatorial.real, equatorial.imag, tilted.imag], axis=1)
-
-
-def _motion(axis_m: Floats, place: _Place, rates: list[Floats]) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the radius's rate, and the angular velocity of the orbit's axes about R, T and N."""
-    axis_rate, ex_rate, ey_rate, inclination_rate, node_rate, mean_rate = rates
-    drift = (ex_rate - 1j * ey_rate) * place.eccentric
-    eccentric_rate = (mean_rate + drift.imag) / (1.0 - place.e_cos)
-    e_cos_rate = drift.real - place.e_sin * eccentric_rate
-    e_sin_rate = eccentric_rate - mean_rate
-    eta_rate = -(place.e_cos * e_cos_rate + place.e_sin * e_sin_rate) / place.eta
-    base = 1.0 + place.eta - place.e_cos
-    half_lead_rate = (e_sin_rate * base - place.e_sin * (eta_rate - e_cos_rate)) / (base**2 + place.e_sin**2)
-    tilt = (inclination_rate + 1j * node_rate * place.inclination.imag) * place.latitude.conj()
-    about_normal = eccentric_rate + 2.0 * half_lead_rate + node_rate * place.inclination.real
-    return axis_rate * (1.0 - place.e_cos) - axis_m * e_cos_rate, tilt.real, tilt.imag, about_normal
+    Without offsets the velocity is the osculating one. With them, each a row of R, T and N and then their
+    rates, it is the position's exact rate: the orbit's axes turn at w, so v = d(R, T, N)/dt + w x (R, T, N).
+    """
+    for j in range(elements.shape[2]):
+        axis = elements[0, 0, j]
+        from_perigee = complex(elements[0, 1, j], -elements[0, 2, j])  # e exp(-i w)
+        inclination = _phasor(elements[0, 3, j])
+        node = _phasor(elements[0, 4, j])
+        eccentric = _phasor(elements[0, 5, j])  # becomes exp(i (E + w))
+        lead = 0.0  # E - M, which Kepler's equation makes equal to e sin E
+        anomaly = from_perigee * eccentric  # e exp(i E)
+        for _ in range(_KEPLER_STEPS):
+            step = (anomaly.imag - lead) / (1.0 - anomaly.real)
+            lead += step
+            eccentric *= _phasor(step)
+            anomaly = from_perigee * eccentric
+        e_cos, e_sin = anomaly.real, anomaly.imag
+        eta = math.sqrt(1.0 - e_cos * e_cos - e_sin * e_sin)
+        half = complex(1.0 + eta - e_cos, e_sin)  # its angle is half of (true anomaly - E)
+        over_size = 1.0 / (half.real * half.real + e_sin * e_sin)
+        latitude = eccentric * half * half * over_size
+        radius = axis * (1.0 - e_cos)
+        speed = math.sqrt(EARTH_MU_M3_S2 * axis) / radius
+        rtn = ((radius, 0.0, 0.0), (speed * e_sin, speed * eta, 0.0))
+        if offsets.shape[2]:
+            drift = complex(elements[1, 1, j], -elements[1, 2, j]) * eccentric
+            eccentric_rate = (elements[1, 5, j] + drift.imag) / (1.0 - e_cos)
+            e_cos_rate = drift.real - e_sin * eccentric_rate
+            e_sin_rate = eccentric_rate - elements[1, 5, j]
+            eta_rate = -(e_cos * e_cos_rate + e_sin * e_sin_rate) / eta
+            half_rate = (e_sin_rate * half.real - e_sin * (eta_rate - e_cos_rate)) * over_size
+            tilt = complex(elements[1, 3, j], elements[1, 4, j] * inclination.imag) * latitude.conjugate()
+            w_r, w_t = tilt.real, tilt.imag
+            w_n = eccentric_rate + 2.0 * half_rate + elements[1, 4, j] * inclination.real
+            climb = elements[1, 0, j] * (1.0 - e_cos) - axis * e_cos_rate
+            r, t, n = radius + offsets[0, 0, j], offsets[0, 1, j], offsets[0, 2, j]
+            r_rate, t_rate, n_rate = climb + offsets[1, 0, j], offsets[1, 1, j], offsets[1, 2, j]
+            rtn = (
+                (r, t, n),
+                (r_rate + w_t * n - w_n * t, t_rate + w_n * r - w_r * n, n_rate + w_r * t - w_t * r),
+            )
+        for order in range(2):
+            radial, along, normal = rtn[order]
+            in_plane = complex(radial, along) * latitude
+            tilted = complex(in_plane.imag, normal) * inclination
+            equatorial = complex(in_plane.real, tilted.real) * node
+            states[order, j, 0] = equatorial.real
+            states[order, j, 1] = equatorial.imag
+            states[order, j, 2] = tilted.imag
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,34 +147,11 @@ class ModelPiece:
     corrections: Corrections | None = None
 
     def states(self, elapsed_s: Floats, duration_s: float) -> tuple[Floats, Floats]:
-        """The velocity is the osculating one, or with corrections the exact rate of the position."""
         angles = angles_at(self.parameters, elapsed_s)
-        elements = elements_at(self.parameters, self.constants, elapsed_s, angles)
-        axis_m = elements[0]
-        place = _place(elements)
-        radius_m = axis_m * (1.0 - place.e_cos)
-        if self.corrections is None:
-            speed_m_s = np.sqrt(EARTH_MU_M3_S2 * axis_m) / radius_m
-            velocity_m_s = _from_rtn(place, speed_m_s * place.e_sin, speed_m_s * place.eta, 0.0)
-            return _from_rtn(place, radius_m, 0.0, 0.0), velocity_m_s
-        offset_m, rate_m_s = self.corrections.offsets(
-            elapsed_s,
-            duration_s,
-            angles.orbit,
-            angles.earth,
-            angles.orbit_rate_rad_s,
-            angles.earth_rate_rad_s,
-        )
-        radial_m, along_m, normal_m = radius_m + offset_m[0], offset_m[1], offset_m[2]
-        rates = _element_rates(self.parameters, self.constants, angles)
-        climb_m_s, about_radial, about_along, about_normal = _motion(axis_m, place, rates)
-        velocity_m_s = _from_rtn(
-            place,
-            rate_m_s[0] + about_along * normal_m - about_normal * along_m + climb_m_s,
-            rate_m_s[1] + about_normal * radial_m - about_radial * normal_m,
-            rate_m_s[2] + about_radial * along_m - about_along * radial_m,
-        )
-        return _from_rtn(place, radial_m, along_m, normal_m), velocity_m_s
+        offsets = self.corrections.offsets(elapsed_s, duration_s, angles) if self.corrections else _NO_OFFSETS
+        states = np.empty((2, len(elapsed_s), 3))
+        _states(elements_at(self.parameters, self.constants, elapsed_s, angles), offsets, states)
+        return states[0], states[1]
 
     def pack(self) -> bytes:
         return (

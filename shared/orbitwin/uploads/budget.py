@@ -171,7 +171,8 @@ class Budget:
             columns.append(
                 np.pad(known, ((0, len(time_ns) - len(known)), (0, 0)), constant_values=np.nan)[kept]
             )
-        self._traces.append(Trace(time_ns[kept], *columns))
+        if len(kept):
+            self._traces.append(Trace(time_ns[kept], *columns))
 
 
 def _batches(recording: Recording, output: Topic[OnboardOrbit]) -> Iterator[OnboardOrbit]:

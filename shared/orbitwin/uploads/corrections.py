@@ -6,14 +6,13 @@ offset = cubic(t / duration) + sum over the axis's terms of  c cos(k A + m B) + 
 import struct
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from orbitwin.arrays import Floats, Ints
-from orbitwin.jit import kernel
+from orbitwin.jit import kernel_fast
 from orbitwin.uploads.packing import Cursor, as_float32
 
 POLYNOMIAL_TERMS = 4
@@ -22,7 +21,18 @@ MAX_TERMS = 2**16 - 1
 _K_VALUES = 16
 _COUNT = struct.Struct("<H")
 _LARGEST_AMPLITUDE = 2**15 - 1
-_BLOCK = 64
+_BLOCK = 128
+
+Phasors = NDArray[np.complex128]
+
+
+class Angles(NamedTuple):
+    """exp(iA) and exp(iB) at some instants, and the rates of A and B."""
+
+    orbit: Phasors
+    earth: Phasors
+    orbit_rate_rad_s: Floats
+    earth_rate_rad_s: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,36 +62,23 @@ class Corrections:
         axis, k = np.divmod(self.terms["axis_and_k"].astype(np.int64), _K_VALUES)
         return np.stack([axis, k, self.terms["m"].astype(np.int64)], axis=1)
 
-    def offsets(
-        self,
-        elapsed_s: Floats,
-        duration_s: float,
-        orbit: NDArray[np.complex128],
-        earth: NDArray[np.complex128],
-        orbit_rate_rad_s: Floats,
-        earth_rate_rad_s: float,
-    ) -> tuple[Floats, Floats]:
-        """Return the offsets and their rates, a row for each axis. `orbit` is exp(iA), `earth` exp(iB)."""
+    def offsets(self, elapsed_s: Floats, duration_s: float, angles: Angles) -> Floats:
+        """Return [offsets, their rates] x axes x instants."""
         # Past the span the cubic keeps its last value, since it would soon grow without bound.
-        fraction = np.minimum(elapsed_s / duration_s, 1.0)
-        offset_m = polynomial.polyval(fraction, self.polynomial_m)
-        slope_m = polynomial.polyval(fraction, polynomial.polyder(self.polynomial_m))
-        rate_m_s = slope_m * ((elapsed_s <= duration_s) / duration_s)
-        if len(self.terms):
-            _, most_k, most_m = np.abs(self.axis_k_m).max(axis=0)
-            _add_terms(
-                self.axis_k_m,
-                self.terms["amplitudes"] * self.unit_m,
-                orbit,
-                earth,
-                orbit_rate_rad_s,
-                float(earth_rate_rad_s),
-                np.empty((most_k + 1, 2, _BLOCK)),
-                np.empty((most_m + 1, 2, _BLOCK)),
-                offset_m,
-                rate_m_s,
-            )
-        return offset_m, rate_m_s
+        x = np.minimum(elapsed_s / duration_s, 1.0)
+        powers = np.array([np.ones_like(x), x, x * x, x * x * x])
+        slopes_m_s = self.polynomial_m[1:] * np.arange(1, POLYNOMIAL_TERMS)[:, None] / duration_s
+        offsets = np.empty((2, 3, len(elapsed_s)))
+        offsets[0] = self.polynomial_m.T @ powers
+        offsets[1] = slopes_m_s.T @ powers[:-1] * (elapsed_s <= duration_s)
+        _, most_k, most_m = np.abs(self.axis_k_m).max(axis=0, initial=1)
+        scratch = (
+            np.zeros((most_k + 1, 2, _BLOCK)),
+            np.zeros((most_m + 1, 2, _BLOCK)),
+            np.empty((3, 3, _BLOCK)),
+        )
+        _add_terms(self.axis_k_m, self.terms["amplitudes"] * self.unit_m, *angles, *scratch, offsets)
+        return offsets
 
     def pack(self) -> bytes:
         floats = np.append(self.polynomial_m, self.unit_m).astype("<f4")
@@ -96,46 +93,56 @@ class Corrections:
         return cls(polynomial_m, unit_m, terms)
 
 
-@kernel
-def _fill_multiples(phasor: NDArray[np.complex128], first: int, count: int, table: Floats) -> None:
+@kernel_fast
+def _fill_multiples(phasors: Phasors, first: int, count: int, table: Floats) -> None:
     """Set table[n, 0] and table[n, 1] to the cosine and sine of n times each phasor's angle."""
     for j in range(count):
         table[0, 0, j] = 1.0
-        table[0, 1, j] = 0.0
-    for n in range(1, table.shape[0]):
+        table[1, 0, j] = phasors[first + j].real
+        table[1, 1, j] = phasors[first + j].imag
+    for n in range(2, table.shape[0]):
         for j in range(count):
-            turn = phasor[np.uint64(first + j)]
-            table[n, 0, j] = table[n - 1, 0, j] * turn.real - table[n - 1, 1, j] * turn.imag
-            table[n, 1, j] = table[n - 1, 0, j] * turn.imag + table[n - 1, 1, j] * turn.real
+            cosine, sine = table[n - 1, 0, j], table[n - 1, 1, j]
+            table[n, 0, j] = cosine * table[1, 0, j] - sine * table[1, 1, j]
+            table[n, 1, j] = cosine * table[1, 1, j] + sine * table[1, 0, j]
 
 
-@kernel
+@kernel_fast
 def _add_terms(
     axis_k_m: Ints,
     amplitudes_m: Floats,
-    orbit: NDArray[np.complex128],
-    earth: NDArray[np.complex128],
+    orbit: Phasors,
+    earth: Phasors,
     orbit_rate_rad_s: Floats,
     earth_rate_rad_s: float,
     ka: Floats,
     mb: Floats,
-    offset_m: Floats,
-    rate_m_s: Floats,
+    sums: Floats,
+    offsets: Floats,
 ) -> None:
-    """Add c cos(kA + mB) + s sin(kA + mB), and its rate, a block of instants at a time to vectorise."""
+    """Add c cos(kA + mB) + s sin(kA + mB), and its rate, a block of instants at a time so as to vectorise.
+
+    sums[axis] gathers the offset, and its derivatives by A and by B.
+    """
     for first in range(0, len(orbit), _BLOCK):
         count = min(_BLOCK, len(orbit) - first)
         _fill_multiples(orbit, first, count, ka)
         _fill_multiples(earth, first, count, mb)
-        orbit_rate = orbit_rate_rad_s[first : first + count]
+        sums.fill(0.0)
         for term in range(len(axis_k_m)):
             axis, k, m = axis_k_m[term, 0], axis_k_m[term, 1], axis_k_m[term, 2]
             c, s = amplitudes_m[term, 0], amplitudes_m[term, 1]
             sign = -1.0 if m < 0 else 1.0
-            cos_a, sin_a, cos_b, sin_b = ka[k, 0], ka[k, 1], mb[abs(m), 0], mb[abs(m), 1]
-            offset, rate = offset_m[axis, first : first + count], rate_m_s[axis, first : first + count]
             for j in range(count):
-                cosine = cos_a[j] * cos_b[j] - sin_a[j] * sin_b[j] * sign
-                sine = sin_a[j] * cos_b[j] + cos_a[j] * sin_b[j] * sign
-                offset[j] += c * cosine + s * sine
-                rate[j] += (s * cosine - c * sine) * (k * orbit_rate[j] + m * earth_rate_rad_s)
+                cos_b, sin_b = mb[abs(m), 0, j], sign * mb[abs(m), 1, j]
+                cosine = ka[k, 0, j] * cos_b - ka[k, 1, j] * sin_b
+                sine = ka[k, 1, j] * cos_b + ka[k, 0, j] * sin_b
+                slope = s * cosine - c * sine
+                sums[axis, 0, j] += c * cosine + s * sine
+                sums[axis, 1, j] += k * slope
+                sums[axis, 2, j] += m * slope
+        for axis in range(3):
+            for j in range(count):
+                by_orbit = sums[axis, 1, j] * orbit_rate_rad_s[first + j]
+                offsets[0, axis, first + j] += sums[axis, 0, j]
+                offsets[1, axis, first + j] += by_orbit + sums[axis, 2, j] * earth_rate_rad_s

@@ -16,7 +16,6 @@ CIRCLE_RADIUS_M = 42_164_000.0
 CIRCLE_RATE_RAD_S = 7.2921157e-5
 
 ROW_BYTES = 6 * 4
-MAX_COEFFICIENTS = 255
 # A larger coefficient is stored in 8 bytes. In 4, a smaller one is good to 0.06 mm.
 NARROW_BELOW_M = 2048.0
 _TABLE_HEAD = struct.Struct("<BI")

@@ -1,5 +1,7 @@
 """The parts of a report that every upload service shows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
@@ -11,9 +13,9 @@ from orbitwin.uploads.quality import AXES, Spread, figure, named, shown
 from orbitwin.uploads.source import HOUR_NS
 
 _MOST_LISTED = 40
-NO_ORBIT = (
-    "There is no on-board orbit to compare with the truth: no upload came into force during the run, "
-    "or it has no simulated truth."
+_NO_ORBIT = (
+    "There is no on-board orbit to compare with the truth. Either the run ended before the first upload "
+    "came into force, or it has no simulated truth."
 )
 
 
@@ -71,21 +73,21 @@ def causes_table(title: str, budget: Budget, representation: str) -> Table:
     return Table(title, header, rows, note)
 
 
-def _minute(time_ns: int) -> str:
+def minute(time_ns: int) -> str:
     return format_time(time_ns)[:16].replace("T", " ")
 
 
 def _fate(use: Use) -> str:
     if use.until_ns is None:
         return "never in force"
-    return _minute(use.until_ns) + (f", stale for {use.stale_h:.3g} h" if use.stale_h else "")
+    return minute(use.until_ns) + (f", stale for {use.stale_h:.3g} h" if use.stale_h else "")
 
 
 def uploads_table(budget: Budget) -> Table:
     header = ["Sent (UTC)", "Scheme", "Bytes", "Span (h)", "Used until", "Fit RMS (m)"]
     rows = [
         [
-            _minute(use.fit.sent_ns),
+            minute(use.fit.sent_ns),
             use.fit.scheme,
             f"{use.fit.size_bytes:,}",
             figure((use.fit.end_ns - use.fit.start_ns) / HOUR_NS),
@@ -99,6 +101,10 @@ def uploads_table(budget: Budget) -> Table:
     if len(budget.uses) > _MOST_LISTED:
         note += f" These are the first {_MOST_LISTED} of {len(budget.uses)}."
     return Table("Uploads", [*header, *(f"{axis.capitalize()} (m)" for axis in AXES)], rows, note)
+
+
+def empty_table(title: str, budget: Budget) -> Table:
+    return replace(uploads_table(budget), title=title, note=_NO_ORBIT)
 
 
 def history_plot(

@@ -18,8 +18,6 @@ from orbitwin.uploads.packing import as_float32
 HOUR_NS = 3600 * SECOND_NS
 DEFAULT_MAX_BYTES = 2688
 """The memory that Park and Yang allow the table: 96 rows of seven 4-byte numbers."""
-LONGEST_INERTIAL_STEP_S = 1800.0
-"""Up to this step, geostationary positions interpolate to a millimetre in GCRF without their velocities."""
 # Two segments that leave out only a short burn between them are joined. A longer gap is refused.
 _LONGEST_BRIDGE_RAD = 0.2
 # Rows beyond the span that keep interpolation centred at its ends.

@@ -14,7 +14,7 @@ from orbitwin.astro.forces import Forces
 from orbitwin.astro.propagation import State, advance, propagate
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.errors import DataWarning
-from orbitwin.uploads.source import LONGEST_INERTIAL_STEP_S, Source, join_arcs, label, segments_within
+from orbitwin.uploads.source import Source, join_arcs, label, segments_within
 
 # A step is disturbed if its unexplained acceleration passes both this part of gravity, which drag, sunlight
 # and the field's omitted degrees do not, and this multiple of the file's usual misfit.
@@ -23,6 +23,8 @@ _TIMES_THE_MEDIAN = 12.0
 _GRADIENT_TOLERANCE = 0.02
 _COAST_RAD = 0.6
 _FEWEST_ROWS = 4
+# Up to this step, geostationary positions alone interpolate to a millimetre in GCRF.
+_LONGEST_INERTIAL_STEP_S = 1800.0
 # An edge this near a row is on it, and a burn this short is an impulse.
 _SHORTEST_S = 0.01
 _IMPULSE_CLEARANCE_NS = 1000
@@ -50,7 +52,7 @@ def searched_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> Source:
 def _split(segment: Ephemeris) -> tuple[list[Ephemeris], list[tuple[int, int]]]:
     """Return the segment's smooth arcs in GCRF, and the span of each disturbance."""
     measured = segment.velocity_m_s is not None
-    if np.diff(segment.time_ns).max() <= LONGEST_INERTIAL_STEP_S * SECOND_NS:
+    if np.diff(segment.time_ns).max() <= _LONGEST_INERTIAL_STEP_S * SECOND_NS:
         segment = segment.to_frame("GCRF")  # A velocity derived in ITRF would lack the pole's precession.
     orbit = replace(segment, velocity_m_s=segment.velocities_m_s).to_frame("GCRF")
     if len(orbit) < _FEWEST_ROWS:
