@@ -35,7 +35,7 @@ class Forward(NamedTuple):
     deviation: Floats
     covariance: Floats
     used: Bools
-    cost: Floats  # Twice the negative log-likelihood of each fix; that of the gate if it was rejected.
+    cost: Floats  # Twice the negative log-likelihood of each fix. A rejected vector counts as the gate.
     transition: Floats
     gain: Floats
     weighted_innovation: Floats
@@ -171,10 +171,12 @@ def _update(steps: Steps, forward: Forward, step: int, variance: Floats, work: F
             work[i, j] = forward.covariance[step, i, j]
     chi_square = 0.0
     spread = 1.0
+    components = 0
     for m in range(6):
         innovation = steps.measured[step, m] - work[6, m]
         if math.isnan(innovation):
             continue
+        components += 1
         expected = work[m, m] + variance[m]
         chi_square += innovation * innovation / expected
         spread *= expected / variance[m]
@@ -186,7 +188,7 @@ def _update(steps: Steps, forward: Forward, step: int, variance: Floats, work: F
             for j in range(6):
                 work[i, j] -= gain[m, i] * gain[m, j] * expected
     forward.used[step] = chi_square < GATE and spread >= 1.0
-    forward.cost[step] = chi_square + math.log(spread) if forward.used[step] else GATE
+    forward.cost[step] = chi_square + math.log(spread) if forward.used[step] else GATE * components / 3
     if forward.used[step]:
         for i in range(6):
             forward.deviation[step, i] = work[6, i]

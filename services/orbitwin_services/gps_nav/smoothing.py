@@ -19,6 +19,7 @@ from orbitwin_services.gps_nav.settings import GpsNavSettings
 HIGHEST_ORBIT_M = 13_000e3
 _LONGEST_STEP_NS = 61 * SECOND_NS
 _PAIR_STEPS_S = (30.0, 400.0)  # Two fixes this far apart give a first velocity.
+_COAST_STEP_SCALE = 2.0  # The integrator's error stays below that of the truncated field.
 _MEDIAN_TO_SIGMA = 1.4826
 
 # Several rejections in a row mean that the orbit or the receiver has changed. These explanations are tried.
@@ -26,8 +27,9 @@ _STALL_FIXES = 3
 _STALL_S = 100.0
 _BURN_SIZES_M_S = (0.01, 0.05, 0.3, 2.0, 20.0)
 # Before and after the stall. Velocities show a burn at once, positions after minutes, and it may go on.
-_BURN_SPANS_S = ((90.0, 90.0), (420.0, 90.0), (180.0, 900.0))
+_BURN_SPANS_S = ((0.0, 1.0), (90.0, 90.0), (420.0, 90.0), (180.0, 900.0))
 _JUMPS_M = (30.0, 1e3, 1e5)
+_JUMP_COST = 30.0  # Burns are routine and jumps are not, so a jump must fit clearly better.
 _TRIAL_FIXES = 10
 _TRIAL_NS = 600 * SECOND_NS
 
@@ -147,7 +149,7 @@ def _from_pairs(fixes: Fixes) -> Estimate | None:
 
 def _coast(start: Estimate, time_ns: Ints, degree: int) -> Floats:
     state = State(start.time_ns, start.state[:3], start.state[3:])
-    flown = advance(state, time_ns, Forces(degree, tides=False))
+    flown = advance(state, time_ns, Forces(degree, tides=False), step_scale=_COAST_STEP_SCALE)
     return np.concatenate([flown.position_m, flown.velocity_m_s], axis=1)
 
 
@@ -216,7 +218,7 @@ def _explain(
             run_filter(loosened, forward.deviation[rewind], forward.covariance[rewind], *tuning).cost.sum()
         )
 
-    costs = [cost(candidate) for candidate in candidates]
+    costs = [cost(candidate) + _JUMP_COST * candidate[:, 0].any() for candidate in candidates]
     if min(costs) > forward.cost[rewind + 1 : end + 1].sum() - GATE:
         return False
     trial.extra_variance[:] += candidates[int(np.argmin(costs))]

@@ -39,10 +39,10 @@ class DensityNoise(State):
 
     def _draw(self, context: Context, memory: float) -> None:
         block = (self.first_knot + len(self.values)) // _KNOTS_PER_DRAW
-        values = self.values.tolist()
+        values = self.values[-1:].tolist()
         for shock in context.random("density", block).standard_normal(_KNOTS_PER_DRAW).tolist():
             values.append(memory * values[-1] + math.sqrt(1 - memory**2) * shock if values else shock)
-        self.values = np.array(values)
+        self.values = np.append(self.values, values[-_KNOTS_PER_DRAW:])
 
 
 def density_scale(

@@ -45,10 +45,13 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
 
     def __init__(self, settings: PlantSettings, context: Context) -> None:
         super().__init__(settings, context)
-        if settings.degree > (field := gravity_field()).max_degree:
-            raise InputError(
-                f"plant.degree: {field.name} ends at degree {field.max_degree}. Use at most that"
-            )
+        field = gravity_field()
+        repeat = context.orbit.repeat if context.orbit else None
+        for key, degree in (("plant", settings.degree), ("orbit.repeat", repeat.degree if repeat else 0)):
+            if degree > field.max_degree:
+                raise InputError(f"{key}.degree: {field.name} ends at {field.max_degree}. Use at most that")
+        if self._is_displaced:
+            self._start(context.clock.start_ns)  # So that an impossible offset is refused before the run.
         if context.clock.window_ns > _MAX_ROWS * settings.step_s * 1e9:
             raise InputError(f"plant.step_s gives over {_MAX_ROWS:,} rows a window. Shorten run.window_s")
         weather_file = settings.space_weather_file
@@ -98,15 +101,17 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale)
         return outputs
 
-    def _launch(self, window: Window, outputs: Outputs) -> None:
+    def _start(self, time_ns: int) -> tuple[Floats, Floats]:
         assert self.context.orbit is not None
-        position_m, velocity_m_s = initial_state(self.context.orbit, window.start_ns)
-        if self.settings.offset != InitialOffset():
-            position_m, velocity_m_s = displaced(
-                window.start_ns, position_m, velocity_m_s, self.settings.offset
-            )
-        self.state.position_gcrf_m = position_m
-        self.state.velocity_gcrf_m_s = velocity_m_s
+        nominal = initial_state(self.context.orbit, time_ns)
+        return displaced(time_ns, *nominal, self.settings.offset) if self._is_displaced else nominal
+
+    @property
+    def _is_displaced(self) -> bool:
+        return self.settings.offset != InitialOffset()
+
+    def _launch(self, window: Window, outputs: Outputs) -> None:
+        self.state.position_gcrf_m, self.state.velocity_gcrf_m_s = self._start(window.start_ns)
         for burn in self.context.burns:
             if burn.at < window.start_ns:
                 text = f"The flight plan's burn at {format_time(burn.at)[:19]} precedes the run, and is not flown"

@@ -49,7 +49,7 @@ class Offsets(NamedTuple):
 def is_closed(reference: Ephemeris) -> bool:
     """Tell whether this is a whole cycle, which has a track for every pass."""
     ends_apart_m = np.linalg.norm(reference.position_m[-1] - reference.position_m[0])
-    return len(reference) > 2 and bool(ends_apart_m < _CLOSED_M) and not reference.gaps()
+    return len(reference) > 2 and bool(ends_apart_m < _CLOSED_M) and len(stretches(reference)[0]) == 1
 
 
 def offsets_everywhere(actual: Ephemeris, reference: Ephemeris) -> tuple[Offsets, int]:

@@ -98,7 +98,7 @@ class TubeScore(Role[TubeScoreSettings, TubeScoreState]):
 
     def _score(self, tube: Tube, truth: Ephemeris) -> TubeErrors:
         state = self.state
-        if truth.gaps():
+        if not truth.covers(truth.time_ns[1:] - 1).all():
             raise InputError(
                 "tube_score cannot interpolate so coarse an orbit. Set plant.step_s to 120 or less"
             )

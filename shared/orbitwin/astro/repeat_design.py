@@ -153,11 +153,19 @@ def _osculating(orbit_itrf: Ephemeris) -> NearCircular:
 
 
 def _close(cycle: Ephemeris) -> ClosedCycle:
-    """Take the gap out of the elements at a steady rate, which is what a tiny steady thrust would do."""
+    """Take the gap out of the elements at a steady rate, which is what a tiny steady thrust would do.
+
+    The change in a is centred on zero, and the drift along track that it causes comes back to nothing.
+    """
     elements = np.array(_osculating(cycle))
     gap = elements[:, -1] - elements[:, 0]
     gap[3:] = wrap_angle(gap[3:])
-    elements -= np.outer(gap, np.linspace(0.0, 1.0, len(cycle)))
+    elapsed = np.linspace(0.0, 1.0, len(cycle))
+    axis_m = elements[0].mean()
+    travelled_rad = mean_motion_rad_s(axis_m) * (cycle.end_ns - cycle.start_ns) / SECOND_NS
+    elements -= np.outer(gap, elapsed)
+    elements[0] += gap[0] / 2.0
+    elements[5] += 0.75 * travelled_rad * gap[0] / axis_m * (elapsed**2 - elapsed)
     position_m, velocity_m_s = state_from_near_circular(NearCircular(*elements))
     velocity_m_s = earth_fixed_velocity_m_s(position_m, velocity_m_s)
     position_m[-1] = position_m[0]

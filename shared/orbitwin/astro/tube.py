@@ -117,8 +117,8 @@ def pierce_near(orbit: Ephemeris, planes: Planes, rows: Ints) -> Piercings:
 
 def stretches(orbit: Ephemeris) -> tuple[Ints, Ints]:
     """Return the starts and the ends of the spans between gaps."""
-    edges_ns = np.array([orbit.start_ns, *(edge for gap in orbit.gaps() for edge in gap), orbit.end_ns])
-    return edges_ns[0::2], edges_ns[1::2]
+    before_gap = np.flatnonzero(~orbit.covers((orbit.time_ns[1:] + orbit.time_ns[:-1]) // 2))
+    return orbit.time_ns[np.append(0, before_gap + 1)], orbit.time_ns[np.append(before_gap, -1)]
 
 
 def track_points(position_m: Floats, axes: Floats) -> Floats:

@@ -1,0 +1,38 @@
+"""Speed of the reference design, and what the plant, the navigation and the scoring cost in a year."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from orbitwin.astro.repeat_design import design_cycle
+from stepping import step_scenario
+from tube_support import repeat_orbit, scenario_file
+
+DAYS = 20
+
+
+def design_time() -> str:
+    design_cycle(repeat_orbit(revolutions=15, days=1))
+    started_s = time.process_time()
+    design_cycle(repeat_orbit())
+    return f"{time.process_time() - started_s:.1f} s of CPU"
+
+
+def measure() -> list[tuple[str, str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = scenario_file(Path(folder), days=DAYS, gps={}, gps_nav={}, tube_score={})
+        step_scenario(scenario, "run.days=1")
+        cpu_s = step_scenario(scenario).cpu_s
+    years = [
+        (f"{section} role: a year, from {DAYS} days", f"{cpu_s[section] * 365 / DAYS:.1f} s of CPU", "none")
+        for section in ("plant", "gps_nav", "tube_score")
+    ]
+    return [("Reference design, 207 revolutions at 70x70", design_time(), "5 s"), *years]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(" | ".join(row))
