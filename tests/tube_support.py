@@ -47,7 +47,7 @@ def scenario_file(folder, days=1.0, window_s=14400, seed=1, **tables):
 
 
 def navigation_errors_m(measured, true):
-    """Return the errors along track, in longitude, a, ex, ey and i of each revolution, and how many are lost."""
+    """Return each revolution's errors (along track, longitude, a, ex, ey, i), and how many are lost."""
     nearest = true.take(np.abs(measured.node_time_ns[:, None] - true.node_time_ns).argmin(axis=1))
     metres = [7.5e-6, AXIS_M, 1 / 1.249e-3, AXIS_M, AXIS_M, AXIS_M]
     errors_m = [

@@ -31,7 +31,7 @@ def day():
 
 
 def navigate(orbit, spoil=lambda fixes: fixes):
-    """Feed an ITRF orbit's states to the role in two-hour windows. Return its revolutions and kinds of event."""
+    """Feed an ITRF orbit's states to the role in two-hour windows. Return revolutions and events."""
     clock = Clock(orbit.start_ns, orbit.end_ns + 1, 7200 * SECOND_NS)
     role = GpsNav(GpsNavSettings(), Context("gps_nav", clock))
     outputs = []

@@ -1,7 +1,7 @@
 """A Kalman filter and smoother on the deviation from a ballistic orbit (Encke's formulation).
 
-The ballistic orbit carries the full gravity field. The deviation d needs only the change of the point mass and
-J2 across it, d'' = g(r + d) - g(r), which stays exact when a burn takes the two orbits kilometres apart.
+The ballistic orbit carries the full gravity field. The deviation d needs only the change of the point mass
+and J2 across it, d'' = g(r + d) - g(r), which holds when a burn takes the two orbits kilometres apart.
 """
 
 import math
@@ -163,7 +163,7 @@ def _predict_covariance(steps: Steps, forward: Forward, step: int, noise: float,
 
 @kernel
 def _update(steps: Steps, forward: Forward, step: int, variance: Floats, work: Floats) -> None:
-    """Take a fix's components in turn, on a copy (rows 0 to 5 are P, row 6 is x) that is kept if it passes."""
+    """Take a fix's components in turn, on a copy (rows 0 to 5 are P, row 6 is x) kept if it passes."""
     gain = forward.gain[step]
     for i in range(6):
         work[6, i] = forward.deviation[step, i]

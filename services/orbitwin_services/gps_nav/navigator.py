@@ -61,7 +61,7 @@ class Navigator:
     state: NavigatorState
 
     def add(self, new: Fixes) -> None:
-        """Take fixes in any order. Those that are impossible, repeated or too late are counted and dropped."""
+        """Take fixes in any order. Impossible, repeated and late ones are counted and dropped."""
         state = self.state
         radius_m = np.sqrt(np.square(new.state[:, :3]).sum(axis=1))
         sound = (radius_m > EARTH_RADIUS_M) & (radius_m < 2 * HIGHEST_ORBIT_M)
@@ -165,7 +165,7 @@ class Navigator:
         edge = arc.time_ns.searchsorted(node.time_ns)
         used = np.diff(np.cumsum(arc.forward.used)[edge - 1])
         rejected = np.diff(np.cumsum(arc.rejected)[edge - 1])
-        sound = used >= _FEWEST_FIXES
+        sound = (used >= _FEWEST_FIXES) & (used > rejected)
         for jump_ns in arc.jumps_ns.tolist():
             sound &= (node.time_ns[1:] + _JUMP_REACH_NS < jump_ns) | (
                 node.time_ns[:-1] - _JUMP_REACH_NS > jump_ns

@@ -1,4 +1,4 @@
-"""From the noisy fixes of one arc to the orbit that was flown, through outliers, gaps and unannounced burns."""
+"""From one arc's noisy fixes to the orbit that was flown, through outliers, gaps and unannounced burns."""
 
 import math
 from typing import NamedTuple
@@ -20,6 +20,7 @@ HIGHEST_ORBIT_M = 13_000e3
 _LONGEST_STEP_NS = 61 * SECOND_NS
 _PAIR_STEPS_S = (30.0, 400.0)  # Two fixes this far apart give a first velocity.
 _COAST_STEP_SCALE = 2.0  # The integrator's error stays below that of the truncated field.
+_WORST_SCATTER = 50.0  # Times the settings. Beyond it the receiver is broken, and its fixes are rejected.
 _MEDIAN_TO_SIGMA = 1.4826
 
 # Several rejections in a row mean that the orbit or the receiver has changed. These explanations are tried.
@@ -175,7 +176,9 @@ def _variance(time_s: Floats, residual: Floats, settings: GpsNavSettings) -> Flo
         return np.repeat(sigma**2, 3)
     rough = np.abs(np.diff(residual, 4, axis=0))
     for kind, values in enumerate((rough[:, :3].ravel(), rough[:, 3:].ravel())):
-        sigma[kind] = np.fmax(sigma[kind], _middle(values) * _MEDIAN_TO_SIGMA / math.sqrt(70.0))
+        scatter = _middle(values) * _MEDIAN_TO_SIGMA / math.sqrt(70.0)
+        if sigma[kind] < scatter < _WORST_SCATTER * sigma[kind]:
+            sigma[kind] = scatter
     sharing = max(settings.correlation_s / _middle(time_s[1:] - time_s[:-1]), 1.0)
     return np.repeat(sigma**2 * sharing, 3)
 

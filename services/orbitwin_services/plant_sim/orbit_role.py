@@ -114,7 +114,7 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         self.state.position_gcrf_m, self.state.velocity_gcrf_m_s = self._start(window.start_ns)
         for burn in self.context.burns:
             if burn.at < window.start_ns:
-                text = f"The flight plan's burn at {format_time(burn.at)[:19]} precedes the run, and is not flown"
+                text = f"The planned burn at {format_time(burn.at)[:19]} precedes the run, and is not flown"
                 outputs.event(window.start_ns, "burn_skipped", text, "warning")
 
     def _rows_ns(self, window: Window, firings: list[Firing]) -> Ints:

@@ -43,8 +43,9 @@ def tube(
     if not len(offsets.time_ns):
         where = "the track of" if at is None else f"the place at {at} in"
         raise InputError(
-            f"{', '.join(path.name for path in files[:3])}: no pass comes within {passes.REACH_M / 1e3:.0f} km of "
-            f"{where} {reference.name}. Check that they share a ground track, and their frames"
+            f"{', '.join(path.name for path in files[:3])}: no pass comes within "
+            f"{passes.REACH_M / 1e3:.0f} km of {where} {reference.name}. "
+            "Check that they share a ground track, and their frames"
         )
     if output is not None:
         tube_result.write_offsets(output, offsets, actual.time_scale)

@@ -68,7 +68,7 @@ def offsets_everywhere(actual: Ephemeris, reference: Ephemeris) -> tuple[Offsets
 
 
 def offsets_at(actual: Ephemeris, reference: Ephemeris, time_ns: int) -> Offsets:
-    """Score every pass in the plane of the reference at an instant, or the pass that is flown at that instant."""
+    """Score every pass in the reference's plane at an instant, or else the pass flown at that instant."""
     instant = np.array([time_ns])
     wide_actual, wide_reference = _widened(actual), _widened(reference)
     if wide_reference.covers(instant)[0] or not wide_actual.covers(instant)[0]:

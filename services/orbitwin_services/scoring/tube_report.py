@@ -117,7 +117,7 @@ def _element_plots(
     else:
         return
     limits_m = (limits.semi_major_axis_m, limits.eccentricity_m, limits.inclination_m, limits.longitude_m)
-    caption = "Measured on board, minus the reference, with angles times the semi-major axis. Dashes are thresholds."
+    caption = "On-board measurement minus reference, with angles times a. Dashed lines are thresholds."
     yield plot_element_errors(time_ns, errors, caption, limits_m)
     yield tube_plots.phase(errors, limits)
     yield tube_plots.eccentricity(errors, limits)

@@ -144,7 +144,7 @@ def _misses_m(orbit: RepeatOrbit, elements: Floats, degree: int) -> Floats:
         reached.eccentricity_x[0] - elements[1],
         reached.eccentricity_y[0] - elements[2],
     ]
-    return np.array(misses) * EARTH_RADIUS_M
+    return np.array(misses, dtype=np.float64) * EARTH_RADIUS_M
 
 
 def _osculating(orbit_itrf: Ephemeris) -> NearCircular:

@@ -96,7 +96,7 @@ def through_first_node(flown: Ephemeris, orbit: RepeatOrbit) -> RepeatOrbit:
     node = nodes(flown)
     if not len(node):
         raise InputError(
-            f"{flown.name or 'the orbit'} has no descending node to anchor a reference. Give a whole revolution"
+            f"{flown.name or 'the orbit'} has no descending node to anchor on. Give a whole revolution"
         )
     midnight_ns = parse_time(format_time(node.start_ns)[:10])
     longitude_deg = math.degrees(math.atan2(node.position_m[0, 1], node.position_m[0, 0]))

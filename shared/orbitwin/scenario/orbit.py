@@ -70,7 +70,7 @@ class KeplerianOrbit(Settings):
 
 
 class GeostationaryOrbit(Settings):
-    """A station on the geostationary ring. The elements osculate at the start, in the true equator of date."""
+    """A station on the geostationary ring. The elements osculate at the start, in TOD."""
 
     longitude_deg: float = Field(ge=-180, le=360, description="Mean east longitude")
     eccentricity: float = Field(default=0, ge=0, le=0.1, description="Eccentricity")
@@ -119,7 +119,7 @@ def check_apsides(semi_major_axis_m: float, eccentricity: float) -> None:
         )
     if apogee_m > HIGHEST_APOGEE_M:
         raise ValueError(
-            f"the apogee height is {apogee_m / 1e3:,.0f} km, and the limit is {HIGHEST_APOGEE_M / 1e3:,.0f} km"
+            f"the apogee height is {apogee_m / 1e3:,.0f} km. The limit is {HIGHEST_APOGEE_M / 1e3:,.0f} km"
         )
 
 
