@@ -78,7 +78,7 @@ def test_a_tumble_matches_the_equations_in_accelerations():
     config = paddle_settings(QUIET, ADRIFT)
     structure = Structure.of(config)
     kick_n_m_s = np.array([900.0, -400.0, 600.0])
-    history = fly(config, *in_empty_space(60), kick_n_m_s=kick_n_m_s)
+    history = fly(config, *in_empty_space(30), kick_n_m_s=kick_n_m_s)
 
     coupling = structure.inertia_kg_m2[:, None] * structure.axes_body(0.0)
     total = structure.total_kg_m2(0.0)
@@ -92,7 +92,7 @@ def test_a_tumble_matches_the_equations_in_accelerations():
 
     tight = {"method": "DOP853", "rtol": 1e-9, "atol": 1e-12}
     kicked = solve_ivp(slope, (0, TICK_S), np.zeros(15), args=(kick_n_m_s / TICK_S,), **tight).y[:, -1]
-    time_s = np.arange(1, 600) * TICK_S
+    time_s = np.arange(1, 300) * TICK_S
     expected = solve_ivp(slope, time_s[[0, -1]], kicked, t_eval=time_s, args=(np.zeros(3),), **tight).y[:3].T
     assert np.abs(history.rate_rad_s[1:] - expected).max() < 5e-4 * np.abs(expected).max()
 

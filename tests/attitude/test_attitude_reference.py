@@ -115,7 +115,7 @@ def test_a_velocity_that_is_not_the_slope_of_the_position_adds_no_ripple():
 @pytest.mark.parametrize("yaw_steering", [False, True])
 def test_new_uploads_are_blended_in(yaw_steering):
     """The first comes at the edge of a window, and the second while the first is still being blended."""
-    target, events = published(switches=[(1800, 1e-4), (2100, 2e-4)], yaw_steering=yaw_steering)
+    target, events = published(switches=[(1800, 1e-4), (2100, 2e-4)], blend_s=600, yaw_steering=yaw_steering)
     assert [kind for _, kind, _, _ in events] == ["reference_blend"] * 2
     assert np.abs(rates_by_differences(target.quaternion_gcrf) - target.rate_body_rad_s[1:-1]).max() < 5e-8
     pitch_rad = from_true_frame_rad(target)[:, 1]

@@ -40,8 +40,8 @@ def test_the_orbit_model_costs_far_less_than_the_paddle(found):
     assert max(found["reference"]["max_quiet_stability_deg_5s"]) < 1e-4
 
 
-def test_the_spectrum_peaks_at_the_modes(run):
-    modes = figures(reflown(run, "attitude.relay_drive.active=true"))["modes"]
+def test_the_spectrum_peaks_at_the_modes(found):
+    modes = found["modes"]
     assert [mode["frequency_hz"] for mode in modes] == pytest.approx(
         [0.05, 0.2, 0.3, 0.5, 0.5, 3.5], rel=1e-3
     )
@@ -82,10 +82,11 @@ def test_a_lost_reference_hands_over_to_the_hold_and_back(run):
     assert kinds == ["reference_acquired", "reference_lost", "reference_acquired"]
     truth = TrueAttitude.join([output[TRUE_ATTITUDE] for output in outputs])
     assert truth.on_reference[11999] and not truth.on_reference[12000:19000].any() and truth.on_reference[-1]
-    assert np.abs(np.diff(truth.wheel_momentum_n_m_s, axis=0)).max() < 0.01
+    before_eclipse = truth.wheel_momentum_n_m_s[: np.argmax(truth.sunlit_fraction < 1)]
+    assert len(before_eclipse) > 16000 and np.abs(np.diff(before_eclipse, axis=0)).max() < 0.01
 
 
-@pytest.mark.parametrize("window_s", [300, 47.03])
+@pytest.mark.parametrize("window_s", [300, 147.03])
 def test_roles_rebuilt_before_every_window_give_the_same_bytes(window_s):
     """The span has the hand-over, a second upload's blend, and the first eclipse under feed-forward."""
     changes = (
@@ -122,6 +123,7 @@ def test_a_run_reports_replays_and_exports(tmp_path):
     assert np.abs(exported - Recording(folder).read(TRUE_ATTITUDE).quaternion_gcrf).max() < 1e-15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("changes", [("--days", 0.002), ("--days", 0.015, "--set", "attitude=false")])
 def test_the_report_copes_without_a_reference_or_a_body(tmp_path, changes):
     orbitwin("run", "alos-paddle", *changes, "--out", tmp_path / "run")

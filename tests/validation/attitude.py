@@ -1,4 +1,4 @@
-"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add. About a minute."""
+"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add. Half a minute."""
 
 import functools
 import sys

@@ -38,7 +38,8 @@ def stability_plot(score: PointingScore) -> Plot:
             panel.axhline(score.settings.stability_limit_deg, color=RED, linestyle="--", label="requirement")
         panel.set_ylabel(f"{name} (deg/5 s)")
         panel.minorticks_off()
-    plot.panels[-1].legend(ncols=4)
+        panel.yaxis.set_major_formatter("{x:.0e}")
+    plot.panels[-1].legend(ncols=4, loc="lower right")
     return plot
 
 
@@ -57,13 +58,18 @@ def machinery_plot(score: PointingScore) -> Plot:
     return plot
 
 
-def spectrum_plot(spectrum: Spectrum, modes: tuple[StructuralMode, ...]) -> Plot:
-    caption = "Dotted lines are the free-free modes. The control loop damps and shifts the lowest."
+def spectrum_plot(score: PointingScore, modes: tuple[StructuralMode, ...]) -> Plot:
+    caption = (
+        "In colour outside the eclipse transitions, and in grey with them. Dotted lines are the free-free "
+        "modes. The control loop damps, and so broadens, those near its bandwidth."
+    )
     plot = Plot("Spectrum of the body's rate", caption, rows=3)
-    shown = spectrum.frequency_hz >= 0.01
+    shown = Spectrum.frequency_hz >= 0.01
     for axis, panel in enumerate(plot.panels):
-        amplitude = np.sqrt(np.maximum(spectrum.density[shown, axis], 1e-24))
-        panel.loglog(spectrum.frequency_hz[shown], amplitude, color=_COLOURS[axis], linewidth=0.8)
+        for spectrum, colour in ((score.rate_spectrum, GREY), (score.quiet_spectrum, _COLOURS[axis])):
+            if spectrum.segments:
+                amplitude = np.sqrt(np.maximum(spectrum.density[shown, axis], 1e-24))
+                panel.loglog(Spectrum.frequency_hz[shown], amplitude, color=colour, linewidth=0.8)
         panel.set_ylabel(f"{AXES[axis]} (deg/s/√Hz)")
         for mode in modes:
             panel.axvline(mode.frequency_hz, color=GREY, linestyle=":")
@@ -73,10 +79,16 @@ def spectrum_plot(spectrum: Spectrum, modes: tuple[StructuralMode, ...]) -> Plot
     for mode in modes:
         names.setdefault(f"{mode.frequency_hz:.2g}", []).append(mode.name)
     for frequency, group in names.items():
-        place = {"xycoords": ("data", "axes fraction"), "ha": "right", "va": "top", "rotation": 90}
-        plot.axes.annotate("\n".join(group), (float(frequency), 1.0), fontsize=7, color=GREY, **place)
+        plot.axes.annotate(
+            "\n".join(group),
+            (float(frequency), 0.02),
+            xycoords=("data", "axes fraction"),
+            ha="center",
+            va="bottom",
+            fontsize=7,
+        )
     bottom = plot.panels[-1]
-    bottom.set_xlim(0.01, spectrum.frequency_hz[-1])
+    bottom.set_xlim(0.01, Spectrum.frequency_hz[-1])
     bottom.set_xticks([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5])
     bottom.xaxis.set_major_formatter("{x:g}")
     bottom.set_xlabel("frequency (Hz)")

@@ -34,7 +34,7 @@ def section(recording: Recording) -> Section:
         parts.append(plots.machinery_plot(score))
         parts += [plots.close_up_plot(name, pieces) for name, pieces in score.close_ups.items()]
         if score.rate_spectrum.segments:
-            parts.append(plots.spectrum_plot(score.rate_spectrum, score.design.modes))
+            parts.append(plots.spectrum_plot(score, score.design.modes))
         if score.design.modes:
             parts.append(_mode_table(score, score.design))
         parts.append(_margin_table(score.design))
@@ -68,7 +68,7 @@ def figures(score: PointingScore) -> dict[str, object]:
         "max_sun_tracking_error_deg": _largest(score.sun_tracking_plot.low, score.sun_tracking_plot.high),
         "max_wheel_momentum_n_m_s": _largest(score.wheel_plot.low, score.wheel_plot.high),
         "modes": [
-            mode.model_dump() | {"spectral_peak_hz": score.rate_spectrum.peak_near(mode.frequency_hz)}
+            mode.model_dump() | {"spectral_peak_hz": score.quiet_spectrum.peak_near(mode.frequency_hz)}
             for mode in (design.modes if design else ())
         ],
         "margins": [margin.model_dump() for margin in (design.margins if design else ())],
@@ -157,12 +157,12 @@ def _budget_table(score: PointingScore) -> Table:
 
 
 def _mode_table(score: PointingScore, design: ControlDesign) -> Table:
-    peaks_hz = [score.rate_spectrum.peak_near(mode.frequency_hz) for mode in design.modes]
+    peaks_hz = [score.quiet_spectrum.peak_near(mode.frequency_hz) for mode in design.modes]
     rows = [
         [mode.name, f"{mode.frequency_hz:.3f}", "none" if peak_hz is None else f"{peak_hz:.3f}"]
         for mode, peak_hz in zip(design.modes, peaks_hz, strict=True)
     ]
-    note = "A mode that nothing excites leaves no peak."
+    note = "Peaks are those of the quiet spectrum. A mode that nothing excites leaves none."
     return Table("Modes", ["mode", "free-free (Hz)", "peak in the spectrum (Hz)"], rows, note)
 
 

@@ -97,6 +97,7 @@ class PointingScore:
         self.sun_tracking_plot = Envelope(*span_ns, _PLOT_SPANS, columns=1)
         self.sunlit_plot = Envelope(*span_ns, _PLOT_SPANS, columns=1)
         self.rate_spectrum = Spectrum()
+        self.quiet_spectrum = Spectrum()
         self.close_ups: dict[str, list[CloseUp]] = {}
         self.design: ControlDesign | None = None
         self._last_sunlit = np.nan
@@ -131,6 +132,7 @@ class PointingScore:
         rate_deg_s = np.degrees(rate_rad_s - _at(time_ns, batch.target.time_ns, batch.target.rate_body_rad_s))
         self.rate_plot.add(time_ns, rate_deg_s)
         self.rate_spectrum.add(rate_deg_s)
+        self.quiet_spectrum.add(np.where(phases.in_transition[:, None], np.nan, rate_deg_s))
         self._keep_close_ups(
             time_ns, CloseUp(phases.since_edge_s, phases.sunlit_fraction, total_deg, stability_deg)
         )

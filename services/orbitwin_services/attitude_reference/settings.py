@@ -36,7 +36,7 @@ class AttitudeReferenceSettings(Settings):
     """The Earth-pointing reference from the on-board orbit, and how pointing is scored."""
 
     yaw_steering: bool = Field(default=False, description="Yaw so that x follows the track over the ground")
-    blend_s: float = Field(default=600.0, ge=1, le=86400, description="Shortest blend into a new upload")
+    blend_s: float = Field(default=1200.0, ge=1, le=86400, description="Shortest blend into a new upload")
     blend_rate_deg_s: float = Field(default=0.01, ge=1e-4, description="Fastest turn in that blend")
     eclipse_delay_s: float = Field(
         default=0.0, ge=-10, le=10, description="Added to the predicted times of eclipse entry and exit"

@@ -12,6 +12,7 @@ _STABILITY_ROWS = round(STABILITY_S / TICK_S) + 1
 # Histogram bins are 0.2% wide, from 1e-12 to 1e3.
 _SMALLEST, _BIN_WIDTH, _BINS = 1e-12, 0.002, 17_300
 _SEGMENT_ROWS = 4096
+_CLEAR_PEAK = 2.0
 
 
 class Stability:
@@ -29,7 +30,7 @@ class Stability:
             high = np.maximum(high[shift:], high[:-shift])
             low = np.minimum(low[shift:], low[:-shift])
             covered += shift
-        return high - low
+        return np.asarray(high - low)
 
 
 class Tally:
@@ -103,11 +104,18 @@ class Spectrum:
         return np.asarray(2.0 * TICK_S * self._power / (max(self.segments, 1) * np.sum(self._taper**2)))
 
     def peak_near(self, frequency_hz: float) -> float | None:
-        """Return where, within 20%, an axis stands highest above that band's edges, if by half again."""
-        band = np.flatnonzero(np.abs(self.frequency_hz / frequency_hz - 1.0) < 0.2)
-        if len(band) < 3 or not self.segments:
-            return None
-        density = self.density[band]
-        height = density / np.maximum(np.maximum(density[0], density[-1]), np.finfo(float).tiny)
-        row, axis = np.unravel_index(np.argmax(height), height.shape)
-        return float(self.frequency_hz[band[row]]) if height[row, axis] > 1.5 else None
+        """Return where an axis stands highest above both edges of a band round this frequency, if clearly.
+
+        A wider band is tried second, for a mode that the control loop has broadened.
+        """
+        for width in (0.2, 0.5):
+            band = np.flatnonzero(np.abs(self.frequency_hz / frequency_hz - 1.0) < width)
+            if len(band) < 3 or not self.segments:
+                continue
+            density = self.density[band]
+            height = density / np.maximum(np.maximum(density[0], density[-1]), np.finfo(float).tiny)
+            row, axis = np.unravel_index(np.argmax(height), height.shape)
+            peak_hz = float(self.frequency_hz[band[row]])
+            if height[row, axis] > _CLEAR_PEAK and abs(peak_hz / frequency_hz - 1.0) < 0.2:
+                return peak_hz
+        return None

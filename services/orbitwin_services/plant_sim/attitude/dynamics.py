@@ -88,7 +88,7 @@ def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[Body, Fl
         )
     body = Body(
         rigid_kg_m2=as_matrix(structure.rigid_kg_m2),
-        inverse_rigid=as_matrix(np.linalg.inv(rigid_kg_m2)),
+        inverse_rigid=as_matrix(np.linalg.inv(rigid_kg_m2).astype(np.float64)),
         thermal_time_s=settings.snap.time_constant_s,
         pulse_rad=math.radians(settings.drive.step_deg),
         max_torque_n_m=settings.wheels.max_torque_n_m,

@@ -28,7 +28,7 @@ def loop_margins(settings: AttitudeSettings, structure: Structure) -> tuple[Loop
         gains = _law_response(law, frequency_hz)[:, None] * np.diag(law.inertia_kg_m2)
         # With the others closed, axis i has the loop gain 1/S_ii - 1, where S is the sensitivity.
         sensitivity = np.linalg.inv(np.eye(3) + gains[:, :, None] * responses)
-        loops = 1.0 / np.diagonal(sensitivity, axis1=2, axis2=3) - 1.0
+        loops = np.asarray(1.0 / np.diagonal(sensitivity, axis1=2, axis2=3) - 1.0, dtype=np.complex128)
         margins += [
             LoopMargins(
                 law=name,

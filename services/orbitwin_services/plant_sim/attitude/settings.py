@@ -95,7 +95,7 @@ class FeedForward(Settings):
     active: bool = Field(default=False, description="Whether it is applied")
     gain: float = Field(default=0.95, ge=0, le=2, description="Under 1, to even out errors of either sign")
     fade_damping_ratio: float = Field(
-        default=0.065, ge=0, le=1, description="Damping of the model, which hands the ringing to the feedback"
+        default=0.05, ge=0, le=1, description="Damping of the model, which hands the ringing to the feedback"
     )
     amplitude_scale: float = Field(default=1.0, ge=0, le=10, description="On-board deflection over true")
     time_constant_scale: float = Field(

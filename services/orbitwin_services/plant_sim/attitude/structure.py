@@ -65,7 +65,7 @@ class Structure:
         return self.rigid_kg_m2 + axes.T @ (self.inertia_kg_m2[:, None] * axes)
 
     def mean_total_kg_m2(self) -> Floats:
-        return np.mean([self.total_kg_m2(angle) for angle in PADDLE_ANGLES_RAD], axis=0)
+        return np.asarray(np.mean([self.total_kg_m2(angle) for angle in PADDLE_ANGLES_RAD], axis=0))
 
     def free_frequencies_hz(self) -> Floats:
         """Return, for each mode, the frequency of the free spacecraft's motion that strains it most.
@@ -75,7 +75,7 @@ class Structure:
         squares, shapes = self._free_motions()
         weights = shapes**8
         log_squares = np.sum(weights * np.log(squares)[:, None, :], axis=2) / np.sum(weights, axis=2)
-        return np.exp(0.5 * log_squares.mean(axis=0)) / (2 * np.pi)
+        return np.asarray(np.exp(0.5 * log_squares.mean(axis=0)) / (2 * np.pi))
 
     def fastest_rad_s(self) -> float:
         return float(np.sqrt(self._free_motions()[0].max(initial=0.0)))
