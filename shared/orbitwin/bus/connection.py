@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import warnings
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from nats.aio.subscription import Subscription
 
 from orbitwin.bus.access import connection_options, redacted
 from orbitwin.bus.control import LISTEN_S
-from orbitwin.errors import DataWarning, InputError, RunError
+from orbitwin.errors import DataWarning, InputError, OrbitwinError, RunError
 from orbitwin.messages import codec
 from orbitwin.messages.base import Record
 
@@ -31,6 +32,8 @@ MAX_WARNINGS = 100
 PASSING_ERRORS = (nats.errors.Error, TimeoutError, OSError)
 
 log = structlog.get_logger()
+# asyncio says this whenever a server closes one of nats-py's TLS connections. It means nothing.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 
 SetAside = Callable[[str, str], None]
 """Is told the subject of a message that was not taken, and why."""
@@ -101,9 +104,12 @@ class Connection:
         self.client.options["max_reconnect_attempts"] = -1
 
     async def _on_error(self, error: Exception) -> None:
-        self._last_error = error
-        if "permissions violation" in str(error).lower():
-            if not self.client.deny(str(error).lower()):
+        complaint = str(error).lower()
+        if "authorization" not in str(self._last_error).lower():  # What follows a refusal only hides it.
+            self._last_error = error
+        if "permissions violation" in complaint:
+            # An answer that may not be sent is the asker's loss alone.
+            if not self.client.deny(complaint) and 'publish to "_inbox.' not in complaint:
                 self._fail(f"the NATS server at {self.url} refused this user: {error}")
         elif isinstance(error, nats.errors.SlowConsumerError):
             warnings.warn(
@@ -111,6 +117,8 @@ class Connection:
             )
         elif isinstance(error, PASSING_ERRORS):
             log.debug("connection trouble", error=str(error) or type(error).__name__)
+        elif isinstance(error, OrbitwinError):
+            self._fail(str(error))
         else:
             self._fail(f"a message handler failed: {type(error).__name__}: {error}")
 

@@ -59,7 +59,17 @@ class Follower:
     async def _read(self, sequence: int) -> None:
         run = self._info.run
         filters = [">"] if len(self._topics) == len(self._info.topics) else self._topics
-        feeds = [Feed(self._connection, run, names.data(run, name), sequence) for name in filters]
+        feeds = [
+            Feed(
+                self._connection,
+                run,
+                names.data(run, name),
+                sequence,
+                self._info.patience_s,
+                lambda: self._info.ended,
+            )
+            for name in filters
+        ]
         await first_of(self._connection.watch(), *(self._mailbox.fill(feed, limited=True) for feed in feeds))
 
     async def _take(self, name: str, index: int, reading: asyncio.Task[None]) -> bytes | None:

@@ -1,4 +1,4 @@
-"""Makes a deployment's secrets: a TLS certificate for the servers, and a key for each user."""
+"""Makes a deployment's secrets: a TLS certificate for the servers, a key for each user, a console token."""
 
 import ipaddress
 import json
@@ -66,6 +66,7 @@ def issue(folder: Path, further_hosts: Sequence[str]) -> Issued:
         credentials = Credentials(user=user, seed=seed.decode(), authority=files["authority.pem"])
         files[f"{user}.toml"] = tomli_w.dumps(credentials.model_dump(), multiline_strings=True)
         entries.append(_user_entry(user, nkeys.from_seed(seed).public_key.decode(), permissions))
+    files["console.token"] = secrets.token_hex(24) + "\n"
     files["users.conf"] = (
         "# Made by `orbitwin credentials`. It holds public keys only.\n"
         f"authorization {{\n  timeout: 10\n  users: [\n{''.join(entries)}  ]\n}}\n"
@@ -75,12 +76,7 @@ def issue(folder: Path, further_hosts: Sequence[str]) -> Issued:
 
 
 def _user_entry(user: str, public_key: str, permissions: Permissions) -> str:
-    rules: dict[str, object] = {
-        "publish": {"allow": permissions.publish, "deny": permissions.deny_publish},
-        "subscribe": {"allow": permissions.subscribe},
-    }
-    if permissions.answers:
-        rules["allow_responses"] = True
+    rules = {"publish": {"allow": permissions.publish}, "subscribe": {"allow": permissions.subscribe}}
     entry = json.dumps({"nkey": public_key, "permissions": rules}, indent=2)
     return "".join(f"    {line}\n" for line in [f"# {user}", *entry.splitlines()])
 

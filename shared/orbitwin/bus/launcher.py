@@ -124,7 +124,7 @@ class Launcher:
                 await first_of(
                     self._record(recorder, writer, stream, on_progress),
                     *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
-                    self._mailbox.fill(Feed(connection, self._run, None, doubt_s=self._pace.patience_s)),
+                    self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
                     self._release(connection),
                     self._supervise(connection, outbox),
                     self._pass_on_notices(connection, recorder, writer),

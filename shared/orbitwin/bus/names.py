@@ -13,10 +13,13 @@ CHECKPOINT_PREFIX = "checkpoint."
 RUN_ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
 
 
+def stem(name: str) -> str:
+    """Return as much of a name as is safe in a subject and in a path."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "run"
+
+
 def new_run_id(scenario_name: str) -> str:
-    """Return an id that is safe in a subject and in a path, whatever the scenario is called."""
-    stem = re.sub(r"[^A-Za-z0-9]+", "-", scenario_name).strip("-")[:40] or "run"
-    return f"{stem}-{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}"
+    return f"{stem(scenario_name)}-{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}-{secrets.token_hex(3)}"
 
 
 def check_run_id(run: str) -> str:
@@ -62,6 +65,10 @@ def heartbeat(run: str, side: str, section: str) -> str:
 
 def offer(side: str, section: str) -> str:
     return f"orbitwin.offer.{side}.{section}"
+
+
+def reader(run: str, subject: str) -> str:
+    return f"orbitwin.reader.{run}.{subject}"
 
 
 def request(run: str, section: str) -> str:

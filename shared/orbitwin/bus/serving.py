@@ -12,7 +12,7 @@ from orbitwin.bus import handouts, names
 from orbitwin.bus.catalog import label, role_class, services
 from orbitwin.bus.connection import PASSING_ERRORS, Connection
 from orbitwin.bus.control import REPEAT_S, Heartbeat, Offer, RunInfo
-from orbitwin.bus.feed import Feed, StreamGoneError
+from orbitwin.bus.feed import Feed
 from orbitwin.bus.mailbox import Mailbox
 from orbitwin.bus.outbox import open_outbox
 from orbitwin.bus.runner import Gate, Runner
@@ -58,8 +58,6 @@ class _Job:
     async def _work(self) -> None:
         try:
             await self._step_through()
-        except StreamGoneError:
-            await asyncio.sleep(REPEAT_S)
         except Exception as error:
             # The run ends, with this message. The service lives on for other runs.
             named = isinstance(error, RunError) and label(self._offer.section) in str(error)
@@ -87,8 +85,10 @@ class _Job:
         self._runner = Runner(run, stepper, mailbox, resume.window)
         log.info("serving", role=assignment.section, run=run, from_window=resume.window)
         async with open_outbox(self._connection) as outbox:
-            doubt_s = self._info.patience_s
-            feeds = [Feed(self._connection, run, subject, resume.sequence, doubt_s) for subject in subjects]
+            patience_s = self._info.patience_s
+            feeds = [
+                Feed(self._connection, run, subject, resume.sequence, patience_s) for subject in subjects
+            ]
             await first_of(self._runner.run(self._connection, outbox, self._gate), *map(mailbox.fill, feeds))
 
 

@@ -14,6 +14,7 @@ from nats.js.api import StreamConfig
 
 from orbitwin.bus import names
 from orbitwin.bus.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection
+from orbitwin.bus.readers import serving_readers
 from orbitwin.bus.tasks import cancel
 from orbitwin.errors import InputError, RunError
 
@@ -64,7 +65,7 @@ async def open_stream(
     config = StreamConfig(
         name=names.stream(run), subjects=[names.data(run, ">"), names.checkpoint(run, "*", "*")]
     )
-    async with leased_stream(connection, config, patience_s):
+    async with leased_stream(connection, config, patience_s), serving_readers(connection, run):
         yield RunStream(connection, run, keep_bytes)
 
 
