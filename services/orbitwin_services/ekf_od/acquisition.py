@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,29 +17,46 @@ from orbitwin_services.ekf_od.state import ORBIT, POSITION, VELOCITY, OrbitFix
 
 FIXES_WANTED = 7
 FEWEST_FIXES = 4
-_MOST_WILD = 2
+_SHARE_SUITED = 0.7
 _ITERATIONS = 8
-_AGREEMENT_SIGMAS = 3.5
-_MODEL_ERROR_M_S2 = 3e-6
+_SCATTER_SIGMAS = 1.8
+_WILD_BEYOND = 2.0
+_MODEL_ERROR_M_S2 = 2e-6
 _LONGEST_SPAN_NS = DAY_NS
 # The filter goes on to use the same fixes, so it must be told next to nothing of them here.
-_LOOSENING = 25.0
+_LOOSENING = 3.0
 
 
-def acquire(model: Model, fixes: GpsFixes, first: int, fewest: int) -> tuple[OrbitFix | None, int]:
-    """Search from row `first`. Return the orbit at the first good fix, and the row at which the search ended."""
+class Fit(NamedTuple):
+    """The orbit at the first fix that suits most fixes. They lie within `scatter_m` of it."""
+
+    orbit: OrbitFix
+    scatter_m: float
+    suits_first: bool
+
+
+def acquire(
+    model: Model, fixes: GpsFixes, first: int, fewest: int, sigma_m: float
+) -> tuple[OrbitFix | None, int]:
+    """Search from row `first`. Return the orbit at the first good fix, and the row where the search ended."""
     failures = 0
     while fixes.rows - first >= fewest:
-        found = orbit_through(model, fixes.select(slice(first, first + FIXES_WANTED)))
-        if found is not None:
-            return found, first
+        tried = fixes.select(slice(first, first + FIXES_WANTED))
+        fit = fit_orbit(model, tried, sigma_m)
+        if fit is not None and fit.suits_first and fit.scatter_m <= tolerance_m(tried.time_ns, sigma_m):
+            return fit.orbit, first
         failures += 1
         first += 1 + failures**2 // 100  # Hurry through a long stretch of nonsense.
     return None, min(first, fixes.rows)
 
 
-def orbit_through(model: Model, fixes: GpsFixes) -> OrbitFix | None:
-    """Return the orbit at the first fix, if that fix and nearly all the others lie on one."""
+def tolerance_m(time_ns: Ints, sigma_m: float) -> float:
+    """Return the most scatter that fixes of this noise can have, allowing for the force model's error."""
+    return _SCATTER_SIGMAS * sigma_m + _MODEL_ERROR_M_S2 * (float(time_ns[-1] - time_ns[0]) / SECOND_NS) ** 2
+
+
+def fit_orbit(model: Model, fixes: GpsFixes, sigma_m: float) -> Fit | None:
+    """Return None if the fixes are nothing like an orbit."""
     time_ns = fixes.time_ns
     if len(time_ns) < FEWEST_FIXES or time_ns[-1] - time_ns[0] > _LONGEST_SPAN_NS:
         return None
@@ -54,7 +72,7 @@ def orbit_through(model: Model, fixes: GpsFixes) -> OrbitFix | None:
                 guess = np.concatenate([position_m[0], velocity_m_s[0]])
             else:
                 guess = _through_two(model, time_ns[[0, other]], position_m[[0, other]], rate_rad_s)
-            found = _through_most(model, time_ns, position_m, guess)
+            found = _through_most(model, time_ns, position_m, guess, sigma_m)
         except (ReentryError, np.linalg.LinAlgError):
             continue
         if found is not None:
@@ -75,28 +93,27 @@ def _through_two(model: Model, time_ns: Ints, position_m: Floats, rate_rad_s: fl
     return orbit
 
 
-def _through_most(model: Model, time_ns: Ints, position_m: Floats, orbit: Floats) -> OrbitFix | None:
+def _through_most(
+    model: Model, time_ns: Ints, position_m: Floats, orbit: Floats, sigma_m: float
+) -> Fit | None:
     """Fit every three fixes, keep the fit that suits the most, and refine it on those that it suits."""
-    settings = model.settings
-    sigma_m = math.hypot(*settings.position_sigma_rtn_m, *settings.correlated_sigma_rtn_m)
-    sigma_m += _MODEL_ERROR_M_S2 * (float(time_ns[-1] - time_ns[0]) / SECOND_NS) ** 2
-    needed = max(len(time_ns) - _MOST_WILD, FEWEST_FIXES)
+    allowed_m = tolerance_m(time_ns, sigma_m)
+    needed = max(math.ceil(_SHARE_SUITED * len(time_ns)), FEWEST_FIXES)
     triples = np.array(list(itertools.combinations(range(len(time_ns)), 3)))
     for _ in range(_ITERATIONS):
         reached_m, design = _positions(model, time_ns, orbit)
         residual_m = position_m - reached_m
         fits = np.linalg.pinv(design[triples].reshape(-1, 9, 6)) @ residual_m[triples].reshape(-1, 9, 1)
         misses_m = np.linalg.norm(residual_m - np.einsum("nij,tj->tni", design, fits[:, :, 0]), axis=2)
-        bars_m = np.sort(misses_m, axis=1)[:, needed - 1]
-        agreeing = misses_m[bars_m.argmin()] <= max(bars_m.min(), _AGREEMENT_SIGMAS * sigma_m)
-        inverse = np.linalg.pinv(design[agreeing].reshape(-1, 6))
-        correction = inverse @ residual_m[agreeing].reshape(-1)
+        scatters_m = np.sort(misses_m, axis=1)[:, needed - 1]
+        suited = misses_m[scatters_m.argmin()] <= _WILD_BEYOND * max(scatters_m.min(), allowed_m)
+        inverse = np.linalg.pinv(design[suited].reshape(-1, 6))
+        correction = inverse @ residual_m[suited].reshape(-1)
         orbit = orbit + correction
-        if np.abs(design @ correction).max() < 100.0:
-            if bars_m.min() > _AGREEMENT_SIGMAS * sigma_m or not agreeing[0]:
-                return None
-            covariance = _LOOSENING * sigma_m**2 * inverse @ inverse.T
-            return OrbitFix(time_ns=int(time_ns[0]), orbit=orbit, covariance=covariance)
+        if np.abs(design @ correction).max() < max(100.0, scatters_m.min()):
+            covariance = (_LOOSENING * allowed_m) ** 2 * inverse @ inverse.T
+            found = OrbitFix(time_ns=int(time_ns[0]), orbit=orbit, covariance=covariance)
+            return Fit(found, float(scatters_m.min()), bool(suited[0]))
     return None
 
 

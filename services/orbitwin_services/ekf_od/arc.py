@@ -10,14 +10,15 @@ from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.time import SECOND_NS
 from orbitwin_services.ekf_od.dynamics import Model, fill_long_steps, linear_steps
-from orbitwin_services.ekf_od.kalman import HEALTHY_SCORE, LEAST_SCALE, Alarm, Filtered, Steps, filter_arc
+from orbitwin_services.ekf_od.kalman import HEALTHY_SCORE, Alarm, Filtered, Steps, filter_arc
 from orbitwin_services.ekf_od.measurements import Tracking, equations, rows_within
-from orbitwin_services.ekf_od.state import CORE, POSITION, SCALES, VELOCITY, Track, Watch
+from orbitwin_services.ekf_od.state import CORE, POSITION, SCALES, VELOCITY, Track, physical
 
 MOST_NODES = 1000
+_WATCHED = Alarm._fields[:-2]
 # The nominal orbit is renewed before the second-order pull on a deviation, 3 mu d^2 / r^4, matters: before it
-# reaches the first figure, or the share of the process noise that is the second.
-_NEGLIGIBLE_M_S2 = 3e-9
+# reaches this share of the process noise, kept within these bounds.
+_NEGLIGIBLE_M_S2 = (1e-11, 3e-7)
 _NEGLIGIBLE_SHARE = 0.1
 
 
@@ -50,7 +51,8 @@ def join(parts: Sequence[Rows]) -> Rows:
 
 def solution_of(track: Track) -> Solution:
     healthy = np.array([track.watch.score < HEALTHY_SCORE])
-    return Solution(np.array([track.time_ns]), track.mean[None], track.covariance[None, CORE, CORE], healthy)
+    mean = physical(track.mean[None], track.covariance[None])
+    return Solution(np.array([track.time_ns]), mean, track.covariance[None, CORE, CORE], healthy)
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,7 @@ class Arc:
 
     def solution(self, deviation: Floats, covariance: Floats) -> Solution:
         rows = self.wanted
-        mean = self.nominal[rows] + deviation[rows]
-        mean[:, SCALES] = np.maximum(mean[:, SCALES], LEAST_SCALE)
+        mean = physical(self.nominal[rows] + deviation[rows], covariance[rows])
         return Solution(
             self.steps.time_ns[rows], mean, covariance[rows, CORE, CORE], self.score[rows] < HEALTHY_SCORE
         )
@@ -94,7 +95,7 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
     """Filter from the leg's start toward its end, and keep the estimates at `wanted_ns` and at burn edges."""
     track = leg.start
     time_ns, wanted = _nodes(model, tracking, wanted_ns, leg)
-    scales = track.mean[SCALES].copy()
+    scales = track.scales
     orbit = model.fly(track.state, scales, time_ns)
     nominal = np.zeros((len(time_ns), model.layout.size))
     nominal[:, POSITION], nominal[:, VELOCITY], nominal[:, SCALES] = (
@@ -114,21 +115,16 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
     )
     out.deviation[0], out.covariance[0] = track.mean - nominal[0], track.covariance
     watch = track.watch
-    alarm = Alarm(watch.score, watch.calm_ns, watch.first_miss_m, watch.quiet_ns, 0.0, False)
-    patience_ns = round(model.settings.patience_s * SECOND_NS)
-    nodes, done, alarm = filter_arc(steps, groups, scales, alarm, patience_ns, out)
+    alarm = Alarm(*(getattr(watch, name) for name in _WATCHED), 0.0, False)
+    nodes, done, alarm = filter_arc(steps, groups, alarm, watch.quiet_ns, model.patience_ns, out)
 
     measured_ns = time_ns[groups.node[:done]]
-    mean = nominal[nodes - 1] + out.deviation[nodes - 1]
-    mean[SCALES] = np.maximum(mean[SCALES], LEAST_SCALE)
     end = track.changed(
         time_ns=int(time_ns[nodes - 1]),
         used_ns=int(measured_ns[-1]) if done else track.used_ns,
-        mean=mean,
+        mean=nominal[nodes - 1] + out.deviation[nodes - 1],
         covariance=out.covariance[nodes - 1].copy(),
-        watch=Watch(
-            score=alarm.score, calm_ns=alarm.calm_ns, first_miss_m=alarm.first_miss_m, quiet_ns=alarm.quiet_ns
-        ),
+        watch=watch.model_copy(update={name: getattr(alarm, name) for name in _WATCHED}),
     )
     innovations = Innovations(measured_ns, groups.kind[:done], out.innovation[:done], out.accepted[:done])
     by_node = nominal[:nodes], out.deviation[:nodes], out.covariance[:nodes], out.score[:nodes]
@@ -161,7 +157,7 @@ def _steps(time_ns: Ints, position_m: Floats, transition: Floats, noise: Floats)
     radius_m = np.sqrt(np.einsum("ni,ni->n", position_m, position_m))
     rate_rad_s = np.sqrt(EARTH_MU_M3_S2 / radius_m**3)
     # The white noise as a steady pull over one radian of orbit.
-    span_s = max(float(time_ns[-1] - time_ns[0]) / SECOND_NS, 1.0)
-    pull_m_s2 = np.sqrt(np.einsum("nii->", noise[:, VELOCITY, VELOCITY]) / span_s * rate_rad_s)
-    negligible_m_s2 = np.clip(_NEGLIGIBLE_SHARE * pull_m_s2, _NEGLIGIBLE_M_S2, 100 * _NEGLIGIBLE_M_S2)
+    step_s = np.maximum(np.diff(time_ns, prepend=time_ns[0]), 1) / SECOND_NS
+    pull_m_s2 = np.sqrt(np.einsum("nii->n", noise[:, VELOCITY, VELOCITY]) / step_s * rate_rad_s)
+    negligible_m_s2 = np.clip(_NEGLIGIBLE_SHARE * pull_m_s2, *_NEGLIGIBLE_M_S2)
     return Steps(time_ns, transition, noise, rate_rad_s, np.sqrt(negligible_m_s2 * radius_m / 3) / rate_rad_s)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from orbitwin_services.ekf_od.arc import Innovations, Solution, join
 from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.measurements import Kind, Tracking
 from orbitwin_services.ekf_od.noise import with_measured_noise
-from orbitwin_services.ekf_od.recovery import Finding
+from orbitwin_services.ekf_od.recovery import NOISIEST_M, Finding
 from orbitwin_services.ekf_od.settings import FilterSettings
 from orbitwin_services.ekf_od.state import POSITION, VELOCITY
 from orbitwin_services.ekf_od.tracker import Tracker
@@ -76,15 +77,18 @@ def determine(
     given = GpsFixes.model_validate(
         {"time_ns": itrf.time_ns, "position_itrf_m": itrf.position_m, "velocity_itrf_m_s": itrf.velocity_m_s}
     )
+    cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
+    parts = [given.select(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
     if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
-        settings = with_measured_noise(Model.of(settings, burns), given)
+        measured = with_measured_noise(Model.of(settings, burns), max(parts, key=lambda part: part.rows))
+        if measured is None or measured.fix_sigma_m > NOISIEST_M:
+            raise _no_orbit(fixes)
+        settings = measured
     model = Model.of(settings, burns)
     readings = readings or Accelerations()
 
     trackers = []
-    cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
-    for first, stop in zip([0, *cuts], [*cuts, given.rows], strict=True):
-        part = given.select(slice(first, stop))
+    for part in parts:
         followed_ns = readings.time_ns[readings.time_ns < part.time_ns[-1] + LONGEST_GAP_NS]
         end_ns = int(followed_ns.max(initial=part.time_ns[-1]))
         wanted_ns = (
@@ -95,10 +99,7 @@ def determine(
         trackers[-1].close()
     trackers = [tracker for tracker in trackers if tracker.solutions]
     if not trackers:
-        raise InputError(
-            f"the fixes lie on no orbit about the Earth. Check that they are in {fixes.frame} and in metres, that "
-            "they are not hours apart, and position_sigma_rtn_m if you set it"
-        )
+        raise _no_orbit(fixes)
 
     solution = join([tracker.smoothed() if smooth else join(tracker.solutions) for tracker in trackers])
     breaks_ns = [edge_ns for burn in burns for edge_ns in (burn.start_ns, burn.end_ns)]
@@ -115,6 +116,13 @@ def determine(
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
         settings,
+    )
+
+
+def _no_orbit(fixes: Ephemeris) -> InputError:
+    return InputError(
+        f"the fixes lie on no orbit about the Earth, to within {NOISIEST_M:,.0f} m. Check that they are in "
+        f"{fixes.frame}, and not hours apart. If they are that noisy, set position_sigma_rtn_m"
     )
 
 

@@ -45,6 +45,10 @@ class Model:
     def of(cls, settings: FilterSettings, burns: Sequence[Burn] = ()) -> "Model":
         return cls(settings, Layout.of(settings), None, burns)
 
+    @property
+    def patience_ns(self) -> int:
+        return round(self.settings.patience_s * SECOND_NS)
+
     def forces(self, scales: Floats | Sequence[float] = (1.0, 1.0)) -> Forces:
         return Forces(
             self.settings.degree,

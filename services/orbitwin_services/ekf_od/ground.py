@@ -21,12 +21,12 @@ from orbitwin_services.ekf_od.acquisition import FIXES_WANTED
 from orbitwin_services.ekf_od.arc import Innovations, Solution, join, solution_of
 from orbitwin_services.ekf_od.dynamics import Model, finite_burn
 from orbitwin_services.ekf_od.measurements import Kind, Tracking
+from orbitwin_services.ekf_od.recovery import ORBIT_CHANGES
 from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 from orbitwin_services.ekf_od.state import (
     DRAG,
     ORBIT,
     POSITION,
-    SCALES,
     SRP,
     VELOCITY,
     Layout,
@@ -37,7 +37,7 @@ from orbitwin_services.ekf_od.state import (
 from orbitwin_services.ekf_od.tracker import Tracker
 
 HOUR_NS = 3600 * SECOND_NS
-_FIXES_KEPT = 2 * FIXES_WANTED
+_FIXES_KEPT = 32
 _MANY_REJECTED = 5
 
 
@@ -85,7 +85,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         state.fixes = tracking.fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
         for finding in tracker.findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
-            state.prediction_due |= self.settings.prediction.on_burn and finding.dv_rtn_m_s is not None
+            state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
         if tracker.solutions:
             solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
             outputs[ESTIMATES] = _estimates(solution, window, model)
@@ -155,10 +155,11 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         self.state.prediction_due = False
         end_ns = track.time_ns + round(prediction.span_h * HOUR_NS)
         known = model.burns_between(track.time_ns, end_ns)
+        best = track.changed(mean=solution_of(track).mean[0])
         try:
-            orbit = propagate(track.state, end_ns, model.forces(track.mean[SCALES]), prediction.step_s, known)
+            orbit = propagate(best.state, end_ns, model.forces(best.scales), prediction.step_s, known)
         except ReentryError as error:
-            outputs.event(track.time_ns, "no_prediction", f"No prediction: {error}", "error")
+            outputs.event(track.time_ns, "no_prediction", f"No prediction: {error}", "alarm")
         else:
             outputs[PREDICTION] = Prediction.of(orbit)
 

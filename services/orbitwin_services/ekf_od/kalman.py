@@ -7,8 +7,7 @@ import numpy as np
 
 from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.jit import kernel
-from orbitwin_services.ekf_od.measurements import Equations
-from orbitwin_services.ekf_od.state import DRAG, SRP
+from orbitwin_services.ekf_od.measurements import Equations, Kind
 
 GATE = (0.0, 19.51, 23.03, 25.90)
 """Chi-squared by degrees of freedom: an honest measurement passes it once in 100,000 times."""
@@ -16,7 +15,9 @@ TOLERATED_PER_AXIS = 2.0
 ALARM_SCORE = 80.0
 """Reached by five rejections in a row, or by a longer run of residuals that are merely large."""
 HEALTHY_SCORE = 50.0
-LEAST_SCALE = 0.02
+NOISE_HEADROOM = 4.0
+_NOISE_GAIN = 0.1
+_FIX = int(Kind.POSITION)
 _VELOCITY_LEVER_S = 100.0
 
 
@@ -42,71 +43,74 @@ class Filtered(NamedTuple):
 
 
 class Alarm(NamedTuple):
-    """The fields of `Watch`, with the latest residual and whether the alarm has gone off."""
+    """The changing fields of `Watch`, with the latest residual and whether the alarm has gone off."""
 
     score: float
     calm_ns: int
     first_miss_m: float
-    quiet_ns: int
+    noise_factor: float
+    noise_cap: float
     last_miss_m: float
     raised: bool
 
 
 @kernel
 def filter_arc(
-    steps: Steps, equations: Equations, scales: Floats, alarm: Alarm, patience_ns: int, out: Filtered
+    steps: Steps, equations: Equations, alarm: Alarm, quiet_ns: int, patience_ns: int, out: Filtered
 ) -> tuple[int, int, Alarm]:
     """Filter to the end, to an alarm, or to a large deviation. Return the nodes and the groups done."""
     size = out.deviation.shape[1]
     work = np.empty((size + 2, size))
     x_trial, p_trial = np.empty(size), np.empty((size, size))
-    score, calm_ns, first_miss_m, quiet_ns, miss_m, raised = alarm
+    score, calm_ns, first_miss_m, noise_factor, noise_cap, miss_m, raised = alarm
     group = node = 0
     for node in range(1, len(steps.time_ns)):
         x, p, now_ns = out.deviation[node], out.covariance[node], steps.time_ns[node]
-        _predict(
-            steps.transition[node],
-            steps.noise[node],
-            out.deviation[node - 1],
-            out.covariance[node - 1],
-            x,
-            p,
-            work,
-        )
-        first_group = group
+        x_last, p_last = out.deviation[node - 1], out.covariance[node - 1]
+        _predict(steps.transition[node], steps.noise[node], x_last, p_last, x, p, work)
+
+        # The alarm goes by the worst measurement of the instant: a burn may show at one station only.
+        worst_excess, alarming = -math.inf, False
         while group < len(equations.node) and equations.node[group] == node:
-            watched = equations.reach_m[group] > 0.0
-            if watched and group == first_group:
+            watched, is_fix = equations.reach_m[group] > 0.0, equations.kind[group] == _FIX
+            if watched and worst_excess == -math.inf:
                 _allow_for_curvature(p, steps.noise[node], equations.reach_m[group], steps.rate_rad_s[node])
+            axes, factor = equations.size[group], noise_factor if is_fix else 1.0
             _copy(x, p, x_trial, p_trial)
-            axes = equations.size[group]
-            surprise = squares = 0.0
+            surprise = outside = 0.0
             for axis in range(axes):
                 h, y = equations.design[group, axis], equations.residual[group, axis]
                 out.innovation[group, axis] = y - _inner(h, x)
-                squares += out.innovation[group, axis] ** 2
-                surprise += _update(h, y, equations.variance[group, axis], x_trial, p_trial, work)
+                outside += (out.innovation[group, axis] / equations.alarming_m[group, axis]) ** 2
+                surprise += _update(h, y, factor * equations.variance[group, axis], x_trial, p_trial, work)
             out.accepted[group] = surprise <= GATE[axes]
             if out.accepted[group]:
                 _copy(x_trial, p_trial, x, p)
-            else:
-                surprise = GATE[axes]
-            if watched:
-                # A cumulative sum of excess chi-squared. Halving it at each good measurement keeps
-                # scattered outliers, however many, from looking like a lost orbit.
-                miss_m = math.sqrt(squares)
-                first_miss_m = miss_m if score == 0.0 else first_miss_m
-                excess = surprise - TOLERATED_PER_AXIS * axes
-                score = min(score + excess, ALARM_SCORE) if excess > 0.0 else max(score + excess, 0.0) / 2
-                calm_ns = now_ns if score == 0.0 else calm_ns
-                raised = score >= ALARM_SCORE and now_ns - calm_ns >= patience_ns and now_ns > quiet_ns
+            if is_fix:
+                noise_factor, noise_cap = _adapted(noise_factor, noise_cap, surprise, now_ns > quiet_ns)
+            excess = (surprise if out.accepted[group] else GATE[axes]) - TOLERATED_PER_AXIS * axes
+            if watched and excess > worst_excess:
+                worst_excess, alarming = excess, outside > factor
+                miss_m = math.sqrt(_inner(out.innovation[group], out.innovation[group]))
             group += 1
-        _keep_scales_positive(x, p, scales)
+
+        if worst_excess > -math.inf:
+            first_miss_m = miss_m if score == 0.0 else first_miss_m
+            score = _scored(score, worst_excess)
+            calm_ns = now_ns if score == 0.0 else calm_ns
+            overdue = now_ns - calm_ns >= patience_ns and now_ns > quiet_ns
+            raised = overdue and alarming and score >= ALARM_SCORE
         out.score[node] = score
         away_m = math.sqrt(_inner(x[:3], x[:3])) + _VELOCITY_LEVER_S * math.sqrt(_inner(x[3:6], x[3:6]))
         if raised or away_m > steps.linear_m[node]:
             break
-    return node + 1, group, Alarm(score, calm_ns, first_miss_m, quiet_ns, miss_m, raised)
+    return node + 1, group, Alarm(score, calm_ns, first_miss_m, noise_factor, noise_cap, miss_m, raised)
+
+
+@kernel
+def _scored(score: float, excess: float) -> float:
+    """Sum the excess chi-squared. Each good measurement halves the sum, so scattered outliers never add up."""
+    return min(score + excess, ALARM_SCORE) if excess > 0.0 else max(score + excess, 0.0) / 2
 
 
 @kernel
@@ -190,13 +194,13 @@ def _allow_for_curvature(p: Floats, q: Floats, reach_m: float, rate_rad_s: float
 
 
 @kernel
-def _keep_scales_positive(x: Floats, p: Floats, scales: Floats) -> None:
-    """Move to the likeliest state in which neither drag nor sunlight pulls."""
-    for state in range(DRAG, SRP + 1):
-        lack = LEAST_SCALE - scales[state - DRAG] - x[state]
-        if lack > 0.0 and p[state, state] > 0.0:
-            for i in range(len(x)):
-                x[i] += p[i, state] / p[state, state] * lack
+def _adapted(factor: float, cap: float, surprise: float, settled: bool) -> tuple[float, float]:
+    """Let the fixes' variance follow their chi-squared, up to a cap that comes down with it."""
+    gain = _NOISE_GAIN if surprise <= GATE[3] else 1.0
+    factor = min(max(factor * (1.0 + gain * (surprise / 3 - 1.0)), 1.0), cap)
+    if settled:
+        cap = min(cap, NOISE_HEADROOM * factor) if factor > 1.0 else 1.0
+    return factor, cap
 
 
 def smooth_arc(

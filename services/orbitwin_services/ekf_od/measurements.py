@@ -14,6 +14,8 @@ from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.state import DYNAMIC_STATES, POSITION, SCALES, VELOCITY, indices
 from orbitwin_services.ekf_od.variational import fill_surface_forces
 
+_ALARMING_SIGMAS = 5.0
+
 
 class Kind(IntEnum):
     POSITION = 0
@@ -47,6 +49,8 @@ class Equations(NamedTuple):
     variance: Floats
     reach_m: Floats
     """The distance over which the geometry bends. Zero for the kinds that the alarm does not watch."""
+    alarming_m: Floats
+    """Residuals inside this ellipsoid raise no alarm, since real errors have long tails."""
 
 
 def rows_within(time_ns: Ints, after_ns: int, until_ns: int) -> slice:
@@ -84,6 +88,7 @@ def _blank(model: Model, node: Ints, kind: Kind) -> Equations:
         np.zeros((count, 3)),
         np.ones((count, 3)),
         np.zeros(count),
+        np.ones((count, 3)),
     )
 
 
@@ -107,6 +112,8 @@ def _fixes(model: Model, fixes: GpsFixes, rows: slice, nominal: Trajectory) -> l
     place.residual[:] = np.einsum("nij,nj->ni", axes, fix_m - position_m)
     place.variance[:] = np.square(settings.position_sigma_rtn_m)
     place.reach_m[:] = np.einsum("ni,ni->n", axes[:, 0], position_m)
+    sigma_rtn_m = np.hypot(settings.position_sigma_rtn_m, settings.correlated_sigma_rtn_m)
+    place.alarming_m[:] = _ALARMING_SIGMAS * sigma_rtn_m
     if fix_m_s is None:
         return [place]
     motion = _blank(model, node, Kind.VELOCITY)
@@ -134,6 +141,7 @@ def _ranges(model: Model, ranges: Ranges, nominal: Trajectory) -> list[Equations
         distance.residual[:, 0] = ranges.range_m - range_m
         distance.variance[:, 0] = model.settings.range_sigma_m**2
         distance.reach_m[:] = range_m
+        distance.alarming_m[:] = _ALARMING_SIGMAS * model.settings.range_sigma_m
         parts.append(distance)
     if len(ranges.range_rate_m_s):
         rate_m_s = np.einsum("ni,ni->n", sight, relative_m_s)

@@ -16,30 +16,36 @@ from orbitwin_services.ekf_od.state import POSITION, VELOCITY
 from orbitwin_services.ekf_od.tracker import Tracker
 
 SAMPLE_FIXES = 480
+_SAMPLE_STEP_NS = 20 * SECOND_NS
 FEWEST_TO_MEASURE = 20
 _FIRST_GUESS_M = 30.0
 _LEAST_SIGMA_M = 0.01
 _MOST_ROUNDS = 4
-_WILD_SIGMAS = 4.0
+_WILD_SIGMAS = 7.0
 _MEDIAN_TO_SIGMA = 1.4826
 
 
-def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings:
-    """Return the settings with the white and the correlated noise of the first fixes.
+def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings | None:
+    """Return the settings with the white and the correlated noise of the first fixes, or None if they are no orbit.
 
     Those fixes are smoothed under a guess of their noise, whose residuals give the next guess, until it settles.
     """
-    sample = fixes.select(slice(SAMPLE_FIXES))
+    _, spaced = np.unique((fixes.time_ns - fixes.time_ns[0]) // _SAMPLE_STEP_NS, return_index=True)
+    sample = fixes.select(
+        spaced[:SAMPLE_FIXES] if len(spaced) >= 3 * FEWEST_TO_MEASURE else slice(SAMPLE_FIXES)
+    )
     settings = _with_noise(model.settings, np.full(3, _FIRST_GUESS_M), np.zeros(3))
+    if sample.rows < 2 * FEWEST_TO_MEASURE:
+        return model.settings
     for number in range(_MOST_ROUNDS):
         trial = Model.of(settings.model_copy(update={"velocity": False}), model.burns)
         tracker = Tracker(trial, Tracking(sample), sample.time_ns, FEWEST_FIXES)
         tracker.run(int(sample.time_ns[-1]))
         if sum(len(solution.time_ns) for solution in tracker.solutions) < FEWEST_TO_MEASURE:
-            return settings if number else model.settings
-        guess_m = _total_m(settings)
+            return settings if number else None
+        guess_m = settings.fix_sigma_m
         settings = _with_noise(settings, *_noise_of_residuals(tracker, sample, hidden=number > 0))
-        if number > 0 and 0.7 < _total_m(settings) / guess_m < 1.4:
+        if number > 0 and 0.7 < settings.fix_sigma_m / guess_m < 1.4:
             break
     return settings
 
@@ -78,7 +84,3 @@ def _with_noise(settings: FilterSettings, white_m: Floats, correlated_m: Floats)
     return settings.model_copy(
         update={"position_sigma_rtn_m": white, "correlated_sigma_rtn_m": tuple(correlated_m.tolist())}
     )
-
-
-def _total_m(settings: FilterSettings) -> float:
-    return math.hypot(*settings.position_sigma_rtn_m, *settings.correlated_sigma_rtn_m)

@@ -1,5 +1,6 @@
 """What the filter assumes. The `[ekf_od]` table and `orbitwin od --set` share these keys."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -79,6 +80,11 @@ class FilterSettings(Settings):
         le=1e6,
         description="How long measurements may disagree before the filter gives way",
     )
+
+    @property
+    def fix_sigma_m(self) -> float:
+        """The RMS distance of a fix from the truth."""
+        return math.hypot(*self.position_sigma_rtn_m, *self.correlated_sigma_rtn_m)
 
 
 class PredictionSettings(Settings):

@@ -19,6 +19,7 @@ SCALES = slice(6, 8)
 CORE = slice(0, 8)
 EMPIRICAL = slice(8, 11)
 DYNAMIC_STATES = 11
+LEAST_SCALE = 0.02
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,12 @@ class Watch(Record):
     """The last measurement that left the score at zero."""
     first_miss_m: float = 0.0
     """The residual of the one after it."""
+    noise_factor: float = 1.0
+    """Multiplies the variance of the fixes, while they are noisier than the settings say."""
+    noise_cap: float = 1.0
     quiet_ns: int
     """No alarm is raised up to this instant."""
+    born_ns: int
 
 
 class Incident(Record):
@@ -89,6 +94,7 @@ class Incident(Record):
     end_ns: int
     settled_ns: int
     noise_m2_s3: float = 0.0
+    alarms: int = 1
     tries: int = 1
     restart: OrbitFix | None = None
     before: OrbitFix | None = None
@@ -110,6 +116,11 @@ class Track(Record):
         return State(self.time_ns, self.mean[POSITION], self.mean[VELOCITY])
 
     @property
+    def scales(self) -> Floats:
+        """The scales to fly a nominal orbit with."""
+        return np.maximum(self.mean[SCALES], LEAST_SCALE)
+
+    @property
     def orbit_fix(self) -> OrbitFix:
         return OrbitFix(
             time_ns=self.time_ns, orbit=self.mean[ORBIT], covariance=self.covariance[ORBIT, ORBIT]
@@ -119,18 +130,36 @@ class Track(Record):
         return self.model_copy(update=fields)
 
 
+def physical(mean: Floats, covariance: Floats) -> Floats:
+    """Return for each row the likeliest state in which neither drag nor sunlight pulls.
+
+    The filter itself is left unconstrained, since feeding the bound back would bias it.
+    """
+    mean = mean.copy()
+    for scale in (DRAG, SRP):
+        rows = np.flatnonzero(mean[:, scale] < LEAST_SCALE)
+        if len(rows):
+            lack = (LEAST_SCALE - mean[rows, scale]) / covariance[rows, scale, scale]
+            mean[rows] += covariance[rows, scale] * lack[:, None]
+    mean[:, SCALES] = np.maximum(mean[:, SCALES], LEAST_SCALE)
+    return mean
+
+
 def start_track(layout: Layout, fix: OrbitFix, old: Track | None = None) -> Track:
     """Start from an orbit. Of an `old` track, the two scales and any open incident are kept."""
     mean = np.zeros(layout.size)
     mean[ORBIT] = fix.orbit
-    mean[SCALES] = 1.0 if old is None else old.mean[SCALES]
+    mean[SCALES] = 1.0 if old is None else old.scales
     covariance = np.diag(layout.prior_sigma**2)
     covariance[ORBIT, ORBIT] = fix.covariance
+    watch = Watch(calm_ns=fix.time_ns, quiet_ns=fix.time_ns, born_ns=fix.time_ns)
+    if old is not None:
+        watch = old.watch.model_copy(update={"score": 0.0, "calm_ns": fix.time_ns})
     return Track(
         time_ns=fix.time_ns,
         used_ns=fix.time_ns - 1,
         mean=mean,
         covariance=covariance,
-        watch=Watch(calm_ns=fix.time_ns, quiet_ns=fix.time_ns if old is None else old.watch.quiet_ns),
+        watch=watch,
         incident=None if old is None else old.incident,
     )

@@ -36,6 +36,12 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
             )
             warnings.warn(text, DataWarning, stacklevel=1)
 
+    doubtful_ns = result.solution.time_ns[~result.solution.healthy]
+    if len(doubtful_ns):
+        span = f"{format_time(doubtful_ns[0])[:19]} and {format_time(doubtful_ns[-1])[:19]} UTC"
+        text = f"at {len(doubtful_ns):,} states between {span} the fixes disagree with the estimate"
+        warnings.warn(text + ". The column 'healthy' marks them", DataWarning, stacklevel=1)
+
     residual_m = innovations.residual[(innovations.kind == Kind.POSITION) & innovations.accepted]
     residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
     sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
@@ -46,6 +52,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         "correlated_sigma_rtn_m": list(settings.correlated_sigma_rtn_m),
         "residual_rms_rtn_m": residual_rms_m,
         "median_sigma_rtn_m": sigma_m,
+        "unhealthy_states": len(doubtful_ns),
         "events": [
             {
                 "time_utc": format_time(item.time_ns),

@@ -12,7 +12,7 @@ from orbitwin_services.ekf_od.arc import MOST_NODES, Innovations, Leg, Solution,
 from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.kalman import Alarm, smooth_arc
 from orbitwin_services.ekf_od.measurements import Tracking
-from orbitwin_services.ekf_od.recovery import Finding, alarm_finding, explain, respond
+from orbitwin_services.ekf_od.recovery import Finding, check_noise, explain, respond
 from orbitwin_services.ekf_od.state import ORBIT, Incident, Track, start_track
 
 _LONGEST_ARC_NS = DAY_NS // 4
@@ -43,13 +43,9 @@ class Tracker:
 
     def run(self, end_ns: int) -> None:
         while True:
+            self.track = self.track or self._acquire(end_ns)
             if self.track is None:
-                found, self.first_fix = acquire(
-                    self.model, self.tracking.fixes, self.first_fix, self.fewest_fixes
-                )
-                if found is None or found.time_ns >= end_ns:
-                    return
-                self.track, self.fresh = start_track(self.model.layout, found), True
+                return
             self.track = self._tend_incident(self.track)
             if self.track.time_ns >= end_ns:
                 return
@@ -86,6 +82,21 @@ class Tracker:
             later = None if done.leg.fresh else (arc.nominal[0] + deviation[0], covariance[0])
         return join(parts[::-1])
 
+    def _acquire(self, end_ns: int) -> Track | None:
+        fixes = self.tracking.fixes
+        if fixes.rows - self.first_fix < self.fewest_fixes:
+            return None
+        sigma_m, noisy = check_noise(self.model, fixes.select(slice(self.first_fix, None)))
+        found, self.first_fix = acquire(self.model, fixes, self.first_fix, self.fewest_fixes, sigma_m)
+        if found is None or found.time_ns >= end_ns:
+            return None
+        track, self.fresh = start_track(self.model.layout, found), True
+        if noisy is None:
+            return track
+        self.findings.append(noisy.finding)
+        weights = {"noise_factor": noisy.noise_cap, "noise_cap": noisy.noise_cap}
+        return track.changed(watch=track.watch.model_copy(update=weights))
+
     def _run_leg(self, leg: Leg) -> None:
         try:
             arc = run_arc(self.model, self.tracking, self.wanted_ns, leg)
@@ -103,34 +114,38 @@ class Tracker:
             self._answer(arc.end, arc.alarm)
 
     def _lose(self, track: Track, why: str) -> None:
-        self.findings.append(Finding(track.time_ns, "orbit_lost", "error", f"The estimate is dropped: {why}"))
+        self.findings.append(Finding(track.time_ns, "orbit_lost", "alarm", f"The estimate is dropped: {why}"))
         self.track = None
         self.first_fix = int(self.tracking.fixes.time_ns.searchsorted(track.time_ns, side="right"))
 
     def _answer(self, track: Track, alarm: Alarm) -> None:
-        patience_ns = round(self.model.settings.patience_s * SECOND_NS)
-        earliest_ns = self._done[0].leg.start.time_ns
-        response = respond(self.model, self.tracking.fixes, track, alarm, earliest_ns)
-        if isinstance(response, Finding):
+        response = respond(self.model, self.tracking.fixes, track, alarm, self._done[0].leg.start.time_ns)
+        incident = response.incident
+        if incident is None and response.noise_cap is None:
             if track.watch.quiet_ns <= alarm.calm_ns or track.incident is not None:
-                self.findings.append(response)
-            watch = track.watch.model_copy(update={"quiet_ns": track.time_ns + patience_ns})
+                self.findings.append(response.finding)
+            watch = track.watch.model_copy(update={"quiet_ns": track.time_ns + self.model.patience_ns})
             self.track = track.changed(watch=watch, incident=None)
             return
 
-        self.findings.append(alarm_finding(response, alarm))
-        back_ns = response.start_ns if track.incident is None else alarm.calm_ns
+        self.findings.append(response.finding)
+        start = self._go_back(alarm.calm_ns if incident is None or track.incident else incident.start_ns)
+        changes = {"quiet_ns": track.time_ns, "noise_cap": response.noise_cap or alarm.noise_cap}
+        start = start.changed(watch=start.watch.model_copy(update=changes))
+        if incident is not None:
+            if incident.before is None and start.time_ns > incident.start_ns:
+                incident = incident.model_copy(update={"before": start.orbit_fix})
+            missed = 0.0 if self._done or self.fresh else _noise_before(start, incident)
+            start = start.changed(incident=incident, covariance=start.covariance + missed)
+        self.track = start
+
+    def _go_back(self, time_ns: int) -> Track:
+        """Undo arcs to before `time_ns`, or as far as is possible, and return the track from there."""
         leg = self._done.pop().leg
-        while leg.start.time_ns > back_ns and self._done and not leg.fresh:
+        while leg.start.time_ns > time_ns and self._done and not leg.fresh:
             leg = self._done.pop().leg
-        start = leg.start
-        if response.before is None and start.time_ns > response.start_ns:
-            response = response.model_copy(update={"before": start.orbit_fix})
-        if not self._done and not leg.fresh:
-            start = start.changed(covariance=start.covariance + _noise_before(start, response))
-        watch = start.watch.model_copy(update={"quiet_ns": track.time_ns})
-        self.track = start.changed(watch=watch, incident=response)
         self.fresh = leg.fresh
+        return leg.start
 
     def _tend_incident(self, track: Track) -> Track:
         """Do what an open incident asks for at the track's time."""
