@@ -32,6 +32,9 @@ DELIVERED_SIGMA = 0.3
 SURPRISE_SIGMAS = 6
 SURPRISE_M = np.array([20.0, 4.0, 10.0, 10.0, 10.0])
 SETTLING_REVOLUTIONS = 5
+REVOLUTIONS_AFTER_SURPRISE = 2
+USUAL_SCATTER_M = 0.5  # Of the measured eccentricity. With a worse receiver, all the sigmas grow in step.
+SCATTER_GAIN = 0.1
 
 
 class WatchedBurn(Record):
@@ -45,6 +48,8 @@ class Estimate(State):
 
     node_ns: int = 0
     revolutions: int = 0
+    surprised_at_revolution: int = 0
+    scatter_m: float = USUAL_SCATTER_M
     mean: FloatArray = array("The states")
     covariance: FloatArray = array("Their covariance")
     coming: list[Burn] = []
@@ -58,6 +63,11 @@ class Estimate(State):
     @property
     def settled(self) -> bool:
         return self.revolutions >= SETTLING_REVOLUTIONS
+
+    @property
+    def shaken(self) -> bool:
+        """Whether the orbit jumped too recently for its height to be known again."""
+        return self.revolutions - self.surprised_at_revolution <= REVOLUTIONS_AFTER_SURPRISE
 
     @property
     def errors(self) -> Errors:
@@ -141,13 +151,15 @@ class Estimator:
                 continue
             # The means of a revolution with a burn in it are a mix of before and after.
             if self._correct(estimate, measured_m[row, : EX if burnt else AXIS]):
-                findings.surprises_ns.append(time_ns)
+                if not estimate.shaken:
+                    findings.surprises_ns.append(time_ns)
+                estimate.surprised_at_revolution = estimate.revolutions
             estimate.revolutions += 1
             while estimate.watched and (
                 time_ns - estimate.watched[0].burn.time_ns > SETTLING_REVOLUTIONS * dynamics.period_ns
             ):
                 findings.deliveries.append(_stop_watching(estimate))
-            if estimate.settled:
+            if estimate.settled and not estimate.shaken:
                 findings.axis_m[row] = estimate.mean[AXIS]
                 findings.decay_m_day[row] = estimate.mean[DECAY]
         return findings
@@ -209,8 +221,13 @@ class Estimator:
         """
         count = len(measured_m)
         observe = self.observe[:count]
-        noise = np.diag(MEASUREMENT_SIGMA_M[:count] ** 2)
+        noise = np.diag((MEASUREMENT_SIGMA_M[:count] * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2)
         miss_m = measured_m - observe @ estimate.mean
+        if count > EY and estimate.revolutions:
+            scatter_m = min(
+                float(abs(miss_m[EX]) + abs(miss_m[EY])) / 2, 4 * max(estimate.scatter_m, USUAL_SCATTER_M)
+            )
+            estimate.scatter_m += SCATTER_GAIN * (scatter_m - estimate.scatter_m)
         seen = observe @ estimate.covariance
         spread = seen @ observe.T + noise
         surprised = bool(

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitwin.astro.repeat_orbit import ReferenceDesign, reference_design
 from orbitwin.astro.revolutions import mean_elements
-from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
@@ -58,6 +58,11 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
     def design(self) -> ReferenceDesign:
         return reference_design(self.repeat)
 
+    @cached_property
+    def weather(self) -> SpaceWeather:
+        file = self.settings.space_weather_file
+        return space_weather(file.path() if file else None)
+
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         state = self.state
@@ -70,7 +75,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
             return outputs
         if state.next_bulletin_ns is None or window.start_ns >= state.next_bulletin_ns:
             state.next_bulletin_ns = window.start_ns + round(self.settings.bulletin_every_h * HOUR_NS)
-            known = space_weather().known_at(window.end_ns)
+            known = self.weather.known_at(window.end_ns)
             outputs[SPACE_WEATHER] = state.planning.drag.bulletin = bulletin(
                 known, self.design, window.end_ns
             )

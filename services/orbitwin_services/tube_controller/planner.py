@@ -72,7 +72,7 @@ class Planner:
                 self.state.drag.learn(time_ns, decay_m_day, self.estimator.step_days)
         for delivery in findings.deliveries:
             self._judge(delivery, node_ns[-1], outputs)
-        for time_ns in findings.surprises_ns[:1]:
+        for time_ns in findings.surprises_ns:
             outputs.event(time_ns, "orbit_jumped", "The measured orbit jumped with no known burn", "warning")
         return ElementErrors(
             time_ns=revolutions.node_time_ns,
@@ -129,7 +129,7 @@ class Planner:
             text = f"No revolution has been measured for {age_h:.0f} h, so no burns are planned"
             outputs.event(window.end_ns - 1, "navigation_stale", text, "alarm")
         self.state.warned_of_navigation = stale
-        return estimate.settled and not stale
+        return estimate.settled and not estimate.shaken and not stale
 
     def _slots_after(self, time_ns: int) -> list[Slot]:
         if self._listed[0] is not self.state.slots:

@@ -60,7 +60,7 @@ def plan_raises(outlook: Outlook, slot_days: Floats, settings: PlanningSettings)
     free = outlook.coast(day)
     fade_days = DISCOUNT_SHARE * horizon_days
     weight = np.sqrt(np.exp(-day / fade_days) * day[1])
-    weight = np.concatenate([weight * math.sqrt(0.5), weight * math.sqrt(prices.radial_weight)])
+    weight = np.concatenate([weight * math.sqrt(0.5), weight])
     since_days = day[:, None] - burn_day
     west_m = outlook.dynamics.west_per_axis_day * np.maximum(since_days, 0)
     response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
@@ -109,7 +109,7 @@ def plan_eccentricity(outlook: Outlook, raises: Raises, settings: PlanningSettin
     free = outlook.coast(day)
     # In axes that turn with the perigee, a shift stays as it was made.
     error_m = free.eccentricity_m * np.exp(-1j * outlook.dynamics.perigee_rate_rad_day * day)
-    weight = prices.radial_weight / 2 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
+    weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
 
     # After the planned raises, others will make up for drag.
     planned = (raises.step_m != 0) | (raises.day == 0)

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from orbitwin.messages.burns import Autonomy
-from orbitwin.scenario.settings import Settings
+from orbitwin.scenario.settings import InputFile, Settings
 
 
 class FlownSettings(Settings):
@@ -25,15 +25,12 @@ class FlownSettings(Settings):
 class PredictiveSettings(Settings):
     """The predictive law. Prices are in the units of the squared tube error summed over time: m2 days."""
 
-    in_plane_burn_cost: float = Field(default=15_000, ge=0, le=1e12, description="Price of an in-plane burn")
+    in_plane_burn_cost: float = Field(default=20_000, ge=0, le=1e12, description="Price of an in-plane burn")
     out_of_plane_burn_cost: float = Field(
-        default=25_000, ge=0, le=1e12, description="Price of an out-of-plane burn"
+        default=130_000, ge=0, le=1e12, description="Price of an out-of-plane burn"
     )
     fuel_cost: float = Field(
-        default=100_000, ge=0, le=1e12, description="Price of 1 m/s beyond what makes up for drag"
-    )
-    radial_weight: float = Field(
-        default=3, gt=0, le=1e6, description="Weight of the squared radial error, where the normal has 1"
+        default=150_000, ge=0, le=1e12, description="Price of 1 m/s beyond what makes up for drag"
     )
     horizon_days: float = Field(default=14, ge=2, le=60, description="How far ahead longitude is planned")
 
@@ -87,3 +84,6 @@ class TubeControllerGroundSettings(PlanningSettings):
         default=24, gt=0, le=1e5, description="The reference table is sent again this often"
     )
     bulletin_every_h: float = Field(default=24, gt=0, le=1e5, description="Space weather is sent this often")
+    space_weather_file: InputFile | None = Field(
+        default=None, description="CelesTrak's SW-All.csv; the shipped table if absent"
+    )

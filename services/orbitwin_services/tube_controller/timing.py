@@ -59,7 +59,7 @@ class Timing:
         radial, along, normal = dv_rtn_m_s
         slew_s = self.settings.slew_180_s * math.atan2(math.hypot(radial, normal), along) / math.pi
         firing_s = math.hypot(*dv_rtn_m_s) / self.settings.acceleration_m_s2
-        return math.ceil((slew_s + 1.1 * firing_s / 2 + SPARE_S) * SECOND_NS)
+        return math.ceil(slew_s + 1.1 * firing_s / 2 + SPARE_S) * SECOND_NS
 
     def span_ns(self, burn: Burn) -> tuple[int, int]:
         reach_ns = self.reach_ns(burn.dv_rtn_m_s)

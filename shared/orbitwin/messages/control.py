@@ -13,7 +13,7 @@ class ElementErrors(Message):
     inclination_m: FloatColumn = array("Mean inclination")
     longitude_m: FloatColumn = array("Node longitude, east positive")
     decay_m_day: FloatColumn = array(
-        "Estimated rate of the semi-major axis; negative is falling; NaN at first"
+        "Estimated rate of the semi-major axis; negative is falling; NaN while unknown"
     )
 
 
