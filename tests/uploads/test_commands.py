@@ -74,6 +74,12 @@ def test_the_span_asked_for_is_kept_or_its_shortfall_is_told(leo_file, tmp_path)
         fit([leo_file], output, start="2007-01-01")
 
 
+def test_too_few_bytes_for_the_orbit_are_told(tmp_path):
+    write_orbit(tmp_path / "orbit.csv", flown(geo_state(), GEO_FORCES, 2, 900))
+    with pytest.warns(DataWarning, match="do not hold the orbit to 1 m"):
+        geo_table([tmp_path / "orbit.csv"], tmp_path / "up.bin", max_bytes=300)
+
+
 def test_an_input_is_never_overwritten(leo_file):
     with pytest.raises(InputError, match="also an input"):
         fit([leo_file], leo_file)

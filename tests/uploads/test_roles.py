@@ -175,3 +175,12 @@ def test_coms_survives_a_corrupt_upload_and_gives_the_same_bytes_when_rebuilt():
     orbit = run.read(GEO_ORBIT)
     np.testing.assert_array_equal(orbit.stale, orbit.time_ns > parse_time("2008-10-02T12:00:00"))
     assert step_scenario("coms", fault, *changes, rebuild=True).digest == run.digest
+
+
+def test_an_upload_made_days_ahead_survives_a_rebuild():
+    changes = "run.days=2.5", "run.window_s=21600", "plant.degree=20", "ekf_od.degree=20", "gps.step_s=300"
+    run = step_scenario("alos", *changes, rebuild=True)
+    first, thursdays = run.read(MODEL_FIT).fits
+    assert thursdays.prediction_window == first.prediction_window
+    assert thursdays.sent_ns - first.sent_ns == 2 * DAY_NS
+    assert step_scenario("alos", *changes).digest == run.digest

@@ -72,6 +72,15 @@ def test_with_positions_alone_the_burn_is_fenced_in_by_rows():
     assert largest(errors(table_upload(source), truth)[0]) < 0.05
 
 
+@pytest.mark.parametrize("with_velocity", [True, False])
+def test_a_jump_between_two_solutions_is_bridged_within_one_step(with_velocity):
+    orbit = as_in_a_file(unmarked(geo_state(), GEO_FORCES, 2, 300))
+    orbit.position_m[288:] += 4.0
+    source = found(orbit if with_velocity else replace(orbit, velocity_m_s=None))
+    assert [arc.start_ns for arc in source.arcs] == orbit.time_ns[[0, 287, 288]].tolist()
+    assert largest(errors(table_upload(source), orbit)[0]) < 0.05
+
+
 def test_burns_in_low_orbit_are_timed():
     state = leo_state()
     burns = [burn(state, 20_010, 300, (0, 1, 0.5)), burn(state, 23_000, 90, (0, -0.03, 0))]

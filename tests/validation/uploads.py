@@ -135,7 +135,7 @@ def beidou_table(flight_data):
         content = table_upload(searched_source(given, given.start_ns, given.end_ns))
         miss_m = decode(content).states(held_back.time_ns)[0] - held_back.position_m
         rows.append([Path(day).name, f"{len(content):,}", figure(rms(miss_m)), figure(largest(miss_m))])
-    note = "The default scheme is given every second position of Wuhan University's orbit, and checked at the rest."
+    note = "The default scheme is given every second position of the orbit, and checked at the rest."
     return Table("BeiDou C01, flown", ["File", "Bytes", "RMS (m)", "Largest (m)"], rows, note)
 
 

@@ -1,13 +1,16 @@
 """`orbitwin geo-table`: a geostationary upload from orbit files."""
 
-from typing import Annotated, Literal
+import warnings
+from typing import Annotated, Literal, cast
 
 import typer
 
 from orbitwin.cli.options import InputFrame, InputTimeScale, OrbitFiles, Satellite
 from orbitwin.cli.result import Result
-from orbitwin.errors import InputError
+from orbitwin.errors import DataWarning, InputError
 from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput, positive
+
+_POOR_M = 1.0
 
 
 def geo_table(
@@ -60,4 +63,10 @@ def geo_table(
     content = tables.table_upload(
         source, scheme, interval_s or tables.USUAL_INTERVAL_S, max_bytes, longitude_deg
     )
-    return write_upload(content, source, output, f"{scheme} scheme", {})
+    result = write_upload(content, source, output, f"{scheme} scheme", {})
+    if scheme == "chebyshev" and cast(float, result.data["max_m"]) > _POOR_M:
+        advice = "Allow more with --max-bytes, or choose fewer --hours"
+        warnings.warn(
+            f"these bytes do not hold the orbit to {_POOR_M:g} m. {advice}", DataWarning, stacklevel=1
+        )
+    return result

@@ -14,7 +14,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.errors import InputError
 from orbitwin.uploads.analytic import FULL_ORDER, SHORT_ORDER, ModelPiece
 from orbitwin.uploads.corrections import MAX_TERMS, TERM, Corrections
-from orbitwin.uploads.source import DEFAULT_MAX_BYTES, HOUR_NS, Source
+from orbitwin.uploads.source import DEFAULT_MAX_BYTES, HOUR_NS, Source, label
 from orbitwin_services.orbit_model.parameters import Samples, fit_parameters
 from orbitwin_services.orbit_model.terms import choose_corrections
 
@@ -63,7 +63,7 @@ def fit_upload(source: Source, model: Model, max_bytes: int | None = None) -> by
     """Fit one piece to each arc. The extended model fills `max_bytes`, which only bounds the others."""
     arcs = [_sample(source, arc) for arc in source.arcs]
     pieces = [fit_parameters(samples, _order(model, samples)) for samples in arcs]
-    _check_misfit(model, pieces, arcs)
+    _check_misfit(source, model, pieces, arcs)
 
     def encode(pieces: list[ModelPiece]) -> bytes:
         ends_ns = [arc.end_ns for arc in source.arcs]
@@ -102,15 +102,16 @@ def _sample(source: Source, arc: Ephemeris) -> Samples:
     return Samples(elapsed_ns / SECOND_NS, position_m, velocity_m_s, math.atan2(greenwich[1], greenwich[0]))
 
 
-def _check_misfit(model: Model, pieces: list[ModelPiece], arcs: list[Samples]) -> None:
-    for piece, samples in zip(pieces, arcs, strict=True):
+def _check_misfit(source: Source, model: Model, pieces: list[ModelPiece], arcs: list[Samples]) -> None:
+    for piece, samples, arc in zip(pieces, arcs, source.arcs, strict=True):
         position_m, _ = piece.states(samples.elapsed_s, samples.elapsed_s[-1])
         misfit_m = np.linalg.norm(position_m - samples.position_m, axis=1).max()
         if not misfit_m <= LARGEST_MISFIT_M:
-            causes = "Steady thrust, strong drag or a wrong frame can cause that. Try a shorter span"
+            causes = "A wrong state, steady thrust or strong drag can cause that. Try a shorter span"
             if model == "10":
                 causes = "10 parameters cannot follow a perigee that turns or a fast decay. Try 15"
             raise InputError(
                 f"the orbit model cannot represent this orbit: its best fit is {misfit_m / 1000:,.1f} km "
-                f"off, and the limit is {LARGEST_MISFIT_M / 1000:g} km. {causes}"
+                f"off in the piece from {label(source.orbit, arc.start_ns)}, "
+                f"and the limit is {LARGEST_MISFIT_M / 1000:g} km. {causes}"
             )

@@ -55,7 +55,7 @@ def fit_parameters(samples: Samples, order: int) -> ModelPiece:
     weight = math.sqrt(min(elapsed_s[1] / _MISFIT_DURATION_S, 1.0)) / _MISFIT_M
 
     def parameters_of(departure: Floats) -> Floats:
-        return first + np.append(departure, np.zeros(FULL_ORDER - order)) * _PLAUSIBLE
+        return np.asarray(first + np.append(departure, np.zeros(FULL_ORDER - order)) * _PLAUSIBLE)
 
     def residuals(departure: Floats) -> Floats:
         parameters = parameters_of(departure)

@@ -20,6 +20,9 @@ from orbitwin.uploads.source import Source, join_arcs, label, segments_within
 # and the field's omitted degrees do not, and this multiple of the file's usual misfit.
 _LEAST_OF_GRAVITY = 5e-6
 _TIMES_THE_MEDIAN = 12.0
+# The forces that explain a coast, and the least jump (m) that would spoil an upload.
+_LOW_ORBIT = Forces(degree=70), 10.0
+_HIGH_ORBIT = Forces(degree=8), 0.1
 _GRADIENT_TOLERANCE = 0.02
 _COAST_RAD = 0.6
 _FEWEST_ROWS = 4
@@ -58,8 +61,8 @@ def _split(segment: Ephemeris) -> tuple[list[Ephemeris], list[tuple[int, int]]]:
     if len(orbit) < _FEWEST_ROWS:
         return [orbit], []
     low = np.linalg.norm(orbit.position_m[0]) < 2.0 * EARTH_RADIUS_M
-    forces = Forces(degree=70 if low else 8)
-    brackets = _disturbed_rows(orbit, forces, measured)
+    forces, least_jump_m = _LOW_ORBIT if low else _HIGH_ORBIT
+    brackets = _disturbed_rows(orbit, forces, least_jump_m, measured)
     if not measured:
         spans_ns = [(int(orbit.time_ns[first]), int(orbit.time_ns[last])) for first, last in brackets]
         return _arcs_of_positions(segment, brackets), spans_ns
@@ -86,26 +89,33 @@ def _point_mass_m_s2(position_m: Floats) -> Floats:
     return np.asarray(-EARTH_MU_M3_S2 * position_m / np.linalg.norm(position_m, axis=1, keepdims=True) ** 3)
 
 
-def _unexplained_m_s2(rows: Ephemeris, forces: Forces, measured: bool) -> Floats:
-    """Return the acceleration that a coast from the first row lacks.
+def _unexplained(rows: Ephemeris, forces: Forces, measured: bool) -> Floats:
+    """Return two columns: the acceleration that a coast from the first row lacks, and any jump in position.
 
-    It is given for each step if velocities were measured, and otherwise at each inner row.
+    There is a row for each step if velocities were measured. Otherwise there is one for each inner row,
+    and a jump shows as acceleration.
     """
     coast = advance(_state(rows, 0), rows.time_ns, forces)
     step_s = np.diff(rows.time_ns)[:, None] / SECOND_NS
+    chord_m_s = np.diff(rows.position_m - coast.position_m, axis=0) / step_s
     gradient_m_s2 = _point_mass_m_s2(rows.position_m) - _point_mass_m_s2(coast.position_m)
     if measured:
-        parting_m_s2 = np.diff(rows.velocities_m_s - coast.velocity_m_s, axis=0) / step_s
+        apart_m_s = rows.velocities_m_s - coast.velocity_m_s
+        parting_m_s2 = np.diff(apart_m_s, axis=0) / step_s
+        mean_m_s = (apart_m_s[1:] + apart_m_s[:-1]) / 2 - np.diff(gradient_m_s2, axis=0) * step_s / 12
+        jump_m = np.linalg.norm((chord_m_s - mean_m_s) * step_s, axis=1)
         gradient_m_s2 = (gradient_m_s2[1:] + gradient_m_s2[:-1]) / 2
     else:
-        chord_m_s = np.diff(rows.position_m - coast.position_m, axis=0) / step_s
         parting_m_s2 = 2 * np.diff(chord_m_s, axis=0) / (step_s[1:] + step_s[:-1])
+        jump_m = np.zeros(len(parting_m_s2))
         gradient_m_s2 = gradient_m_s2[1:-1]
     doubt_m_s2 = _GRADIENT_TOLERANCE * np.linalg.norm(gradient_m_s2, axis=1)
-    return np.asarray(np.linalg.norm(parting_m_s2 - gradient_m_s2, axis=1) - doubt_m_s2)
+    return np.stack([np.linalg.norm(parting_m_s2 - gradient_m_s2, axis=1) - doubt_m_s2, jump_m], axis=1)
 
 
-def _disturbed_rows(orbit: Ephemeris, forces: Forces, measured: bool) -> list[tuple[int, int]]:
+def _disturbed_rows(
+    orbit: Ephemeris, forces: Forces, least_jump_m: float, measured: bool
+) -> list[tuple[int, int]]:
     """Return the last clean row before each disturbance, and the first after it."""
     radius_m = float(np.linalg.norm(orbit.position_m[0]))
     coast_ns = round(_COAST_RAD / mean_motion_rad_s(radius_m) * SECOND_NS)
@@ -114,15 +124,16 @@ def _disturbed_rows(orbit: Ephemeris, forces: Forces, measured: bool) -> list[tu
     first = 0
     while first + overlap < len(orbit) - 1:
         last = max(int(np.searchsorted(orbit.time_ns, orbit.time_ns[first] + coast_ns)), first + 2)
-        parts.append(_unexplained_m_s2(orbit.take(slice(first, last + 1)), forces, measured))
+        parts.append(_unexplained(orbit.take(slice(first, last + 1)), forces, measured))
         first = last - overlap
-    unexplained_m_s2 = np.concatenate(parts)
+    unexplained = np.concatenate(parts)
     # The median is over time, not rows, since files often have many more rows within a burn.
     moments_ns = np.linspace(0, orbit.end_ns - orbit.start_ns, 1001)
-    usual = np.searchsorted(orbit.time_ns[1 + overlap : -1] - orbit.start_ns, moments_ns)
-    least_m_s2 = _LEAST_OF_GRAVITY * EARTH_MU_M3_S2 / radius_m**2
-    threshold_m_s2 = max(least_m_s2, _TIMES_THE_MEDIAN * float(np.median(unexplained_m_s2[usual])))
-    flagged = np.flatnonzero(unexplained_m_s2 > threshold_m_s2)
+    usual = np.median(
+        unexplained[np.searchsorted(orbit.time_ns[1 + overlap : -1] - orbit.start_ns, moments_ns)], axis=0
+    )
+    least = _LEAST_OF_GRAVITY * EARTH_MU_M3_S2 / radius_m**2, least_jump_m
+    flagged = np.flatnonzero((unexplained > np.maximum(least, _TIMES_THE_MEDIAN * usual)).any(axis=1))
     runs = np.split(flagged, np.flatnonzero(np.diff(flagged) > 2) + 1) if len(flagged) else []
     return [(int(run[0]) + overlap, int(run[-1]) + 1) for run in runs]
 
@@ -151,6 +162,8 @@ def _thrust_centre_s(orbit: Ephemeris, forces: Forces, row: int) -> float:
     miss_m = orbit.position_m[row + 1] - coast.position_m[0]
     miss_m_s = orbit.velocities_m_s[row + 1] - coast.velocity_m_s[0]
     step_s = (orbit.time_ns[row + 1] - orbit.time_ns[row]) / SECOND_NS
+    if np.linalg.norm(miss_m) > 2.0 * step_s * np.linalg.norm(miss_m_s):
+        return float(step_s / 2)  # No burn does that: it is a jump, and the whole step bridges it.
     return float(np.clip(miss_m @ miss_m_s / max(miss_m_s @ miss_m_s, 1e-30), 0.0, step_s))
 
 
