@@ -181,3 +181,12 @@ def test_sentinel_3a_shows_its_cycle_and_follows_a_design_through_its_first_node
     print("S3A", measured.rows, [(np.mean(c).round(1), np.abs(c).max().round(1)) for c in offsets[2:]])
     assert np.abs(offsets.semi_major_axis_m).max() < 20
     assert np.abs(offsets.longitude_m).max() < 1000
+
+
+@pytest.mark.long
+def test_a_controlled_year_loses_no_revolution():
+    errors_m, lost = run_errors_m(step_scenario("alos2", "ekf_od=false"))
+    rms_m = np.sqrt(np.mean(errors_m**2, axis=1))
+    print("Simulated year", rms_m)
+    assert lost == 0
+    assert rms_m.max() < 0.4

@@ -100,6 +100,11 @@ def test_one_lone_state_against_another(design):
         assert [*found.normal_m, *found.radial_m] == pytest.approx([0, 0], abs=0.02)
 
 
+def test_a_lone_state_is_scored_at_its_own_time_inside_the_references_span(design):
+    late = moved(design.at(design.cycle.start_ns + DAY_NS), higher=1e-5, later_ns=45 * SECOND_NS)
+    assert offsets_at(late, design.cycle, late.start_ns).radial_m == pytest.approx([70.06], abs=0.15)
+
+
 def test_the_role_agrees_with_the_linear_formula(fly, design):
     offset = {"inclination_m": 300, "longitude_m": 200, "semi_major_axis_m": 1}
     run = fly(plant=GRAVITY_ONLY | {"offset": offset}, days=0.3)
@@ -200,6 +205,11 @@ def test_the_command_refuses_what_it_cannot_score(design, tmp_path):
         tube([one], one, at="2020-01-01")
     with pytest.raises(InputError, match="--radius"):
         tube([one], one, radius_m=-1)
+    write_orbit(
+        other, replace(design.cycle.take(slice(1)), position_m=[42164e3, 0, 0], velocity_m_s=[0, 1, 0])
+    )
+    with pytest.raises(InputError, match="no tube"):
+        tube([other], other, output=output)
     assert not output.exists()
     assert tube([one], one, at=format_time(design.cycle.start_ns)).data["normal_m"] == 0
 

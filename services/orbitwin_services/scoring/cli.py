@@ -36,6 +36,7 @@ def tube(
     at_ns = None if at is None else parse_time(at)
     actual = read_orbit(files, sat, input_frame, input_time_scale).to_frame("ITRF")
     axis = read_orbit(reference, sat, input_frame, input_time_scale).to_frame("ITRF")
+    passes.check_reference(axis)
     if at_ns is None:
         offsets, unmatched = passes.offsets_everywhere(actual, axis)
     else:

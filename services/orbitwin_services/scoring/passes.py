@@ -22,12 +22,14 @@ from orbitwin.astro.tube import (
     stretches,
     track_points,
 )
+from orbitwin.errors import InputError
 
 REACH_M = 50e3  # Tracks further apart than this are different tracks.
 _SAME_PASSAGE_NS = 20 * SECOND_NS
 _LONE_STATE_REACH_NS = 30 * SECOND_NS
 _LONE_STATE_FORCES = Forces.gravity_only(20)
 _CLOSED_M = 1.0
+_SLOWEST_M_S = 500.0
 
 
 class Offsets(NamedTuple):
@@ -43,6 +45,15 @@ class Offsets(NamedTuple):
     def of(cls, planes: Planes, pierced: Piercings) -> "Offsets":
         return cls(
             pierced.time_ns, planes.time_ns, planes.latitude_argument_rad, pierced.normal_m, pierced.radial_m
+        )
+
+
+def check_reference(reference: Ephemeris) -> None:
+    """An orbit that hangs over one place has no direction for its planes to face."""
+    if np.linalg.norm(reference.velocities_m_s, axis=1).max() < _SLOWEST_M_S:
+        raise InputError(
+            f"{reference.name or 'the reference'} hardly moves over the ground, so it has no tube. "
+            "Give a repeating orbit that is not geostationary"
         )
 
 
@@ -71,8 +82,11 @@ def offsets_at(actual: Ephemeris, reference: Ephemeris, time_ns: int) -> Offsets
     """Score every pass in the reference's plane at an instant, or else the pass flown at that instant."""
     instant = np.array([time_ns])
     wide_actual, wide_reference = _widened(actual), _widened(reference)
-    if wide_reference.covers(instant)[0] or not wide_actual.covers(instant)[0]:
-        return _passages(wide_actual, Planes.through(wide_reference.at(instant)))
+    is_flown = wide_actual.covers(instant)[0]
+    if wide_reference.covers(instant)[0] or not is_flown:
+        offsets = _passages(wide_actual, Planes.through(wide_reference.at(instant)))
+        if len(offsets.time_ns) or not is_flown:
+            return offsets
     return _offsets_of_states(wide_actual.at(instant), wide_reference)
 
 

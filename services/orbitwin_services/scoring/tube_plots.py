@@ -114,6 +114,7 @@ def burn_history(burns: Sequence[ExecutedBurn], span_ns: Ints) -> Plot:
         missed = np.abs(executed - planned) > 0.1 * np.abs(planned)
         axes.plot(days[missed], planned[missed], "x", color=RED)
         axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.margins(y=0.2)
         axes.set(ylabel=label, xlim=tuple(plot.dates(span_ns)))
         axes.legend(ncols=2)
     return plot
@@ -145,7 +146,7 @@ def ground_track(cycle: Ephemeris, start_ns: int, burns: Sequence[ExecutedBurn])
     plot.axes.set_position((0.077, 0.09, 0.856, 0.88))
     axes = plot.axes
     first_day = repeated(cycle, start_ns + np.arange(1441) * (DAY_NS // 1440))
-    axes.plot(*_map_line(cycle), color=GREY, linewidth=0.25, alpha=0.6, rasterized=True)
+    axes.plot(*_map_line(cycle), color=GREY, linewidth=0.25, alpha=0.6)
     axes.plot(*_map_line(first_day), color=BLUE, linewidth=0.8)
     for kind, colour in _BURN_COLOURS.items():
         if times_ns := [burn.time_ns for burn in burns if burn.kind == kind]:

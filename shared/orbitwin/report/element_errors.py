@@ -27,6 +27,7 @@ def plot_element_errors(
         for name, values_m in series.items():
             axes.plot(days, values_m, label=name)
         if len(series) > 1:
+            axes.margins(y=0.22)
             axes.legend(ncols=2)
         for level_m in (-limit_m, limit_m) if limit_m else ():
             axes.axhline(level_m, color=RED, linestyle="--", linewidth=0.8)
