@@ -96,6 +96,14 @@ def test_going_to_level_a_approves_the_waiting_burn():
     assert run.sent[BURN_PLAN][-1][1].autonomy == "A"
 
 
+@pytest.mark.parametrize(("action", "level", "flown"), [("go", "B", [1, 2]), ("nogo", "A", [])])
+def test_a_pair_of_burns_shares_its_fate(action, level, flown):
+    changes = "run.days=2.9", f'tube_controller.autonomy="{level}"', "plant.drag_m2_kg=0.001"
+    run = LinearRun("alos2-predictive", *changes, offset=(0, 200, -100, 0, 0, 0), commands=answer(action, 0))
+    assert [burn.id for burn in run.burns() if burn.id <= 2] == flown
+    assert "its partner, burn 2" in run.verdicts()[0].reason
+
+
 def test_suspend_cancels_planned_burns_and_resume_plans_again():
     run = fly(commands=script(w5=[{"action": "suspend"}], w20=[{"action": "resume"}]))
     assert statuses(run, 1) == ["announced", "cancelled"]

@@ -81,8 +81,9 @@ def slow_inclination_m(outlook: Outlook, days: float) -> Floats:
     """Forecast the inclination error, averaged over a half month, about daily from now until after `days`."""
     step_days = HALF_MONTH_DAYS / SAMPLES_IN_HALF_MONTH
     half = SAMPLES_IN_HALF_MONTH // 2
-    past_m = outlook.coast(-step_days * np.arange(half + 1)).inclination_m
-    future_m = outlook.coast(step_days * np.arange(math.ceil(days / step_days) + half + 1)).inclination_m
+    day = step_days * np.arange(math.ceil(days / step_days) + half + 1, dtype=np.float64)
+    past_m = outlook.coast(-day[: half + 1]).inclination_m
+    future_m = outlook.coast(day).inclination_m
     weights = np.full(SAMPLES_IN_HALF_MONTH, 1 / SAMPLES_IN_HALF_MONTH)
     return np.asarray(np.convolve(np.append(past_m[:0:-1], future_m), weights, "valid"), np.float64)
 

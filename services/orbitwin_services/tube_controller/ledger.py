@@ -157,19 +157,37 @@ class Ledger:
         if burn_id is None and not waiting:
             raise RefusedError("no burn is waiting for GO")
         burn = waiting[0] if burn_id is None else self._find(burn_id)
+        if burn.status == "approved":
+            return f"burn {burn.id} was approved already"
         if burn.status != "awaiting-go":
             raise RefusedError(f"burn {burn.id} is not waiting for GO; it will fly as it is")
-        self._approve(burn)
-        return f"burn {burn.id} is approved for {_minute(burn.time_ns)}"
+        partners = self._partners(burn)
+        for each in (burn, *partners):
+            self._approve(each)
+        return f"burn {burn.id} is approved for {_minute(burn.time_ns)}" + _and_partners(partners)
 
     def _nogo(self, burn_id: int | None, reason: str) -> str:
         if burn_id is None and not self.state.pending:
             raise RefusedError("no burn is pending")
         burn = self.state.pending[0] if burn_id is None else self._find(burn_id)
-        self._cancel(burn, reason)
+        partners = self._partners(burn)
+        for each in (burn, *partners):
+            self._cancel(each, reason)
         if burn.kind != "manual":
             self.state.vetoed_until_ns = max(self.state.vetoed_until_ns, burn.time_ns)
-        return f"burn {burn.id} is cancelled"
+        return f"burn {burn.id} is cancelled" + _and_partners(partners)
+
+    def _partners(self, burn: PlannedBurn) -> list[PlannedBurn]:
+        """Two in-plane burns in one slot largely cancel. One must not fly without the other."""
+        slots = [slot for slot in listed(self.planning.slots) if slot.start_ns <= burn.time_ns < slot.end_ns]
+        return [
+            other
+            for other in self.state.pending
+            if other.id != burn.id
+            and other.kind == burn.kind == "in-plane"
+            and other.announced_ns == burn.announced_ns
+            and any(slot.start_ns <= other.time_ns < slot.end_ns for slot in slots)
+        ]
 
     def _set_level(self, level: Autonomy) -> str:
         self.state.autonomy = level
@@ -254,6 +272,10 @@ class Ledger:
         for other in (*self.state.released, *others):
             if self.timing.overlap(burn, other):
                 raise RefusedError(f"with its slews it overlaps burn {other.id}")
+
+
+def _and_partners(partners: list[PlannedBurn]) -> str:
+    return "".join(f", and so is its partner, burn {burn.id}" for burn in partners)
 
 
 def _minute(time_ns: int) -> str:

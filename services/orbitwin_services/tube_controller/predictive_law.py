@@ -89,7 +89,8 @@ def _candidates(slot_days: Floats) -> Floats:
     if len(slot_days) <= CANDIDATE_SLOTS:
         return slot_days
     far = np.geomspace(NEAR_SLOTS, len(slot_days) - 1, CANDIDATE_SLOTS - NEAR_SLOTS)
-    return slot_days[np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))]
+    rows = np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))
+    return np.asarray(slot_days[rows])
 
 
 @functools.cache
