@@ -117,6 +117,7 @@ class Deployment(contextlib.ExitStack):
         self.folder = folder
         self.env = {**(env or os.environ), "TMPDIR": str(folder)}
         self.addresses = []
+        self.monitor_ports = []
         self.processes = []
         for path in (ROOT / "deploy").glob("*.conf"):
             shutil.copy(path, folder)
@@ -133,6 +134,7 @@ class Deployment(contextlib.ExitStack):
 
     def _server(self, config, port, monitor, *flags):
         self.addresses.append(f"127.0.0.1:{port}")
+        self.monitor_ports.append(monitor)
         store = self.folder / f"store-{port}"
         return self.start([server_binary(), "-c", config, "-sd", store, "-p", port, "-m", monitor, *flags])
 
@@ -148,7 +150,7 @@ class Deployment(contextlib.ExitStack):
         for place in range(3):
             flags = ("--name", f"node-{place}", "--cluster", routes[place], "--routes", ",".join(routes))
             nodes[f"node-{place}"] = self._server("cluster.conf", ports[place], ports[3 + place], *flags)
-        await until(lambda: all(map(_is_healthy, ports[3:6])))
+        await until(lambda: all(map(_is_healthy, self.monitor_ports)))
         return nodes
 
     def orbitwin(self, user, *arguments, prefix=(), **env):

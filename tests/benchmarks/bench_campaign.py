@@ -1,0 +1,43 @@
+"""One campaign of alos2 with one worker and with two. The ratio means something only on two idle cores."""
+
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from support import orbitwin
+
+CASES = 8
+DAYS = 45
+CAMPAIGN = f'scenario = "alos2"\nsamples = {CASES}\n[set]\nrun.days = {DAYS}\n'
+
+
+def timed(folder, workers):
+    """Return the wall time of the whole command, and the CPU time of all its processes."""
+    before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    started_s = time.perf_counter()
+    orbitwin("campaign", "c.toml", "--workers", workers, "--out", workers, cwd=folder)
+    return time.perf_counter() - started_s, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+
+
+def measure() -> list[tuple[str, str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "c.toml").write_text(CAMPAIGN)
+        orbitwin("run", "alos2", "--days", 5, cwd=folder)  # Fills the caches.
+        one_s, one_cpu_s = timed(folder, 1)
+        two_s, two_cpu_s = timed(folder, 2)
+        same = Path(folder, "1", "cases.csv").read_bytes() == Path(folder, "2", "cases.csv").read_bytes()
+    return [
+        (f"{CASES} cases of {DAYS} days, one worker", f"{one_s:.1f} s ({one_cpu_s:.1f} s of CPU)", ""),
+        ("The same, two workers", f"{two_s:.1f} s ({two_cpu_s:.1f} s of CPU)", ""),
+        ("Two workers against one", f"{one_s / two_s:.2f} times as fast", "1.6 or more"),
+        ("Their tables", "identical" if same else "DIFFERENT", "identical"),
+    ]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(" | ".join(row))
