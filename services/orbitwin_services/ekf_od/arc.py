@@ -115,7 +115,7 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
     )
     out.deviation[0], out.covariance[0] = track.mean - nominal[0], track.covariance
     watch = track.watch
-    alarm = Alarm(*(getattr(watch, name) for name in _WATCHED), 0.0, False)
+    alarm = Alarm(**{name: getattr(watch, name) for name in _WATCHED}, last_miss_m=0.0, raised=False)
     nodes, done, alarm = filter_arc(steps, groups, alarm, watch.quiet_ns, model.patience_ns, out)
 
     measured_ns = time_ns[groups.node[:done]]

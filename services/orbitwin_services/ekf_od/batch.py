@@ -128,7 +128,7 @@ def _no_orbit(fixes: Ephemeris) -> InputError:
 
 def _every(step_s: float, start_ns: int, end_ns: int) -> Ints:
     time_ns = sample_times(start_ns, end_ns, step_s)
-    return time_ns[(time_ns - start_ns) % round(step_s * SECOND_NS) == 0]
+    return np.asarray(time_ns[(time_ns - start_ns) % round(step_s * SECOND_NS) == 0])
 
 
 def _bridged(time_ns: Ints, end_ns: int) -> Ints:

@@ -50,8 +50,8 @@ def od(
 ) -> Result:
     """Determine an orbit from GPS fixes, with a Kalman filter and optionally a smoother.
 
-    It needs no initial state, measures the noise of the fixes, rejects outliers, bridges gaps, and reports any
-    burn that it finds.
+    It needs no initial state, measures the noise of the fixes, rejects outliers, bridges gaps, and reports
+    any burn that it finds.
     """
     from dataclasses import replace
 

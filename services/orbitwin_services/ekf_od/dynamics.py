@@ -1,4 +1,4 @@
-"""The filter's world: a nominal orbit from the full force model, and linear steps of the deviation from it."""
+"""A nominal orbit from the full force model, and linear steps of the deviation from it."""
 
 import functools
 import math
@@ -34,7 +34,7 @@ OMITTED_GRAVITY_RTN = np.array([1.0, 0.01, 1.0])
 
 @dataclass(frozen=True)
 class Model:
-    """The settings with what is known of the world: the weather (None is the recorded table) and the burns."""
+    """The settings, the weather as known (None is the recorded table) and the known burns."""
 
     settings: FilterSettings
     layout: Layout

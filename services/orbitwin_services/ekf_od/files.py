@@ -57,7 +57,7 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
 
 
 def read_burns(path: Path, time_scale: str | None, acceleration_m_s2: float) -> list[Burn]:
-    """Read a table such as `orbitwin export RUN maneuvers` writes: mid-burn, delta-v and optionally duration."""
+    """Read a table like that of `orbitwin export RUN maneuvers`. The duration is optional."""
     table = read_table(path, ("time_utc", *_DV_COLUMNS))
     dv_rtn_m_s = np.column_stack([table.numbers(name) for name in _DV_COLUMNS])
     duration_s = (

@@ -170,7 +170,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         for kind in np.flatnonzero(rejected >= _MANY_REJECTED):
             total = np.count_nonzero(innovations.kind == kind)
             if 4 * rejected[kind] > total:
-                name = Kind(kind).name.lower()
+                name = Kind(int(kind)).name.lower()
                 troubles[f"{name}_rejected"] = (
                     f"The gate rejected {rejected[kind]} of {total} measurements of {name.replace('_', ' ')}"
                 )

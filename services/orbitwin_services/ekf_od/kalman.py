@@ -109,7 +109,7 @@ def filter_arc(
 
 @kernel
 def _scored(score: float, excess: float) -> float:
-    """Sum the excess chi-squared. Each good measurement halves the sum, so scattered outliers never add up."""
+    """Sum the excess chi-squared. A good measurement halves it, so scattered outliers do not add up."""
     return min(score + excess, ALARM_SCORE) if excess > 0.0 else max(score + excess, 0.0) / 2
 
 

@@ -97,7 +97,7 @@ def _nodes(nominal: Trajectory, time_ns: Ints) -> Ints:
 
 
 def _fixes(model: Model, fixes: GpsFixes, rows: slice, nominal: Trajectory) -> list[Equations]:
-    """A fix is compared along the radial, along-track and normal axes, on which its errors are independent."""
+    """A fix is compared on the radial, along-track and normal axes, where its errors are independent."""
     settings = model.settings
     node = _nodes(nominal, fixes.time_ns[rows])
     position_m, velocity_m_s = nominal.position_m[node], nominal.velocity_m_s[node]
@@ -128,6 +128,7 @@ def _ranges(model: Model, ranges: Ranges, nominal: Trajectory) -> list[Equations
     site_m, site_m_s = transform(
         ranges.time_ns, ranges.station_itrf_m, np.zeros_like(ranges.station_itrf_m), "ITRF", "GCRF"
     )
+    assert site_m_s is not None
     offset_m, relative_m_s = nominal.position_m[node] - site_m, nominal.velocity_m_s[node] - site_m_s
     range_m = np.linalg.norm(offset_m, axis=1)
     sight = offset_m / range_m[:, None]

@@ -26,9 +26,9 @@ _MEDIAN_TO_SIGMA = 1.4826
 
 
 def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings | None:
-    """Return the settings with the white and the correlated noise of the first fixes, or None if they are no orbit.
+    """Return the settings with the noise of the first fixes, or None if they lie on no orbit.
 
-    Those fixes are smoothed under a guess of their noise, whose residuals give the next guess, until it settles.
+    They are smoothed under a guess of their noise, and the residuals give the next guess, until it settles.
     """
     _, spaced = np.unique((fixes.time_ns - fixes.time_ns[0]) // _SAMPLE_STEP_NS, return_index=True)
     sample = fixes.select(
@@ -51,7 +51,7 @@ def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings | None:
 
 
 def _noise_of_residuals(tracker: Tracker, fixes: GpsFixes, hidden: bool) -> tuple[Floats, Floats]:
-    """Split the variance by that of the change between neighbours: 2 white + 2 correlated (1 - e^(-h / T))."""
+    """Split the variance: neighbours h apart differ by 2 white + 2 correlated (1 - e^(-h / T))."""
     orbit = tracker.smoothed()
     at_fix = np.isin(orbit.time_ns, fixes.time_ns)
     time_ns, mean = orbit.time_ns[at_fix], orbit.mean[at_fix]

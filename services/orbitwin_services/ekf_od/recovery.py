@@ -120,7 +120,7 @@ def _receiver_fault(
     unproven = alarm.calm_ns - track.watch.born_ns < model.patience_ns
     if fit is not None and (unproven or alarm.last_miss_m < _NOISE_RATIO * fit.scatter_m):
         return _less_weight(model, track.time_ns, f"{since} scatter by", fit.scatter_m)
-    text = f"{since} fit no orbit, and miss the estimate by {alarm.last_miss_m:,.1f} m. Coasting. Check the receiver"
+    text = f"{since} fit no orbit, and miss by {alarm.last_miss_m:,.1f} m. Coasting. Check the receiver"
     return Response(Finding(track.time_ns, "fixes_inconsistent", "alarm", text))
 
 
@@ -142,7 +142,7 @@ def _less_weight(model: Model, time_ns: int, opening: str, size_m: float) -> Res
 
 
 def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) -> Finding:
-    """Trace the old orbit and the new one back. A burn is where they meet, and if they do not there was none."""
+    """Trace the old orbit and the new one back. If they meet, that is where the burn was."""
     scales = after.scales
     time_ns = np.linspace(min(incident.end_ns, after.time_ns), incident.start_ns, _SEARCH_POINTS).astype(
         np.int64
@@ -162,8 +162,8 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) ->
     if incident.alarms >= _SUSTAINED_ALARMS:
         old_m, new_m = (keplerian_from_state(o.position_m[0], o.velocity_m_s[0])[0] for o in (old, new))
         text = (
-            f"From {_minute(incident.start_ns)} to {_minute(incident.end_ns)} the measurements kept moving, as "
-            f"under a long burn or a faulty receiver. The semi-major axis changed by {new_m - old_m:+,.0f} m"
+            f"From {_minute(incident.start_ns)} to {_minute(incident.end_ns)} the measurements kept moving, "
+            f"as under a long burn or a faulty receiver. The semi-major axis changed by {new_m - old_m:+,.0f} m"
         )
         return Finding(incident.end_ns, "sustained_disturbance", "warning", text)
     if apart_m[meeting] > 0.15 * apart_m.max() + doubt_m:
@@ -183,7 +183,7 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) ->
     )
     burn_ns, dv_rtn_m_s = int(time_ns[meeting]), (radial, along, normal)
     if math.hypot(*dv_rtn_m_s) < _SURE_SIGMAS * sigma_m_s:
-        text = f"The measurements agree again. Any change of velocity was under {_SURE_SIGMAS * sigma_m_s:.4f} m/s"
+        text = f"The measurements agree again. Any burn was under {_SURE_SIGMAS * sigma_m_s:.4f} m/s"
         return Finding(after.time_ns, "filter_recovered", "info", text)
     if model.burns_between(incident.start_ns, incident.end_ns):
         text = f"The burn near {_minute(burn_ns)} was off its plan by {change}"

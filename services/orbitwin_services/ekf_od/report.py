@@ -1,7 +1,9 @@
 """The filter beside the truth: errors inside their bounds, the two scales, and what it had to work with."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.frames import rtn_axes
 from orbitwin.astro.time import format_time
 from orbitwin.cli.result import Table
+from orbitwin.messages import codec
 from orbitwin.messages.estimation import Estimates, Residuals
 from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.subjects import ESTIMATES, RESIDUALS, TRUE_ENVIRONMENT, TRUE_ORBIT, TRUE_VISIBILITY
@@ -59,7 +62,7 @@ def section(recording: Recording) -> Section:
         "Against the simulated truth." if error_m is not None else "This run has no truth to compare with."
     )
     plots = [_orbit_plot(estimates, error_m, sigma_m, residuals), _scale_plot(recording, estimates)]
-    if recording.has(TRUE_VISIBILITY):
+    if _visibility(recording):
         plots.insert(0, _visibility_plot(recording, estimates))
     return Section(
         TITLE, figures, [Table(TITLE, ("", "Value"), rows, note)], [plot for plot in plots if plot]
@@ -70,17 +73,17 @@ def _sample(recording: Recording) -> _Sample:
     """Read evenly spaced windows, and evenly spaced rows of each, so that a year costs what a week does."""
     stride = max(math.ceil(recording.windows / _MOST_WINDOWS), 1)
     most_rows = _MOST_ROWS // math.ceil(max(recording.windows, 1) / stride)
-    truths = recording.messages(TRUE_ORBIT) if recording.has(TRUE_ORBIT) else None
     parts, errors, thinned = [], [], stride > 1
-    for window, estimates in recording.messages(ESTIMATES):
-        truth = None if truths is None else next(truths)[1]
-        if window.index % stride or estimates.rows < 2:
+    names = [topic.name for topic in (ESTIMATES, TRUE_ORBIT) if recording.has(topic)]
+    for payloads in itertools.islice(recording.by_window(names), 0, None, stride):
+        estimates = codec.decode(Estimates, payloads[ESTIMATES.name])
+        if estimates.rows < 2:
             continue
         step = math.ceil((estimates.rows - 1) / most_rows)
         thinned |= step > 1
         parts.append(estimates.select(slice(1 + (estimates.rows - 2) % step, None, step)))
-        if truth is not None:
-            errors.append(state_errors(parts[-1], truth))
+        if TRUE_ORBIT.name in payloads:
+            errors.append(state_errors(parts[-1], codec.decode(TRUE_ORBIT.model, payloads[TRUE_ORBIT.name])))
     return _Sample(Estimates.join(parts), np.concatenate(errors) if errors else None, thinned)
 
 
@@ -92,7 +95,7 @@ def state_errors(estimates: Estimates, truth: Orbit) -> Floats:
 
 
 def nees(error: Floats, covariance: Floats) -> Floats:
-    """Return each normalised estimation error squared. If the covariance is honest, its mean is the dimension."""
+    """Return each normalised estimation error squared. An honest covariance makes its mean the dimension."""
     return np.asarray(np.einsum("ni,ni->n", error, np.linalg.solve(covariance, error[:, :, None])[:, :, 0]))
 
 
@@ -169,9 +172,11 @@ def _scale_plot(recording: Recording, estimates: Estimates) -> Plot | None:
     scales = [scale for scale in scales if scale[2] > 0]
     if not scales:
         return None
+    if not (recording.has_role("accelerometer") or _visibility(recording)):
+        scales = scales[:1]  # The other barely shows beside it.
     caption = (
-        "Each force over the filter's nominal model of it, in a band of three sigma. The drag scale also takes "
-        "up the error of the space weather as known at the time, which the true line leaves out."
+        "Each force over the filter's nominal model of it, in a band of three sigma. The drag scale also "
+        "takes up the error of the space weather as known at the time, which the true line leaves out."
     )
     plot = Plot(
         "Force coefficients",
@@ -206,14 +211,21 @@ def _true_coefficient(recording: Recording, force: str) -> tuple[Ints, Floats] |
     return world.time_ns, coefficient_m2_kg * (world.density_scale if force == "drag" else 1.0)
 
 
-def _visibility_plot(recording: Recording, estimates: Estimates) -> Plot | None:
-    if not recording.table("gps").get("visibility"):
-        return None
-    seen = recording.read(TRUE_VISIBILITY, _MOST_ROWS)
-    plot = Plot(
-        "GPS satellites in view", "A fix needs four. The grey line is the distance from the Earth's centre."
+def _visibility(recording: Recording) -> dict[str, Any] | None:
+    return recording.table("gps").get("visibility") if recording.has(TRUE_VISIBILITY) else None
+
+
+def _visibility_plot(recording: Recording, estimates: Estimates) -> Plot:
+    caption = (
+        "A fix needs four. Dark blue is where there were fixes, and the grey line is the orbit's radius."
     )
-    plot.axes.fill_between(plot.dates(seen.time_ns), seen.satellites, step="mid", color=BLUE, linewidth=0)
+    if ceiling_m := (_visibility(recording) or {}).get("ceiling_m"):
+        caption += f" The receiver gives none above a height of {ceiling_m / 1e3:,.0f} km."
+    plot = Plot("GPS satellites in view", caption)
+    seen = recording.read(TRUE_VISIBILITY, _MOST_ROWS)
+    x = plot.dates(seen.time_ns)
+    plot.axes.fill_between(x, seen.satellites, step="mid", color=BLUE, alpha=0.3, linewidth=0)
+    plot.axes.fill_between(x, seen.satellites * seen.fixed, step="mid", color=BLUE, linewidth=0)
     plot.axes.axhline(4, color=RED, linestyle="--", linewidth=0.8)
     plot.axes.set(ylabel="Satellites", ylim=(0, None))
     plot.axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -24,7 +24,7 @@ LEAST_SCALE = 0.02
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the sensors' errors lie, after the states that move the orbit. One that is off is an empty slice."""
+    """Where the sensors' errors lie, after the states that move the orbit. An empty slice is off."""
 
     fix_error: slice
     bias: slice

@@ -70,7 +70,7 @@ class Tracker:
         return [done.leg.start.time_ns for done in self._done if done.leg.fresh]
 
     def smoothed(self) -> Solution:
-        """Run each arc again, last first, and smooth it. So memory does not grow with the square of the state."""
+        """Run each arc again, last first, and smooth it, so that only one arc's matrices are ever held."""
         parts = []
         later: tuple[Floats, Floats] | None = None
         for done in reversed(self._done):

@@ -30,7 +30,7 @@ def fill_steps(
     transition: Floats,
     noise: Floats,
 ) -> None:
-    """Fill the orbit's six rows for the step that ends at each node but the first, by one Runge-Kutta step."""
+    """Fill the orbit's six rows of the step that ends at each node, by one Runge-Kutta step."""
     partials = np.empty((3, 3, DYNAMIC_STATES))
     for node in range(1, len(time_ns)):
         step_ns = time_ns[node] - time_ns[node - 1]
@@ -130,7 +130,7 @@ def fill_surface_forces(
     density_kg_m3: Floats,
     partials: Floats,
 ) -> None:
-    """Fill d(acceleration) / d(state) at each instant: the columns of the scales are drag and solar pressure."""
+    """Fill d(acceleration) / d(state) at each instant. The scales' columns are the two forces."""
     for node in range(len(time_ns)):
         position, velocity = row(position_m, node), row(velocity_m_s, node)
         _partials(

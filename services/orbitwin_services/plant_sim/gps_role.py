@@ -72,8 +72,8 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
         position_m, velocity_m_s = truth.position_m, truth.velocities_m_s
         if self._sky is not None:
             satellites = self._sky.count(truth)
-            outputs[TRUE_VISIBILITY] = Visibility(time_ns=time_ns, satellites=satellites)
             tracking &= self._sky.gives_fix(truth, satellites)
+            outputs[TRUE_VISIBILITY] = Visibility(time_ns=time_ns, satellites=satellites, fixed=tracking)
 
         axes = rtn_axes(position_m, velocity_m_s)
         position_m = position_m + np.einsum("nij,ni->nj", axes, self._position_errors_rtn_m(time_ns, random))
@@ -131,7 +131,7 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
             row += kept * last
             last = row
         self.state.wander = (float(last[0]), float(last[1]), float(last[2]))
-        return series
+        return np.asarray(series)
 
     def _tags(self, time_ns: Ints) -> Ints:
         tag_ns = time_ns.copy()

@@ -142,8 +142,8 @@ def _healthy(almanac: list[Entry], name: str, clock: Clock) -> list[Entry]:
     epoch_ns = healthy[0].epoch_ns(clock.start_ns)
     if abs(epoch_ns - clock.start_ns) > _STALE_DAYS * DAY_NS:
         warnings.warn(
-            f"{name}: this almanac is of {format_time(epoch_ns)[:10]}, far from the run. The constellation is "
-            "realistic, but its satellites are not where the real ones were",
+            f"{name}: this almanac is of {format_time(epoch_ns)[:10]}, far from the run. The constellation "
+            "is realistic, but its satellites are not where the real ones were",
             DataWarning,
             stacklevel=1,
         )
@@ -167,7 +167,7 @@ def _gps_orbits(file: InputFile, clock: Clock) -> list[Ephemeris]:
     start_ns, end_ns = min(orbit.start_ns for orbit in orbits), max(orbit.end_ns for orbit in orbits)
     if start_ns > clock.start_ns or end_ns < clock.end_ns:
         raise InputError(
-            f"{file.name}: covers {format_time(start_ns)[:19]} to {format_time(end_ns)[:19]} UTC, which is not "
-            "the whole run. Change run.start and run.days, or give an almanac"
+            f"{file.name}: covers {format_time(start_ns)[:19]} to {format_time(end_ns)[:19]} UTC, which is "
+            "not the whole run. Change run.start and run.days, or give an almanac"
         )
     return orbits

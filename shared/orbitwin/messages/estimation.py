@@ -25,7 +25,7 @@ class Estimates(Orbit):
 
 
 class Residuals(Message):
-    """Measurements minus the filter's prediction of them. A row holds a fix or a range, and NaN for the other."""
+    """Measurements minus the filter's prediction of them. A row is a fix or a range; the other is NaN."""
 
     time_ns: IntColumn = array("Time tag")
     residual_rtn_m: VectorColumn = array("Of a fix: radial, along-track, normal")

@@ -4,7 +4,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, QuaternionColumn, VectorColumn, array
+from orbitwin.messages.base import (
+    BoolColumn,
+    FloatColumn,
+    IntColumn,
+    Message,
+    QuaternionColumn,
+    VectorColumn,
+    array,
+)
 
 MAX_STATIONS = 6
 
@@ -26,6 +34,7 @@ class Visibility(Message):
 
     time_ns: IntColumn = array("Instant of each count")
     satellites: IntColumn = array("Satellites in view")
+    fixed: BoolColumn = array("Whether the receiver gave a fix")
 
 
 class Accelerations(Message):

@@ -1,0 +1,38 @@
+"""Speed of orbit determination, in CPU time after start-up."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from ekf_od_support import noisy_fixes, true_orbit
+from orbitwin.formats.orbit_files import write_orbit
+from orbitwin_services.ekf_od.cli import od
+
+
+def _best_s(job) -> float:
+    times_s = []
+    for _ in range(4):
+        started_s = time.process_time()
+        job()
+        times_s.append(time.process_time() - started_s)
+    return min(times_s)
+
+
+def measure() -> list[tuple[str, str, str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        fixes, output = Path(folder, "fixes.csv"), Path(folder, "orbit.csv")
+        write_orbit(fixes, noisy_fixes(true_orbit(hours=24), 1.0, 1.5))
+        filtered_s = _best_s(lambda: od([fixes], output))
+        smoothed_s = _best_s(lambda: od([fixes], output, smooth=True))
+    return [
+        ("od: a day of 30 s fixes at 70x70, file to file", f"{filtered_s:.2f} s", "0.5 s"),
+        ("od --smooth: the same", f"{smoothed_s:.2f} s", ""),
+    ]
+
+
+if __name__ == "__main__":
+    for row in measure():
+        print(*row, sep="  |  ")

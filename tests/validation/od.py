@@ -1,0 +1,83 @@
+"""The cases of the ASTRO-G paper beside ours: RMS position error at first apogee, over 30 seeds.
+
+Run `python tests/validation/od.py`. It takes about a minute.
+"""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from ekf_od_support import TRUE_SRP_M2_KG, apogee_figures, astro_g_to_apogee
+
+GPS_ALONE = "accelerometer=false"
+BIAS = "accelerometer.bias_m_s2=[2e-8, 2e-8, 2e-8]"
+DRIFT = "accelerometer.bias_rate_m_s3=[2e-12, 2e-12, 2e-12]"
+ESTIMATE_BIAS = "ekf_od.accelerometer.bias_sigma_m_s2=2e-8"
+ESTIMATE_DRIFT = "ekf_od.accelerometer.drift_sigma_m_s3=2e-12"
+PAPER_BEAM = "gps.visibility.transmit_half_angle_deg=13.88"
+
+
+def gps_noise(factor):
+    position_m = [0.04 * factor, 0.02 * factor, 0.02 * factor]
+    velocity_m_s = [sigma_m / 100 for sigma_m in position_m]
+    return [
+        f"{table}.{setting}"
+        for table in ("gps", "ekf_od")
+        for setting in (f"position_sigma_rtn_m={position_m}", f"velocity_sigma_rtn_m_s={velocity_m_s}")
+    ]
+
+
+def initial_coefficient(factor):
+    return [f"ekf_od.srp_m2_kg={factor * TRUE_SRP_M2_KG}"]
+
+
+def ours(*overrides):
+    error_m, mean_nees = apogee_figures(astro_g_to_apogee(*overrides))
+    return f"{error_m:.2g} ({mean_nees:.1f})" if error_m < 0.1 else f"{error_m:.2f} ({mean_nees:.1f})"
+
+
+def _table(header, rows):
+    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+
+
+def tables() -> str:
+    cases = [
+        ("Fixes of 2/2/4 cm, coefficient 2 times true", [], "8.19", "0.53"),
+        ("Fixes of 20/20/40 cm", gps_noise(10), "9.29", "not given"),
+        ("Fixes of 2/2/4 m", gps_noise(100), "16.32", "5.4"),
+        ("Coefficient 5 times true", initial_coefficient(5), "31.36", "not given"),
+        ("Coefficient 10 times true", initial_coefficient(10), "75.6", "over 30"),
+    ]
+    biases = [
+        ("2e-8 m/s2 on each axis, ignored", [BIAS], "3.63"),
+        ("The same, estimated", [BIAS, ESTIMATE_BIAS], ""),
+        ("With a drift of 2e-12 m/s3, ignored", [BIAS, DRIFT], ""),
+        ("The same, both estimated", [BIAS, DRIFT, ESTIMATE_BIAS, ESTIMATE_DRIFT], ""),
+    ]
+    coverages = [
+        ("Beam of 21.3 deg, fixes up to 3,000 km", ["gps.visibility.ceiling_m=3000e3"]),
+        ("Beam of 21.3 deg, no ceiling", ["gps.visibility.ceiling_m=1e9"]),
+        ("The same, with fixes of 2/2/4 m", ["gps.visibility.ceiling_m=1e9", *gps_noise(100)]),
+        ("The paper's beam of 13.88 deg", [PAPER_BEAM]),
+    ]
+    parts = [
+        "Simulated. RMS position error at first apogee over 30 seeds, in metres (mean NEES in brackets).",
+        _table(
+            ["Case", "GPS alone", "Paper", "With accelerometer", "Paper"],
+            [[name, ours(*case, GPS_ALONE), alone, ours(*case), both] for name, case, alone, both in cases],
+        ),
+        _table(
+            ["Accelerometer bias", "Ours", "Paper"],
+            [[name, ours(*case), paper] for name, case, paper in biases],
+        ),
+        _table(
+            ["Other GPS coverage", "GPS alone", "With accelerometer"],
+            [[name, ours(*case, GPS_ALONE), ours(*case)] for name, case in coverages],
+        ),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    print(tables())
