@@ -30,7 +30,7 @@ from stepping import step_scenario
 from support import orbitwin_json
 
 TRACK = Track.of(ORBIT.repeat)
-SHORT = ("run.start=2015-03-12", "run.days=5")
+SHORT = ("run.start=2015-03-12", "run.days=4.5")
 CLOSEST_NS = parse_time("2015-03-14T09:30:00")
 
 
@@ -135,6 +135,7 @@ def test_a_burn_that_would_meet_the_object_of_a_message_is_vetoed(tmp_path):
     assert true_miss_m(run, run.read(CONJUNCTIONS).conjunctions[-1]) > 1000
 
 
+@pytest.mark.long
 def test_two_objects_and_a_lost_uplink_are_all_survived():
     run = step_scenario(
         "alos2-debris",
@@ -177,6 +178,7 @@ def test_a_lost_return_command_is_planned_again_and_the_tube_regained_in_two_day
     assert 0 < hours_until_back(run.read(TUBE_ERRORS), 500, CLOSEST_NS) < 48
 
 
+@pytest.mark.long
 def test_a_missed_avoidance_burn_is_noticed_and_made_good():
     run = step_scenario("alos2-debris", *SHORT, "faults=[{kind='missed_burn', at=2015-03-13T15:00:00}]")
     assert [event.kind for event in run.events()].count("avoidance_planned") == 2

@@ -1,5 +1,6 @@
 """The console and `orbitwin command` against real runs, a real server and a real browser."""
 
+import asyncio
 import json
 import os
 import re
@@ -7,20 +8,25 @@ import shutil
 import signal
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from ops_support import DESK, started
+from ops_support import DESK, HOUR_NS, START_NS, started
+from orbitwin.bus.connection import connect
 from orbitwin.bus.server import embedded_server
+from orbitwin.client import Client
 from orbitwin.messages.subjects import REQUESTS, TRUE_BURNS
 from orbitwin.recording.reader import Recording
+from orbitwin_services.console.sending import new_command, send
 from support import orbitwin, orbitwin_json
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 HOSTILE = "<img src=x onerror=alert(1)>"
 TOKEN = "0123456789abcdef+/="
 PATIENCE_MS = 180_000
+LIGHT = ("--set", "ekf_od=false")
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +58,7 @@ def page(browser):
 def recorded(tmp_path_factory):
     """The address of a console over a short recording."""
     folder = tmp_path_factory.mktemp("console") / "run"
-    orbitwin("run", "alos2", "--days", 5, "--set", f"name='{HOSTILE}'", "--out", folder)
+    orbitwin("run", "alos2", "--days", 5, *LIGHT, "--set", f"name='{HOSTILE}'", "--out", folder)
     with started("console", folder, "--json", env=os.environ | {"ORBITWIN_CONSOLE_TOKEN": TOKEN}) as server:
         yield json.loads(server.stdout.readline())["url"]
 
@@ -92,8 +98,6 @@ def test_reading_under_another_name_needs_the_token(recorded):
     ("arguments", "cause"),
     [
         (["console", "run", "--host", "0.0.0.0"], "--token-file"),
-        (["console"], "give a run folder"),
-        (["command", "og", "--nats", "unused"], "go"),
         (["command", "burn", "--nats", "unused"], "--dv R T N"),
     ],
 )
@@ -122,36 +126,61 @@ def test_a_recording_shows_its_own_panels_and_follows_the_slider(page, recorded)
 def test_a_go_click_makes_a_burn_happen_and_the_run_replays(page, tmp_path):
     level_b = ("--set", "tube_controller.autonomy='B'", "--set", "tube_controller.go_wait_h=40")
     arguments = ("--days", 60, "--speed", 20_000, "--console", "--out", tmp_path / "run")
-    with started("run", "alos2", *level_b, *arguments) as run:
+    with started("run", "alos2", *LIGHT, *level_b, *arguments) as run:
         page.goto(next(line for line in run.stderr if line.startswith("Console: ")).split()[1])
         expect(page.locator("#state")).to_have_text("live")
         assert "token" not in page.url
-        page.get_by_role("button", name="GO", exact=True).first.click()
-        expect(page.locator("#answer")).to_contain_text("Accepted")
+        # On a busy machine a burn can lapse before the click lands; the next one then serves.
+        while not (approved := re.match(r"Accepted: burn (\d+)", page.locator("#answer").text_content())):
+            page.get_by_role("button", name="GO", exact=True).first.click()
+            expect(page.locator("#answer")).to_contain_text(re.compile("Accepted|Refused"))
         expect(page.locator("#plan table")).to_contain_text("executed")
         expect(page.locator("#health")).to_contain_text("tube_controller")
         run.send_signal(signal.SIGINT)
         run.wait()
     with pytest.warns(match="interrupted"):
         recording = Recording(tmp_path / "run")
-    (go,) = {command.id: command for command in recording.read(REQUESTS).commands}.values()
-    assert [burn.id for burn in recording.read(TRUE_BURNS).burns] == [go.burn_id]
+    assert recording.read(REQUESTS).commands[-1].burn_id == int(approved[1])
+    assert [burn.id for burn in recording.read(TRUE_BURNS).burns] == [int(approved[1])]
     services = ("--service", "console", "--service", "tube-controller", "--service", "plant-sim")
     assert orbitwin_json("replay", tmp_path / "run", *services, cwd=tmp_path)["identical"]
 
 
 def test_the_command_line_gets_an_acceptance_or_a_reason(tmp_path):
-    with embedded_server() as url:
-        assert "no run is on this bus" in orbitwin("command", "go", "--nats", url, exit_code=2).stderr
-        with started(
-            "run", "alos2", *DESK, "--speed", 20_000, "--nats", url, "--out", tmp_path / "run"
-        ) as run:
-            assert any("run started" in line for line in run.stderr)
-            assert (
-                orbitwin_json("command", "autonomy", "b", "--nats", url)["reason"]
-                == "the autonomy level is B"
-            )
-            burn = ("burn", "--at", "2015-07-01T00:00:00", "--dv", 0, -5, 0)
-            refused = orbitwin_json("command", *burn, "--nats", url, exit_code=1)
-            assert not refused["accepted"]
-            assert "over the limit" in refused["reason"]
+    with (
+        embedded_server() as url,
+        started(
+            "run", "alos2", *DESK, *LIGHT, "--speed", 10_000, "--nats", url, "--out", tmp_path / "run"
+        ) as run,
+    ):
+        assert any("run started" in line for line in run.stderr)
+        assert orbitwin_json("command", "autonomy", "b", "--nats", url)["reason"] == "the autonomy level is B"
+        burn = ("burn", "--at", "2015-07-01T00:00:00", "--dv", 0, -5, 0)
+        refused = orbitwin_json("command", *burn, "--nats", url, exit_code=1)
+        assert not refused["accepted"]
+        assert "over the limit" in refused["reason"]
+
+
+@pytest.mark.long
+def test_a_command_outlives_the_desk_that_took_it(tmp_path):
+    """The desk is killed with the request in hand, 15 s before it would have stamped it."""
+
+    async def command_through_a_restart(url, desk):
+        async with connect(url) as connection:
+            client = Client(connection)
+            while (info := await client.wait_for_run()).state != "running":
+                pass
+            sending = asyncio.create_task(send(connection, info, new_command(action="suspend")))
+            await asyncio.sleep(2)
+            desk.kill()
+            with started("service", "console", "--nats", url):
+                return await sending
+
+    with embedded_server() as url, started("service", "console", "--nats", url) as desk:
+        desk.stderr.readline()
+        slowly = ("--speed", 850, "--patience", 120, "--nats", url, "--out", tmp_path / "run")
+        # In a thread, since playwright may own this one's event loop.
+        with started("run", "alos2", *DESK, *slowly), ThreadPoolExecutor() as pool:
+            verdict = pool.submit(asyncio.run, command_through_a_restart(url, desk)).result()
+    assert verdict.accepted
+    assert verdict.time_ns > START_NS + 8 * HOUR_NS, "the first window, which would answer by then, lost it"

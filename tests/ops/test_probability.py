@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from ops_support import START_NS, cdm_text
 from orbitwin.astro.frames import transform
+from orbitwin.errors import DataWarning, InputError
+from orbitwin_services.slot_manager.cli import conjunction
 from orbitwin_services.slot_manager.probability import Body, Encounter, disc_probability
 from support import orbitwin, orbitwin_json
 
@@ -72,7 +74,8 @@ def test_the_command_reads_any_frame_and_warns_of_a_slow_encounter(tmp_path):
     paths = [tmp_path / f"{number}.cdm" for number in range(3)]
     for path, text in zip(paths, texts, strict=True):
         path.write_text(text)
-    found = orbitwin_json("conjunction", *paths)["conjunctions"]
+    with pytest.warns(DataWarning):
+        found = conjunction(paths).data["conjunctions"]
     assert [item["pc"] for item in found] == pytest.approx([CROSSING_PC] * 3, rel=1e-5)
     assert [item["slow"] for item in found] == [False, False, True]
     done = orbitwin("conjunction", paths[0], paths[2])
@@ -84,6 +87,6 @@ def test_a_radius_is_never_guessed(tmp_path):
     path = tmp_path / "bare.cdm"
     path.write_text(cdm_text(START_NS, PRIMARY, CROSSING, radius_m=None))
     assert "--hard-body-radius" in orbitwin("conjunction", path, exit_code=2).stderr
-    assert "positive" in orbitwin("conjunction", path, "--hard-body-radius", "nan", exit_code=2).stderr
-    (found,) = orbitwin_json("conjunction", path, "--hard-body-radius", 10)["conjunctions"]
-    assert found["pc"] == pytest.approx(CROSSING_PC, rel=1e-5)
+    with pytest.raises(InputError, match="positive"):
+        conjunction([path], math.nan)
+    assert conjunction([path], 10).data["conjunctions"][0]["pc"] == pytest.approx(CROSSING_PC, rel=1e-5)

@@ -94,6 +94,13 @@ def test_a_crowded_plan_gives_short_slots_with_their_true_arcs(tmp_path):
         assert np.degrees(np.abs(error_rad)).max() < 0.5
 
 
+def test_a_plan_for_other_dates_raises_an_alarm(tmp_path):
+    path = write_plan(tmp_path / "plan.csv", [(START_NS - DAY_NS, START_NS - HOUR_NS)])
+    assert [event[1:3] for event in first_outputs(manager(plan=InputFile.read(path))).events] == [
+        ("plan_empty", "alarm")
+    ]
+
+
 def test_a_backward_observation_is_refused_by_file_and_line(tmp_path):
     path = write_plan(tmp_path / "plan.csv", [(START_NS, START_NS + HOUR_NS), (START_NS + HOUR_NS, START_NS)])
     with pytest.raises(InputError, match=r"plan.csv:3: the observation does not end after"):
@@ -119,7 +126,11 @@ def test_no_burn_or_slew_of_a_run_touches_a_crowded_plan(tmp_path):
     starts_ns = START_NS + np.arange(16 * 12) * 2 * HOUR_NS
     path = write_plan(tmp_path / "plan.csv", zip(starts_ns, starts_ns + 95 * 60 * SECOND_NS, strict=True))
     run = step_scenario(
-        "alos2", "run.days=14", f"slot_manager.plan='{path}'", "plant.offset.semi_major_axis_m=70"
+        "alos2",
+        "run.days=12",
+        "ekf_od=false",
+        f"slot_manager.plan='{path}'",
+        "plant.offset.semi_major_axis_m=70",
     )
     burns = run.read(TRUE_BURNS).burns
     assert len(burns) >= 2

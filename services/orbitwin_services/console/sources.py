@@ -13,7 +13,9 @@ from orbitwin.errors import InputError, OrbitwinError
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
 from orbitwin.messages.commands import Command, Verdict
-from orbitwin.messages.subjects import TOPICS, model_of
+from orbitwin.messages.events import Event
+from orbitwin.messages.subjects import model_of
+from orbitwin.recording.layout import NOTICE_CHANNEL
 from orbitwin.recording.reader import Recording
 from orbitwin_services.console import sending
 from orbitwin_services.console.history import History, Outline
@@ -61,11 +63,11 @@ class RecordedSource(Source):
             scoring,
         )
         self.history = History(outline)
-        for name in self.history.wanted:
-            if name in TOPICS:
-                for window, message in recording.messages(TOPICS[name]):
-                    self.history.add(name, window.index, message)
-        self.history.events += recording.events()
+        for index, payloads in enumerate(recording.by_window(self.history.wanted)):
+            for name, payload in payloads.items():
+                self.history.add(name, index, codec.decode(model_of(name) or Message, payload))
+        for _, payload in recording.payloads(NOTICE_CHANNEL):
+            self.history.events.append(codec.checked(Event, codec.unpack(payload)))
 
     @property
     def state(self) -> str:

@@ -59,7 +59,7 @@ class View:
             "name": history.outline.name,
             "description": history.outline.description,
             "utc": _utc(self.at_ns),
-            "progress": f"{unit} {self.at_s / unit_s:.1f} of {self.length_s / unit_s:.4g}",
+            "progress": f"{unit} {self.at_s / unit_s:.1f} of {round(self.length_s / unit_s, 1):g}",
             "epoch_ms": unix_ms - self.at_s * 1000,
             "length_s": self.length_s,
             "recorded_s": history.recorded_s,

@@ -64,6 +64,9 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
         added = self.schedule.observations(from_ns, until_ns)
         if known_ns is not None:
             added = added.take(added.start_ns >= known_ns)
+        elif self.settings.plan and not len(self.schedule.observations(from_ns, self.context.clock.end_ns)):
+            text = f"{self.settings.plan.name} has no observation during the run; check its dates"
+            outputs.event(window.start_ns, "plan_empty", text, "alarm")
         outputs[OBSERVATIONS] = Observations(start_ns=added.start_ns, end_ns=added.end_ns)
         outputs[SLOTS] = self.schedule.slots(window.start_ns, until_ns)
         for time_ns in self.schedule.periods_without_slot(from_ns, min(until_ns, self.context.clock.end_ns)):

@@ -26,6 +26,10 @@ function notify(text) {
   Object.assign(find("#notice"), { hidden: !text, textContent: text ?? "" });
 }
 
+function showState(state) {
+  Object.assign(find("#state"), { textContent: state, className: `badge ${STATE_TONES[state] ?? "warning"}` });
+}
+
 function showTime() {
   const slider = find("#slider");
   slider.max = view.recorded_s;
@@ -44,7 +48,6 @@ function show() {
   document.title = `${view.name} · Orbitwin`;
   find("#name").textContent = view.name;
   find("#description").textContent = view.description;
-  Object.assign(find("#state"), { textContent: view.state, className: `badge ${STATE_TONES[view.state] ?? "warning"}` });
   showTime();
   showPanels(view);
 }
@@ -55,6 +58,7 @@ async function refresh() {
   if (chosen.spanS !== null) query.span_s = chosen.spanS;
   const answer = await fetchView(query);
   notify(answer.notice);
+  showState(answer.state);
   if (!answer.panels) return;
   view = answer;
   show();
@@ -77,7 +81,10 @@ addEventListener("resize", () => view && show());
 // One request at a time: a dragged slider skips positions rather than queueing them.
 for (;;) {
   changed = false;
-  await refresh().catch((error) => notify(error.message));
+  await refresh().catch((error) => {
+    notify(error.message);
+    showState("no data");
+  });
   if (changed) continue;
   await new Promise((resolve) => {
     wake = resolve;

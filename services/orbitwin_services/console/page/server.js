@@ -15,7 +15,7 @@ async function call(path, options = {}) {
   const headers = { "Content-Type": "application/json" };
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem("token")}`;
   const response = await fetch(path, { ...options, headers }).catch(() => {
-    throw new Error("The console's server does not answer. This is the last view that it sent.");
+    throw new Error("The console's server does not answer. If the run is over, open it with: orbitwin console RUN");
   });
   if (!response.ok) throw new Error(await response.text());
   return response.json();
