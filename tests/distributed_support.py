@@ -14,18 +14,11 @@ from orbitwin.bus.connection import connect
 from orbitwin.bus.control import RunInfo
 from orbitwin.bus.issuing import issue
 from orbitwin.bus.server import child_process, server_binary
+from orbitwin.bus.wiring import wire
+from orbitwin.scenario.loading import load_scenario
 from support import COMMAND, ROOT
 
 TOY_SERVICES = {"cart": "plant", "pilot": "onboard", "planner": "ground"}
-ALOS2_SERVICES = [
-    ("plant-sim", "plant"),
-    ("gps-nav", "onboard"),
-    ("tube-controller", "onboard"),
-    ("tube-controller", "ground"),
-    ("slot-manager", "ground"),
-    ("console", "ground"),
-    ("scoring", "scoring"),
-]
 # Long enough for a restart on a busy machine. No test waits it out unless it has failed.
 PATIENT = ("--patience", 120)
 _MORE_TOYS = """
@@ -34,6 +27,11 @@ clerk.clerk = distributed_toys:Clerk
 [orbitwin.reports]
 pilot = distributed_toys:section
 """
+
+
+def services_of(scenario):
+    """Return each service that a scenario needs, once for each side that it works on."""
+    return sorted({(role.service, role.side) for role in wire(load_scenario(scenario)).assignments.values()})
 
 
 def with_more_toys(toys, folder):

@@ -13,7 +13,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from distributed_support import ALOS2_SERVICES, Deployment
+from distributed_support import Deployment, services_of
 from orbitwin.bus import names
 from orbitwin.bus.connection import connect
 from orbitwin.bus.control import RunInfo
@@ -100,7 +100,7 @@ async def measure_on(deployment):
     url = deployment.url("operator")
     small = await messages_a_second(url, 1, 10_000)
     blocks = await messages_a_second(url, 1000, 2000)
-    for service in [deployment.service(*service) for service in ALOS2_SERVICES]:
+    for service in [deployment.service(*service) for service in services_of("alos2")]:
         await service.logged("ready")
 
     def counters():

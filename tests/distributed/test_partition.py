@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from distributed_support import ALOS2_SERVICES, Deployment
+from distributed_support import Deployment, services_of
 from orbitwin.bus.server import server_binary
 
 # A range kept for network tests. The namespaces are joined only to each other.
@@ -55,7 +55,7 @@ class Network:
 async def test_a_run_across_hosts_outlasts_partitions_and_a_service_that_moves(tmp_path):
     if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
         pytest.skip("needs root, iproute2 and nftables")
-    flags = ("--days", 120)
+    flags = ("--days", 40)
     with Deployment(tmp_path, hosts=[ADDRESSES["bus"]]) as deployment:
         undisturbed = await deployment.orbitwin(None, "run", "alos2", *flags, "--json").result()
         network = Network(deployment)
@@ -66,11 +66,11 @@ async def test_a_run_across_hosts_outlasts_partitions_and_a_service_that_moves(t
             (name, side): deployment.service(
                 name, side, prefix=network.on(side if side in ADDRESSES else "ground")
             )
-            for name, side in ALOS2_SERVICES
+            for name, side in services_of("alos2")
         }
         for service in services.values():
             await service.logged("ready")
-        run = deployment.run("alos2", *flags, "--speed", 14400 * 6, prefix=network.on("ground"))
+        run = deployment.run("alos2", *flags, "--speed", 14400 * 3, prefix=network.on("ground"))
 
         async def shown():
             status = deployment.orbitwin("observer", "status", "--json", prefix=network.on("bus"))

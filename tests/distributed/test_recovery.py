@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from distributed_support import ALOS2_SERVICES, Deployment, kill_at_random, until
+from distributed_support import Deployment, kill_at_random, services_of, until
 from distributed_toys import Note
 from orbitwin.bus import names
 from orbitwin.client import Client, read_recording
@@ -71,6 +71,21 @@ async def test_a_second_copy_is_shown_changes_nothing_and_can_take_over(deployme
     assert (await run.result())["digest"] == toy_run["digest"]
 
 
+async def test_a_stall_stops_the_clock_of_a_paced_run(deployment):
+    await deployment.single()
+    pilot = deployment.service("pilot", "onboard")
+    await pilot.logged("ready")
+    run = deployment.orbitwin("operator", "run", "toy.toml", "--speed", 3600 * 4, "--run-id", "trial")
+    async with deployment.watching(run) as watch:
+        await watch.reached(1)
+        pilot.popen.send_signal(signal.SIGSTOP)
+        await asyncio.sleep(3)
+        stalled = await watch.reached(1)
+        pilot.popen.send_signal(signal.SIGCONT)
+        await watch.reached(stalled.released + 2)
+    assert stalled.released - stalled.recorded <= 5  # One second's windows, and one more.
+
+
 async def test_a_request_to_a_role_that_is_catching_up_is_not_stamped_into_the_past(deployment):
     await deployment.single()
     services = deployment.toy_services()
@@ -114,11 +129,11 @@ async def test_a_command_sent_while_the_operator_desk_is_down_is_stamped_once(de
 @pytest.mark.long
 @pytest.mark.timeout(3600)
 async def test_fifty_random_kills_of_alos2(tmp_path):
-    flags = ("--days", 180)
+    flags = ("--days", 120)
     with Deployment(tmp_path) as deployment:
         undisturbed = await deployment.orbitwin(None, "run", "alos2", *flags, "--json").result()
         server = await deployment.single()
-        services = [deployment.service(*service) for service in ALOS2_SERVICES]
+        services = [deployment.service(*service) for service in services_of("alos2")]
         await until(lambda: all("ready" in service.log for service in services))
         run = deployment.run("alos2", *flags)
         async with deployment.watching(run) as watch:

@@ -33,6 +33,8 @@ from orbitwin.scenario.loading import Scenario
 AHEAD_WINDOWS = 32
 """How far past the last recorded window any role may go."""
 RELEASE_STEP = 8
+PACE_SLACK_S = 1.0
+"""At a set speed, a delay up to this, or up to one window, is made up."""
 MAX_NOTICES = 1000
 SWITCH_INTERVAL_S = 0.001
 
@@ -180,8 +182,7 @@ class Launcher:
             await self._moved.wait()
             self._moved.clear()
         self._state = "running"
-        started_s = time.monotonic()
-        first_ns = self._clock.window(self._plan.first_window).start_ns
+        due_s = time.monotonic()
         self._gate.release(self._plan.first_window)
         while self._gate.released < self._clock.windows:
             limit = (self.recorded + AHEAD_WINDOWS) // RELEASE_STEP * RELEASE_STEP
@@ -191,11 +192,25 @@ class Launcher:
                 continue
             if self._pace.speed:
                 limit = self._gate.released + 1
-                due_s = started_s + (self._clock.window(limit - 1).end_ns - first_ns) / 1e9 / self._pace.speed
-                await asyncio.sleep(due_s - time.monotonic())
+                due_s = await self._keep_pace(self._pace.speed, due_s)
             self._gate.release(min(limit, self._clock.windows))
             await connection.tell(names.beacon(self._run), self._info())
         await asyncio.Future()
+
+    async def _keep_pace(self, speed: float, last_due_s: float) -> float:
+        """Wait until the next window is due, and return when that was.
+
+        A stall stops the clock. Catching up in a burst would leave an operator no time to answer.
+        """
+        window = self._clock.window(self._gate.released)
+        due_s = last_due_s + (window.end_ns - window.start_ns) / 1e9 / speed
+        await asyncio.sleep(due_s - time.monotonic())
+        window_s = self._clock.window_ns / 1e9 / speed
+        slack_s = max(PACE_SLACK_S, window_s)
+        while (self._gate.released - self.recorded) * window_s > slack_s:
+            await self._moved.wait()
+            self._moved.clear()
+        return time.monotonic() if time.monotonic() - due_s > slack_s else due_s
 
     def _channels(self, section: str, index: int) -> Sequence[str]:
         writes = self._plan.wiring.assignments[section].writes

@@ -59,7 +59,7 @@ def _distributions(table: CaseTable, figures: Sequence[str]) -> Section | None:
         rows = [(table.label(point), *map(_number, values)) for point, values in enumerate(means)]
         by_point = Table("Mean at each grid point", ("", *(name.partition(".")[2] for name in figures)), rows)
         (headline if len(rows) <= MAX_TERMINAL_ROWS else parts).append(by_point)
-    parts += [_histogram(table, name) for name in figures if np.isfinite(table.figure(name)).any()]
+    parts += [_histogram(table, name) for name in figures if table.varies(name)]
     return Section("Distributions", headline=headline, parts=parts)
 
 

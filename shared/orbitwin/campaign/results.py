@@ -3,8 +3,6 @@
 import json
 import warnings
 
-import numpy as np
-
 from orbitwin.campaign import report
 from orbitwin.campaign.cases import Campaign, versions
 from orbitwin.campaign.store import Store
@@ -69,6 +67,6 @@ def _chosen_figures(table: CaseTable) -> list[str]:
             text = f"[report] names '{name}', which no case gave; {nearest(name, names)}"
             warnings.warn(f"{text} Mend it and run again: no case is flown twice", DataWarning, stacklevel=1)
     usual = [f"tube_score.{name}" for name in _TUBE_FIGURES]
-    varying = [name for name in names if len(np.unique(table.figure(name))) > 1]
+    varying = [name for name in names if table.varies(name)]
     chosen = [name for name in settings.figures or usual if name in names]
     return chosen or (varying or names)[:MAX_DEFAULT_FIGURES]

@@ -37,6 +37,10 @@ class CaseTable:
         values = self._cells(name)
         return np.array([math.nan if value is None else value for value in values], dtype=float)
 
+    def varies(self, name: str) -> bool:
+        values = self.figure(name)
+        return len(np.unique(values[np.isfinite(values)])) > 1
+
     def label(self, point: int) -> str:
         values = self.campaign.grid_values(point).items()
         return (
