@@ -75,18 +75,9 @@ def spectrum_plot(score: PointingScore, modes: tuple[StructuralMode, ...]) -> Pl
             panel.axvline(mode.frequency_hz, color=GREY, linestyle=":")
         panel.minorticks_off()
         panel.yaxis.set_major_formatter("{x:.0e}")
-    names: dict[str, list[str]] = {}
-    for mode in modes:
-        names.setdefault(f"{mode.frequency_hz:.2g}", []).append(mode.name)
-    for frequency, group in names.items():
-        plot.axes.annotate(
-            "\n".join(group),
-            (float(frequency), 0.02),
-            xycoords=("data", "axes fraction"),
-            ha="center",
-            va="bottom",
-            fontsize=7,
-        )
+    for label in sorted({f"{mode.frequency_hz:.2g}" for mode in modes}):
+        top = (float(label), 1.0)
+        plot.axes.annotate(f"{label} Hz", top, xycoords=("data", "axes fraction"), ha="center", fontsize=8)
     bottom = plot.panels[-1]
     bottom.set_xlim(0.01, Spectrum.frequency_hz[-1])
     bottom.set_xticks([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5])
