@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from attitude_support import reflown, scored
 from orbitwin.bus.role import Context, Inputs
 from orbitwin.messages.attitude import AttitudeTarget, TrueAttitude
-from orbitwin.messages.subjects import ATTITUDE_ERROR, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
+from orbitwin.messages.subjects import ATTITUDE_ERROR, ATTITUDE_TARGET, MODEL_ORBIT, TRUE_ATTITUDE, TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from orbitwin_services.attitude_reference.report import figures
 from orbitwin_services.plant_sim.attitude.role import PlantAttitude
@@ -100,6 +100,13 @@ def test_roles_rebuilt_before_every_window_give_the_same_bytes(window_s):
     assert "reference_blend" in {event.kind for event in whole.events()}
     assert whole.read(TRUE_ATTITUDE).sunlit_fraction.min() == 0.0
     assert step_scenario("alos-paddle", *changes, rebuild=True).digest == whole.digest
+
+
+def test_the_reference_stays_smooth_through_a_planned_burn():
+    burn = "burns=[{at=2007-05-01T00:40:00, dv_rtn_m_s=[0, 0.05, 0]}]"
+    burning = step_scenario("alos-paddle", "run.days=0.04", burn)
+    assert (np.diff(burning.read(MODEL_ORBIT).time_ns) == 0).any()
+    assert max(scored(burning).reference.stability.largest) < 1e-4
 
 
 def test_yaw_steering_is_flown():

@@ -52,12 +52,13 @@ class AttitudeReference(Role[AttitudeReferenceSettings, AttitudeReferenceState])
         return outputs
 
     def _target(self, orbit: OnboardOrbit, time_ns: Ints, outputs: Outputs) -> AttitudeTarget:
-        """Follow each upload in its turn, starting a blend at each switch."""
+        """Follow each smooth piece of the orbit in turn. A new upload or the edge of a burn starts one."""
         state = self.state
         settings = self.settings
         pieces = []
-        for rows in np.split(np.arange(orbit.rows), np.flatnonzero(np.diff(orbit.upload)) + 1):
-            if rows[0] > 0:
+        for rows in np.split(np.arange(orbit.rows), np.flatnonzero(np.diff(orbit.time_ns) == 0) + 1):
+            blended = any(blend.start_ns == orbit.time_ns[rows[0]] for blend in state.blends)
+            if rows[0] > 0 and not blended:
                 self._start_blend(orbit.select(slice(rows[0] - 1, rows[0] + 1)), outputs)
             ticks_ns = time_ns[(time_ns >= orbit.time_ns[rows[0]]) & (time_ns < orbit.time_ns[rows[-1]])]
             if not len(ticks_ns):
@@ -81,7 +82,7 @@ class AttitudeReference(Role[AttitudeReferenceSettings, AttitudeReferenceState])
         )
 
     def _start_blend(self, switch: OnboardOrbit, outputs: Outputs) -> None:
-        """`switch` has two rows at one instant: the old upload's state, then the new one's."""
+        """`switch` has two rows at one instant: the old piece's state, then the new one's."""
         settings = self.settings
         old, new = orbit_frame(
             switch.time_ns, switch.position_gcrf_m, switch.velocity_gcrf_m_s, settings.yaw_steering
@@ -89,6 +90,8 @@ class AttitudeReference(Role[AttitudeReferenceSettings, AttitudeReferenceState])
         time_ns = int(switch.time_ns[1])
         blend = Blend.between(old, new, time_ns, settings.blend_s, math.radians(settings.blend_rate_deg_s))
         self.state.blends.append(blend)
+        if switch.upload[0] == switch.upload[1]:
+            return
         angle_deg = math.degrees(math.hypot(*blend.offset_rad))
         duration_s = (blend.end_ns - time_ns) / SECOND_NS
         text = (
