@@ -71,7 +71,9 @@ def document() -> str:
     )
     part_message = {
         "summary": f"A message over {PART_BYTES} bytes comes in parts. Join the chunks in order, and unpack.",
-        "payload": _object({**_HEAD, "part": _INTEGER, "parts": _INTEGER, "chunk": {"format": "binary"}}),
+        "payload": _object(
+            {**_HEAD, "part": _INTEGER, "parts": _INTEGER, "crc32": _INTEGER, "chunk": {"format": "binary"}}
+        ),
     }
     content = {
         "asyncapi": "3.0.0",
