@@ -36,7 +36,11 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
 
     whole = np.flatnonzero(np.isfinite(values).all(axis=1))
     rows = whole[np.unique(time_ns[whole], return_index=True)[1]]
-    if len(rows) == 0 or time_ns[rows[-1]] < fixes.start_ns or time_ns[rows[0]] > fixes.end_ns:
+    if len(rows) == 0:
+        raise InputError(
+            f"{table.name}:{table.header_line}: no row has a number in each of {', '.join(columns)}"
+        )
+    if time_ns[rows[-1]] < fixes.start_ns or time_ns[rows[0]] > fixes.end_ns:
         span = f"{format_time(fixes.start_ns)[:19]} to {format_time(fixes.end_ns)[:19]} UTC"
         raise InputError(f"{table.name}: no reading lies in the span of the fixes, {span}")
     if len(rows) < len(table):

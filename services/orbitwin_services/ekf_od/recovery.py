@@ -163,7 +163,7 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) ->
         old_m, new_m = (keplerian_from_state(o.position_m[0], o.velocity_m_s[0])[0] for o in (old, new))
         text = (
             f"From {_minute(incident.start_ns)} to {_minute(incident.end_ns)} the measurements kept moving, "
-            f"as under a long burn or a faulty receiver. The semi-major axis changed by {new_m - old_m:+,.0f} m"
+            f"as under a long burn or a receiver fault. Semi-major axis: {new_m - old_m:+,.0f} m"
         )
         return Finding(incident.end_ns, "sustained_disturbance", "warning", text)
     if apart_m[meeting] > 0.15 * apart_m.max() + doubt_m:

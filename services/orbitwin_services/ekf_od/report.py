@@ -174,15 +174,10 @@ def _scale_plot(recording: Recording, estimates: Estimates) -> Plot | None:
         return None
     if not (recording.has_role("accelerometer") or _visibility(recording)):
         scales = scales[:1]  # The other barely shows beside it.
-    caption = (
-        "Each force over the filter's nominal model of it, in a band of three sigma. The drag scale also "
-        "takes up the error of the space weather as known at the time, which the true line leaves out."
-    )
-    plot = Plot(
-        "Force coefficients",
-        caption if estimates.drag_m2_kg else caption.partition(". ")[0] + ".",
-        len(scales),
-    )
+    caption = "Each force over the filter's nominal model of it, in a band of three sigma."
+    if estimates.drag_m2_kg and recording.has_role("plant"):
+        caption += " The drag scale also takes up errors in the known space weather; the true line does not."
+    plot = Plot("Force coefficients", caption, len(scales))
     x = plot.dates(estimates.time_ns)
     for panel, (label, force, nominal_m2_kg, scale, sigma) in zip(plot.panels, scales, strict=True):
         panel.fill_between(x, scale - 3 * sigma, scale + 3 * sigma, color=BLUE, alpha=0.18, linewidth=0)

@@ -31,7 +31,7 @@ class FilterSettings(Settings):
         default=1,
         ge=0.1,
         le=3,
-        description="Lengthens the integrator's steps: 2 is faster, and good to a metre",
+        description="Lengthens the integrator's steps: 2 is faster",
     )
     drag_m2_kg: float = Field(default=0.02, ge=0, le=100, description="Cd A / m at a drag scale of 1")
     drag_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the drag scale")
