@@ -67,7 +67,7 @@ def test_a_malformed_script_is_refused_before_the_run():
 
 def test_a_script_approves_one_burn_through_a_lost_uplink_and_the_next_lapses():
     overrides = (
-        "run.days=10",
+        "run.days=14",
         "ekf_od=false",
         "console.commands=[{at=2014-08-01, action='autonomy', level='B'}, {at=2014-08-01, action='go'}]",
         "faults=[{kind='lost_uplink', at=2014-08-01, hours=7}]",

@@ -159,6 +159,7 @@ def test_the_command_line_gets_an_acceptance_or_a_reason(tmp_path):
         refused = orbitwin_json("command", *burn, "--nats", url, exit_code=1)
         assert not refused["accepted"]
         assert "over the limit" in refused["reason"]
+        run.kill()  # spares the report that a gentler end would draw
 
 
 @pytest.mark.long
