@@ -56,7 +56,8 @@ def tables() -> str:
         ("The same, both estimated", [BIAS, DRIFT, ESTIMATE_BIAS, ESTIMATE_DRIFT], ""),
     ]
     coverages = [
-        ("Beam of 21.3 deg, fixes up to 3,000 km", ["gps.visibility.ceiling_m=3000e3"]),
+        ("Beam of 21.3 deg, up to 3,000 km, a fix every second", ["gps.step_s=1"]),
+        ("Beam of 21.3 deg, fixes up to 4,000 km", ["gps.visibility.ceiling_m=4000e3"]),
         ("Beam of 21.3 deg, no ceiling", ["gps.visibility.ceiling_m=1e9"]),
         ("The same, with fixes of 2/2/4 m", ["gps.visibility.ceiling_m=1e9", *gps_noise(100)]),
         ("The paper's beam of 13.88 deg", [PAPER_BEAM]),
