@@ -35,4 +35,5 @@ $(BIN)/pip:
 .venv/peers: EXTRAS = [test,peers]
 .venv/runtime .venv/testing .venv/linting .venv/peers: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+	$(BIN)/python -m compileall -q shared services
 	@touch $@

@@ -40,7 +40,7 @@ class Stepper:
         role = role_class(self.section)
         self.inputs = {topic.name: topic for topic in role.reads if topic.name in assignment.lags}
         self._empty = {topic: topic.model() for topic in role.reads}
-        self._outputs = {topic: topic.model() for topic in outputs_of(role, self.section)}
+        self._outputs = outputs_of(role, self.section)
         self._settings = check_table(role.settings_model, assignment.settings, self.section)
         self._wrong: list[WrongParameter] = []
         try:
@@ -109,14 +109,11 @@ class Stepper:
 
     def _receive(self, name: str, index: int, payload: bytes) -> Message:
         topic: Topic[Any] = self.inputs[name]
+        sent = self.clock.window(index - self.assignment.lags[name])
+        faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
+        if LostUplink in faults or payload == codec.encode_empty(name, sent, topic.model):
+            return self._empty[topic]
         message: Message = codec.decode(topic.model, payload)
-        if topic.segment != "uplink":
-            return message
-        faults = {
-            type(fault) for fault in self._faults_in(self.clock.window(index - self.assignment.lags[name]))
-        }
-        if LostUplink in faults:
-            return topic.model()  # type: ignore[no-any-return]
         if CorruptUplink in faults and isinstance(message, Upload) and message.content:
             damaged = bytearray(message.content)
             damaged[len(damaged) // 2] ^= 1
@@ -124,14 +121,18 @@ class Stepper:
         return message
 
     def _encode(self, window: Window, outputs: Outputs) -> dict[str, bytes]:
-        messages = self._outputs | outputs.messages
-        if len(messages) > len(self._outputs):
-            undeclared = sorted(topic.name for topic in messages.keys() - self._outputs.keys())
-            raise TypeError(f"it did not declare {', '.join(undeclared)} in `writes`")
+        messages = dict(outputs.messages)
+        if undeclared := messages.keys() - self._outputs:
+            raise TypeError(f"it did not declare {undeclared.pop().name} in `writes`")
         if outputs.events:
             events = [
                 Event(time_ns=time_ns, role=self.section, kind=kind, level=level, text=text)
                 for time_ns, kind, level, text in outputs.events
             ]
-            messages[list(self._outputs)[-1]] = Events(events=tuple(events))
-        return {topic.name: codec.encode(topic.name, window, message) for topic, message in messages.items()}
+            messages[self._outputs[-1]] = Events(events=tuple(events))
+        return {
+            topic.name: codec.encode(topic.name, window, messages[topic])
+            if topic in messages
+            else codec.encode_empty(topic.name, window, topic.model)
+            for topic in self._outputs
+        }

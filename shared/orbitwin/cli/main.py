@@ -4,7 +4,9 @@ A command is a function with typer annotations that returns a `Result`. `--json`
 exit codes are added here. Its module imports heavy libraries inside the function, to keep `--help` quick.
 """
 
+import atexit
 import functools
+import gc
 import inspect
 import json
 import os
@@ -20,6 +22,7 @@ from orbitwin.cli.output import configure_logs, show
 from orbitwin.cli.result import Result
 from orbitwin.errors import OrbitwinError
 
+GC_ALLOCATIONS = 100_000
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 
 
@@ -71,6 +74,10 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main() -> None:
     # One BLAS thread: the matrices are small, and a thread count must not change a run's bytes.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # Start-up makes a million objects that live to the end. Searching them for cycles, then and at the
+    # exit, takes a fifth of a short command's time.
+    gc.set_threshold(GC_ALLOCATIONS)
+    atexit.register(gc.freeze)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="orbitwin")
     except OrbitwinError as error:

@@ -104,12 +104,13 @@ class Message(Record):
 
     @property
     def rows(self) -> int:
-        return max((len(getattr(self, name)) for name in self.columns()), default=0)
+        return max([len(self.__dict__[name]) for name in self.columns()], default=0)
 
     @model_validator(mode="after")
     def _columns_agree(self) -> Self:
-        lengths = {name: len(getattr(self, name)) for name in self.columns()}
-        if len(set(lengths.values()) - {0}) > 1:
+        fields = self.__dict__
+        if len({len(fields[name]) for name in self.columns()} - {0}) > 1:
+            lengths = {name: len(fields[name]) for name in self.columns()}
             raise ValueError(f"columns differ in length: {lengths}")
         return self
 

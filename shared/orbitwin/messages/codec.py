@@ -1,5 +1,7 @@
 """Plain msgpack: maps, lists, numbers, text and bytes, with an array as {dtype, shape, data}."""
 
+import functools
+import threading
 from typing import Any, TypeVar
 
 import msgpack
@@ -12,18 +14,25 @@ from orbitwin.errors import InputError
 WIRE_VERSION = 1
 
 Model = TypeVar("Model", bound=BaseModel)
+_this_thread = threading.local()
 
 
 class MessageError(InputError):
     """Bytes that are not a message which this version can read."""
 
 
+@functools.cache
+def _little_endian(dtype: np.dtype[Any]) -> tuple[np.dtype[Any], str]:
+    little = dtype.newbyteorder("<")
+    return little, little.str
+
+
 def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        dtype, name = _little_endian(value.dtype)
+        return {"dtype": name, "shape": value.shape, "data": value.astype(dtype, copy=False).tobytes()}
     if isinstance(value, BaseModel):
         return {name: value.__dict__[name] for name in type(value).__pydantic_fields__}
-    if isinstance(value, np.ndarray):
-        little = value.astype(value.dtype.newbyteorder("<"), copy=False)
-        return {"dtype": little.dtype.str, "shape": little.shape, "data": little.tobytes()}
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} cannot be put in a message")
@@ -33,9 +42,16 @@ def _no_extension(code: int, _: bytes) -> None:
     raise ValueError(f"extension type {code}")
 
 
+def _packer() -> msgpack.Packer:
+    """Making a packer allocates its buffer, so each thread keeps one."""
+    if not hasattr(_this_thread, "packer"):
+        _this_thread.packer = msgpack.Packer(default=_plain)
+    packer: msgpack.Packer = _this_thread.packer
+    return packer
+
+
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_plain)
-    return packed
+    return _packer().pack(value)
 
 
 def unpack(payload: bytes) -> dict[str, Any]:
@@ -59,8 +75,23 @@ def checked(model: type[Model], fields: object) -> Model:
 
 def encode(topic_name: str, window: Window, data: object) -> bytes:
     """Put `data` in its envelope. Nothing in it depends on the run's name or on wall time."""
+    return _envelope_head(topic_name, window) + pack(data)
+
+
+def encode_empty(topic_name: str, window: Window, model: type[BaseModel]) -> bytes:
+    """Like `encode(..., model())`, but quick: most topics are empty in most windows."""
+    return _envelope_head(topic_name, window) + _packed_empty(model)
+
+
+def _envelope_head(topic_name: str, window: Window) -> bytes:
+    """Return the envelope up to its last value, `data`, by packing a one-byte nil there and dropping it."""
     head = {"v": WIRE_VERSION, "topic": topic_name, "window": window.index}
-    return pack({**head, "start_ns": window.start_ns, "end_ns": window.end_ns, "data": data})
+    return _packer().pack({**head, "start_ns": window.start_ns, "end_ns": window.end_ns, "data": None})[:-1]
+
+
+@functools.cache
+def _packed_empty(model: type[BaseModel]) -> bytes:
+    return pack(model())
 
 
 def open_envelope(payload: bytes) -> dict[str, Any]:

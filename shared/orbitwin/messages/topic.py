@@ -1,6 +1,7 @@
 """What a topic is, and which side of the mission may publish and read each segment."""
 
 import fnmatch
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +45,10 @@ class Topic(Generic[M]):
         if not re.fullmatch(r"[a-z][a-z0-9_]*", self.topic):
             raise ValueError(f"topic '{self.topic}' must be lower-case letters, digits and underscores")
 
-    @property
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @functools.cached_property
     def name(self) -> str:
         return f"{self.segment}.{self.topic}"
 

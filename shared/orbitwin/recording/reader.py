@@ -118,9 +118,12 @@ class Recording:
 
     def read(self, topic: Topic[M], max_rows: int | None = None) -> M:
         """Return a topic's messages joined, keeping every 2nd, 4th, ... row if there are over `max_rows`."""
-        empty = codec.pack(topic.model())
-        payloads = (data for _, data in self.payloads(topic.name) if not data.endswith(b"data" + empty))
-        return joined(topic.model, (codec.decode(topic.model, payload) for payload in payloads), max_rows)
+        filled = (
+            codec.decode(topic.model, payload)
+            for index, payload in self.payloads(topic.name)
+            if payload != codec.encode_empty(topic.name, self.clock.window(index), topic.model)
+        )
+        return joined(topic.model, filled, max_rows)
 
     def events(self) -> list[Event]:
         """Return every role's events and the runtime's notices, in order of time."""
