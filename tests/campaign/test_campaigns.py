@@ -113,6 +113,7 @@ async def test_a_killed_campaign_resumes_and_two_workers_give_the_table_of_one(o
     assert rows_of(out) == rows_of(alone["folder"])
 
 
+@pytest.mark.long
 async def test_a_local_worker_that_is_killed_is_replaced(options, alone, deployment):
     flags = ("--workers", 1, "--patience", 3, "--out", "out")
     campaign = deployment.orbitwin(None, "campaign", options["cwd"] / "c.toml", *flags, TOY_DELAY_S="0.02")

@@ -150,6 +150,7 @@ async def test_only_streams_whose_lease_has_run_out_are_removed(nats_url, monkey
     assert left == {"TWIN_of_another_tool", "TWIN_quiet", "TWIN_new"}
 
 
+@pytest.mark.long
 async def test_a_server_that_stays_away_ends_the_run_with_a_readable_recording(deployment):
     server = await deployment.single()
     flags = ("--days", 400, "--speed", 3600 * 25, "--patience", 2, "--out", "cut")

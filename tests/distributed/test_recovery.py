@@ -71,6 +71,7 @@ async def test_a_second_copy_is_shown_changes_nothing_and_can_take_over(deployme
     assert (await run.result())["digest"] == toy_run["digest"]
 
 
+@pytest.mark.long
 async def test_a_stall_stops_the_clock_of_a_paced_run(deployment):
     await deployment.single()
     pilot = deployment.service("pilot", "onboard")

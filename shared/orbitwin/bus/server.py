@@ -19,6 +19,8 @@ from orbitwin.errors import InputError, RunError
 
 START_TIMEOUT_S = 30.0
 STOP_TIMEOUT_S = 3.0
+SOFT_MEMORY_LIMIT = "80MiB"
+"""Makes the server give up sooner its cache of what it has stored. A lower one only costs CPU."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -63,7 +65,11 @@ def embedded_server() -> Iterator[str]:
         (folder / "server.conf").write_text("no_fast_producer_stall: true\n")
         command = [server_binary(), "-c", str(folder / "server.conf")]
         command += ["-js", "-a", "127.0.0.1", "-p", "-1", "--ports_file_dir", name, "-sd", name]
-        with (folder / "log").open("wb") as log, child_process(command, stdout=log, stderr=log) as process:
+        environment = {"GOMEMLIMIT": SOFT_MEMORY_LIMIT, **os.environ}
+        with (
+            (folder / "log").open("wb") as log,
+            child_process(command, stdout=log, stderr=log, env=environment) as process,
+        ):
             yield _wait_for_url(process, folder)
 
 
