@@ -35,6 +35,7 @@ AHEAD_WINDOWS = 32
 RELEASE_STEP = 8
 PACE_SLACK_S = 1.0
 """At a set speed, a delay up to this, or up to one window, is made up."""
+HOLD_LOOP_S = 0.1
 MAX_NOTICES = 1000
 SWITCH_INTERVAL_S = 0.001
 
@@ -116,7 +117,9 @@ class Launcher:
                 hear = functools.partial(self._hear, section)
                 await enter(connection.hearing(names.heartbeat(*place), Heartbeat, hear, self._set_aside))
             shared = (
-                stack.enter_context(contextlib.closing(Worker("roles"))) if self._pace.one_thread else None
+                stack.enter_context(contextlib.closing(Worker("roles", HOLD_LOOP_S)))
+                if self._pace.one_thread
+                else None
             )
             recorder = stack.enter_context(contextlib.closing(Worker("recorder")))
             writer = open_writer()

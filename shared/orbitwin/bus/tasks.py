@@ -60,7 +60,10 @@ def _cancel_once(task: asyncio.Task[Any]) -> None:
 class Worker:
     """One daemon thread that runs calls in order, off the event loop."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, hold_loop_s: float = 0) -> None:
+        """The loop stands still for up to `hold_loop_s` of each call, so that the two share one core."""
+        self._hold_loop_s = hold_loop_s
+        self._overrunning = 0
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         threading.Thread(target=self._serve, name=name, daemon=True).start()
 
@@ -71,8 +74,11 @@ class Worker:
     async def call(self, function: Callable[..., T], *arguments: Any) -> T:
         loop = asyncio.get_running_loop()
         future: asyncio.Future[T] = loop.create_future()
+        done = threading.Lock()
+        done.acquire()
 
         def settle(setter: Callable[[Any], None], value: Any) -> None:
+            self._overrunning -= not done_in_time
             if not future.cancelled():
                 setter(value)
 
@@ -84,8 +90,12 @@ class Worker:
                 outcome = future.set_exception, error
             with contextlib.suppress(RuntimeError):  # The loop has closed.
                 loop.call_soon_threadsafe(settle, *outcome)
+            done.release()
 
         self._jobs.put(job)
+        # Behind a call that has overrun, waiting would only starve the loop.
+        done_in_time = not self._overrunning and done.acquire(timeout=self._hold_loop_s)
+        self._overrunning += not done_in_time
         return await future
 
     def close(self) -> None:
