@@ -1,8 +1,9 @@
 """The diagram and the table of topics in docs/architecture.md, from the subject table and the roles."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
+
+from blocks import with_block
 
 from orbitwin.bus.catalog import role_class, services
 from orbitwin.messages.subjects import TOPICS
@@ -13,8 +14,7 @@ ROLES = {section: role_class(section) for section in sorted(services())}
 
 def filled(page: str) -> str:
     for name, lines in (("diagram", _diagram()), ("topics", _topics())):
-        pattern = re.compile(f"(<!-- generated: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-        page = pattern.sub("\\1" + "\n".join(lines) + "\n\\2", page)
+        page = with_block(page, name, "\n".join(lines))
     return page
 
 

@@ -188,3 +188,10 @@ def test_tap_prints_decoded_messages(toys, nats_url):
         (2, "02:00"),
     ]
     assert len(lines[0]["data"]["value"]) == 4
+
+
+def test_a_date_past_the_data_tables_is_flagged_in_the_summary_and_the_report(tmp_path):
+    changes = ("--set", "run.start=2045-01-01", "--set", "ekf_od=false")
+    run = orbitwin_json("run", "astro-g", "--days", 0.05, *changes, "--out", tmp_path)
+    assert sorted(text.split()[1] for text in run["warnings"]) == ["Earth-orientation", "space-weather"]
+    assert "Warning: the Earth-orientation table" in (tmp_path / "report.html").read_text()

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -19,7 +20,7 @@ from orbitwin.bus.server import server_at
 from orbitwin.bus.tasks import run_until_signal
 from orbitwin.cli.result import Result
 from orbitwin.clock import Clock
-from orbitwin.errors import OrbitwinError, RunError
+from orbitwin.errors import DataWarning, OrbitwinError, RunError
 from orbitwin.recording.layout import FILE_NAME
 from orbitwin.running import Hosting, Past, Run, check_free, fly
 
@@ -42,8 +43,9 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
     from orbitwin.report.summary import summarise
 
     started_s = time.monotonic()
+    cautions: list[str] = []
     try:
-        with server_at(nats_url) as url:
+        with server_at(nats_url) as url, _noting_warnings(cautions):
             log.info("run started", run=run.run_id, nats=redacted(url))
             run_until_signal(_fly_in_view(run, url, console))
     except (RunError, KeyboardInterrupt) as error:
@@ -51,11 +53,28 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
         if (run.folder / FILE_NAME).exists():
             # The disk may be what failed, and then the first error is the one to show.
             with contextlib.suppress(OrbitwinError), warnings.catch_warnings(action="ignore"):
-                summarise(run.folder)
+                summarise(run.folder, cautions=cautions)
             log.warning("the run is recorded up to its last whole window", folder=str(run.folder))
         raise
-    result = summarise(run.folder)
+    result = summarise(run.folder, cautions=cautions)
     return dataclasses.replace(result, data={**result.data, "wall_s": time.monotonic() - started_s})
+
+
+@contextlib.contextmanager
+def _noting_warnings(cautions: list[str]) -> Iterator[None]:
+    """A warning about the data, such as a date past a table, must outlive the terminal."""
+    show = warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, DataWarning) and str(message) not in cautions:
+            cautions.append(str(message))
+        show(message, category, *place, **more)
+
+    warnings.showwarning = note
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
 
 
 async def _fly_in_view(run: Run, url: str, console: bool) -> None:

@@ -1,7 +1,7 @@
 """Turns a recording into summary.json and report.html."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import structlog
@@ -23,7 +23,7 @@ REPORT_NAME = "report.html"
 log = structlog.get_logger()
 
 
-def summarise(folder: Path, with_report: bool = True) -> Result:
+def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = ()) -> Result:
     """Write a run folder's summary and report from its recording, and return what to print."""
     recording = Recording(folder)
     points = plugins.find("orbitwin.reports")
@@ -43,6 +43,7 @@ def summarise(folder: Path, with_report: bool = True) -> Result:
         "error": recording.progress.error,
         "windows": recording.windows,
         "digest": recording.progress.digest,
+        "warnings": cautions,
         "report_errors": failures,
         **{name: section.figures for name, section in sections.items()},
     }
@@ -51,7 +52,7 @@ def summarise(folder: Path, with_report: bool = True) -> Result:
     shown: list[str | Table] = [table for section in sections.values() for table in section.headline]
     shown += [f"Digest  {recording.progress.digest}", f"Folder  {folder}"]
     if with_report:
-        lead = [*_lead(recording), *failures]
+        lead = [*_lead(recording), *(f"Warning: {text}" for text in cautions), *failures]
         write_page(
             folder / REPORT_NAME, recording.mission.name, lead, [*sections.values(), _provenance(recording)]
         )
