@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, parse_time
 from orbitwin.bus.role import Context, Inputs
 from orbitwin.clock import Clock
 from orbitwin.errors import InputError
@@ -12,7 +12,7 @@ from orbitwin.messages.subjects import GEO_ORBIT, MODEL_FIT, MODEL_ORBIT, MODEL_
 from orbitwin.messages.uploads import Upload
 from orbitwin.scenario.loading import load_scenario
 from orbitwin.uploads.schedule import Schedule
-from orbitwin.uploads.source import HOUR_NS, marked_source
+from orbitwin.uploads.source import marked_source
 from orbitwin_services.geo_interpolator.tables import table_upload
 from orbitwin_services.orbit_model.fitting import fit_upload
 from orbitwin_services.orbit_model.ground import OrbitModelGround

@@ -3,6 +3,7 @@
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
+from orbitwin.astro.time import SECOND_NS
 from orbitwin.messages.attitude import TICK_S
 
 STABILITY_S = 5.0
@@ -65,7 +66,7 @@ class Envelope:
 
     def __init__(self, start_ns: int, end_ns: int, spans: int, columns: int = 3) -> None:
         self._start_ns = start_ns
-        self._span_ns = max(-((start_ns - end_ns) // spans), round(TICK_S * 1e9))
+        self._span_ns = max(-((start_ns - end_ns) // spans), round(TICK_S * SECOND_NS))
         self.time_ns: Ints = np.arange(start_ns, end_ns, self._span_ns) + self._span_ns // 2
         self.low = np.full((len(self.time_ns), columns), np.nan)
         self.high = self.low.copy()

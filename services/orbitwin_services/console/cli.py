@@ -95,7 +95,7 @@ def command(
     """Command a running scenario, and wait for the acceptance, or for the refusal (exit 1)."""
     from typing import get_args
 
-    from orbitwin.astro.time import format_time
+    from orbitwin.astro.time import format_second, format_time
     from orbitwin.messages.commands import Action
     from orbitwin_services.console.sending import new_command
 
@@ -112,7 +112,7 @@ def command(
         "time_utc": format_time(verdict.time_ns),
     }
     outcome = "Accepted" if verdict.accepted else "Refused"
-    line = f"{outcome} at {format_time(verdict.time_ns)[:19]}: {verdict.reason}"
+    line = f"{outcome} at {format_second(verdict.time_ns)}: {verdict.reason}"
     return Result(
         {"run": run_id, "id": order.id, "action": action, **answer}, [line], 0 if verdict.accepted else 1
     )

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from orbitwin.astro.time import SECOND_NS, format_time
+from orbitwin.astro.time import SECOND_NS, format_second, format_time
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -152,7 +152,7 @@ class Console(Role[ConsoleSettings, ConsoleState]):
         if window.end_ns >= self.context.clock.end_ns:
             return "the run ends before the spacecraft could read it"
         if command.time_ns is not None and command.time_ns <= window.end_ns:
-            return f"the burn's time has passed: it is now {format_time(window.end_ns)[:19]}"
+            return f"the burn's time has passed: it is now {format_second(window.end_ns)}"
         if len(self.state.unanswered) >= MOST_UNANSWERED:
             return f"{MOST_UNANSWERED} commands already await an answer"
         return None

@@ -5,6 +5,7 @@ import contextlib
 import time
 from pathlib import Path
 
+from orbitwin.astro.time import DAY_S
 from orbitwin.bus import names
 from orbitwin.bus.connection import Connection
 from orbitwin.bus.control import REPEAT_S
@@ -21,7 +22,6 @@ from orbitwin_services.console import sending
 from orbitwin_services.console.history import History, Outline
 
 SILENT_S = 3.0
-_DAY_S = 86400
 
 
 class Source:
@@ -104,7 +104,7 @@ class LiveSource(Source):
         client = Client(self._connection)
         while True:
             try:
-                info = await client.wait_for_run(self._run, timeout_s=_DAY_S)
+                info = await client.wait_for_run(self._run, timeout_s=DAY_S)
             except OrbitwinError:
                 continue
             if info.ended:

@@ -6,7 +6,13 @@ import numpy as np
 
 from orbitwin.astro.bodies import sun_position_gcrf_m
 from orbitwin.astro.frames import geodetic, transform
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, format_times, to_datetime64
+from orbitwin.astro.time import (
+    DAY_S,
+    HOUR_S,
+    format_second,
+    format_times,
+    to_datetime64,
+)
 from orbitwin.messages import subjects
 from orbitwin.messages.burns import PlannedBurn
 from orbitwin_services.console.history import History
@@ -14,11 +20,10 @@ from orbitwin_services.console.series import Series, peak_rows
 
 Json = dict[str, Any]
 
-DAY_S = DAY_NS // SECOND_NS
 BUCKETS = 400
 MOST_TUBE_POINTS = 3000
 MOST_LISTED = 60
-TRACK_S = 3 * 3600
+TRACK_S = 3 * HOUR_S
 PLAN_BEHIND_S, PLAN_AHEAD_S = 1.5 * DAY_S, 2.5 * DAY_S
 
 _STATUS_TONES = {"awaiting-go": "warning", "approved": "good", "cancelled": "alarm", "lapsed": "alarm"}
@@ -53,7 +58,7 @@ class View:
         panels["events"] = self._events(serious_only)
         # Anchored at the present, so that the axis is right on this side of a leap second.
         unix_ms = int(to_datetime64(self.at_ns).astype("datetime64[ms]").astype(np.int64))
-        unit, unit_s = ("day", DAY_S) if self.length_s >= 2 * DAY_S else ("hour", 3600)
+        unit, unit_s = ("day", DAY_S) if self.length_s >= 2 * DAY_S else ("hour", HOUR_S)
         return {
             "run": history.outline.run,
             "name": history.outline.name,
@@ -217,4 +222,4 @@ class View:
 
 
 def _utc(time_ns: int) -> str:
-    return format_time(time_ns)[:19].replace("T", " ")
+    return format_second(time_ns).replace("T", " ")

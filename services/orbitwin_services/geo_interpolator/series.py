@@ -12,9 +12,9 @@ from numpy.polynomial import chebyshev
 
 from orbitwin.arrays import Floats
 from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S, ChebyshevPiece, circle
-from orbitwin.uploads.source import HOUR_NS, Source
+from orbitwin.uploads.source import Source
 
 # Short pieces are cheap to evaluate on board. Long ones need fewer bytes, and serve when bytes are short.
 _SHORT_PIECE_H = 12

@@ -10,11 +10,11 @@ from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.elements import mean_motion_rad_s
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import transform
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.errors import InputError
 from orbitwin.uploads.analytic import FULL_ORDER, SHORT_ORDER, ModelPiece
 from orbitwin.uploads.corrections import MAX_TERMS, TERM, Corrections
-from orbitwin.uploads.source import DEFAULT_MAX_BYTES, HOUR_NS, Source, label
+from orbitwin.uploads.source import DEFAULT_MAX_BYTES, Source, label
 from orbitwin_services.orbit_model.parameters import Samples, fit_parameters
 from orbitwin_services.orbit_model.terms import choose_corrections
 

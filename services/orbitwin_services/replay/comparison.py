@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitwin.arrays import Bools
+from orbitwin.astro.time import SECOND_NS
 from orbitwin.clock import Window
 from orbitwin.messages import codec
 from orbitwin.messages.topic import EVENTS_SUFFIX
@@ -130,7 +131,7 @@ class Comparison:
             return differs, 0.0
         with np.errstate(invalid="ignore"):
             gap = np.abs(first - second)
-            allowed: Any = self._tolerance.time_s * 1e9 if field.endswith("_ns") else 0
+            allowed: Any = self._tolerance.time_s * SECOND_NS if field.endswith("_ns") else 0
             if first.dtype.kind == "f":
                 allowed = self._tolerance.absolute + self._tolerance.relative * np.abs(first)
             agree = (gap <= allowed) | (first == second) | (np.isnan(first) & np.isnan(second))

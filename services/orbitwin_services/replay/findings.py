@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_minute, format_time
 from orbitwin.cli.output import plain
 from orbitwin.cli.result import Result, Table
 from orbitwin.running import make_folder
@@ -106,7 +106,7 @@ def _tables(findings: Findings) -> list[Table]:
             *key,
             str(comparison.counts[key]),
             f"{comparison.largest[key]:.3g}" * bool(comparison.largest[key]),
-            format_time(found.time_ns)[:16],
+            format_minute(found.time_ns),
             *(_text(found, value, brief=True) for value in found.values),
         )
         for key, found in comparison.firsts.items()

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 import structlog
 from nats.aio.msg import Msg
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import SECOND_NS, format_time
 from orbitwin.bus import names, parts
 from orbitwin.bus.connection import Connection, connect
 from orbitwin.bus.control import DEFAULT_PATIENCE_S, REPEAT_S, RunInfo, RunState
@@ -93,7 +93,7 @@ class Playback:
     async def _turn(self) -> bool:
         """Wait until the next window is due, or is stepped. Return False if told to stop."""
         window = self.info.clock.window(self.info.recorded)
-        length_s = (window.end_ns - window.start_ns) / 1e9 / self._speed if self._speed else 0.0
+        length_s = (window.end_ns - window.start_ns) / SECOND_NS / self._speed if self._speed else 0.0
         self._due_s += length_s
         while True:
             paused = self.info.state == "paused"

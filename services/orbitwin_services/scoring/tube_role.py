@@ -7,7 +7,7 @@ import numpy as np
 from orbitwin.arrays import Ints
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.repeat_orbit import reference_design
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.astro.tube import Planes, cycle_checkpoints, nearest_pass, pierce
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
@@ -19,9 +19,7 @@ from orbitwin_services.scoring.tube_settings import TubeScoreSettings
 
 _SEARCH_NS = 600 * SECOND_NS  # How far the delay can change in one window.
 _LOST_M = 1000e3  # Beyond this, the orbit is scored against whichever revolution is now the nearest.
-_SETTLED_NS = (
-    3 * 3600 * SECOND_NS
-)  # A violation is over after this long inside: the offset swings each orbit.
+_SETTLED_NS = 3 * HOUR_NS  # A violation is over after this long inside: the offset swings each orbit.
 
 
 class Tube(NamedTuple):

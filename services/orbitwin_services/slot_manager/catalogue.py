@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitwin.arrays import Floats
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS
 from orbitwin.errors import InputError
 from orbitwin.formats.cdm import read_cdm
 from orbitwin.messages.slots import SpaceObject
 from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
 from orbitwin_services.slot_manager.probability import Body, Encounter
 from orbitwin_services.slot_manager.settings import ConjunctionSettings
-
-HOUR_NS = 3600 * SECOND_NS
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def conjunction(
     ] = None,
 ) -> Result:
     """Give the miss distance and 2-D collision probability of conjunction data messages."""
-    from orbitwin.astro.time import format_time
+    from orbitwin.astro.time import format_second, format_time
     from orbitwin.formats.cdm import read_cdms
     from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
     from orbitwin_services.slot_manager.probability import Encounter, too_curved, too_slow
@@ -65,7 +65,7 @@ def conjunction(
             }
         )
         numbers = [f"{encounter.miss_m:.0f}", f"{encounter.speed_m_s:.1f}", f"{used_radius_m:.3g}"]
-        when = format_time(cdm.tca_ns)[:19]
+        when = format_second(cdm.tca_ns)
         rows.append([when, " / ".join(names), *numbers, f"{encounter.pc:.3e}", ", ".join(doubts)])
     header = ["Closest (UTC)", "Objects", "Miss (m)", "Speed (m/s)", "Radius (m)", "Pc", "Warning"]
     return Result({"conjunctions": found}, [Table("Conjunctions", header, rows)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, format_time
+from orbitwin.astro.time import DAY_NS, format_minute, format_second
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -70,7 +70,7 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
         outputs[OBSERVATIONS] = Observations(start_ns=added.start_ns, end_ns=added.end_ns)
         outputs[SLOTS] = self.schedule.slots(window.start_ns, until_ns)
         for time_ns in self.schedule.periods_without_slot(from_ns, min(until_ns, self.context.clock.end_ns)):
-            text = f"The observation plan leaves no slot in the period from {format_time(time_ns)[:16]}"
+            text = f"The observation plan leaves no slot in the period from {format_minute(time_ns)}"
             outputs.event(window.start_ns, "no_slot", text, "warning")
         self.state.planned_until_ns = until_ns
         self.state.next_uplink_ns = window.start_ns + DAY_NS
@@ -79,7 +79,7 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
         """Give up the observations that a burn from the ground will spoil."""
         lost_ns = self.schedule.observations(*self.schedule.busy_ns(burn)).start_ns
         for start_ns in lost_ns.tolist():
-            text = f"The observation at {format_time(start_ns)[:19]} is given up for a manual burn"
+            text = f"The observation at {format_second(start_ns)} is given up for a manual burn"
             outputs.event(window.start_ns, "observation_cancelled", text, "warning")
         plan = outputs[OBSERVATIONS]
         outputs[OBSERVATIONS] = plan.model_copy(

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time
 from orbitwin.cli.result import Table
 from orbitwin.messages.slots import Conjunction
 from orbitwin.messages.subjects import (
@@ -21,7 +21,7 @@ from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.reader import Recording, joined
 from orbitwin.report.plots import GREY, RED, Plot
 from orbitwin.report.section import Section
-from orbitwin_services.slot_manager.catalogue import HOUR_NS, encounter_with
+from orbitwin_services.slot_manager.catalogue import encounter_with
 from orbitwin_services.slot_manager.linear import shift_gcrf_m, shift_rtn_m
 from orbitwin_services.slot_manager.probability import Body
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second
 from orbitwin.bus.role import Inputs, Outputs
 from orbitwin.clock import Window
 from orbitwin.messages.burns import BurnPlan, PlannedBurn
@@ -19,7 +19,7 @@ from orbitwin.messages.subjects import (
     SAFETY_COMMANDS,
 )
 from orbitwin_services.slot_manager.avoidance import Threat, plan_avoidance, plan_return
-from orbitwin_services.slot_manager.catalogue import HOUR_NS, Notice, encounter_with
+from orbitwin_services.slot_manager.catalogue import Notice, encounter_with
 from orbitwin_services.slot_manager.forecast import Estimate, forecast
 from orbitwin_services.slot_manager.linear import Impulse, TubeState
 from orbitwin_services.slot_manager.probability import too_slow
@@ -89,7 +89,7 @@ class Watch:
         if notice.number in state.admitted or notice.known_ns >= self.window.end_ns:
             return False
         state.admitted.append(notice.number)
-        what = f"{notice.name} at {format_time(notice.time_ns)[:19]}"
+        what = f"{notice.name} at {format_second(notice.time_ns)}"
         if notice.time_ns <= self.window.end_ns:
             self._tell(
                 "conjunction_missed", f"The approach of {what} was over before it was screened", "warning"
@@ -279,4 +279,4 @@ class Watch:
 
 
 def _words(burn: Impulse) -> str:
-    return f"{100 * burn.dv_rtn_m_s[1]:+.2f} cm/s at {format_time(burn.time_ns)[:19]}"
+    return f"{100 * burn.dv_rtn_m_s[1]:+.2f} cm/s at {format_second(burn.time_ns)}"

@@ -21,7 +21,10 @@ TimeScale = Literal["utc", "tai", "gps", "tt"]
 TIME_SCALES: tuple[TimeScale, ...] = get_args(TimeScale)
 
 SECOND_NS = 1_000_000_000
-DAY_NS = 86_400 * SECOND_NS
+HOUR_S = 3600
+DAY_S = 86_400
+HOUR_NS = HOUR_S * SECOND_NS
+DAY_NS = DAY_S * SECOND_NS
 
 _EPOCH = np.datetime64("2000-01-01", "ns")
 _EPOCH_ORDINAL = datetime.date(2000, 1, 1).toordinal()
@@ -169,6 +172,16 @@ def _parse_plain_labels(texts: Sequence[str], scale: TimeScale) -> tuple[Ints, B
 def format_time(time_ns: int, scale: TimeScale = "utc") -> str:
     """Return the ISO 8601 label of an instant, such as 2014-08-01T00:00:00.000."""
     return format_times(np.array([time_ns], dtype=np.int64), scale)[0]
+
+
+def format_second(time_ns: int) -> str:
+    """Return the UTC label cut to the second, for people to read."""
+    return format_time(time_ns)[: len("2014-08-01T00:00:00")]
+
+
+def format_minute(time_ns: int) -> str:
+    """Return the UTC label cut to the minute."""
+    return format_time(time_ns)[: len("2014-08-01T00:00")]
 
 
 def format_times(time_ns: Ints, scale: TimeScale = "utc") -> list[str]:

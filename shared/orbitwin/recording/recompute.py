@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from orbitwin.astro.tables import table_hashes
-from orbitwin.astro.time import DAY_NS, format_time, parse_time
+from orbitwin.astro.time import DAY_NS, format_second, parse_time
 from orbitwin.bus.stepper import Stepper
 from orbitwin.bus.wiring import Assignment, wire
 from orbitwin.errors import DataWarning, InputError
@@ -25,7 +25,7 @@ def instant_of(recording: Recording, text: str) -> int:
         time_ns = parse_time(text)
     end_ns = min(clock.window(recording.windows).start_ns, clock.end_ns)
     if not clock.start_ns <= time_ns <= end_ns:
-        span = f"{format_time(clock.start_ns)[:19]} to {format_time(end_ns)[:19]}"
+        span = f"{format_second(clock.start_ns)} to {format_second(end_ns)}"
         raise InputError(f"{text} is outside {recording.path}, which covers {span}")
     return time_ns
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from orbitwin.astro.time import HOUR_NS
 from orbitwin.messages.base import Vector
 from orbitwin.scenario.settings import Instant, Settings
 
@@ -22,7 +23,7 @@ class Fault(Settings):
 
     @property
     def end_ns(self) -> int:
-        return NEVER_NS if self.hours is None else self.at + round(self.hours * 3600e9)
+        return NEVER_NS if self.hours is None else self.at + round(self.hours * HOUR_NS)
 
     def covers(self, time_ns: Any) -> Any:
         """Tell for an instant, or for each of an array of them, whether the fault is on."""

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.time import DAY_NS, format_time
+from orbitwin.astro.time import DAY_NS, DAY_S, format_time
 from orbitwin.messages.base import Vector
 from orbitwin.scenario.settings import Instant, Settings
 
@@ -40,7 +40,7 @@ class RepeatOrbit(Settings):
     def _possible(self) -> Self:
         if not format_time(self.anchor_date).endswith("T00:00:00.000"):
             raise ValueError("give anchor_date without a time of day: local time and longitude set that")
-        period_s = 86400 * self.days / self.revolutions
+        period_s = DAY_S * self.days / self.revolutions
         height_m = math.cbrt(EARTH_MU_M3_S2 * (period_s / math.tau) ** 2) - EARTH_RADIUS_M
         cycle = (
             f"{self.revolutions} revolutions in {self.days} days need a height of {height_m / 1e3:,.0f} km"

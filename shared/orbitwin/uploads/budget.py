@@ -14,13 +14,12 @@ import numpy as np
 
 from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.ephemeris import Ephemeris, concatenate
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.messages.subjects import PREDICTION, TRUE_ORBIT
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.uploads import FitQuality, OnboardOrbit, UploadFit
 from orbitwin.recording.reader import Recording
 from orbitwin.uploads.quality import Spread, along_cross_radial, attitude_errors_deg, state_errors
-from orbitwin.uploads.source import HOUR_NS
 
 STABILITY_SPAN_S = 5.0
 _BATCH_NS = 12 * HOUR_NS

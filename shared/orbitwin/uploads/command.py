@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.time import format_time, parse_time
+from orbitwin.astro.time import HOUR_NS, format_time, parse_time
 from orbitwin.cli.result import Result, Table
 from orbitwin.errors import InputError
 from orbitwin.storage import whole_file
@@ -20,7 +20,7 @@ from orbitwin.uploads.quality import (
     state_errors,
     upload_and_source,
 )
-from orbitwin.uploads.source import HOUR_NS, Source, label
+from orbitwin.uploads.source import Source, label
 
 
 def start_of(option: str | None, orbit: Ephemeris) -> int | None:

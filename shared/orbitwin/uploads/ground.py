@@ -6,7 +6,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import HOUR_NS, format_time
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -18,7 +18,7 @@ from orbitwin.messages.uploads import FitQuality, Upload, UploadFit
 from orbitwin.uploads.file import checksum_of, decode
 from orbitwin.uploads.quality import Spread, figure, state_errors, upload_and_source
 from orbitwin.uploads.schedule import Schedule, ScheduleSettings
-from orbitwin.uploads.source import HOUR_NS, Source, marked_source
+from orbitwin.uploads.source import Source, marked_source
 
 
 class Prepared(Record):

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import HOUR_NS, format_minute
 from orbitwin.cli.result import Table
 from orbitwin.report.plots import BLUE, GREY, ORANGE, RED, Plot
 from orbitwin.uploads.budget import Budget, Tally, Trace, Use
 from orbitwin.uploads.quality import AXES, Spread, figure, named, shown
-from orbitwin.uploads.source import HOUR_NS
 
 _MOST_LISTED = 40
 _NO_ORBIT = (
@@ -74,7 +73,7 @@ def causes_table(title: str, budget: Budget, representation: str) -> Table:
 
 
 def minute(time_ns: int) -> str:
-    return format_time(time_ns)[:16].replace("T", " ")
+    return format_minute(time_ns).replace("T", " ")
 
 
 def _fate(use: Use) -> str:

@@ -7,10 +7,9 @@ from typing import Annotated, Literal, NamedTuple, Self, get_args
 import numpy as np
 from pydantic import Field, model_validator
 
-from orbitwin.astro.time import from_datetime64, to_datetime64
+from orbitwin.astro.time import HOUR_NS, from_datetime64, to_datetime64
 from orbitwin.clock import Clock
 from orbitwin.scenario.settings import Settings
-from orbitwin.uploads.source import HOUR_NS
 
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)

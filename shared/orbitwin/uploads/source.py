@@ -10,12 +10,11 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.elements import mean_motion_rad_s
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import rotation
-from orbitwin.astro.time import SECOND_NS, format_time
+from orbitwin.astro.time import HOUR_NS, SECOND_NS, format_time
 from orbitwin.errors import DataWarning, InputError
 from orbitwin.uploads.file import MAX_PIECES, Piece, Scheme, Section, UploadFile, gcrf_from_upload_frame
 from orbitwin.uploads.packing import as_float32
 
-HOUR_NS = 3600 * SECOND_NS
 DEFAULT_MAX_BYTES = 2688
 """The memory that Park and Yang allow the table: 96 rows of seven 4-byte numbers."""
 # Two segments that leave out only a short burn between them are joined. A longer gap is refused.
@@ -114,7 +113,7 @@ def segments_within(orbit: Ephemeris, start_ns: int, end_ns: int) -> list[Epheme
         if (
             first_ns < end_ns
             and last_ns > start_ns
-            and not (inside and last_ns - first_ns <= longest_s * 1e9)
+            and not (inside and last_ns - first_ns <= longest_s * SECOND_NS)
         ):
             raise InputError(
                 f"the orbit has a gap from {label(orbit, first_ns)} to {label(orbit, last_ns)}, and an "
