@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orbitwin.cli.options import positive
 from orbitwin.cli.result import Result
-from orbitwin.cli.run_options import NatsUrl, OptionalNatsUrl, positive
+from orbitwin.cli.run_options import NatsUrl, OptionalNatsUrl
 from orbitwin.errors import InputError, RunError, nearest
 
 if TYPE_CHECKING:

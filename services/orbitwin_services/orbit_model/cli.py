@@ -4,9 +4,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from orbitwin.cli.options import InputFrame, InputTimeScale, OrbitFiles, Satellite
+from orbitwin.cli.options import (
+    InputFrame,
+    InputTimeScale,
+    OrbitFiles,
+    Satellite,
+    positive,
+    refuse_overwriting_input,
+)
 from orbitwin.cli.result import Result
-from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput, positive
+from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput
 
 
 def fit(
@@ -31,13 +38,13 @@ def fit(
     """Fit the on-board orbit model to a near-circular low orbit, and write the upload."""
     from orbitwin.formats.orbit_files import read_orbit
     from orbitwin.uploads.analytic import ModelPiece
-    from orbitwin.uploads.command import check_output, start_of, write_upload
+    from orbitwin.uploads.command import start_of, write_upload
     from orbitwin.uploads.file import decode
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source
     from orbitwin_services.orbit_model.fitting import USUAL_SPAN_H, check_representable, fit_upload
 
-    check_output(output, files)
+    refuse_overwriting_input(output, files)
     orbit = read_orbit(files, sat, input_frame, input_time_scale)
     span_ns = choose_span(orbit, start_of(start, orbit), days and 24 * days, USUAL_SPAN_H)
     check_representable(orbit, *span_ns)

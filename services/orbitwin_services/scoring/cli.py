@@ -1,12 +1,18 @@
 """`orbitwin tube`: scores orbit files against a reference cycle or an earlier pass."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from orbitwin.cli.options import InputFrame, InputTimeScale, OptionalOutput, OrbitFiles, Satellite
+from orbitwin.cli.options import (
+    InputFrame,
+    InputTimeScale,
+    OptionalOutput,
+    OrbitFiles,
+    Satellite,
+    require_positive,
+)
 from orbitwin.cli.result import Result
 from orbitwin.errors import InputError
 
@@ -31,8 +37,7 @@ def tube(
     from orbitwin.formats.orbit_files import read_orbit
     from orbitwin_services.scoring import passes, tube_result
 
-    if not (math.isfinite(radius_m) and radius_m > 0):
-        raise InputError(f"--radius must be a positive number of metres, not {radius_m:g}")
+    require_positive("--radius", radius_m)
     at_ns = None if at is None else parse_time(at)
     actual = read_orbit(files, sat, input_frame, input_time_scale).to_frame("ITRF")
     axis = read_orbit(reference, sat, input_frame, input_time_scale).to_frame("ITRF")

@@ -1,12 +1,12 @@
 """`orbitwin conjunction`."""
 
-import math
 import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from orbitwin.cli.options import require_positive
 from orbitwin.cli.result import Result, Table
 from orbitwin.errors import DataWarning, InputError
 
@@ -27,8 +27,7 @@ def conjunction(
     from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
     from orbitwin_services.slot_manager.probability import Encounter, too_curved, too_slow
 
-    if radius_m is not None and not 0 < radius_m < math.inf:
-        raise InputError(f"{RADIUS_FLAG} must be a positive number of metres, not {radius_m:g}")
+    require_positive(RADIUS_FLAG, radius_m)
     found, rows = [], []
     for cdm in read_cdms(files):
         primary = body_of(cdm.tca_ns, cdm.primary)

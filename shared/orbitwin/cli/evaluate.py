@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from orbitwin.cli.options import Output, OutputFrame, OutputTimeScale, Step, frame_of, time_scale_of
+from orbitwin.cli.options import (
+    Output,
+    OutputFrame,
+    OutputTimeScale,
+    Step,
+    frame_of,
+    refuse_overwriting_input,
+    time_scale_of,
+)
 from orbitwin.cli.result import Result
 from orbitwin.errors import InputError
 
@@ -26,13 +34,13 @@ def evaluate(
     from orbitwin.astro.time import SECOND_NS
     from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
     from orbitwin.formats.text import read_document
-    from orbitwin.uploads.command import check_output, describe
+    from orbitwin.uploads.command import describe
     from orbitwin.uploads.file import MAX_UPLOAD_BYTES, decode
     from orbitwin.uploads.packing import UploadError
     from orbitwin.uploads.source import label
 
     check_orbit_output(output)
-    check_output(output, [file])
+    refuse_overwriting_input(output, [file])
     content = read_document(file, MAX_UPLOAD_BYTES).content
     try:
         upload = decode(content)

@@ -15,17 +15,22 @@ if TYPE_CHECKING:
     from orbitwin.astro.time import TimeScale
 
 
-def _positive_step(step_s: float | None) -> float | None:
-    if step_s is not None and not (math.isfinite(step_s) and step_s > 0):
-        raise InputError(f"--step must be a positive number of seconds, not {step_s:g}")
-    return step_s
+def require_positive(flag: str, value: float | None) -> None:
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise InputError(f"{flag} must be a positive number, not {value:g}")
+
+
+def positive(option: typer.CallbackParam, value: float | None) -> float | None:
+    """The same check, as an option's callback."""
+    require_positive(option.opts[0], value)
+    return value
 
 
 _FRAMES = "ITRF, GCRF, EME2000, TOD or TEME"
 _OUTPUT = typer.Option(
     "-o", "--output", metavar="FILE", help="The file to write; its extension sets the format."
 )
-_STEP = typer.Option("--step", metavar="S", callback=_positive_step, help="Seconds between output states.")
+_STEP = typer.Option("--step", metavar="S", callback=positive, help="Seconds between output states.")
 
 OrbitFiles = Annotated[
     list[Path],

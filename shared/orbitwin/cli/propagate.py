@@ -193,8 +193,7 @@ def _spacecraft(
     srp_m2_kg: float | None,
 ) -> _Spacecraft:
     """Take each value from its option, else from the OPM, else assume a typical one and say so."""
-    if mass_kg is not None and not 0.0 < mass_kg < math.inf:
-        raise InputError(f"--mass-kg must be a positive number, not {mass_kg:g}")
+    options.require_positive("--mass-kg", mass_kg)
     mass_kg = mass_kg or (opm.mass_kg if opm else None) or None
     sources = {
         "drag": (drag_m2_kg, (opm.drag_area_m2, opm.drag_coefficient) if opm else (None, None)),

@@ -7,7 +7,6 @@ import numpy as np
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, format_time, parse_time
 from orbitwin.cli.result import Result, Table
-from orbitwin.errors import InputError
 from orbitwin.storage import whole_file
 from orbitwin.uploads.file import VERSION, UploadFile, checksum_of, decode
 from orbitwin.uploads.quality import (
@@ -25,11 +24,6 @@ from orbitwin.uploads.source import Source, label
 
 def start_of(option: str | None, orbit: Ephemeris) -> int | None:
     return None if option is None else parse_time(option, orbit.time_scale)
-
-
-def check_output(output: Path, inputs: list[Path]) -> None:
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: is also an input, and would be lost. Give -o another name")
 
 
 def describe(upload: UploadFile, content: bytes) -> dict[str, object]:

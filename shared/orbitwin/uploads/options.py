@@ -1,19 +1,11 @@
 """Options of the commands that make an upload. Importing this loads nothing heavy."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from orbitwin.errors import InputError
-
-
-def positive(option: typer.CallbackParam, value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and value > 0):
-        raise InputError(f"{option.opts[0]} must be a positive number, not {value:g}")
-    return value
-
+from orbitwin.cli.options import positive
 
 UploadOutput = Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The upload to write.")]
 SpanStart = Annotated[
