@@ -1,12 +1,9 @@
 """Speed of the flexible spacecraft: the whole alos-paddle run, and the loop with each drive model."""
 
 import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from attitude_support import fly, in_orbit, paddle_settings
 from support import orbitwin
@@ -40,8 +37,3 @@ def measure() -> list[tuple[str, str, str]]:
         ("Attitude loop, reduced drive model", loop_speed("reduced", 12000), "none"),
         ("Attitude loop, full drive model", loop_speed("full", 1200), "none"),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep="  |  ")

@@ -1,24 +1,21 @@
-"""The console over a year of alos2. Give the folder of such a run, or it flies one."""
+"""The console over a year of alos2."""
 
 import json
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 from orbitwin_services.console.sources import RecordedSource
 from orbitwin_services.console.view import View
+from support import orbitwin
 
 VIEWS = 20
 
 
-def measure(folder: Path | None = None) -> list[tuple[str, str, str]]:
+def measure() -> list[tuple[str, str, str]]:
     with tempfile.TemporaryDirectory() as scratch:
-        if folder is None:
-            folder = Path(scratch) / "run"
-            command = [sys.executable, "-m", "orbitwin", "run", "alos2", "--out", str(folder)]
-            subprocess.run(command, check=True, capture_output=True)
+        folder = Path(scratch) / "run"
+        orbitwin("run", "alos2", "--out", folder)
         started_s = time.process_time()
         history = RecordedSource(folder).history
         load_s = time.process_time() - started_s
@@ -35,8 +32,3 @@ def measure(folder: Path | None = None) -> list[tuple[str, str, str]]:
             "100 ms",
         ),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure(*map(Path, sys.argv[1:])):
-        print(*row, sep="\t")

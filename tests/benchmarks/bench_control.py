@@ -1,15 +1,12 @@
 """CPU time of the onboard tube controller over a year of recorded inputs."""
 
-import sys
 import time
-from pathlib import Path
+
+from control_support import LinearRun
+from orbitwin_services.tube_controller.onboard import TubeController
 
 
 def measure() -> list[tuple[str, str, str]]:
-    sys.path.insert(0, str(Path(__file__).parents[1]))
-    from control_support import LinearRun
-    from orbitwin_services.tube_controller.onboard import TubeController
-
     rows = []
     for scenario, law, target in (("alos2", "flown", "3 s"), ("alos2-predictive", "predictive", "60 s")):
         run = LinearRun(scenario)
@@ -19,8 +16,3 @@ def measure() -> list[tuple[str, str, str]]:
             controller.step(run.clock.window(index), inputs)
         rows.append((f"A year of the {law} law", f"{time.process_time() - started_s:.1f} s", target))
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep="\t")

@@ -63,8 +63,3 @@ def measure() -> list[tuple[str, str, str]]:
             measured = f"write {write_s:.1f} s, read {read_s:.1f} s, {path.stat().st_size / 1e6:.0f} MB"
             figures.append((f"A year at 60 s, {suffix}", measured, ""))
     return figures
-
-
-if __name__ == "__main__":
-    for figure in measure():
-        print(*figure, sep=" | ")

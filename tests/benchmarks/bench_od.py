@@ -1,11 +1,8 @@
 """Speed of orbit determination, in CPU time after start-up."""
 
-import sys
 import tempfile
 import time
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from ekf_od_support import noisy_fixes, true_orbit
 from orbitwin.formats.orbit_files import write_orbit
@@ -31,8 +28,3 @@ def measure() -> list[tuple[str, str, str]]:
         ("od: a day of 30 s fixes at 70x70, file to file", f"{filtered_s:.2f} s", "0.5 s"),
         ("od --smooth: the same", f"{smoothed_s:.2f} s", ""),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep="  |  ")

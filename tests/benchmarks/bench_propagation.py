@@ -5,14 +5,10 @@ of the calling thread, warm, and the best of several runs.
 """
 
 import functools
-import sys
 import time
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import astro_support as peers
 from orbitwin.astro.forces import Forces
@@ -92,8 +88,3 @@ def measure():
         rows.append(("one day, Orekit", "not run: needs Java and pip install orekit-jpype", ""))
     ratios = f"{fastest_s / ours.seconds:.1f} times ({fastest_s / default.seconds:.1f} as shipped)"
     return [*rows, ("propagation speed over the fastest peer", ratios, f"at least {TARGET_RATIO:.0f} times")]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*filter(None, row), sep=" | ")

@@ -1,11 +1,8 @@
 """Speed of the reference design, and what the plant, the navigation and the scoring cost in a year."""
 
-import sys
 import tempfile
 import time
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from orbitwin.astro.repeat_design import design_cycle
 from stepping import step_scenario
@@ -31,8 +28,3 @@ def measure() -> list[tuple[str, str, str]]:
         for section in ("plant", "gps_nav", "tube_score")
     ]
     return [("Reference design, 207 revolutions at 70x70", design_time(), "5 s"), *years]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(" | ".join(row))

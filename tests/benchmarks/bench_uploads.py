@@ -1,14 +1,11 @@
 """The speed of fitting and evaluating uploads, in CPU time on one core."""
 
 import resource
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.uploads.file import decode
@@ -60,8 +57,3 @@ def measure() -> list[tuple[str, str, str]]:
             (f"Evaluation, {scheme} scheme", evaluation_rate(table_upload(geo, scheme)), "1 Hz or faster")
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(*row, sep=" | ")
