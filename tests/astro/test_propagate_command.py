@@ -144,3 +144,12 @@ def test_table_hashes_follow_the_environment(monkeypatch):
     shipped = table_hashes()
     monkeypatch.setenv("ORBITWIN_SPACE_WEATHER_FILE", str(celestrak_csv()))
     assert [name for name, digest in table_hashes().items() if digest != shipped[name]] == ["space_weather"]
+
+
+def test_a_users_table_is_never_written_over(state_csv, tmp_path, monkeypatch):
+    monkeypatch.setenv("ORBITWIN_SPACE_WEATHER_FILE", "")  # So that the command's own setting is undone.
+    weather = tmp_path / "SW-All.csv"
+    weather.write_text("precious")
+    with pytest.raises(InputError, match="also an input"):
+        propagate(state_csv, 0.01, weather, force_list="none", space_weather_file=weather)
+    assert weather.read_text() == "precious"

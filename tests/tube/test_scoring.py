@@ -214,6 +214,25 @@ def test_the_command_refuses_what_it_cannot_score(design, tmp_path):
     assert tube([one], one, at=format_time(design.cycle.start_ns)).data["normal_m"] == 0
 
 
+@pytest.mark.parametrize("name", ["pass.csv", "reference.csv"])
+def test_the_command_never_writes_over_an_input(design, tmp_path, name):
+    flown, reference = tmp_path / "pass.csv", tmp_path / "reference.csv"
+    for path in (flown, reference):
+        write_orbit(path, design.cycle.take(slice(10)))
+    with pytest.raises(InputError, match="also an input"):
+        tube([flown], reference, output=tmp_path / name)
+    assert flown.read_bytes() == reference.read_bytes()
+
+
+def test_a_chosen_satellite_is_scored_against_a_reference_of_another_name(design, tmp_path):
+    stretch = design.cycle.take(slice(10))
+    orbits = {"A": moved(stretch, higher=1e-5), "B": stretch, "reference": stretch}
+    for name, orbit in orbits.items():
+        write_orbit(tmp_path / f"{name}.oem", replace(orbit, name=name))
+    found = tube([tmp_path / "A.oem", tmp_path / "B.oem"], tmp_path / "reference.oem", sat="A").data
+    assert found["rms_radial_m"] == pytest.approx(70, abs=0.5)
+
+
 def test_sentinel_1a_passes_match_the_gamma_processor(flight_data):
     folder = flight_data / "repeat-pass"
     rows = list(csv.DictReader((folder / "s1a-expected.csv").read_text().splitlines()))

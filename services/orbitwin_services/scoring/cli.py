@@ -11,6 +11,7 @@ from orbitwin.cli.options import (
     OptionalOutput,
     OrbitFiles,
     Satellite,
+    refuse_overwriting_input,
     require_positive,
 )
 from orbitwin.cli.result import Result
@@ -38,9 +39,11 @@ def tube(
     from orbitwin_services.scoring import passes, tube_result
 
     require_positive("--radius", radius_m)
+    if output is not None:
+        refuse_overwriting_input(output, [*files, reference])
     at_ns = None if at is None else parse_time(at)
     actual = read_orbit(files, sat, input_frame, input_time_scale).to_frame("ITRF")
-    axis = read_orbit(reference, sat, input_frame, input_time_scale).to_frame("ITRF")
+    axis = passes.read_reference(reference, sat, input_frame, input_time_scale).to_frame("ITRF")
     passes.check_reference(axis)
     if at_ns is None:
         offsets, unmatched = passes.offsets_everywhere(actual, axis)

@@ -86,7 +86,9 @@ def propagate(
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_orbit, write_orbit
 
     check_orbit_output(output)
-    options.refuse_overwriting_input(output, [file])
+    options.refuse_overwriting_input(
+        output, [file, *filter(None, (gravity_file, space_weather_file, eop_file))]
+    )
     names = _force_names(force_list)
     new_frame = options.frame_of(frame)
     new_scale = options.time_scale_of(time_scale)
