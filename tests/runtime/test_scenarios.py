@@ -70,3 +70,14 @@ def test_setting_a_key_ends_the_fault_on_it():
     fault = 'faults=[{kind="wrong_parameter", at=2014-08-02, key="plant.mass_kg", value=1000}]'
     assert len(load_scenario("alos2", [fault]).mission.faults) == 1
     assert load_scenario("alos2", [fault, "plant.mass_kg=2000"]).mission.faults == ()
+
+
+def test_true_switches_a_role_on_and_keeps_its_settings(tmp_path):
+    assert load_scenario("alos2", ["tube_score=true"]).data() == load_scenario("alos2").data()
+    (tmp_path / "mine.toml").write_text('extends = "alos2"\ntube_score = true\n')
+    assert load_scenario(tmp_path / "mine.toml").sections == load_scenario("alos2").sections
+
+
+def test_a_role_switched_on_with_true_takes_settings():
+    scenario = load_scenario("alos2", ["tube_score=false", "tube_score=true", "tube_score.radius_m=250"])
+    assert scenario.sections["tube_score"].radius_m == 250

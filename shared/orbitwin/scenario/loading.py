@@ -85,7 +85,7 @@ def split_mission(data: Data) -> tuple[Data, Data]:
 
 def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
     mission_data, tables = split_mission(data)
-    for key in tables.keys() - services().keys():
+    for key in sorted(tables.keys() - services().keys()):
         raise InputError(f"unknown key '{key}'; {nearest(key, [*Mission.model_fields, *services()])}")
     mission = check_table(Mission, mission_data, folders=folders)
     sections = {}

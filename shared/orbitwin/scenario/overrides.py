@@ -9,14 +9,16 @@ Data = dict[str, Any]
 
 
 def merged(base: Data, changes: Data) -> Data:
-    """Tables merge key by key, `false` removes a table, and any other value replaces the old one."""
+    """Tables merge key by key, `false` removes one and `true` keeps it. Other values replace the old."""
     result = dict(base)
     for key, value in changes.items():
         old = result.get(key)
-        if isinstance(old, dict) and value is False:
+        if not isinstance(old, dict) or not isinstance(value, dict | bool):
+            result[key] = value
+        elif isinstance(value, dict):
+            result[key] = merged(old, value)
+        elif not value:
             del result[key]
-        else:
-            result[key] = merged(old, value) if isinstance(old, dict) and isinstance(value, dict) else value
     return result
 
 
@@ -39,7 +41,7 @@ def with_value(data: Data, key: str, value: Any) -> Data:
 
 def _with_value(node: Any, path: list[str], value: Any, key: str) -> Any:
     head, *rest = path
-    if node is None or node is False:
+    if node is None or isinstance(node, bool):
         node = [] if head.isdecimal() else {}
     if isinstance(node, list | tuple):
         if not head.isdecimal() or int(head) >= len(node):
