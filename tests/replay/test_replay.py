@@ -9,9 +9,13 @@ import numpy as np
 import pytest
 
 from orbitwin.client import connect, read_recording
+from orbitwin.clock import Window
 from orbitwin.errors import DataWarning, InputError
+from orbitwin.messages import codec
+from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.chunks import find_chunks
 from orbitwin.recording.reader import Recording
+from orbitwin_services.replay.comparison import Comparison, Tolerance
 from support import orbitwin, orbitwin_json
 from toy_support import WINDOWS, logged, started
 
@@ -181,3 +185,25 @@ def test_any_damaged_byte_gives_the_right_data_or_an_input_error(folder, tmp_pat
         except InputError:
             refused += 1
     assert refused > 30
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "differs"),
+    [(np.inf, 1.0, True), (1.0, np.inf, True), (np.inf, np.inf, False), (1.0, 1.05, False)],
+)
+def test_no_relative_tolerance_covers_an_infinite_gap(first, second, differs):
+    window = Window(0, 0, 10)
+
+    def side(normal_m):
+        errors = TubeErrors(time_ns=[0], latitude_argument_rad=[0.0], normal_m=[normal_m], radial_m=[0.0])
+        return {"score.tube": codec.encode("score.tube", window, errors)}
+
+    comparison = Comparison(Tolerance(relative=0.1))
+    comparison.add_window(window, side(first), side(second))
+    assert bool(comparison.counts) == differs
+
+
+def test_a_replay_that_is_stopped_says_what_it_did_not_compare(toys, folder):
+    result = orbitwin_json("replay", folder, "--service", "pilot", "--paused", input="q\n", **toys)
+    assert not result["complete"]
+    assert f"Stopped early: the last {WINDOWS - 1} windows were not compared." in result["notes"]

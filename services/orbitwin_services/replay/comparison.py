@@ -134,7 +134,11 @@ class Comparison:
             allowed: Any = self._tolerance.time_s * SECOND_NS if field.endswith("_ns") else 0
             if first.dtype.kind == "f":
                 allowed = self._tolerance.absolute + self._tolerance.relative * np.abs(first)
-            agree = (gap <= allowed) | (first == second) | (np.isnan(first) & np.isnan(second))
+            agree = (
+                ((gap <= allowed) & (gap < math.inf))
+                | (first == second)
+                | (np.isnan(first) & np.isnan(second))
+            )
         differs[:rows] = ~agree.reshape(rows, -1).all(axis=1)
         return differs, float(np.max(gap, where=gap < math.inf, initial=0))
 

@@ -11,6 +11,7 @@ from orbitwin.astro.time import format_minute, format_time
 from orbitwin.cli.output import plain
 from orbitwin.cli.result import Result, Table
 from orbitwin.running import make_folder
+from orbitwin.storage import whole_file
 from orbitwin_services.replay.comparison import Comparison, Divergence
 
 if TYPE_CHECKING:
@@ -124,7 +125,8 @@ def _write(findings: Findings, tables: list[Table], data: Mapping[str, object], 
     plotted = [key for key in comparison.firsts if key in comparison.traces][:MAX_PLOTS]
     section = Section("Comparison", headline=tables, parts=[_plot(findings, key) for key in plotted])
     make_folder(folder)
-    (folder / SUMMARY_NAME).write_text(json.dumps(plain(data), indent=2) + "\n", encoding="utf-8")
+    with whole_file(folder / SUMMARY_NAME) as scratch:
+        scratch.write_text(json.dumps(plain(data), indent=2) + "\n", encoding="utf-8")
     lead = [_verdict(findings), *findings.mismatches, *findings.notes]
     write_page(folder / REPORT_NAME, findings.title, lead, [section])
     return folder / REPORT_NAME

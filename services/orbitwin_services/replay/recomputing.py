@@ -46,6 +46,7 @@ class ServiceReplay:
         self._roles = roles
         self._overrides = overrides
         self._comparison = Comparison(tolerance)
+        self._windows_left = 0
         self._topics = {
             role: [topic.name for topic in outputs_of(role_class(role), role) if recording.has(topic)]
             for role in roles
@@ -67,6 +68,7 @@ class ServiceReplay:
                     outputs |= next(fresh[role])
                     outputs.pop(CHECKPOINT_PREFIX + role, None)
             self._comparison.add_window(self._recording.clock.window(index), recorded, outputs)
+            self._windows_left = span.stop - 1 - index
             yield outputs
 
     def findings(self) -> Findings:
@@ -78,6 +80,9 @@ class ServiceReplay:
         notes = ["; ".join(f"{service}: {verdict}" for service, verdict in verdicts.items())]
         notes += [f"Changed: {', '.join(self._overrides)}"] if self._overrides else []
         notes += [self._recording.shortfall] if self._recording.shortfall else []
-        more = {"services": verdicts, "open_loop": True, "complete": not self._recording.shortfall}
+        if self._windows_left:
+            notes.append(f"Stopped early: the last {self._windows_left} windows were not compared.")
+        complete = not (self._recording.shortfall or self._windows_left)
+        more = {"services": verdicts, "open_loop": True, "complete": complete}
         title = f"Replay of {self._recording.header.run}"
         return Findings(title, ("recorded", "recomputed"), self._comparison, [*notes, OPEN_LOOP], more=more)
