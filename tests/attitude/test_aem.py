@@ -1,5 +1,7 @@
 """Attitude ephemeris messages, read back with ccsds-ndm-py."""
 
+import gzip
+
 import ccsds_ndm
 import numpy as np
 import pytest
@@ -45,3 +47,10 @@ def test_nothing_is_written_for_an_empty_history(tmp_path):
     with pytest.raises(InputError, match="no attitude"):
         write_aem(tmp_path / "a.aem", Attitude(), "ALOS")
     assert not list(tmp_path.iterdir())
+
+
+def test_it_is_packed_and_labelled_as_asked(tmp_path):
+    write_aem(tmp_path / "a.aem.gz", history([0], "2014-08-01T00:00:00"), "ALOS", "tai")
+    (segment,) = ccsds_ndm.from_str(gzip.decompress((tmp_path / "a.aem.gz").read_bytes()).decode()).segments
+    assert segment.metadata.time_system == "TAI"
+    assert segment.data.attitude_states[0].epoch.startswith("2014-08-01T00:00:35")

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
+from orbitwin.errors import InputError
 from orbitwin.formats.opm import read_opm
-from orbitwin.formats.orbit_files import read_orbit
+from orbitwin.formats.orbit_files import read_fixes, read_orbit
+from orbitwin.messages.subjects import GPS
 from orbitwin.recording.exporting import export_part
 from orbitwin.recording.reader import Recording
 from support import orbitwin
@@ -73,3 +75,45 @@ def test_a_wrong_part_is_refused(run, tmp_path):
         "not an orbit" in orbitwin("export", run, "score.tube", "-o", tmp_path / "a.oem", exit_code=2).stderr
     )
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_opm_is_in_the_time_scale_asked_for(run, tmp_path):
+    export_part(Recording(run), "maneuvers", tmp_path / "burns.opm", None, None, "gps")
+    assert read_opm(tmp_path / "burns.opm").state.time_scale == "gps"
+
+
+@pytest.mark.parametrize(
+    ("what", "name", "frame", "step_s", "reason"),
+    [
+        ("maneuvers", "a.opm", None, 60.0, "takes no --step"),
+        ("sensor.gps", "a.aem", "ITRF", None, "from GCRF"),
+        ("sensor.gps", "a.aem", None, 0.25, "multiple of 0.1 s"),
+        ("sensor.gps", "a.aem", None, 1e-12, "multiple of 0.1 s"),
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_refused(run, tmp_path, what, name, frame, step_s, reason):
+    with pytest.raises(InputError, match=reason):
+        export_part(Recording(run), what, tmp_path / name, frame, step_s, "utc")
+
+
+def test_exported_fixes_are_read_back(run, tmp_path):
+    recording = Recording(run)
+    export_part(recording, "sensor.gps", tmp_path / "fixes.csv", None, None, "utc")
+    fixes = read_fixes(tmp_path / "fixes.csv").orbit
+    assert fixes.frame == "ITRF"
+    assert np.array_equal(fixes.position_m, recording.read(GPS).position_itrf_m)
+
+
+def test_a_run_with_no_ground_role_exports_the_designed_reference(run, tmp_path):
+    off = ("tube_controller", "tube_controller_ground", "slot_manager", "console", "operator_desk")
+    changes = [word for role in off for word in ("--set", f"{role}=false")]
+    orbitwin("run", "alos2", "--days", 0.01, *changes, "--out", tmp_path / "bare")
+    for name, folder in (("designed.csv", tmp_path / "bare"), ("sent.csv", run)):
+        export_part(Recording(folder), "reference", tmp_path / name, None, None, "utc")
+    assert (tmp_path / "designed.csv").read_bytes() == (tmp_path / "sent.csv").read_bytes()
+
+
+def test_a_mission_with_no_reference_says_so(tmp_path):
+    orbitwin("run", "coms", "--days", 0.001, "--out", tmp_path / "run")
+    with pytest.raises(InputError, match=r"no reference orbit.*\[orbit.repeat\]"):
+        export_part(Recording(tmp_path / "run"), "reference", tmp_path / "a.csv", None, None, "utc")

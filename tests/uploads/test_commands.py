@@ -50,6 +50,7 @@ def test_a_burn_survives_geo_table_and_evaluate(tmp_path):
     table = read_orbit(tmp_path / "back.csv")
     assert table.frame == "TOD"
     assert set(np.diff(table.time_ns)) == {300 * SECOND_NS}
+    assert evaluate(tmp_path / "up.bin", tmp_path / "back.oem.csv", 300.0).data["rows"] == len(table)
 
 
 def test_several_real_days_of_positions_in_any_order(flight_data, tmp_path):

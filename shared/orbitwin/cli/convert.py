@@ -26,6 +26,7 @@ def convert(
     from orbitwin.astro.time import format_time
     from orbitwin.formats.merge import merge
     from orbitwin.formats.orbit_files import (
+        OEM_SUFFIXES,
         check_orbit_output,
         describe_output,
         read_tracks,
@@ -33,7 +34,7 @@ def convert(
         write_orbit,
     )
 
-    as_oem = check_orbit_output(output) in (".oem", ".xml")
+    as_oem = check_orbit_output(output) in OEM_SUFFIXES
     options.refuse_overwriting_input(output, files)
     new_frame = options.frame_of(frame)
     new_scale = options.time_scale_of(time_scale)

@@ -32,14 +32,14 @@ def evaluate(
 
     from orbitwin.astro.ephemeris import MAX_RESAMPLED_ROWS
     from orbitwin.astro.time import SECOND_NS
-    from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
+    from orbitwin.formats.orbit_files import OEM_SUFFIXES, check_orbit_output, write_orbit
     from orbitwin.formats.text import read_document
     from orbitwin.uploads.command import describe
     from orbitwin.uploads.file import MAX_UPLOAD_BYTES, decode
     from orbitwin.uploads.packing import UploadError
     from orbitwin.uploads.source import label
 
-    check_orbit_output(output)
+    as_oem = check_orbit_output(output) in OEM_SUFFIXES
     refuse_overwriting_input(output, [file])
     content = read_document(file, MAX_UPLOAD_BYTES).content
     try:
@@ -54,8 +54,7 @@ def evaluate(
     step_ns = max(round(min(step_s * SECOND_NS, span_ns + 1)), 1)
     time_ns = upload.start_ns + step_ns * np.arange(span_ns // step_ns + 1)
     # Only an OEM has segments. A table keeps to the step.
-    segmented = bool({".oem", ".xml"} & {suffix.lower() for suffix in output.suffixes[-2:]})
-    orbit = upload.ephemeris(time_ns, with_breaks=segmented).to_frame(frame_of(frame) or upload.frame)
+    orbit = upload.ephemeris(time_ns, with_breaks=as_oem).to_frame(frame_of(frame) or upload.frame)
     orbit = replace(orbit, time_scale=time_scale_of(time_scale) or upload.time_scale)
     write_orbit(output, orbit)
     data = {"output": output, "rows": len(orbit), "frame": orbit.frame, "time_scale": orbit.time_scale}

@@ -84,7 +84,7 @@ def xml_element(tag: str, values: Mapping[str, str]) -> str:
 
 
 def opening(message: str, as_xml: bool) -> str:
-    """Return all of a version 2.0 OEM or OPM that comes before its first segment."""
+    """Return all of a version 2.0 message that comes before its first segment."""
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     header = {"CREATION_DATE": now, "ORIGINATOR": ORIGINATOR}
     if not as_xml:

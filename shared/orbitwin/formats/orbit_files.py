@@ -17,6 +17,8 @@ from orbitwin.formats.track import Assumed, Repairs, Track, warn
 
 Paths = Path | str | Sequence[Path | str]
 
+OEM_SUFFIXES = (".oem", ".xml")
+
 _READABLE = "OEM, OPM, SP3, Sentinel EOF, or a CSV or Parquet table with columns time_utc,frame,x_m,y_m,z_m"
 
 
@@ -166,7 +168,7 @@ def _read_document(document: Document, assumed: Assumed) -> list[Track]:
 
 def check_orbit_output(path: Path) -> str:
     """Return the suffix that sets the format. Call it before long work, to refuse a bad path early."""
-    suffix = check_output(path, (".csv", ".oem", ".xml", ".parquet"))
+    suffix = check_output(path, (".csv", *OEM_SUFFIXES, ".parquet"))
     if suffix == ".parquet":
         parquet.require_pyarrow(path)
     return suffix

@@ -28,8 +28,20 @@ def _first_of(table: UserTable, columns: tuple[str, ...]) -> list[str]:
     return next((table.texts(column) for column in columns if table.has(column)), [""] * len(table))
 
 
+def _with_state_columns(table: UserTable) -> tuple[UserTable, str]:
+    """Rename the columns of an exported topic, such as `position_itrf_x_m`, and return the frame in them."""
+    for frame in ("itrf", "gcrf"):
+        if table.has(f"position_{frame}_x_m") and not table.has("x_m"):
+            names = {f"position_{frame}_{column}": column for column in POSITION_COLUMNS}
+            names |= {f"velocity_{frame}_{column[1:]}": column for column in VELOCITY_COLUMNS}
+            return replace(
+                table, columns=tuple(names.get(name, name) for name in table.columns)
+            ), frame.upper()
+    return table, ""
+
+
 def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
-    table = parse_table(document, ("time_utc", "frame", *POSITION_COLUMNS))
+    table, named_frame = _with_state_columns(parse_table(document, ("time_utc", "frame", *POSITION_COLUMNS)))
     position_m = np.column_stack([table.numbers(column, allow_missing=True) for column in POSITION_COLUMNS])
     if not len(table):
         raise InputError(f"{table.name}:{table.header_line}: there are no states under this header")
@@ -41,7 +53,7 @@ def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
         velocity_m_s = None if np.isnan(velocity_m_s).all() else velocity_m_s
     time_ns, scale = table.times("time", assumed.time_scale)
 
-    labels = _first_of(table, _FRAME_COLUMNS)
+    labels = [named_frame] * len(table) if named_frame else _first_of(table, _FRAME_COLUMNS)
     used = list(dict.fromkeys(labels))
     if len(used) == 2 and "" in used:  # named once, as in a spreadsheet's merged cell
         used.remove("")

@@ -193,9 +193,14 @@ def refuse_cut_number(where: str, column: Sequence[str]) -> None:
         raise InputError(f"{where}: the file seems cut off in {column[-1]!r}. If it is whole, end that line")
 
 
+def format_suffix(path: Path) -> str:
+    """Return the extension that sets an output's format, in lower case and before any ".gz"."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def check_output(path: Path, suffixes: Sequence[str]) -> str:
-    """Return which of `suffixes` the path has, before any ".gz". Refuse a path that cannot be written."""
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    """Return which of `suffixes` the path has. Refuse a path that cannot be written."""
+    suffix = format_suffix(path)
     if suffix not in suffixes or path.name.lower().endswith(".parquet.gz"):
         raise InputError(f"{path}: the extension sets the format, so use one of {', '.join(suffixes)}")
     if path.is_dir():

@@ -1,6 +1,7 @@
 """Writes parts of a recording as users' files."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from orbitwin.astro.time import SECOND_NS, TimeScale, format_times
 from orbitwin.errors import InputError
 from orbitwin.formats.aem import write_aem
 from orbitwin.formats.opm import Maneuver, write_burns_opm
-from orbitwin.formats.orbit_files import write_orbit
+from orbitwin.formats.orbit_files import OEM_SUFFIXES, write_orbit
 from orbitwin.formats.tables import write_table
+from orbitwin.formats.text import format_suffix
 from orbitwin.messages import subjects
-from orbitwin.messages.attitude import Attitude
+from orbitwin.messages.attitude import TICK_S, Attitude
 from orbitwin.messages.events import Event
 from orbitwin.messages.orbit import Orbit
 from orbitwin.recording.columns import Columns, as_array, read_columns
@@ -23,7 +25,6 @@ from orbitwin.recording.reader import Recording
 
 ALIASES = {
     "truth": subjects.TRUE_ORBIT.name,
-    "reference": subjects.REFERENCE.name,
     "maneuvers": subjects.TRUE_BURNS.name,
     "attitude": subjects.TRUE_ATTITUDE.name,
 }
@@ -34,25 +35,47 @@ def export_part(
     recording: Recording, what: str, path: Path, frame: Frame | None, step_s: float | None, scale: TimeScale
 ) -> int:
     """Write one part, and return its number of rows."""
+    kind = format_suffix(path)
+    if what == "reference":
+        return _write_orbit(recording, _reference(recording), path, frame, step_s, scale)
     name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
-    kind = Path(path.name.removesuffix(".gz")).suffix.lower()
     if name == subjects.TRUE_BURNS.name and kind in (".opm", ".xml"):
-        return _write_opm(recording, path, frame)
+        return _write_opm(recording, path, frame, step_s, scale)
     if kind == ".aem":
-        return _write_aem(recording, name, path, step_s)
-    if what in ("truth", "reference") or frame or step_s or kind in (".oem", ".xml"):
-        orbit = _orbit(recording, name)
-        orbit = orbit.resample(step_s, keep_edges=kind in (".oem", ".xml")) if step_s else orbit
-        orbit = dataclasses.replace(
-            orbit.to_frame(frame or orbit.frame), name=recording.mission.name, time_scale=scale
-        )
-        write_orbit(path, orbit)
-        return len(orbit)
-    columns = {"events": _events, subjects.TRUE_BURNS.name: _maneuvers}.get(name, read_columns)(
-        recording, name
-    )
+        return _write_aem(recording, name, path, frame, step_s, scale)
+    if what == "truth" or frame or step_s or kind in OEM_SUFFIXES:
+        return _write_orbit(recording, _orbit(recording, name), path, frame, step_s, scale)
+    read = {"events": _events, subjects.TRUE_BURNS.name: _maneuvers}.get(name, read_columns)
+    columns = read(recording, name)
     write_table(path, _flat(columns, scale))
     return max(map(len, columns.values()), default=0)
+
+
+def _write_orbit(
+    recording: Recording,
+    orbit: Ephemeris,
+    path: Path,
+    frame: Frame | None,
+    step_s: float | None,
+    scale: TimeScale,
+) -> int:
+    if step_s:
+        orbit = orbit.resample(step_s, keep_edges=format_suffix(path) in OEM_SUFFIXES)
+    orbit = orbit.to_frame(frame or orbit.frame)
+    write_orbit(path, dataclasses.replace(orbit, name=recording.mission.name, time_scale=scale))
+    return len(orbit)
+
+
+def _reference(recording: Recording) -> Ephemeris:
+    """Return the reference that the ground published or, in a run without that role, the nominal design."""
+    if recording.has(subjects.REFERENCE):
+        return _orbit(recording, subjects.REFERENCE.name)
+    nominal = recording.mission.orbit.repeat
+    if nominal is None:
+        raise InputError(f"{recording.path} has no reference orbit: its scenario has no [orbit.repeat]")
+    from orbitwin.astro.repeat_orbit import reference_design  # Loads the compiled propagator.
+
+    return reference_design(nominal).cycle
 
 
 def _orbit(recording: Recording, name: str) -> Ephemeris:
@@ -113,7 +136,11 @@ def _component(name: str, place: tuple[int, ...]) -> str:
     return "_".join([name, *(str(index + 1) for index in place)])
 
 
-def _write_opm(recording: Recording, path: Path, frame: Frame | None) -> int:
+def _write_opm(
+    recording: Recording, path: Path, frame: Frame | None, step_s: float | None, scale: TimeScale
+) -> int:
+    if step_s:
+        raise InputError(f"{path}: an OPM holds one state, so it takes no --step")
     maneuvers = [
         Maneuver(
             burn.time_ns - round(burn.duration_s * SECOND_NS / 2),
@@ -128,19 +155,30 @@ def _write_opm(recording: Recording, path: Path, frame: Frame | None) -> int:
     start = next(recording.messages(subjects.TRUE_ORBIT), None)
     if start is None:
         raise InputError(f"{recording.path} holds no state to start an OPM from")
-    state = dataclasses.replace(start[1].ephemeris().to_frame(frame or "GCRF"), name=recording.mission.name)
+    state = dataclasses.replace(
+        start[1].ephemeris().to_frame(frame or "GCRF"), name=recording.mission.name, time_scale=scale
+    )
     write_burns_opm(path, state, maneuvers, float(recording.read(subjects.TRUE_ENVIRONMENT).mass_kg[0]))
     return len(maneuvers)
 
 
-def _write_aem(recording: Recording, name: str, path: Path, step_s: float | None) -> int:
+def _write_aem(
+    recording: Recording, name: str, path: Path, frame: Frame | None, step_s: float | None, scale: TimeScale
+) -> int:
+    if frame not in (None, "GCRF"):
+        raise InputError(f"{path}: the attitude is written from GCRF, not {frame}. Leave out --frame")
+    clock = recording.clock
+    ticks = min(step_s or TICK_S, (clock.end_ns - clock.start_ns) // SECOND_NS + 1) / TICK_S
+    if not math.isclose(ticks, round(ticks)):
+        raise InputError(
+            f"--step {step_s:g}: attitudes are not interpolated, so give a multiple of {TICK_S} s"
+        )
     topic = subjects.TOPICS.get(name)
     attitude = recording.read(topic) if topic else None
     if not isinstance(attitude, Attitude):
         raise InputError(f"{name} is not an attitude, so it cannot be written as an AEM")
     if step_s:
-        attitude = attitude.select(
-            (attitude.time_ns - recording.clock.start_ns) % round(step_s * SECOND_NS) == 0
-        )
-    write_aem(path, attitude, recording.mission.name)
+        step_ns = round(ticks) * round(TICK_S * SECOND_NS)
+        attitude = attitude.select((attitude.time_ns - clock.start_ns) % step_ns == 0)
+    write_aem(path, attitude, recording.mission.name, scale)
     return attitude.rows
