@@ -1,10 +1,8 @@
-"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add. Half a minute."""
+"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add."""
 
 import functools
-import sys
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+from page_support import markdown
 
 from attitude_support import reflown
 from orbitwin.messages.attitude import AXES
@@ -21,35 +19,58 @@ def overrides_for(condition: str) -> tuple[str, ...]:
     return (f"attitude.feedback.law='{feedback}'", f"attitude.drive.law='{drive}'", *switches)
 
 
-def markdown(title: str, header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return f"### {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+@functools.cache
+def base_run():
+    return step_scenario("alos-paddle")
+
+
+@functools.cache
+def flown(*overrides):
+    return reflown(base_run(), *overrides)
 
 
 def three(values) -> str:
     return " / ".join(map(number, values))
 
 
-def published_tables(run, flown) -> list[str]:
-    header = ["Condition", f"Flown: {' / '.join(AXES)}", "Simulated"]
-    return [
-        markdown(
-            table.title,
-            header,
-            [
-                [
-                    row.condition,
-                    three(row.values),
-                    three(measure(flown(*overrides_for(row.condition)), table.measure)),
-                ]
-                for row in table.rows
-            ],
-        )
-        for table in run.scenario.sections["attitude_reference"].published
+def requirements():
+    settings = base_run().scenario.sections["attitude_reference"]
+    total = flown(*overrides_for("updated feedback, updated drive")).total
+    lines = [
+        ("Largest pointing error (deg)", total.error.largest, settings.pointing_limit_deg),
+        (
+            "Quiet stability, 3 sigma (deg/5 s)",
+            total.quiet_stability.three_sigma,
+            settings.stability_limit_deg,
+        ),
     ]
+    rows = [
+        [
+            name,
+            number(limit),
+            *(f"**{number(value)}**" if value > limit else number(value) for value in values),
+        ]
+        for name, values, limit in lines
+    ]
+    return markdown(["", "Required", *map(str.capitalize, AXES)], rows)
 
 
-def drive_table(flown) -> str:
+def published():
+    parts = []
+    for table in base_run().scenario.sections["attitude_reference"].published:
+        rows = [
+            [
+                row.condition,
+                three(row.values),
+                three(measure(flown(*overrides_for(row.condition)), table.measure)),
+            ]
+            for row in table.rows
+        ]
+        parts.append(markdown([table.title, "Flown", "Simulated"], rows))
+    return "\n\n".join(parts)
+
+
+def drive_laws():
     rows = []
     for law in ("constant", "randomised", "updated", "shaped"):
         score = flown(*overrides_for(f"updated feedback, {law} drive"))
@@ -57,10 +78,10 @@ def drive_table(flown) -> str:
         off_sun_deg = figures(score)["max_sun_tracking_error_deg"]
         rows.append([law, number(quiet.three_sigma[1]), number(quiet.largest[1]), f"{off_sun_deg:.3f}"])
     header = ["Drive law", "Pitch, 3 sigma (deg/5 s)", "Pitch, worst (deg/5 s)", "Off the Sun (deg)"]
-    return markdown("Drive laws outside eclipse transitions (simulated)", header, rows)
+    return markdown(header, rows)
 
 
-def feed_forward_table(flown) -> str:
+def feed_forward():
     plain = flown(*overrides_for("updated feedback, updated drive")).total
     cases = {"exact": {}}
     for amplitude, time_constant in ((1.2, 0.8), (0.8, 1.2), (1.2, 1.2), (0.8, 0.8)):
@@ -77,14 +98,4 @@ def feed_forward_table(flown) -> str:
         error = max(total.error.largest) / max(plain.error.largest)
         rows.append([name, three(total.transition_stability.largest), f"{stability:.2f}", f"{error:.2f}"])
     header = ["On-board model", "Transition (deg/5 s)", "Stability, share left", "Peak error, share left"]
-    return markdown("Feed-forward against the snap (simulated)", header, rows)
-
-
-def tables() -> str:
-    run = step_scenario("alos-paddle")
-    flown = functools.cache(functools.partial(reflown, run))
-    return "\n".join([*published_tables(run, flown), drive_table(flown), feed_forward_table(flown)])
-
-
-if __name__ == "__main__":
-    print(tables())
+    return markdown(header, rows)

@@ -1,12 +1,6 @@
-"""The cases of the ASTRO-G paper beside ours: RMS position error at first apogee, over 30 seeds.
+"""The cases of the ASTRO-G paper beside ours: RMS position error at first apogee, over 30 seeds."""
 
-Run `python tests/validation/od.py`. It takes about a minute.
-"""
-
-import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
+from page_support import markdown
 
 from ekf_od_support import TRUE_SRP_M2_KG, apogee_figures, astro_g_to_apogee
 
@@ -37,11 +31,7 @@ def ours(*overrides):
     return f"{error_m:.2g} ({mean_nees:.1f})" if error_m < 0.1 else f"{error_m:.2f} ({mean_nees:.1f})"
 
 
-def _table(header, rows):
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
-
-
-def tables() -> str:
+def paper_cases():
     cases = [
         ("Fixes of 2/2/4 cm, coefficient 2 times true", [], "8.19", "0.53"),
         ("Fixes of 20/20/40 cm", gps_noise(10), "9.29", "not given"),
@@ -49,12 +39,22 @@ def tables() -> str:
         ("Coefficient 5 times true", initial_coefficient(5), "31.36", "not given"),
         ("Coefficient 10 times true", initial_coefficient(10), "75.6", "over 30"),
     ]
+    rows = [[name, ours(*case, GPS_ALONE), alone, ours(*case), both] for name, case, alone, both in cases]
+    return markdown(["Case", "GPS alone", "Paper", "With accelerometer", "Paper"], rows)
+
+
+def accelerometer_bias():
     biases = [
         ("2e-8 m/s2 on each axis, ignored", [BIAS], "3.63"),
         ("The same, estimated", [BIAS, ESTIMATE_BIAS], ""),
         ("With a drift of 2e-12 m/s3, ignored", [BIAS, DRIFT], ""),
         ("The same, both estimated", [BIAS, DRIFT, ESTIMATE_BIAS, ESTIMATE_DRIFT], ""),
     ]
+    rows = [[name, ours(*case), paper] for name, case, paper in biases]
+    return markdown(["Accelerometer bias", "Ours", "Paper"], rows)
+
+
+def coverage():
     coverages = [
         ("Beam of 21.3 deg, up to 3,000 km, a fix every second", ["gps.step_s=1"]),
         ("Beam of 21.3 deg, fixes up to 4,000 km", ["gps.visibility.ceiling_m=4000e3"]),
@@ -62,23 +62,5 @@ def tables() -> str:
         ("The same, with fixes of 2/2/4 m", ["gps.visibility.ceiling_m=1e9", *gps_noise(100)]),
         ("The paper's beam of 13.88 deg", [PAPER_BEAM]),
     ]
-    parts = [
-        "Simulated. RMS position error at first apogee over 30 seeds, in metres (mean NEES in brackets).",
-        _table(
-            ["Case", "GPS alone", "Paper", "With accelerometer", "Paper"],
-            [[name, ours(*case, GPS_ALONE), alone, ours(*case), both] for name, case, alone, both in cases],
-        ),
-        _table(
-            ["Accelerometer bias", "Ours", "Paper"],
-            [[name, ours(*case), paper] for name, case, paper in biases],
-        ),
-        _table(
-            ["Other GPS coverage", "GPS alone", "With accelerometer"],
-            [[name, ours(*case, GPS_ALONE), ours(*case)] for name, case in coverages],
-        ),
-    ]
-    return "\n\n".join(parts) + "\n"
-
-
-if __name__ == "__main__":
-    print(tables())
+    rows = [[name, ours(*case, GPS_ALONE), ours(*case)] for name, case in coverages]
+    return markdown(["Other GPS coverage", "GPS alone", "With accelerometer"], rows)

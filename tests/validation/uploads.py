@@ -1,19 +1,13 @@
-"""Both upload services beside their papers, and on real orbits, as Markdown."""
+"""Both upload services beside their papers, and on real orbits."""
 
-import os
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
+from page_support import markdown, real_run
 
 from orbitwin.astro.time import DAY_NS
-from orbitwin.cli.result import Table
 from orbitwin.formats.orbit_files import read_orbit
-from orbitwin.messages.subjects import MODEL_FIT, MODEL_ORBIT
-from orbitwin.recording.reader import Recording
+from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, MODEL_FIT, MODEL_ORBIT
 from orbitwin.scenario.loading import load_scenario
 from orbitwin.uploads.budget import Budget
 from orbitwin.uploads.file import decode
@@ -23,7 +17,6 @@ from orbitwin_services.geo_interpolator.tables import USUAL_INTERVAL_S, table_up
 from orbitwin_services.geo_interpolator.trials import try_scheme
 from orbitwin_services.orbit_model.fitting import fit_upload
 from orbitwin_services.orbit_model.report import published_tables
-from support import orbitwin
 from uploads_support import (
     BEIDOU_DAYS,
     GEO_FORCES,
@@ -39,28 +32,19 @@ from uploads_support import (
     whole,
 )
 
-MODEL_HEADER = ["Orbit", "Model", "Bytes", "Largest along / cross / radial (m)", "RMS distance (m)"]
-
-
-def markdown(table):
-    rows = [table.header, ["---"] * len(table.header), *table.rows]
-    lines = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join(part for part in (f"**{table.title}**", lines, table.note) if part)
-
 
 def triple(values):
     return " / ".join(shown(values))
 
 
-def alos_tables():
+def alos():
     published = load_scenario("alos").sections["orbit_model"].published
-    with tempfile.TemporaryDirectory() as folder:
-        orbitwin("run", "alos", "--out", Path(folder) / "run")
-        budget = Budget(Recording(Path(folder) / "run"), MODEL_ORBIT, MODEL_FIT, attitude=True)
-    return [
-        f"The `alos` scenario beside {published.source}.",
-        *map(markdown, published_tables(budget, published)),
-    ]
+    with real_run("alos") as (_, recording):
+        budget = Budget(recording, MODEL_ORBIT, MODEL_FIT, attitude=True)
+    return "\n\n".join(
+        f"**{table.title}.** {table.note}\n\n{markdown(table.header, table.rows)}"
+        for table in published_tables(budget, published)
+    )
 
 
 def model_rows(name, orbit):
@@ -80,18 +64,16 @@ def model_rows(name, orbit):
     return rows
 
 
-def fit_table(flight_data):
+def model_fits(flight_data):
     rows = model_rows("ALOS, simulated, 2006", leo_orbit())
     rows += model_rows("ALOS, simulated, 2026", leo_orbit(date="2026-01-10"))
-    if flight_data:
-        orbit = read_orbit(flight_data / SENTINEL_3A)
-        rows += model_rows(
-            "Sentinel-3A, flown", orbit.between(orbit.start_ns, orbit.start_ns + 7 * DAY_NS // 2)
-        )
-    return Table("Fits of 3.5 days", MODEL_HEADER, rows)
+    orbit = read_orbit(flight_data / SENTINEL_3A)
+    rows += model_rows("Sentinel-3A, flown", orbit.between(orbit.start_ns, orbit.start_ns + 7 * DAY_NS // 2))
+    header = ["3.5 days of", "Model", "Bytes", "Largest along / cross / radial (m)", "RMS distance (m)"]
+    return markdown(header, rows)
 
 
-def geo_table():
+def geo_schemes():
     published = load_scenario("coms").sections["geo_interpolator"].published
     state = geo_state()
     coasting = whole(geo_orbit())
@@ -120,14 +102,36 @@ def geo_table():
         "Published (mm/s)",
         "Across 1 m/s",
     ]
-    note = (
-        "The largest error on an inertial axis, over 48 simulated hours at 128 deg E. The last column has a "
-        f"north-south burn of 60 s midway between two rows. Published, for another orbit: {published.source}."
+    return markdown(header, rows)
+
+
+def coms_errors(*options):
+    with real_run("coms", *options) as (_, recording):
+        return Budget(recording, GEO_ORBIT, GEO_FIT, attitude=False).overall
+
+
+def coms():
+    required = load_scenario("coms").sections["geo_interpolator"].requirements
+    limits = [required.in_track_m, required.cross_track_m, required.radial_m, 100 * required.velocity_m_s]
+
+    def row(name, position_m, velocity_m_s):
+        values = [*position_m.largest, 100 * velocity_m_s.largest.max()]
+        pairs = zip(values, limits, strict=True)
+        return [name, *(f"**{figure(value)}**" if value > limit else figure(value) for value, limit in pairs)]
+
+    burning, coasting = coms_errors(), coms_errors("--set", "burns=[]")
+    rows = [
+        ["Required", *shown(limits)],
+        row("Representation", burning.representation_m, burning.representation_m_s),
+        row("Total", burning.total_m, burning.total_m_s),
+        row("Total, with `--set 'burns=[]'`", coasting.total_m, coasting.total_m_s),
+    ]
+    return markdown(
+        ["Largest error", "In-track (m)", "Cross-track (m)", "Radial (m)", "Velocity (cm/s)"], rows
     )
-    return Table("The geostationary schemes", header, rows, note)
 
 
-def beidou_table(flight_data):
+def beidou(flight_data):
     rows = []
     for day in BEIDOU_DAYS:
         orbit = read_orbit(flight_data / day, "C01")
@@ -135,23 +139,4 @@ def beidou_table(flight_data):
         content = table_upload(searched_source(given, given.start_ns, given.end_ns))
         miss_m = decode(content).states(held_back.time_ns)[0] - held_back.position_m
         rows.append([Path(day).name, f"{len(content):,}", figure(rms(miss_m)), figure(largest(miss_m))])
-    note = "The default scheme is given every second position of the orbit, and checked at the rest."
-    return Table("BeiDou C01, flown", ["File", "Bytes", "RMS (m)", "Largest (m)"], rows, note)
-
-
-def tables() -> str:
-    folder = os.environ.get("ORBITWIN_FLIGHT_DATA")
-    flight_data = Path(folder) if folder and Path(folder).is_dir() else None
-    parts = ["### On-board orbit model", *alos_tables(), markdown(fit_table(flight_data))]
-    parts += ["### Geostationary table", markdown(geo_table())]
-    if flight_data:
-        parts.append(markdown(beidou_table(flight_data)))
-    else:
-        parts.append(
-            "Real orbits were not run: set `ORBITWIN_FLIGHT_DATA` to the folder of real flight files."
-        )
-    return "\n\n".join(parts) + "\n"
-
-
-if __name__ == "__main__":
-    print(tables())
+    return markdown(["File", "Bytes", "RMS (m)", "Largest (m)"], rows)
