@@ -7,16 +7,14 @@ Name a block as its marker does, or give a module's name for all of its blocks.
 import importlib
 import inspect
 import os
-import re
 import sys
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs/validation.md"
-BLOCK = re.compile(r"<!-- generated: (\S+) -->\n(.*?)<!-- end -->", re.DOTALL)
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs/validation.md"
 
 
-def chosen(wanted):
-    names = [match[1] for match in BLOCK.finditer(PAGE.read_text(encoding="utf-8"))]
+def chosen(names, wanted):
     aliases = {name: {name, name.partition(".")[0]} for name in names}
     if unknown := set(wanted).difference(*aliases.values()):
         sys.exit(f"No block is called {', '.join(sorted(unknown))}. The blocks are {', '.join(names)}")
@@ -33,26 +31,22 @@ def generated(name):
     return block(Path(folder)) if folder and Path(folder).is_dir() else None
 
 
-def store(name, text):
-    def filled(match):
-        return f"<!-- generated: {name} -->\n{text}\n<!-- end -->" if match[1] == name else match[0]
-
-    PAGE.write_text(BLOCK.sub(filled, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
-
-
 def main(wanted):
+    from blocks import BLOCK, with_block
+
+    names = [match[1] for match in BLOCK.finditer(PAGE.read_text(encoding="utf-8"))]
     kept = []
-    for name in chosen(wanted):
+    for name in chosen(names, wanted):
         print(name, flush=True)
         if (text := generated(name)) is None:
             kept.append(name)
         else:
-            store(name, text)
+            PAGE.write_text(with_block(PAGE.read_text(encoding="utf-8"), name, text), encoding="utf-8")
     if kept:
         sys.exit(f"Not renewed: {', '.join(kept)}. Set ORBITWIN_FLIGHT_DATA to the folder of flight files")
 
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    sys.path.insert(1, str(Path(__file__).parents[1]))
+    sys.path[1:1] = [str(ROOT / "tests"), str(ROOT / "tools")]
     main(sys.argv[1:])
