@@ -24,7 +24,7 @@ docs: .venv/testing  ## The pages that are generated from the code
 	$(BIN)/python tools/generate_docs.py
 
 validation: .venv/peers  ## docs/validation.md; needs ORBITWIN_FLIGHT_DATA
-	$(BIN)/python tests/validation/make_page.py
+	$(BIN)/python tests/validation/make_page.py $(ONLY)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

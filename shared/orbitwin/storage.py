@@ -23,6 +23,8 @@ def cache_folder() -> Path:
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` if the block succeeds, and is removed if it fails."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
     scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         yield scratch

@@ -72,10 +72,15 @@ class Stepper:
         window = self.clock.window(index)
         try:
             self._apply_wrong_parameters(window)
-            received = {
-                self.inputs[name]: self._receive(name, index, data) for name, data in payloads.items()
+            received = {name: self._receive(name, index, payload) for name, payload in payloads.items()}
+            arrived = {
+                self.inputs[name]: message for name, message in received.items() if message is not None
             }
-            encoded = self._encode(window, self.role.step(window, Inputs(self._empty | received, requests)))
+            outputs = self.role.step(window, Inputs(self._empty | arrived, requests))
+            if lost := [name for name, message in received.items() if message is None]:
+                text = f"The spacecraft did not receive {', '.join(lost)}"
+                outputs.event(window.start_ns, "uplink_lost", text, "warning")
+            encoded = self._encode(window, outputs)
             if self.run.has_checkpoint(index):
                 encoded[self.checkpoint_name] = self.checkpoint(index)
         except Exception as error:
@@ -107,12 +112,15 @@ class Stepper:
         self.role.state = state
         self._wrong = wrong
 
-    def _receive(self, name: str, index: int, payload: bytes) -> Message:
+    def _receive(self, name: str, index: int, payload: bytes) -> Message | None:
+        """Return None for a message that a fault has lost."""
         topic: Topic[Any] = self.inputs[name]
         sent = self.clock.window(index - self.assignment.lags[name])
-        faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
-        if LostUplink in faults or payload == codec.encode_empty(name, sent, topic.model):
+        if payload == codec.encode_empty(name, sent, topic.model):
             return self._empty[topic]
+        faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
+        if LostUplink in faults:
+            return None
         message: Message = codec.decode(topic.model, payload)
         if CorruptUplink in faults and isinstance(message, Upload) and message.content:
             damaged = bytearray(message.content)

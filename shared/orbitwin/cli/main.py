@@ -13,15 +13,16 @@ import os
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from orbitwin import plugins
 from orbitwin.cli.output import configure_logs, show
 from orbitwin.cli.result import Result
-from orbitwin.errors import OrbitwinError
+from orbitwin.errors import InputError, OrbitwinError
 
+INTERRUPTED = 130
 GC_ALLOCATIONS = 100_000
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 
@@ -60,7 +61,6 @@ def build_app(only: str | None = None) -> typer.Typer:
     """Return the application, loading just the command `only` if there is one of that name."""
     app = typer.Typer(
         callback=_root,
-        no_args_is_help=True,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
@@ -79,9 +79,18 @@ def main() -> None:
     gc.set_threshold(GC_ALLOCATIONS)
     atexit.register(gc.freeze)
     try:
-        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="orbitwin")
+        app = build_app(sys.argv[1] if len(sys.argv) > 1 else None)
+        exit_code = app(sys.argv[1:] or ["--help"], prog_name="orbitwin", standalone_mode=False)
     except OrbitwinError as error:
-        print(f"error: {error}", file=sys.stderr)
-        if "--json" in sys.argv:
-            print(json.dumps({"error": str(error)}))
-        sys.exit(error.exit_code)
+        _fail(str(error), error.exit_code)
+    except typer.TyperException as error:
+        _fail(f"{error.format_message()} See --help.", InputError.exit_code)
+    if exit_code == INTERRUPTED:
+        _fail("interrupted", INTERRUPTED)
+
+
+def _fail(message: str, exit_code: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message}))
+    sys.exit(exit_code)
