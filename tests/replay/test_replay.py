@@ -110,7 +110,8 @@ def test_a_lost_uplink_does_not_reach_the_spacecraft(toys):
     fault = 'faults=[{kind="lost_uplink", at=2020-01-01T20:10:00, hours=0.5}]'
     run = toys["cwd"] / orbitwin_json("run", "toy.toml", "--days", 2, "--set", fault, **toys)["folder"]
     assert read_recording(run, "uplink.target")["value"].tolist() == [10, 30, 50]
-    assert [event.text[8:10] for event in Recording(run).events()] == ["10", "50"]
+    first, lost, last = Recording(run).events()
+    assert (first.text[8:10], lost.kind, last.text[8:10]) == ("10", "uplink_lost", "50")
 
 
 async def test_playback_steps_and_publishes_the_chosen_span_and_topics(toys, folder, nats_url):
