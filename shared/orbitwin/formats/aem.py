@@ -9,10 +9,10 @@ from orbitwin.arrays import Ints
 from orbitwin.astro.time import TimeScale, format_time, format_times
 from orbitwin.errors import InputError
 from orbitwin.formats import ccsds
+from orbitwin.formats.csv_writing import ROWS_PER_WRITE
 from orbitwin.formats.text import check_output, write_text
 from orbitwin.messages.attitude import Attitude
 
-_ROWS_AT_ONCE = 50_000
 _LONGEST_NAME = 200
 # A step this many times the usual one is a gap, and starts a segment so that no reader bridges it.
 _GAP_STEPS = 3.5
@@ -33,7 +33,7 @@ def _pieces(attitude: Attitude, name: str, scale: TimeScale) -> Iterator[str]:
     for rows in np.split(np.arange(attitude.rows), gaps + 1):
         metadata = ccsds.kvn_lines(_metadata(name, attitude.time_ns[rows], scale))
         yield f"\nMETA_START\n{metadata}META_STOP\n\nDATA_START\n"
-        for block in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):
+        for block in np.split(rows, range(ROWS_PER_WRITE, len(rows), ROWS_PER_WRITE)):
             labels = format_times(attitude.time_ns[block], scale)
             lines = zip(labels, attitude.quaternion_gcrf[block].tolist(), strict=True)
             yield "".join(f"{time} {x:.15f} {y:.15f} {z:.15f} {w:.15f}\n" for time, (x, y, z, w) in lines)

@@ -12,6 +12,7 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.errors import InputError
+from orbitwin.formats.numbers import fortran_number
 from orbitwin.formats.text import MEGABYTE, read_text
 
 WEEK_NS = 7 * DAY_NS
@@ -133,12 +134,9 @@ def _sem_records(name: str, lines: Sequence[str]) -> list[tuple[str, dict[str, f
 
 def _number(where: str, text: str) -> float:
     try:
-        value = float(text.upper().replace("D", "E"))
+        return fortran_number(text)
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{where}: {text.strip()[:40]!r} is not a number")
-    return value
+        raise InputError(f"{where}: {text.strip()[:40]!r} is not a number") from None
 
 
 def _checked(where: str, values: dict[str, float]) -> Entry:

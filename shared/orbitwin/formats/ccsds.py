@@ -12,7 +12,7 @@ from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.errors import InputError
 from orbitwin.formats.blocks import Block, is_xml
 from orbitwin.formats.text import Document
-from orbitwin.formats.track import Assumed, Track, one_line
+from orbitwin.formats.track import Assumed, Track
 
 ORIGINATOR = "ORBITWIN"
 UNKNOWN = "UNKNOWN"
@@ -94,3 +94,8 @@ def opening(message: str, as_xml: bool) -> str:
         f'<{message.lower()} xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" '
         f'id="CCSDS_{message}_VERS" version="2.0">\n{xml_element("header", header)}<body>\n'
     )
+
+
+def one_line(text: str) -> str:
+    """Return a user's text without the line ends and control characters that would break a message."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())

@@ -1,6 +1,5 @@
 """Reads static gravity fields in the ICGEM format (.gfc)."""
 
-import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from orbitwin.arrays import Floats
 from orbitwin.errors import InputError
+from orbitwin.formats.numbers import fortran_number
 from orbitwin.formats.text import read_text
 
 _FIX = "Give a static gravity field in the ICGEM format (.gfc)"
@@ -34,8 +34,8 @@ def read_gravity(path: Path, max_degree: int) -> GravityFile:
     if header.get("norm", "fully_normalized") != "fully_normalized":
         raise InputError(f"{path}: its coefficients are {header['norm'][:40]}. Give a fully normalised field")
     try:
-        mu_m3_s2 = _number(header.get("gravity_constant") or header["earth_gravity_constant"])
-        radius_m = _number(header["radius"])
+        mu_m3_s2 = fortran_number(header.get("gravity_constant") or header["earth_gravity_constant"])
+        radius_m = fortran_number(header["radius"])
         degree = min(max(int(header["max_degree"]), 2), max_degree)
     except (KeyError, ValueError):
         problem = "the header lacks a number for earth_gravity_constant, radius or max_degree"
@@ -65,13 +65,6 @@ def _read_term(words: list[str], coefficients: Floats, where: str) -> None:
         if words[0] != "gfc" or not 0 <= order <= degree:
             raise ValueError
         if degree < len(coefficients):
-            coefficients[degree, order] = _number(words[3]), _number(words[4]) if order else 0.0
+            coefficients[degree, order] = fortran_number(words[3]), fortran_number(words[4]) if order else 0.0
     except (IndexError, ValueError):
         raise InputError(f"{where}: expected gfc, degree, order, C and S. {_FIX}") from None
-
-
-def _number(text: str) -> float:
-    value = float(text.lower().replace("d", "e"))
-    if not math.isfinite(value):
-        raise ValueError
-    return value

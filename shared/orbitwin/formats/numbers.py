@@ -40,3 +40,11 @@ def parse_number(cell: str, decimal_mark: str | None = ".") -> float:
             bare = re.sub(r"[. ']" if mark == "," else r"[, ']", "", text)
             return float(bare.replace(",", ".").lower().replace("d", "e"))
     raise ValueError("is not a number")
+
+
+def fortran_number(text: str) -> float:
+    """Return a finite number whose exponent may be written with D, or raise ValueError."""
+    value = float(text.lower().replace("d", "e"))
+    if not math.isfinite(value):
+        raise ValueError("is not finite")
+    return value

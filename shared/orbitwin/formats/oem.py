@@ -14,8 +14,9 @@ from orbitwin.errors import InputError
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, is_xml, keyword_line, xml_blocks
 from orbitwin.formats.numbers import parse_number
+from orbitwin.formats.state_table import state_text
 from orbitwin.formats.text import Document, refuse_cut_number, write_text
-from orbitwin.formats.track import Assumed, Track, state_text, times_on_lines, warn
+from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 _KVN_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
 _XML_ROW = (

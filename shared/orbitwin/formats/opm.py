@@ -21,7 +21,7 @@ from orbitwin.formats.text import (
     too_large,
     write_text,
 )
-from orbitwin.formats.track import Assumed, Track, one_line
+from orbitwin.formats.track import Assumed, Track
 
 _DELTA_V_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 _ORBIT_FRAMES = {"RTN": "RTN", "RSW": "RTN", "QSW": "RTN", "RIC": "RTN", "TNW": "TNW"}
@@ -154,7 +154,7 @@ def _kilometres_a_second(keys: Sequence[str], speeds_m_s: Sequence[float]) -> di
 
 def _maneuver_values(maneuver: Maneuver, scale: TimeScale) -> dict[str, str]:
     return {
-        **({"COMMENT": one_line(maneuver.comment)} if maneuver.comment else {}),
+        **({"COMMENT": ccsds.one_line(maneuver.comment)} if maneuver.comment else {}),
         "MAN_EPOCH_IGNITION": format_time(maneuver.ignition_ns, scale),
         "MAN_DURATION": f"{maneuver.duration_s:.6f}",
         "MAN_DELTA_MASS": f"{maneuver.delta_mass_kg:.9f}",

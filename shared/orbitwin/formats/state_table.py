@@ -1,6 +1,7 @@
 """States as a table: `time_utc,frame,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s`, in CSV or Parquet."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -11,9 +12,10 @@ from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import transform
 from orbitwin.astro.time import format_times
 from orbitwin.errors import InputError
+from orbitwin.formats.csv_writing import ROWS_PER_WRITE
 from orbitwin.formats.tables import Column, UserTable, parse_table, write_table
 from orbitwin.formats.text import Document, write_text
-from orbitwin.formats.track import Assumed, Track, state_text
+from orbitwin.formats.track import Assumed, Track
 
 POSITION_COLUMNS = ("x_m", "y_m", "z_m")
 VELOCITY_COLUMNS = ("vx_m_s", "vy_m_s", "vz_m_s")
@@ -76,6 +78,18 @@ def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
         Track(table.name, "table", replace(whole.take(np.array(own)), name=name), table.lines[own])
         for name, own in rows_of.items()
     ]
+
+
+def state_text(orbit: Ephemeris, template: str, unit_m: float) -> Iterator[str]:
+    """Yield the rows in batches, each through a %-template of the time's label and the numbers."""
+    labels = format_times(orbit.time_ns, orbit.time_scale)
+    states = (
+        orbit.position_m if orbit.velocity_m_s is None else np.hstack([orbit.position_m, orbit.velocity_m_s])
+    )
+    for start in range(0, len(orbit), ROWS_PER_WRITE):
+        batch = slice(start, start + ROWS_PER_WRITE)
+        columns = (states[batch] / unit_m).T.tolist()
+        yield "".join([template % row for row in zip(labels[batch], *columns, strict=True)])
 
 
 def write_state_csv(path: Path, orbit: Ephemeris) -> None:

@@ -1,12 +1,8 @@
 """Any table that a user gives or gets: CSV as spreadsheets save it, and Parquet."""
 
-import csv
-import io
 import re
-import unicodedata
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +14,8 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import TIME_SCALES, TimeError, TimeScale, parse_time_scale, parse_times
 from orbitwin.errors import DataWarning, InputError
 from orbitwin.formats import parquet
+from orbitwin.formats.csv_reading import LENGTH_UNIT, column_name, find_header, read_rows, split_line, stem_of
+from orbitwin.formats.csv_writing import FORMULA_STARTS, csv_pieces
 from orbitwin.formats.numbers import decimal_marks, parse_number
 from orbitwin.formats.text import (
     MAX_CELLS,
@@ -30,24 +28,8 @@ from orbitwin.formats.text import (
 
 Column = Sequence[Any] | NDArray[Any]
 
-ROWS_PER_WRITE = 20_000
-
-_DELIMITERS = ",;\t| "
-_HEADER_SEARCH_LINES = 100
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_LENGTH_UNIT = re.compile(r"_(k?m)(_s2?)?$")
 _TIME_NAMES = ("time", "epoch", "timestamp", "datetime", "date_time", "date")
 _ZONED = re.compile(r":\d\d(?:[.,]\d*)?\s*(?:Z|UTC|[-+]\d\d(?::?\d\d)?)$", re.IGNORECASE)
-
-
-def _column_name(heading: str) -> str:
-    """Return "vx_km_s" for " VX (km/s)"."""
-    plain = unicodedata.normalize("NFKC", heading).lower()
-    return re.sub(r"[\W_]+", "_", re.sub(r"\^|\*\*", "", plain)).strip("_")
-
-
-def _stem(column: str) -> str:
-    return re.sub(r"_(utc|tai|gps|tt)$", "", _LENGTH_UNIT.sub("", column))
 
 
 @dataclass(frozen=True)
@@ -73,7 +55,7 @@ class UserTable:
     def texts(self, column: str) -> list[str]:
         texts = [str(cell).strip() for cell in self._cells(column)]
         return [
-            text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text for text in texts
+            text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text for text in texts
         ]
 
     def numbers(self, column: str, allow_missing: bool = False) -> Floats:
@@ -121,7 +103,7 @@ class UserTable:
         return next((name for name in (*names, *stems) if name in self.columns), f"{stem}_utc")
 
     def _in_any_unit(self, column: str) -> tuple[str, float]:
-        unit = _LENGTH_UNIT.search(column)
+        unit = LENGTH_UNIT.search(column)
         if unit and column not in self.columns:
             other_unit, factor = ("km", 1e3) if unit[1] == "m" else ("m", 1e-3)
             other = f"{column[: unit.start()]}_{other_unit}{unit[2] or ''}"
@@ -135,9 +117,11 @@ class UserTable:
             raise InputError(f"{where}: there are two columns {column}. Remove or rename one")
         if column in self.columns:
             return self.cells[self.columns.index(column)]
-        if _LENGTH_UNIT.search(column) and _stem(column) in self.columns:
-            in_km = _LENGTH_UNIT.sub(r"_km\2", column)
-            raise InputError(f"{where}: column {_stem(column)!r} names no unit. Call it {column} or {in_km}")
+        if LENGTH_UNIT.search(column) and stem_of(column) in self.columns:
+            in_km = LENGTH_UNIT.sub(r"_km\2", column)
+            raise InputError(
+                f"{where}: column {stem_of(column)!r} names no unit. Call it {column} or {in_km}"
+            )
         raise InputError(f"{where}: there is no column {column}, only {', '.join(self.columns)[:200]}")
 
     def _parse_numbers(self, column: str, cells: Sequence[str]) -> Floats:
@@ -166,14 +150,14 @@ def parse_table(document: Document, expected: Sequence[str] = ()) -> UserTable:
     if document.content.startswith(parquet.MAGIC):
         headings, columns = parquet.read_columns(document)
         rows = np.arange(1, len(columns[0]) + 1, dtype=np.int64)
-        return UserTable(document.name, tuple(map(_column_name, headings)), columns, rows)
+        return UserTable(document.name, tuple(map(column_name, headings)), columns, rows)
     lines = document.lines()
-    start, delimiter = _find_header(lines, expected)
+    start, delimiter = find_header(lines, expected)
     if sum(line.count(delimiter) + 1 for line in lines) > MAX_CELLS:
         raise InputError(f"{document.name}: is over the limit of {MAX_CELLS:,} cells. Split it")
-    header = _split_line(lines[start].lstrip("# "), delimiter)
-    names = tuple(map(_column_name, header))
-    flat, numbers = _read_rows(document.name, lines, start, delimiter, header)
+    header = split_line(lines[start].lstrip("# "), delimiter)
+    names = tuple(map(column_name, header))
+    flat, numbers = read_rows(document.name, lines, start, delimiter, header)
     cells = [flat[index :: len(names)] for index in range(len(names))]
     if numbers and numbers[-1] == len(lines):
         refuse_cut_number(f"{document.name}:{len(lines)}", cells[-1])
@@ -184,72 +168,6 @@ def parse_table(document: Document, expected: Sequence[str] = ()) -> UserTable:
     return UserTable(document.name, names, cells, np.array(numbers, dtype=np.int64), start + 1, mark)
 
 
-def _split_line(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
-
-
-def _find_header(lines: Sequence[str], expected: Sequence[str]) -> tuple[int, str]:
-    """Return the index of the header line, and the delimiter.
-
-    The header has the most expected names; failing that, it is the first line as wide as most.
-    """
-    wanted = {_stem(column) for column in expected}
-    best = (0, False, False, 0), 0, ","
-    for delimiter in _DELIMITERS:
-        rows = [_split_line(line.lstrip("# "), delimiter) for line in lines[:_HEADER_SEARCH_LINES]]
-        widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-        usual = Counter(width for width in reversed(widths) if width).most_common(1) or [(0, 0)]
-        for index, row in enumerate(rows):
-            names = [_column_name(cell) for cell in row[:200]]
-            known = (
-                len(wanted & {_stem(name) for name in names})
-                if delimiter != " " or widths[index] == usual[0][0]
-                else 0
-            )
-            fits = widths[index] >= max(2, usual[0][0]) and all(not name[:1].isdigit() for name in names)
-            fits = fits and delimiter != " "
-            score = (
-                known,
-                fits,
-                fits and not lines[index].startswith("#"),
-                -index if known or fits else -1000,
-            )
-            if widths[index] and (score > best[0] or best[0] == (0, False, False, 0)):
-                best = score, index, delimiter
-    return best[1], best[2]
-
-
-def _read_rows(
-    name: str, lines: Sequence[str], start: int, delimiter: str, header: list[str]
-) -> tuple[list[str], list[int]]:
-    """Return all cells, row by row, and each row's line. Skips blank rows, comments and repeated headers."""
-    width = len(header)
-    named = max((index + 1 for index, heading in enumerate(header) if heading.strip()), default=0)
-    body = (
-        "\n" if line.startswith("#") and not line.startswith("#N/A") else line + "\n"
-        for line in lines[start + 1 :]
-    )
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
-    flat: list[str] = []
-    numbers = []
-    next_line = start + 2
-    try:
-        for row in reader:
-            line, next_line = next_line, start + 2 + reader.line_num
-            if not any(map(str.strip, row)) or row == header:
-                continue
-            if len(row) < named or (len(row) > width and any(map(str.strip, row[width:]))):
-                cause = "cut off" if len(row) < named else "split at a decimal comma"
-                raise InputError(
-                    f"{name}:{line}: has {len(row)} values under {named} headings. Is it {cause}?"
-                )
-            flat += row if len(row) == width else (row + [""] * width)[:width]
-            numbers.append(line)
-    except csv.Error as error:
-        raise InputError(f"{name}:{next_line}: not valid CSV: {error}. Is a quote left open?") from None
-    return flat, numbers
-
-
 def write_table(path: Path, columns: Mapping[str, Column]) -> None:
     """Write CSV or Parquet. In CSV, text that a spreadsheet would run as a formula gets a leading quote."""
     if len({len(column) for column in columns.values()}) > 1:
@@ -257,29 +175,4 @@ def write_table(path: Path, columns: Mapping[str, Column]) -> None:
     if check_output(path, (".csv", ".parquet")) == ".parquet":
         parquet.write_columns(path, columns)
     else:
-        write_text(path, _csv_pieces(columns))
-
-
-def _as_text(value: object) -> object:
-    if isinstance(value, str) and value.lstrip(" \n").startswith(_FORMULA_STARTS):
-        is_number = re.fullmatch(r"[-+]\d+\.?\d*(e[-+]?\d+)?", value)
-        return value if is_number else f"'{value}"
-    return value
-
-
-def _csv_pieces(columns: Mapping[str, Column]) -> Iterator[str]:
-    def piece(rows: Any) -> str:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(rows)
-        return text.getvalue()
-
-    def cells(part: Column) -> list[object]:
-        if isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
-            return list(part.tolist())
-        return [_as_text(value.replace("\r", "\n") if isinstance(value, str) else value) for value in part]
-
-    yield piece([cells(list(columns))])
-    for start in range(0, max(map(len, columns.values()), default=0), ROWS_PER_WRITE):
-        yield piece(
-            zip(*(cells(column[start : start + ROWS_PER_WRITE]) for column in columns.values()), strict=True)
-        )
+        write_text(path, csv_pieces(columns))

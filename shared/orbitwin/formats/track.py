@@ -1,8 +1,7 @@
 """What each orbit reader returns: the states of one satellite as they stand in one file, and their checks."""
 
-import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +10,8 @@ from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import Frame, parse_frame
-from orbitwin.astro.time import SECOND_NS, TimeError, TimeScale, format_times, parse_time_scale, parse_times
+from orbitwin.astro.time import SECOND_NS, TimeError, TimeScale, parse_time_scale, parse_times
 from orbitwin.errors import DataWarning, InputError
-from orbitwin.formats.tables import ROWS_PER_WRITE
 
 # No Earth orbit lies below the polar radius or beyond the Earth's sphere of influence, with some margin.
 _LOWEST_RADIUS_M = 6.3e6
@@ -179,20 +177,3 @@ def times_on_lines(source: str, labels: Sequence[str], lines: Sequence[int], sca
         return parse_times(labels, scale)
     except TimeError as error:
         raise InputError(f"{source}:{lines[error.index]}: {error}") from None
-
-
-def state_text(orbit: Ephemeris, template: str, unit_m: float) -> Iterator[str]:
-    """Yield the rows in batches, each through a %-template of the time's label and the numbers."""
-    labels = format_times(orbit.time_ns, orbit.time_scale)
-    states = (
-        orbit.position_m if orbit.velocity_m_s is None else np.hstack([orbit.position_m, orbit.velocity_m_s])
-    )
-    for start in range(0, len(orbit), ROWS_PER_WRITE):
-        batch = slice(start, start + ROWS_PER_WRITE)
-        columns = (states[batch] / unit_m).T.tolist()
-        yield "".join([template % row for row in zip(labels[batch], *columns, strict=True)])
-
-
-def one_line(text: str) -> str:
-    """Return a user's text without the line ends and control characters that would break a message."""
-    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
