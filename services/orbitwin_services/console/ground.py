@@ -17,6 +17,7 @@ from orbitwin.scenario.settings import Instant, Settings
 REMEMBERED_IDS = 256
 MOST_UNANSWERED = 64
 RESERVED_PREFIXES = ("script-", "safety-")
+_BURN_KEYS = "burn_at and dv_rtn_m_s"
 
 
 class ScriptedCommand(Settings):
@@ -41,9 +42,6 @@ class ScriptedCommand(Settings):
                 problem.replace("time_ns", "burn_at").replace("a time and a delta-v", _BURN_KEYS)
             )
         return self
-
-
-_BURN_KEYS = "burn_at and dv_rtn_m_s"
 
 
 class ConsoleSettings(Settings):
@@ -123,10 +121,9 @@ class Console(Role[ConsoleSettings, ConsoleState]):
         ready = []
         for command in due:
             if command.action in ("go", "nogo") and command.burn_id is None:
-                statuses = (
-                    ("awaiting-go",) if command.action == "go" else ("awaiting-go", "announced", "approved")
-                )
-                burns = [burn for burn in plan.burns if burn.status in statuses and burn.id not in spoken_for]
+                burns = [burn for burn in plan.pending() if burn.id not in spoken_for]
+                if command.action == "go":
+                    burns = [burn for burn in burns if burn.status == "awaiting-go"]
                 if not burns:
                     self.state.waiting.append(command)
                     continue

@@ -24,10 +24,9 @@ class Series:
         if self._rows:
             usable &= time_s > self._time_s[self._rows - 1]
         rows = np.flatnonzero(usable)
-        while self._rows + len(kept := rows[-self._offered % self._stride :: self._stride]) > len(
-            self._time_s
-        ):
+        while self._rows + len(self._on_stride(rows)) > len(self._time_s):
             self._halve()
+        kept = self._on_stride(rows)
         self._offered += len(rows)
         added = slice(self._rows, self._rows + len(kept))
         self._time_s[added] = time_s[kept]
@@ -38,6 +37,9 @@ class Series:
         time_s = self._time_s[: self._rows]
         rows = slice(np.searchsorted(time_s, from_s), np.searchsorted(time_s, to_s, side="right"))
         return time_s[rows], self._values[rows]
+
+    def _on_stride(self, rows: Ints) -> Ints:
+        return rows[-self._offered % self._stride :: self._stride]
 
     def _halve(self) -> None:
         rows = (self._rows + 1) // 2

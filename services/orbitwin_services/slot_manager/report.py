@@ -14,7 +14,7 @@ from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.recording.reader import Recording
 from orbitwin.report.plots import BLUE, Plot
 from orbitwin.report.section import Section, verdict
-from orbitwin_services.slot_manager.outcomes import conjunction_section
+from orbitwin_services.slot_manager.conjunction_report import conjunction_section
 from orbitwin_services.slot_manager.plan import Spans
 
 PALE = "#c9d6e3"

@@ -34,7 +34,6 @@ RETURN_SEARCH_NS = 2 * DAY_NS
 RETURN_REASON = "returns to the tube"
 MOST_RETURN_PLANS = 3
 """After this many refusals, the controller is left to find its own way back."""
-PENDING = ("announced", "awaiting-go", "approved")
 
 
 class Watch:
@@ -120,7 +119,7 @@ class Watch:
         """Return the announced burns that our unanswered commands will not cancel."""
         vetoed = {command.burn_id for command in self.state.unanswered}
         suspending = any(command.action in ("suspend", "burn") for command in self.state.unanswered)
-        pending = [burn for burn in self.plan.burns if burn.status in PENDING and burn.id not in vetoed]
+        pending = [burn for burn in self.plan.pending() if burn.id not in vetoed]
         return [burn for burn in pending if burn.kind == "manual" or not suspending]
 
     def _burns(self, pending: Sequence[PlannedBurn] | None = None) -> list[Impulse]:
