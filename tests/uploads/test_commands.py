@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -157,3 +158,10 @@ def test_coms_for_a_week(tmp_path):
     assert figures["largest_upload_bytes"] <= 2688
     assert max(figures["representation_max_m"].values()) < 0.05
     assert max(figures["representation_max_m_s"].values()) < 1e-3
+
+
+@pytest.mark.parametrize("command", [fit, geo_table])
+@pytest.mark.parametrize(("output", "reason"), [(".", "is a folder"), ("no/such/up.bin", "no folder")])
+def test_an_output_that_cannot_be_written_is_refused_before_the_fit(command, output, reason):
+    with pytest.raises(InputError, match=reason):
+        command([Path("unread.csv")], Path(output))

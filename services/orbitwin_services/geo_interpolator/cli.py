@@ -53,6 +53,7 @@ def geo_table(
 ) -> Result:
     """Make the on-board table of a geostationary orbit, and write the upload."""
     from orbitwin.formats.orbit_files import read_orbit
+    from orbitwin.formats.text import check_writable
     from orbitwin.uploads.command import start_of, write_upload
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source
@@ -62,6 +63,7 @@ def geo_table(
         raise InputError("--interval spaces the rows of a table. Add --scheme quadratic or --scheme linear")
     if longitude_deg is not None and not -180 <= longitude_deg <= 360:
         raise InputError(f"--longitude must be from -180 to 360 degrees east, not {longitude_deg:g}")
+    check_writable(output)
     refuse_overwriting_input(output, files)
     orbit = read_orbit(files, sat, input_frame, input_time_scale)
     span_ns = choose_span(orbit, start_of(start, orbit), hours, tables.USUAL_SPAN_H)

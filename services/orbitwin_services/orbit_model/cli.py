@@ -37,6 +37,7 @@ def fit(
 ) -> Result:
     """Fit the on-board orbit model to a near-circular low orbit, and write the upload."""
     from orbitwin.formats.orbit_files import read_orbit
+    from orbitwin.formats.text import check_writable
     from orbitwin.uploads.analytic import ModelPiece
     from orbitwin.uploads.command import start_of, write_upload
     from orbitwin.uploads.file import decode
@@ -44,6 +45,7 @@ def fit(
     from orbitwin.uploads.unmarked_burns import searched_source
     from orbitwin_services.orbit_model.fitting import USUAL_SPAN_H, check_representable, fit_upload
 
+    check_writable(output)
     refuse_overwriting_input(output, files)
     orbit = read_orbit(files, sat, input_frame, input_time_scale)
     span_ns = choose_span(orbit, start_of(start, orbit), days and 24 * days, USUAL_SPAN_H)

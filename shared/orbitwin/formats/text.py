@@ -198,15 +198,19 @@ def format_suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
+def check_writable(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Name a file")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
+
+
 def check_output(path: Path, suffixes: Sequence[str]) -> str:
     """Return which of `suffixes` the path has. Refuse a path that cannot be written."""
     suffix = format_suffix(path)
     if suffix not in suffixes or path.name.lower().endswith(".parquet.gz"):
         raise InputError(f"{path}: the extension sets the format, so use one of {', '.join(suffixes)}")
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Name a file")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
+    check_writable(path)
     return suffix
 
 
