@@ -29,6 +29,8 @@ FIRST_SIGMA = np.array([1e3, 1e3, 1e3, 1e3, 1e3, 1e3, 50, 5, 10, 10, 0.5, 0, 0, 
 WALK_PER_ROOT_DAY = np.array([1.0, 0.1, 1.5, 1.5, 1.5, 0.2, 0.2, 0.5, 0.5, 0.5, 0.05, 0, 0, 0])
 DECAY_WALK_SHARE = 0.35
 DELIVERED_SIGMA = 0.3
+# Polar motion swings the measured inclination by some 10 m each day, which passes for this much burn.
+POLAR_MOTION_M_S = 0.01
 SURPRISE_SIGMAS = 6
 SURPRISE_M = np.array([20.0, 4.0, 10.0, 10.0, 10.0])
 SETTLING_REVOLUTIONS = 5
@@ -250,4 +252,6 @@ class Estimator:
 def _stop_watching(estimate: Estimate) -> Delivery:
     watched = estimate.watched.pop(0)
     variance = max(estimate.covariance[watched.column, watched.column], 0.0)
+    dv_m_s = watched.burn.dv_rtn_m_s
+    variance += (POLAR_MOTION_M_S * dv_m_s[2] / (math.hypot(*dv_m_s) ** 2 or 1.0)) ** 2
     return Delivery(watched.burn, float(estimate.mean[watched.column]), math.sqrt(variance))
