@@ -37,6 +37,10 @@ class Clock:
         end_ns = start_ns + self.window_ns
         return Window(index, start_ns, self.end_ns if start_ns < self.end_ns < end_ns else end_ns)
 
+    def reached_ns(self, windows: int) -> int:
+        """Return the instant that a run has reached after so many windows."""
+        return min(self.start_ns + windows * self.window_ns, self.end_ns)
+
     def index_at(self, time_ns: int) -> int:
         return (time_ns - self.start_ns) // self.window_ns
 

@@ -1,6 +1,7 @@
 """A whole run: from a checked scenario to a folder with its recording, summary and report."""
 
 import contextlib
+import dataclasses
 import os
 import platform
 import subprocess
@@ -23,9 +24,10 @@ from orbitwin.recording.layout import FILE_NAME, Header
 from orbitwin.recording.writer import RecordingWriter
 
 Hosting = Literal["here", "shared", "processes", "remote"]
-"""Where roles run: in this process; here unless a service on the bus offers them; one child process for
+"""Where roles run: on this host; here unless a service on the bus offers them; one child process for
 each service; or only in services that others start."""
 
+PAIRING_WINDOWS = 200
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
 
 
@@ -72,28 +74,45 @@ async def fly(run: Run, url: str, on_progress: Callable[[int], None] = lambda _:
 async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[Launcher]:
     roles = run.plan.wiring.assignments
     remote = set() if run.hosting == "here" else set(roles)
+    pace = run.pace
+    children: dict[str, list[str]] = {}
     if run.hosting == "shared":
         remote &= {offer.section for offer in await connection.listen(names.offer("*", "*"), Offer)}
-    launcher = Launcher(run.run_id, run.plan, remote, run.pace)
-    services = sorted({role.service for role in roles.values()}) if run.hosting == "processes" else []
-    with _service_processes(services, run.run_id, url) as launcher.supervisor.children:
+    elif run.hosting == "processes":
+        children = {role.service: [role.service] for role in roles.values()}
+    elif run.hosting == "here" and _pays_to_pair(run):
+        remote = {section for section, role in roles.items() if role.side != "ground"}
+        services = ", ".join(sorted({roles[section].service for section in remote}))
+        children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
+        pace = dataclasses.replace(pace, one_thread=True)
+    launcher = Launcher(run.run_id, run.plan, remote, pace)
+    with _service_processes(children, run.run_id, url) as launcher.supervisor.children:
         yield launcher
+
+
+def _pays_to_pair(run: Run) -> bool:
+    """A long run, flat out, is bound by the GIL. A second process for all but the ground side then pays."""
+    windows = run.plan.scenario.mission.run.clock.windows - run.plan.first_window
+    sides = {role.side for role in run.plan.wiring.assignments.values()}
+    flat_out = not (run.pace.speed or run.pace.one_thread)
+    return flat_out and windows >= PAIRING_WINDOWS and sides > {"ground"} and (os.cpu_count() or 1) > 1
 
 
 @contextlib.contextmanager
 def _service_processes(
-    services: list[str], run_id: str, url: str
+    arguments: Mapping[str, list[str]], run_id: str, url: str
 ) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    """Start `orbitwin service` with each list of arguments, and yield the processes under the same names."""
     # The URL may hold a password, so it stays off the command line.
     environment = {"ORBITWIN_LOG": "warning", **os.environ, URL_VARIABLE: url}
+    command = [sys.executable, "-m", "orbitwin", "service", "--run", run_id]
     with contextlib.ExitStack() as stack:
-        children = {}
-        for service in services:
-            command = [sys.executable, "-m", "orbitwin", "service", service, "--run", run_id]
-            children[service] = stack.enter_context(
-                child_process(command, env=environment, stdout=subprocess.DEVNULL)
+        yield {
+            name: stack.enter_context(
+                child_process([*command, *words], env=environment, stdout=subprocess.DEVNULL)
             )
-        yield children
+            for name, words in arguments.items()
+        }
 
 
 def _start_recording(run: Run) -> RecordingWriter:

@@ -10,7 +10,7 @@ from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.frames import rtn_axes
 from orbitwin.astro.propagation import Burn, sample_times
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.errors import InputError
 from orbitwin.messages.sensors import Accelerations, GpsFixes
 from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
@@ -106,9 +106,7 @@ def determine(
     breaks_ns += [start_ns for tracker in trackers for start_ns in tracker.starts_ns][1:]
     findings = [finding for tracker in trackers for finding in tracker.findings]
     for cut in cuts:
-        text = (
-            f"The gap up to {format_time(given.time_ns[cut])[:16]} UTC is too long to bridge. Starting afresh"
-        )
+        text = f"The gap up to {format_minute(given.time_ns[cut])} UTC is too long to bridge. Starting afresh"
         findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))
     return Determination(
         solution,

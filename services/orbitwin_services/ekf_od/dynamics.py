@@ -13,13 +13,12 @@ from orbitwin.astro.forces import Forces
 from orbitwin.astro.gravity import GravityField, gravity_field
 from orbitwin.astro.propagation import Burn, State, Trajectory, advance
 from orbitwin.astro.space_weather import SpaceWeather
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.messages.base import Vector
 from orbitwin_services.ekf_od.settings import FilterSettings
 from orbitwin_services.ekf_od.state import EMPIRICAL, SCALES, Incident, Layout, indices
 from orbitwin_services.ekf_od.variational import fill_steps
 
-DAY_S = 86400.0
 LONGEST_STEP_RAD = 0.2
 LONGEST_STEP_S = 600.0
 SHORTEST_BURN_S = 0.1

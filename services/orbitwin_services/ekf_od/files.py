@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.propagation import Burn
-from orbitwin.astro.time import format_time, format_times
+from orbitwin.astro.time import format_second, format_times
 from orbitwin.errors import DataWarning, InputError
 from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
 from orbitwin.formats.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
@@ -41,7 +41,7 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
             f"{table.name}:{table.header_line}: no row has a number in each of {', '.join(columns)}"
         )
     if time_ns[rows[-1]] < fixes.start_ns or time_ns[rows[0]] > fixes.end_ns:
-        span = f"{format_time(fixes.start_ns)[:19]} to {format_time(fixes.end_ns)[:19]} UTC"
+        span = f"{format_second(fixes.start_ns)} to {format_second(fixes.end_ns)} UTC"
         raise InputError(f"{table.name}: no reading lies in the span of the fixes, {span}")
     if len(rows) < len(table):
         first = table.where(int(np.setdiff1d(np.arange(len(table)), rows)[0]))

@@ -8,7 +8,7 @@ from pydantic import Field
 from orbitwin.astro.nominal import initial_state
 from orbitwin.astro.propagation import Burn, ReentryError, propagate
 from orbitwin.astro.space_weather import space_weather
-from orbitwin.astro.time import DAY_NS, SECOND_NS, to_datetime64
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, to_datetime64
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -36,7 +36,6 @@ from orbitwin_services.ekf_od.state import (
 )
 from orbitwin_services.ekf_od.tracker import Tracker
 
-HOUR_NS = 3600 * SECOND_NS
 _FIXES_KEPT = 32
 _MANY_REJECTED = 5
 

@@ -8,7 +8,7 @@ import numpy as np
 from orbitwin.astro.elements import keplerian_from_state
 from orbitwin.astro.frames import rtn_axes
 from orbitwin.astro.propagation import ReentryError, State, advance
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.messages.base import Vector
 from orbitwin.messages.events import Level
 from orbitwin.messages.sensors import GpsFixes
@@ -193,4 +193,4 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) ->
 
 
 def _minute(time_ns: int) -> str:
-    return format_time(time_ns)[:16] + " UTC"
+    return format_minute(time_ns) + " UTC"

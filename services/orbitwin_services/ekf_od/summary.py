@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_second, format_time
 from orbitwin.cli.result import Table
 from orbitwin.errors import DataWarning
 from orbitwin.formats.orbit_files import Fixes
@@ -38,7 +38,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
 
     doubtful_ns = result.solution.time_ns[~result.solution.healthy]
     if len(doubtful_ns):
-        span = f"{format_time(doubtful_ns[0])[:19]} and {format_time(doubtful_ns[-1])[:19]} UTC"
+        span = f"{format_second(doubtful_ns[0])} and {format_second(doubtful_ns[-1])} UTC"
         text = f"at {len(doubtful_ns):,} states between {span} the fixes disagree with the estimate"
         warnings.warn(text + ". The column 'healthy' marks them", DataWarning, stacklevel=1)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitwin.astro.frames import transform
 from orbitwin.astro.gravity import gravity_field
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, HOUR_NS
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -18,8 +18,8 @@ from orbitwin_services.gps_nav.navigator import Navigator, NavigatorState, Notic
 from orbitwin_services.gps_nav.settings import GpsNavSettings
 from orbitwin_services.gps_nav.smoothing import Fixes
 
-_SILENCE_NS = 3600 * SECOND_NS
-_TAG_REACH_NS = 3600 * SECOND_NS  # A time tag further from its window is not believed.
+_SILENCE_NS = HOUR_NS
+_TAG_REACH_NS = HOUR_NS  # A time tag further from its window is not believed.
 _MANY_REJECTED = 0.1
 
 

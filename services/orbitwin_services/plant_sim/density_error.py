@@ -9,13 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.bus.role import Context
 from orbitwin.clock import Window
 from orbitwin.messages.base import FloatArray, State, array
 from orbitwin.scenario.faults import NEVER_NS, DensityStorm
 
-KNOT_NS = 3600 * SECOND_NS
+KNOT_NS = HOUR_NS
 _KNOTS_PER_DRAW = 48
 _STORM_RAMP_NS = 600 * SECOND_NS
 

@@ -11,7 +11,7 @@ from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.ephemeris import Ephemeris
 from orbitwin.astro.frames import rotation, rtn_axes
-from orbitwin.astro.time import DAY_NS, format_time
+from orbitwin.astro.time import DAY_NS, format_second, format_time
 from orbitwin.clock import Clock
 from orbitwin.errors import DataWarning, InputError
 from orbitwin.formats.almanac import Entry, read_almanac
@@ -167,7 +167,7 @@ def _gps_orbits(file: InputFile, clock: Clock) -> list[Ephemeris]:
     start_ns, end_ns = min(orbit.start_ns for orbit in orbits), max(orbit.end_ns for orbit in orbits)
     if start_ns > clock.start_ns or end_ns < clock.end_ns:
         raise InputError(
-            f"{file.name}: covers {format_time(start_ns)[:19]} to {format_time(end_ns)[:19]} UTC, which is "
+            f"{file.name}: covers {format_second(start_ns)} to {format_second(end_ns)} UTC, which is "
             "not the whole run. Change run.start and run.days, or give an almanac"
         )
     return orbits

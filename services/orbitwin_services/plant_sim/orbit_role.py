@@ -13,7 +13,7 @@ from orbitwin.astro.frames import rotation
 from orbitwin.astro.gravity import gravity_field
 from orbitwin.astro.nominal import initial_state
 from orbitwin.astro.space_weather import space_weather
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_second
 from orbitwin.bus.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -114,7 +114,7 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         self.state.position_gcrf_m, self.state.velocity_gcrf_m_s = self._start(window.start_ns)
         for burn in self.context.burns:
             if burn.at < window.start_ns:
-                text = f"The planned burn at {format_time(burn.at)[:19]} precedes the run, and is not flown"
+                text = f"The planned burn at {format_second(burn.at)} precedes the run, and is not flown"
                 outputs.event(window.start_ns, "burn_skipped", text, "warning")
 
     def _rows_ns(self, window: Window, firings: list[Firing]) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from orbitwin.astro import propagation
 from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
-from orbitwin.astro.time import SECOND_NS, format_time
+from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.bus.role import Context, Outputs
 from orbitwin.clock import Window
 from orbitwin.messages.base import Record, State, Vector
@@ -169,7 +169,7 @@ class Thrusters:
                 continue
             delivered = fault.scale if isinstance(fault, WeakBurn) else 0.0
             scale *= delivered
-            text = f"Burn {burn.id} at {format_time(burn.time_ns)[:19]} gives {delivered:.0%} of its thrust"
+            text = f"Burn {burn.id} at {format_second(burn.time_ns)} gives {delivered:.0%} of its thrust"
             outputs.event(start_ns, fault.kind, text, "warning")
         return scale
 

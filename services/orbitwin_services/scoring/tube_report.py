@@ -71,7 +71,7 @@ def section(recording: Recording) -> Section:
 
 
 def _end_ns(recording: Recording) -> int:
-    return min(recording.clock.window(recording.windows).start_ns, recording.clock.end_ns)
+    return recording.clock.reached_ns(recording.windows)
 
 
 def _score(recording: Recording, radius_m: float) -> tuple[Score, TubeErrors]:

@@ -21,7 +21,7 @@ PALE = "#c9d6e3"
 
 
 def section(recording: Recording) -> Section:
-    end_ns = min(recording.clock.window(recording.windows).start_ns, recording.clock.end_ns)
+    end_ns = recording.clock.reached_ns(recording.windows)
     plan = recording.read(OBSERVATIONS)
     burns = recording.read(TRUE_BURNS).burns
     slots = _slots(recording, end_ns)

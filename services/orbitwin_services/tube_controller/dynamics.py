@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
 from orbitwin.astro.revolutions import semi_major_axis_m
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
 from orbitwin.messages.base import Vector
 from orbitwin.messages.tube import ReferenceTable
 
-DAY_S = DAY_NS / SECOND_NS
 Complexes = NDArray[np.complex128]
 
 

@@ -20,8 +20,8 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.bodies import moon_position_gcrf_m, sun_position_gcrf_m
 from orbitwin.astro.constants import EARTH_RADIUS_M, LOVE_NUMBER_K2, MOON_MU_M3_S2, SUN_MU_M3_S2
 from orbitwin.astro.frames import rotation
-from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin_services.tube_controller.dynamics import DAY_S, Dynamics
+from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
+from orbitwin_services.tube_controller.dynamics import Dynamics
 
 # Rates are tabulated on a fixed grid, so that a value depends on its instant alone.
 _STEP_NS = DAY_NS // 4

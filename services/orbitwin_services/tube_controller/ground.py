@@ -7,7 +7,7 @@ import numpy as np
 from orbitwin.astro.repeat_orbit import ReferenceDesign, reference_design
 from orbitwin.astro.revolutions import mean_elements
 from orbitwin.astro.space_weather import SpaceWeather, space_weather
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import HOUR_NS
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
 from orbitwin.errors import InputError
@@ -29,7 +29,6 @@ from orbitwin_services.tube_controller.planner import Planner, PlannerState
 from orbitwin_services.tube_controller.settings import TubeControllerGroundSettings
 from orbitwin_services.tube_controller.timing import Timing
 
-HOUR_NS = 3600 * SECOND_NS
 KEPT_REVOLUTIONS = 1.25  # Of the estimated orbit: enough to finish the revolution that a window cuts.
 
 

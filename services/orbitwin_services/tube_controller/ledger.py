@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_minute, format_second
 from orbitwin.bus.role import Outputs
 from orbitwin.clock import Window
 from orbitwin.messages.base import State
@@ -252,7 +252,7 @@ class Ledger:
     def _check_start(self, burn: Burn, first_start_ns: int) -> None:
         first_ns = first_start_ns + self.timing.reach_ns(burn.dv_rtn_m_s)
         if burn.time_ns < first_ns:
-            raise RefusedError(f"too soon: the earliest time for it is {format_time(first_ns)[:19]}")
+            raise RefusedError(f"too soon: the earliest time for it is {format_second(first_ns)}")
 
     def _check_slot(self, burn: Burn, planner: Planner | None) -> None:
         start_ns, end_ns = self.timing.span_ns(burn)
@@ -279,4 +279,4 @@ def _and_partners(partners: list[PlannedBurn]) -> str:
 
 
 def _minute(time_ns: int) -> str:
-    return format_time(time_ns)[:16]
+    return format_minute(time_ns)

@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.revolutions import MeanElements, element_offsets
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
 from orbitwin.bus.role import Outputs
 from orbitwin.clock import Window
 from orbitwin.messages.base import State
@@ -123,7 +123,7 @@ class Planner:
 
     def _navigating(self, window: Window, outputs: Outputs) -> bool:
         estimate = self.state.estimate
-        age_h = (window.end_ns - estimate.node_ns) / (3600 * SECOND_NS)
+        age_h = (window.end_ns - estimate.node_ns) / HOUR_NS
         stale = estimate.settled and age_h > self.settings.navigation_timeout_h
         if stale and not self.state.warned_of_navigation:
             text = f"No revolution has been measured for {age_h:.0f} h, so no burns are planned"
@@ -246,9 +246,9 @@ class Planner:
         longitude_m = self._outlook(time_ns, [b for b in known if b.time_ns < time_ns]).errors.longitude_m
         late = abs(longitude_m) > self.settings.longitude_threshold_m
         if late and not self.state.warned_of_slot:
-            offer = f"the next is at {format_time(slots[0].start_ns)[:16]}" if slots else "none is known"
+            offer = f"the next is at {format_minute(slots[0].start_ns)}" if slots else "none is known"
             text = (
-                f"The longitude error will be {longitude_m:+.0f} m by {format_time(time_ns)[:16]}, "
+                f"The longitude error will be {longitude_m:+.0f} m by {format_minute(time_ns)}, "
                 f"and no slot comes in time: {offer}"
             )
             outputs.event(window.end_ns - 1, "no_slot_in_time", text, "warning")

@@ -27,7 +27,6 @@ MOON_MU_M3_S2 = 4.902800118e12
 SPEED_OF_LIGHT_M_S = 299792458.0
 STANDARD_GRAVITY_M_S2 = 9.80665
 ASTRONOMICAL_UNIT_M = 149597870700.0
-TT_MINUS_TAI_S = 32.184
 
 # IAU 2015 Resolution B3: the Sun's nominal radius, and its irradiance of 1361 W/m2 at one astronomical unit.
 SUN_RADIUS_M = 6.957e8

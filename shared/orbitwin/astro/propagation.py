@@ -18,7 +18,7 @@ from orbitwin.astro.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.forces import Forces
 from orbitwin.astro.integrator import REENTRY_HEIGHT_M, Disturbances, Motion, Samples, integrate
 from orbitwin.astro.space_weather import SpaceWeather, space_weather
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.astro.vectors import as_instants
 from orbitwin.errors import InputError
 
@@ -156,7 +156,7 @@ class _Integration:
         if reached_ns != arc_ns[1]:
             raise ReentryError(
                 f"the orbit falls below {REENTRY_HEIGHT_M / 1000:.0f} km at about "
-                f"{format_time(reached_ns)[:16]} UTC. End before then, or check the state and its units"
+                f"{format_minute(reached_ns)} UTC. End before then, or check the state and its units"
             )
         return motion
 

@@ -23,7 +23,7 @@ def product(a_to_b: Floats, b_to_c: Floats) -> Floats:
 
 
 def conjugate(quaternion: Floats) -> Floats:
-    return quaternion * np.array([-1.0, -1.0, -1.0, 1.0])
+    return np.asarray(quaternion * np.array([-1.0, -1.0, -1.0, 1.0]))
 
 
 def relative(a_to_b: Floats, a_to_c: Floats) -> Floats:
@@ -53,7 +53,7 @@ def from_axes(axes: Floats) -> Floats:
         ]
     )
     quaternion: Floats = outer[np.argmax(np.diagonal(outer), axis=1), :, np.arange(len(axes))]
-    return quaternion / np.linalg.norm(quaternion, axis=1, keepdims=True)
+    return np.asarray(quaternion / np.linalg.norm(quaternion, axis=1, keepdims=True))
 
 
 def from_rotation_vector(vector_rad: Floats) -> Floats:
@@ -63,7 +63,7 @@ def from_rotation_vector(vector_rad: Floats) -> Floats:
 
 def to_rotation_vector(quaternion: Floats) -> Floats:
     half_rad = np.arctan2(np.linalg.norm(quaternion[..., :3], axis=-1, keepdims=True), quaternion[..., 3:])
-    return 2.0 * quaternion[..., :3] / np.sinc(half_rad / np.pi)
+    return np.asarray(2.0 * quaternion[..., :3] / np.sinc(half_rad / np.pi))
 
 
 def euler_213_rad(quaternion: Floats) -> Floats:

@@ -19,13 +19,13 @@ from orbitwin.astro.propagation import sample_times
 from orbitwin.astro.repeat_design import ClosedCycle
 from orbitwin.astro.revolutions import MeanElements, mean_elements, nodes, semi_major_axis_m
 from orbitwin.astro.tables import table_hashes
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, parse_time
 from orbitwin.errors import InputError
 from orbitwin.messages.tube import Reference, ReferenceTable
 from orbitwin.scenario.orbit import RepeatOrbit
 from orbitwin.storage import cache_folder, whole_file
 
-_LONGEST_PERIOD_NS = 4 * 3600 * SECOND_NS
+_LONGEST_PERIOD_NS = 4 * HOUR_NS
 _SEAM_NS = 120 * SECOND_NS  # An anchor node lies on the cycle's ends only to rounding, so look past them.
 _designing = threading.Lock()
 

@@ -69,6 +69,13 @@ def _leap_table() -> tuple[Ints, Ints]:
     return day, np.array([int(row[-1]) * SECOND_NS for row in rows], dtype=np.int64)
 
 
+@functools.cache
+def _leap_eras() -> tuple[Ints, Ints, Ints]:
+    """Return the instants at which TAI - UTC changed, and its value and last day in each span between."""
+    days, leap_ns = _leap_table()
+    return (days * DAY_NS + leap_ns)[1:], leap_ns, np.append(days[1:] - 1, np.iinfo(np.int64).max)
+
+
 def _leap_ns(utc_day: Ints | int) -> Ints:
     days, leap_ns = _leap_table()
     return np.asarray(leap_ns[np.maximum(np.searchsorted(days, utc_day, side="right") - 1, 0)])
@@ -84,9 +91,11 @@ def _split(time_ns: Ints | int, scale: TimeScale) -> tuple[Ints, Ints]:
     instant_ns = np.asarray(time_ns, dtype=np.int64)
     if scale != "utc":
         return np.divmod(instant_ns + _AHEAD_OF_TAI_NS[scale], DAY_NS)
-    day = instant_ns // DAY_NS
-    day = day - (instant_ns < _join(day, 0, "utc"))
-    return day, instant_ns - _join(day, 0, "utc")
+    midnights_ns, leap_ns, last_days = _leap_eras()
+    era = midnights_ns.searchsorted(instant_ns, side="right")
+    utc_ns = instant_ns - leap_ns[era]
+    day = np.minimum(utc_ns // DAY_NS, last_days[era])
+    return day, utc_ns - day * DAY_NS
 
 
 def parse_time(text: str, scale: TimeScale = "utc") -> int:

@@ -22,11 +22,12 @@ from orbitwin.bus.runner import Gate, Runner
 from orbitwin.bus.stepper import Key, Stepper
 from orbitwin.bus.stream import KEEP_BYTES, RunStream, open_stream
 from orbitwin.bus.supervisor import Supervisor
-from orbitwin.bus.tasks import Worker, first_of
+from orbitwin.bus.tasks import first_of, turn_taking_worker
 from orbitwin.bus.wiring import Wiring, wire
 from orbitwin.errors import RunError
 from orbitwin.messages.codec import MessageError
 from orbitwin.messages.events import Event
+from orbitwin.recording.layout import Outcome
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.scenario.loading import Scenario
 
@@ -35,7 +36,6 @@ AHEAD_WINDOWS = 32
 RELEASE_STEP = 8
 PACE_SLACK_S = 1.0
 """At a set speed, a delay up to this, or up to one window, is made up."""
-HOLD_LOOP_S = 0.1
 MAX_NOTICES = 1000
 SWITCH_INTERVAL_S = 0.001
 
@@ -117,35 +117,33 @@ class Launcher:
                 hear = functools.partial(self._hear, section)
                 await enter(connection.hearing(names.heartbeat(*place), Heartbeat, hear, self._set_aside))
             shared = (
-                stack.enter_context(contextlib.closing(Worker("roles", HOLD_LOOP_S)))
+                stack.enter_context(contextlib.closing(turn_taking_worker()))
                 if self._pace.one_thread
                 else None
             )
-            recorder = stack.enter_context(contextlib.closing(Worker("recorder")))
             writer = open_writer()
+            outcome: Outcome = "interrupted"
             failure = ""
             try:
                 await self._seed(outbox)
                 await first_of(
-                    self._record(recorder, writer, stream, on_progress),
+                    self._record(writer, stream, on_progress),
                     *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
                     self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
                     self._release(connection),
                     self._supervise(connection, outbox),
-                    self._pass_on_notices(connection, recorder, writer),
+                    self._pass_on_notices(connection, writer),
                     connection.watch(),
                 )
-                self._state = "finished"
-            except asyncio.CancelledError:
-                self._state = "interrupted"
-                raise
+                outcome = "finished"
             except Exception as error:
-                self._state = "failed"
+                outcome = "failed"
                 failure = str(error)
                 raise
             finally:
+                self._state = outcome
                 await connection.tell(names.beacon(self._run), self._info(failure))
-                await recorder.call(writer.close, self._state, failure)
+                writer.close(outcome, failure)
             await stream.linger()
 
     def _info(self, error: str = "") -> RunInfo:
@@ -220,7 +218,7 @@ class Launcher:
         return [*writes, CHECKPOINT_PREFIX + section] if self._settings.has_checkpoint(index) else writes
 
     async def _record(
-        self, recorder: Worker, writer: RecordingWriter, stream: RunStream, on_progress: Callable[[int], None]
+        self, writer: RecordingWriter, stream: RunStream, on_progress: Callable[[int], None]
     ) -> None:
         total_bytes = 0
         for index in range(self.recorded, self._clock.windows):
@@ -230,7 +228,7 @@ class Launcher:
                 (name, index) for section in sections for name in reversed(self._channels(section, index))
             ]
             payloads = await self._mailbox.take(keys)
-            await recorder.call(writer.add_window, payloads)
+            writer.add_window(payloads)
             total_bytes += sum(map(len, payloads.values()))
             self.recorded = index + 1
             self.supervisor.progressed()
@@ -274,11 +272,9 @@ class Launcher:
             )
             self._notices.put_nowait(notice)
 
-    async def _pass_on_notices(
-        self, connection: Connection, recorder: Worker, writer: RecordingWriter
-    ) -> None:
+    async def _pass_on_notices(self, connection: Connection, writer: RecordingWriter) -> None:
         while True:
             notice = await self._notices.get()
             log.warning(notice.text)
             await connection.tell(names.notice(self._run), notice)
-            await recorder.call(writer.add_notice, notice)
+            writer.add_notice(notice)

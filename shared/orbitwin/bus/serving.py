@@ -27,8 +27,9 @@ log = structlog.get_logger()
 class _Job:
     """One role in one run."""
 
-    def __init__(self, connection: Connection, offer: Offer, info: RunInfo) -> None:
+    def __init__(self, connection: Connection, offer: Offer, info: RunInfo, worker: Worker | None) -> None:
         self._connection = connection
+        self._worker = worker
         self._offer = offer
         self._gate = Gate()
         self._runner: Runner | None = None
@@ -89,15 +90,21 @@ class _Job:
             feeds = [
                 Feed(self._connection, run, subject, resume.sequence, patience_s) for subject in subjects
             ]
-            await first_of(self._runner.run(self._connection, outbox, self._gate), *map(mailbox.fill, feeds))
+            stepping = self._runner.run(self._connection, outbox, self._gate, self._worker)
+            await first_of(stepping, *map(mailbox.fill, feeds))
 
 
 def offers_for(sections: Sequence[str]) -> list[Offer]:
     return [Offer(service=services()[name], section=name, side=role_class(name).side) for name in sections]
 
 
-async def serve(connection: Connection, offers: Sequence[Offer], only_run: str | None = None) -> None:
-    """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended."""
+async def serve(
+    connection: Connection, offers: Sequence[Offer], only_run: str | None = None, worker: Worker | None = None
+) -> None:
+    """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended.
+
+    The roles take turns in `worker`, or else each has a thread.
+    """
     jobs: dict[tuple[str, str], tuple[_Job, asyncio.Task[None]]] = {}
     over = asyncio.Event()
 
@@ -108,7 +115,7 @@ async def serve(connection: Connection, offers: Sequence[Offer], only_run: str |
             if key in jobs:
                 jobs[key][0].hear(info)
             elif not info.ended:
-                job = _Job(connection, offer, info)
+                job = _Job(connection, offer, info, worker)
                 jobs[key] = (job, asyncio.create_task(job.run()))
                 jobs[key][1].add_done_callback(lambda _, key=key: jobs.pop(key))  # type: ignore[misc]
         if info.ended and only_run:

@@ -39,7 +39,7 @@ class Stepper:
             self._faults += TypeAdapter(list[AnyFault]).validate_python(assignment.faults)
         role = role_class(self.section)
         self.inputs = {topic.name: topic for topic in role.reads if topic.name in assignment.lags}
-        self._empty = {topic: topic.model() for topic in role.reads}
+        self._empty: dict[Topic[Any], Message] = {topic: topic.model() for topic in role.reads}
         self._outputs = outputs_of(role, self.section)
         self._settings = check_table(role.settings_model, assignment.settings, self.section)
         self._wrong: list[WrongParameter] = []

@@ -5,7 +5,7 @@ import contextlib
 from collections import Counter
 from collections.abc import Sequence
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_second
 from orbitwin.bus import names
 from orbitwin.bus.catalog import sections_of
 from orbitwin.bus.connection import connect
@@ -66,7 +66,7 @@ def _run(info: RunInfo) -> dict[str, object]:
 
 
 def _run_table(info: RunInfo) -> Table:
-    reached = format_time(min(info.clock.window(info.recorded).start_ns, info.end_ns))[:19]
+    reached = format_second(info.clock.reached_ns(info.recorded))
     title = f"Run {info.run}: {info.state}, {info.recorded} of {info.clock.windows} windows, at {reached} UTC"
     note = info.error or "Lag counts the windows that are released, and that the role has yet to step."
     return _table(title, [_role(info, role) for role in info.roles], note)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+HOLD_LOOP_S = 0.1
 
 
 async def first_of(*coroutines: Coroutine[Any, Any, Any]) -> None:
@@ -100,3 +101,8 @@ class Worker:
 
     def close(self) -> None:
         self._jobs.put(None)
+
+
+def turn_taking_worker() -> Worker:
+    """Return one thread for many roles. Short steps in threads of their own only fight over the GIL."""
+    return Worker("roles", HOLD_LOOP_S)

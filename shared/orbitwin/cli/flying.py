@@ -12,7 +12,7 @@ from typing import Any
 import structlog
 
 from orbitwin import plugins
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_minute
 from orbitwin.bus import names
 from orbitwin.bus.connection import redacted
 from orbitwin.bus.launcher import Pace, Plan
@@ -91,7 +91,7 @@ def progress_of(clock: Clock) -> Iterator[Callable[[int], None]]:
     """Yield a function to call with the windows done. It draws a bar on a terminal, and else logs lines."""
 
     def date(windows: int) -> str:
-        return format_time(clock.window(windows - 1).end_ns)[:16]
+        return format_minute(clock.window(windows - 1).end_ns)
 
     if not sys.stderr.isatty():
         logged_s = time.monotonic()

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from orbitwin.cli.options import positive
 from orbitwin.cli.result import Result
-from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunId, Speed, positive
+from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunId, Speed
 from orbitwin.errors import InputError
 
 

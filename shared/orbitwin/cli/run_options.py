@@ -1,20 +1,13 @@
 """Options that the commands around runs and the bus share."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from orbitwin.errors import InputError
+from orbitwin.cli.options import positive
 
 URL_VARIABLE = "ORBITWIN_NATS_URL"
-
-
-def positive(parameter: typer.CallbackParam, value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and value > 0):
-        raise InputError(f"{parameter.opts[0]} {value:g}: give a number above zero")
-    return value
 
 
 _NATS = typer.Option("--nats", metavar="URL", envvar=URL_VARIABLE, help="A NATS server with JetStream.")

@@ -10,10 +10,11 @@ from orbitwin.errors import InputError
 
 
 def service(
-    name: Annotated[str, typer.Argument(help="A service, such as tube-controller.")],
+    name: Annotated[str, typer.Argument(help="A service, such as tube-controller, or several with commas.")],
     nats: NatsUrl,
     side: Annotated[str | None, typer.Option(help="Only its roles on this side, such as onboard.")] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Serve only this run, and then exit.")] = None,
+    in_turn: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> Result:
     """Serve one service's roles in the runs announced on a bus."""
     import contextlib
@@ -24,9 +25,9 @@ def service(
     from orbitwin.bus.catalog import sections_of
     from orbitwin.bus.connection import connect
     from orbitwin.bus.serving import offers_for, serve
-    from orbitwin.bus.tasks import run_until_signal
+    from orbitwin.bus.tasks import run_until_signal, turn_taking_worker
 
-    every_offer = offers_for(sections_of(name))
+    every_offer = offers_for([section for part in name.split(",") for section in sections_of(part)])
     offers = [offer for offer in every_offer if side in (None, offer.side)]
     if not offers:
         sides = ", ".join(sorted({offer.side for offer in every_offer}))
@@ -37,7 +38,7 @@ def service(
     async def main() -> None:
         async with connect(nats) as connection:
             structlog.get_logger().info("ready", service=name, roles=roles, nats=connection.url)
-            await serve(connection, offers, only_run)
+            await serve(connection, offers, only_run, turn_taking_worker() if in_turn else None)
 
     with contextlib.suppress(KeyboardInterrupt):
         run_until_signal(main())

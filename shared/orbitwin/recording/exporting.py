@@ -45,7 +45,12 @@ def export_part(
         return _write_aem(recording, name, path, frame, step_s, scale)
     if what == "truth" or frame or step_s or kind in OEM_SUFFIXES:
         return _write_orbit(recording, _orbit(recording, name), path, frame, step_s, scale)
-    read = {"events": _events, subjects.TRUE_BURNS.name: _maneuvers}.get(name, read_columns)
+    special = {
+        "events": _events,
+        subjects.TRUE_BURNS.name: _maneuvers,
+        subjects.OBSERVATIONS.name: _observations,
+    }
+    read = special.get(name, read_columns)
     columns = read(recording, name)
     write_table(path, _flat(columns, scale))
     return max(map(len, columns.values()), default=0)
@@ -100,6 +105,13 @@ def _records(records: Any, keys: list[str]) -> Columns:
 
 def _events(recording: Recording, _: str) -> Columns:
     return _records(recording.events(), list(Event.model_fields))
+
+
+def _observations(recording: Recording, name: str) -> Columns:
+    planned = recording.read(subjects.OBSERVATIONS)
+    return read_columns(recording, name) | {
+        "cancelled": np.isin(planned.start_ns, planned.cancelled_start_ns)
+    }
 
 
 def _maneuvers(recording: Recording, _: str) -> Columns:

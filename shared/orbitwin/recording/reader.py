@@ -53,7 +53,7 @@ class Recording:
         if outcome == "finished":
             return ""
         cause = "the recording is cut off" if outcome == "running" else f"the run ended as {outcome}"
-        end = format_time(min(self.clock.window(self.windows).start_ns, self.clock.end_ns))
+        end = format_time(self.clock.reached_ns(self.windows))
         return f"{cause}; it holds {self.windows} whole windows of {self.clock.windows}, up to {end}"
 
     def has(self, topic: Topic[Any]) -> bool:

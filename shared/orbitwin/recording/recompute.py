@@ -23,7 +23,7 @@ def instant_of(recording: Recording, text: str) -> int:
         time_ns = clock.start_ns + round(float(text.removesuffix("d")) * DAY_NS)
     except (ValueError, OverflowError):
         time_ns = parse_time(text)
-    end_ns = min(clock.window(recording.windows).start_ns, clock.end_ns)
+    end_ns = clock.reached_ns(recording.windows)
     if not clock.start_ns <= time_ns <= end_ns:
         span = f"{format_second(clock.start_ns)} to {format_second(end_ns)}"
         raise InputError(f"{text} is outside {recording.path}, which covers {span}")

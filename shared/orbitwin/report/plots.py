@@ -8,6 +8,7 @@ import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import to_datetime64
@@ -15,7 +16,7 @@ from orbitwin.astro.time import to_datetime64
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#1f6fb2", "#e08214", "#2a9d6f", "#c8372d", "#7b5ea7", "#77808a"
 
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, GREY]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, GREY]),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

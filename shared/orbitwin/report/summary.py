@@ -7,7 +7,7 @@ from pathlib import Path
 import structlog
 
 from orbitwin import plugins
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_second, format_time
 from orbitwin.cli.output import plain
 from orbitwin.cli.result import Result, Table
 from orbitwin.recording.reader import Recording
@@ -78,10 +78,10 @@ def _sections(
 
 def _lead(recording: Recording) -> list[str]:
     clock = recording.clock
-    span = f"{format_time(clock.start_ns)[:19]} to {format_time(clock.end_ns)[:19]} UTC"
+    span = f"{format_second(clock.start_ns)} to {format_second(clock.end_ns)} UTC"
     lines = [recording.mission.description, f"{span}, seed {recording.mission.run.seed}."]
     lines += [
-        f"Forked at {format_time(clock.window(index).start_ns)[:19]}." for index, _ in recording.header.forks
+        f"Forked at {format_second(clock.window(index).start_ns)}." for index, _ in recording.header.forks
     ]
     if recording.shortfall:
         lines.append(f"Incomplete: {recording.shortfall}. {recording.progress.error}")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import format_second
 from orbitwin.cli.result import Table
 from orbitwin.messages.events import Event
 from orbitwin.recording.reader import Recording
@@ -40,7 +40,7 @@ def section(recording: Recording) -> Section:
 
 
 def _when(time_ns: int) -> str:
-    return format_time(time_ns)[:19].replace("T", " ")
+    return format_second(time_ns).replace("T", " ")
 
 
 def _fault_row(fault: Fault) -> tuple[str, ...]:
