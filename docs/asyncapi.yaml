@@ -1411,6 +1411,8 @@ components:
             type: integer
           parts:
             type: integer
+          crc32:
+            type: integer
           chunk:
             format: binary
         required:
@@ -1419,6 +1421,7 @@ components:
         - window
         - part
         - parts
+        - crc32
         - chunk
   schemas:
     Accelerations:
@@ -2011,7 +2014,7 @@ components:
           - data
           type: object
         decay_m_day:
-          description: Estimated rate of the semi-major axis; negative is falling; NaN at first
+          description: Estimated rate of the semi-major axis; negative is falling; NaN while unknown
           properties:
             dtype:
               const: <f8
@@ -3099,8 +3102,7 @@ components:
           type: integer
       type: object
     Residuals:
-      description: Measurements minus the filter's prediction of them. A row holds a fix or a range, and NaN for
-        the other.
+      description: Measurements minus the filter's prediction of them. A row is a fix or a range; the other is NaN.
       properties:
         time_ns:
           description: Time tag
@@ -3998,6 +4000,23 @@ components:
           properties:
             dtype:
               const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        fixed:
+          description: Whether the receiver gave a fix
+          properties:
+            dtype:
+              const: '|b1'
             shape:
               description: '[rows]'
               items:
