@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, sigutils
+from numba.core.runtime import rtsys
 
 from orbitwin.errors import InputError
 from orbitwin.storage import cache_folder
@@ -96,7 +97,9 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._cache_file._source_stamp = _fingerprint(self._py_func), _source_hash(__file__)
         try:
-            found = super().load_overload(signature, context)
+            # Numba would first load all that its compiler needs, which takes half a second.
+            rtsys.initialize(context)
+            found = self._load_overload(signature, context)
         except Exception:  # A damaged entry, or one that names a class since removed: compile afresh.
             self.flush()
             found = None

@@ -19,9 +19,9 @@ from orbitwin.bus.control import Offer
 from orbitwin.bus.launcher import Launcher, Pace, Plan
 from orbitwin.bus.server import child_process
 from orbitwin.cli.run_options import URL_VARIABLE
-from orbitwin.errors import InputError
 from orbitwin.recording.layout import FILE_NAME, Header
 from orbitwin.recording.writer import RecordingWriter
+from orbitwin.storage import check_free, make_folder
 
 Hosting = Literal["here", "shared", "processes", "remote"]
 """Where roles run: on this host; here unless a service on the bus offers them; one child process for
@@ -47,20 +47,6 @@ class Run:
     hosting: Hosting = "here"
     pace: Pace = field(default_factory=Pace)
     past: Past = field(default_factory=Past)
-
-
-def check_free(folder: Path) -> None:
-    """Refuse a folder that holds anything: results are never overwritten."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists, and results are never overwritten; choose another --out")
-
-
-def make_folder(folder: Path) -> None:
-    check_free(folder)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
 
 
 async def fly(run: Run, url: str, on_progress: Callable[[int], None] = lambda _: None) -> None:

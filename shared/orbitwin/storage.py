@@ -1,4 +1,4 @@
-"""Where derived data is cached, and how files are written so that none is left half done."""
+"""Where results and derived data go, and how files are written so that none is lost or left half done."""
 
 import os
 import uuid
@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from orbitwin.errors import InputError
+
+RUNS_FOLDER = Path("runs")
 
 
 def cache_folder() -> Path:
@@ -34,3 +36,17 @@ def whole_file(path: Path) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def check_free(folder: Path) -> None:
+    """Refuse a folder that holds anything: results are never overwritten."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists, and results are never overwritten; choose another --out")
+
+
+def make_folder(folder: Path) -> None:
+    check_free(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from error

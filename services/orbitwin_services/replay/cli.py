@@ -70,7 +70,9 @@ def replay(
         raise InputError(
             "--service, --topic and --paused are for a recording: shadow the file, then replay that"
         )
-    return replaying.shadow_file(
+    from orbitwin_services.replay.shadow import shadow_file
+
+    return shadow_file(
         request, scenario, anchor, {"sat": sat, "frame": input_frame, "time_scale": input_time_scale}
     )
 
@@ -86,7 +88,7 @@ def diff(
 ) -> Result:
     """Compare two runs, message by message."""
     from orbitwin.recording.reader import Recording
-    from orbitwin.running import check_free
+    from orbitwin.storage import check_free
     from orbitwin_services.replay.comparison import Tolerance
     from orbitwin_services.replay.differing import diff_recordings
     from orbitwin_services.replay.findings import present

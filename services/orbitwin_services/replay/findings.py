@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 from orbitwin.astro.time import format_minute, format_time
 from orbitwin.cli.output import plain
 from orbitwin.cli.result import Result, Table
-from orbitwin.running import make_folder
-from orbitwin.storage import whole_file
+from orbitwin.storage import make_folder, whole_file
 from orbitwin_services.replay.comparison import Comparison, Divergence
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The three things that `orbitwin replay` does, put together from their parts."""
+"""Replays a recording: onto a bus, through services afresh, or both."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,24 +7,18 @@ from pathlib import Path
 
 import structlog
 
-from orbitwin.astro.time import parse_time
 from orbitwin.bus import names
-from orbitwin.bus.connection import redacted
 from orbitwin.bus.control import RunInfo
-from orbitwin.bus.launcher import Pace, Plan
 from orbitwin.bus.server import server_at
 from orbitwin.bus.tasks import run_until_signal
-from orbitwin.cli.flying import RUNS_FOLDER, fly_and_report, named_run
 from orbitwin.cli.result import Result
 from orbitwin.errors import InputError
 from orbitwin.messages.topic import matching
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recompute import instant_of
-from orbitwin.running import Past, check_free
-from orbitwin.scenario.checking import check_table
+from orbitwin.storage import RUNS_FOLDER, check_free
 from orbitwin_services.replay.comparison import Tolerance
 from orbitwin_services.replay.findings import present
-from orbitwin_services.replay.playback import Playback
 from orbitwin_services.replay.recomputing import ServiceReplay, roles_to_replay
 
 
@@ -105,6 +99,10 @@ def _announcement(
 def _play(
     request: Request, info: RunInfo, windows: Iterator[Mapping[str, bytes]], recording: Recording
 ) -> Result:
+    # A recomputation alone needs no bus, and starts sooner without loading it.
+    from orbitwin.bus.connection import redacted
+    from orbitwin_services.replay.playback import Playback
+
     playback = Playback(info, windows, request.speed)
     with server_at(request.nats) as url:
         structlog.get_logger().info("replay started", run=info.run, nats=redacted(url))
@@ -113,17 +111,3 @@ def _play(
     data = {"run": info.run, "windows": count, "messages": count * len(info.topics), "topics": info.topics}
     shown = f"Published {count} windows of {len(info.topics)} topics as {info.run}. Nothing was compared."
     return Result({**data, "complete": not recording.shortfall}, [shown])
-
-
-def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[str, str | None]) -> Result:
-    # These load the compiled orbit code, which replaying a recording may not need.
-    from orbitwin_services.replay.file_role import TelemetryFileSettings
-    from orbitwin_services.replay.shadow import shadow_scenario
-
-    file = check_table(TelemetryFileSettings, {"file": str(request.source), **reading}, folders=[Path()])
-    start_ns, end_ns = (parse_time(text) if text else None for text in (request.start, request.end))
-    plan = Plan.of(shadow_scenario(scenario, request.overrides, file, (start_ns, end_ns), anchor))
-    run = named_run(
-        plan, request.run_id, request.out, "shared" if request.nats else "here", Pace(request.speed), Past()
-    )
-    return fly_and_report(run, request.nats)

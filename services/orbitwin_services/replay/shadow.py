@@ -1,18 +1,35 @@
 """Shadow mode: a scenario's services on a real file. Burns are advised, and never applied."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import structlog
 
 from orbitwin.astro.repeat_orbit import through_first_node
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
 from orbitwin.bus.catalog import role_class
+from orbitwin.bus.launcher import Pace, Plan
+from orbitwin.cli.flying import fly_and_report, named_run
+from orbitwin.cli.result import Result
 from orbitwin.errors import InputError
 from orbitwin.messages.subjects import GPS
+from orbitwin.running import Past
+from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.loading import Scenario, check_scenario, load_scenario, overridden
 from orbitwin.scenario.overrides import merged
 from orbitwin_services.replay.file_role import TelemetryFileSettings
+from orbitwin_services.replay.replaying import Request
+
+
+def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[str, str | None]) -> Result:
+    file = check_table(TelemetryFileSettings, {"file": str(request.source), **reading}, folders=[Path()])
+    start_ns, end_ns = (parse_time(text) if text else None for text in (request.start, request.end))
+    plan = Plan.of(shadow_scenario(scenario, request.overrides, file, (start_ns, end_ns), anchor))
+    run = named_run(
+        plan, request.run_id, request.out, "shared" if request.nats else "here", Pace(request.speed), Past()
+    )
+    return fly_and_report(run, request.nats)
 
 
 def shadow_scenario(

@@ -1,12 +1,14 @@
 """The tube controller's onboard role."""
 
 import math
+import warnings
 
 import numpy as np
 
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS
 from orbitwin.bus.role import Context, Inputs, Outputs, Role
 from orbitwin.clock import Window
+from orbitwin.errors import DataWarning
 from orbitwin.messages.base import State
 from orbitwin.messages.burns import Burns
 from orbitwin.messages.commands import Verdicts
@@ -59,6 +61,9 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
         super().__init__(settings, context)
         self.timing = Timing(settings, context.clock, context.command_lag_windows)
         self._planner: Planner | None = None
+        if (delay_ns := context.clock.window_ns * context.command_lag_windows) > DAY_NS:
+            text = f"run.window_s and run.command_lag_windows delay each burn by {delay_ns / HOUR_NS:.0f} h"
+            warnings.warn(f"{text}, so the tube may not be held", DataWarning, stacklevel=1)
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()

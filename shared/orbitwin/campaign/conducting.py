@@ -22,11 +22,12 @@ from orbitwin.bus.tasks import first_of, run_until_signal
 from orbitwin.campaign.cases import Campaign
 from orbitwin.campaign.conductor import Conductor
 from orbitwin.campaign.store import Store
-from orbitwin.cli.flying import RUNS_FOLDER, fly_and_report, named_run
+from orbitwin.cli.flying import fly_and_report, named_run
 from orbitwin.cli.result import Result
 from orbitwin.cli.run_options import URL_VARIABLE
 from orbitwin.errors import RunError
 from orbitwin.running import Past
+from orbitwin.storage import RUNS_FOLDER
 
 log = structlog.get_logger()
 

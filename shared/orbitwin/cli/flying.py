@@ -22,9 +22,9 @@ from orbitwin.cli.result import Result
 from orbitwin.clock import Clock
 from orbitwin.errors import DataWarning, OrbitwinError, RunError
 from orbitwin.recording.layout import FILE_NAME
-from orbitwin.running import Hosting, Past, Run, check_free, fly
+from orbitwin.running import Hosting, Past, Run, fly
+from orbitwin.storage import RUNS_FOLDER, check_free
 
-RUNS_FOLDER = Path("runs")
 LOG_PROGRESS_S = 10.0
 
 log = structlog.get_logger()
