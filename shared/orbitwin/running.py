@@ -28,6 +28,7 @@ Hosting = Literal["here", "shared", "processes", "remote"]
 each service; or only in services that others start."""
 
 PAIRING_WINDOWS = 200
+_PAIRED_SIDES = {"plant", "onboard"}
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
 
 
@@ -67,7 +68,7 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
     elif run.hosting == "processes":
         children = {role.service: [role.service] for role in roles.values()}
     elif run.hosting == "here" and _pays_to_pair(run):
-        remote = {section for section, role in roles.items() if role.side != "ground"}
+        remote = {section for section, role in roles.items() if role.side in _PAIRED_SIDES}
         services = ", ".join(sorted({roles[section].service for section in remote}))
         children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
         pace = dataclasses.replace(pace, one_thread=True)
@@ -77,11 +78,17 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
 
 
 def _pays_to_pair(run: Run) -> bool:
-    """A long run, flat out, is bound by the GIL. A second process for all but the ground side then pays."""
+    """A long run, flat out, is bound by the GIL. A second process for the spacecraft then pays."""
     windows = run.plan.scenario.mission.run.clock.windows - run.plan.first_window
     sides = {role.side for role in run.plan.wiring.assignments.values()}
     flat_out = not (run.pace.speed or run.pace.one_thread)
-    return flat_out and windows >= PAIRING_WINDOWS and sides > {"ground"} and (os.cpu_count() or 1) > 1
+    return (
+        flat_out
+        and windows >= PAIRING_WINDOWS
+        and "ground" in sides
+        and bool(sides & _PAIRED_SIDES)
+        and (os.cpu_count() or 1) > 1
+    )
 
 
 @contextlib.contextmanager

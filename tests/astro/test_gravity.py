@@ -3,7 +3,7 @@ import pytest
 
 from astro_support import celestrak_csv, offline_brahe
 from orbitwin.astro import constants
-from orbitwin.astro.gravity import WORK_SIZE, field_acceleration, gradient_terms, gravity_field
+from orbitwin.astro.gravity import POINTS, field_accelerations, gradient_terms, gravity_field, new_work
 from orbitwin.errors import InputError
 
 SMALL_FIELD = """modelname tiny
@@ -19,17 +19,14 @@ gfc 2 2 2.4e-06 -1.4e-06
 
 
 def assert_matches(field, model, degree):
-    for position in [(4e6, -3e6, 4.5e6), (0.0, 0.0, -6.6e6), (-6.6e6, 1.0, 0.0), (3e7, 3e7, 1e5)]:
-        ours = field_acceleration(
-            gradient_terms(field, degree), np.empty(WORK_SIZE), degree, field.radius_m, position
-        )
-        central = -field.mu_m3_s2 * np.array(position) / np.linalg.norm(position) ** 3
-        assert (
-            np.abs(
-                central + ours - model.compute_spherical_harmonics(np.array(position), degree, degree)
-            ).max()
-            < 1e-13
-        )
+    special = [(4e6, -3e6, 4.5e6), (0.0, 0.0, -6.6e6), (-6.6e6, 1.0, 0.0), (3e7, 3e7, 1e5)]
+    directions = np.random.default_rng(degree).normal(size=(POINTS - len(special), 3))
+    positions = np.vstack([special, 6.7e6 * directions / np.linalg.norm(directions, axis=1)[:, None]])
+    ours = np.empty_like(positions)
+    field_accelerations(gradient_terms(field, degree), new_work(), degree, field.radius_m, positions, ours)
+    central = -field.mu_m3_s2 * positions / np.linalg.norm(positions, axis=1)[:, None] ** 3
+    theirs = [model.compute_spherical_harmonics(position, degree, degree) for position in positions]
+    assert np.abs(central + ours - theirs).max() < 1e-13
 
 
 @pytest.mark.parametrize("degree", [2, 3, 17, 70, 120])

@@ -13,7 +13,8 @@ from orbitwin.astro.bodies import sunlit_fraction
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.elements import keplerian_from_state, mean_motion_rad_s, state_from_keplerian
 from orbitwin.astro.forces import Forces
-from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.frames import rotation, rtn_axes
+from orbitwin.astro.gravity import POINTS
 from orbitwin.astro.propagation import Burn, ReentryError, State, advance, propagate, sample_times
 from orbitwin.astro.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.time import DAY_NS, SECOND_NS
@@ -67,8 +68,12 @@ def test_matches_scipy_with_density_taken_at_every_step(state, allowed_m):
         time_ns = EPOCH_NS + round(elapsed_s * SECOND_NS)
         where = environment, time_ns, tuple(vector[:3])
         density = float(density_kg_m3(time_ns, vector[:3], weather))
+        gravity = np.empty((POINTS, 3))
+        to_itrf = np.tile(rotation(time_ns, "GCRF", "ITRF"), (POINTS, 1))
+        positions = np.tile(vector[:3], (POINTS, 1))
+        accelerations.gravity_accelerations(environment, forces.degree, to_itrf, positions, gravity)
         parts = [
-            accelerations.gravity_acceleration(*where),
+            gravity[0],
             accelerations.third_body_acceleration(*where),
             accelerations.drag_acceleration(*where, tuple(vector[3:]), density, 0.031),
             accelerations.srp_acceleration(*where, 0.02),

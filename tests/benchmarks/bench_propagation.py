@@ -4,6 +4,7 @@ Each tool runs at its cheapest setting that ends within 0.5 m of its own converg
 of the calling thread, warm, and the best of several runs.
 """
 
+import dataclasses
 import functools
 import time
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 import astro_support as peers
 from orbitwin.astro.forces import Forces
+from orbitwin.astro.time import DAY_NS, parse_time
 
 CASE = peers.Case(peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02))
 ALLOWED_ERROR_M = 0.5
@@ -60,8 +62,13 @@ def satkit_timing():
     return _cheapest(peers.satkit_end, {"step_s": 4}, ladders, repeats=5)
 
 
-def satkit_seconds_per_day():
-    return satkit_timing().seconds
+def satkit_year_s():
+    """Wall time to propagate the year of alos2, with no output, at the cheapest setting for one day."""
+    state = dataclasses.replace(CASE.state, time_ns=parse_time("2014-08-01T00:00:00"))
+    setting = satkit_timing().setting
+    started_s = time.perf_counter()
+    peers.satkit_end(peers.Case(state, CASE.forces, 365 * DAY_NS), **setting)
+    return time.perf_counter() - started_s
 
 
 def measure():

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from bench_propagation import satkit_seconds_per_day
+from bench_propagation import satkit_timing, satkit_year_s
 
 from support import COMMAND, ROOT
 
@@ -36,7 +36,7 @@ def cost(*arguments, **options):
     peak_mb = 0
     while process.poll() is None:
         peak_mb = max(peak_mb, _resident_mb(process.pid))
-        time.sleep(min(0.05, (time.perf_counter() - started_s) / 100))
+        time.sleep(min(0.1, (time.perf_counter() - started_s) / 100))
     assert process.returncode == 0, arguments
     return Cost(time.perf_counter() - started_s, peak_mb)
 
@@ -57,13 +57,15 @@ def measure():
         cost("run", "alos2", "--days", 3, cwd=folder)
         day = min(cost("run", "alos2", "--days", 1, cwd=folder) for _ in range(3))
         tenth = cost("run", "alos2", "--days", 36.5, cwd=folder)
-        year = cost("run", "alos2", "--out", folder / "year")
-        recording_mb = (folder / "year/recording.mcap").stat().st_size / 1e6
-        replay = min(cost("replay", folder / "year", "--service", "tube-controller") for _ in range(2))
-        late = cost("replay", folder / "year", "--service", "all", "--from", 300, "--to", 301)
+        # In turns, since a shared machine's speed drifts.
+        years = [(cost("run", "alos2", "--out", folder / f"year{n}"), satkit_year_s()) for n in range(3)]
+        year, satkit_s = map(min, zip(*years, strict=True))
+        recording_mb = (folder / "year0/recording.mcap").stat().st_size / 1e6
+        replay = min(cost("replay", folder / "year0", "--service", "tube-controller") for _ in range(2))
+        late = cost("replay", folder / "year0", "--service", "all", "--from", 300, "--to", 301)
         help_s = min(cost("--help") for _ in range(5)).wall_s
         cold_s = first_run_s(folder)
-    satkit_s = 365 * satkit_seconds_per_day()
+    best_days_s = 365 * satkit_timing().seconds
     return [
         ("alos2 year, closed loop, recorded, with report", f"{year.wall_s:.1f} s", "at most 180 s"),
         (
@@ -71,6 +73,7 @@ def measure():
             f"{year.wall_s / satkit_s:.2f} (of {satkit_s:.0f} s)",
             "at most 0.7",
         ),
+        ("over 365 times satkit's best day", f"{year.wall_s / best_days_s:.2f} (of {best_days_s:.0f} s)", ""),
         ("its peak memory, with the server", f"{year.memory_mb:.0f} MB", "at most 1 GB"),
         ("its recording", f"{recording_mb:.0f} MB", "at most 200 MB"),
         ("time of a year over a tenth of it", f"{year.wall_s / tenth.wall_s:.1f}", "at most 11"),

@@ -156,7 +156,8 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         known = model.burns_between(track.time_ns, end_ns)
         best = track.changed(mean=solution_of(track).mean[0])
         try:
-            orbit = propagate(best.state, end_ns, model.forces(best.scales), prediction.step_s, known)
+            forces = model.forces(best.scales)
+            orbit = propagate(best.state, end_ns, forces, prediction.step_s, known, self.settings.step_scale)
         except ReentryError as error:
             outputs.event(track.time_ns, "no_prediction", f"No prediction: {error}", "alarm")
         else:

@@ -15,7 +15,7 @@ from orbitwin_services.ekf_od.measurements import Tracking
 from orbitwin_services.ekf_od.recovery import Finding, check_noise, explain, respond
 from orbitwin_services.ekf_od.state import ORBIT, Incident, Track, start_track
 
-_LONGEST_ARC_NS = DAY_NS // 4
+_LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
 
 

@@ -34,7 +34,8 @@ _LONGEST_GAP_NS = 100 * _MINUTE_NS  # A shorter outage is bridged. After a longe
 _PAST_NODE_NS = 2 * _MINUTE_NS  # A node needs fixes this long after it,
 _USEFUL_PAST_NODE_NS = 15 * _MINUTE_NS  # and later ones add little.
 _JUMP_REACH_NS = 4 * _MINUTE_NS
-_MOST_REVOLUTIONS = 3  # In one arc.
+_MOST_REVOLUTIONS = 6  # In one arc.
+_PATIENCE_REVOLUTIONS = 3  # With no node for this long, navigation starts anew.
 _FEWEST_FIXES = 5  # In a revolution that is published.
 
 
@@ -128,7 +129,7 @@ class Navigator:
                 yield from self._measure(arc, orbit, node)
                 self._restart_before(arc, node)
                 return
-        if not final and end_ns - start.time_ns < _MOST_REVOLUTIONS * state.period_ns:
+        if not final and end_ns - start.time_ns < _PATIENCE_REVOLUTIONS * state.period_ns:
             # No node yet. Look again when one can have come, or after a while if it is overdue.
             overdue_ns = end_ns - start.time_ns - state.period_ns
             state.due_ns = end_ns + min(max(overdue_ns // 4, _MINUTE_NS), _USEFUL_PAST_NODE_NS)

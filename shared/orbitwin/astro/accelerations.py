@@ -14,10 +14,22 @@ from orbitwin.astro.constants import (
     SOLAR_PRESSURE_N_M2,
     SUN_MU_M3_S2,
 )
-from orbitwin.astro.frames import gcrf_to_itrf
-from orbitwin.astro.gravity import field_acceleration
+from orbitwin.astro.gravity import POINTS, field_accelerations
 from orbitwin.astro.sky import MOON, POLE, SUN, look_up
-from orbitwin.astro.vectors import Vector, add, add_scaled, cross, dot, norm, rotate, rotate_back, scaled
+from orbitwin.astro.vectors import (
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    matrix_at,
+    norm,
+    rotate,
+    rotate_back,
+    row,
+    scaled,
+    set_row,
+)
 from orbitwin.jit import kernel
 
 # A degree is left out where (R / r) ** degree is below 1e-8: under 1e-14 of the central attraction.
@@ -42,26 +54,25 @@ class Environment(NamedTuple):
 
 
 @kernel
-def gravity_acceleration(environment: Environment, time_ns: int, position: Vector) -> Vector:
-    """Return the Earth's attraction: the point mass and the field."""
-    return truncated_gravity(environment, time_ns, position, environment.degree)
-
-
-@kernel
-def truncated_gravity(environment: Environment, time_ns: int, position: Vector, degree: int) -> Vector:
-    radius_m = norm(position)
-    central = scaled(position, -environment.mu_m3_s2 / radius_m**3)
-    if degree < 2:
-        return central
-    fading = math.log(radius_m / environment.radius_m)
-    if fading * degree > _NEGLIGIBLE_LOG:
-        degree = int(_NEGLIGIBLE_LOG / fading) + 1
-    to_itrf = gcrf_to_itrf(environment.sky, time_ns)
-    fixed = rotate(to_itrf, position)
-    field = field_acceleration(
-        environment.gravity_terms, environment.work, degree, environment.radius_m, fixed
-    )
-    return add(central, rotate_back(to_itrf, field))
+def gravity_accelerations(
+    environment: Environment, degree: int, to_itrf: Floats, position_m: Floats, out_m_s2: Floats
+) -> None:
+    """Fill in the Earth's attraction, point mass and field, at `POINTS` positions with a rotation each."""
+    lowest_m = math.inf
+    for point in range(POINTS):
+        set_row(out_m_s2, point, rotate(matrix_at(to_itrf, point), row(position_m, point)))
+        lowest_m = min(lowest_m, norm(row(position_m, point)))
+    fading = math.log(lowest_m / environment.radius_m)
+    if degree >= 2:
+        felt = int(_NEGLIGIBLE_LOG / fading) + 1 if fading * degree > _NEGLIGIBLE_LOG else degree
+        terms, work = environment.gravity_terms, environment.work
+        field_accelerations(terms, work, felt, environment.radius_m, out_m_s2, out_m_s2)
+    for point in range(POINTS):
+        position = row(position_m, point)
+        total = scaled(position, -environment.mu_m3_s2 / norm(position) ** 3)
+        if degree >= 2:
+            total = add(total, rotate_back(matrix_at(to_itrf, point), row(out_m_s2, point)))
+        set_row(out_m_s2, point, total)
 
 
 @kernel

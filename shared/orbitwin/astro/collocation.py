@@ -12,10 +12,11 @@ from numpy.polynomial import chebyshev, legendre
 
 from orbitwin.arrays import Floats
 from orbitwin.astro.frames import rtn_matrix
+from orbitwin.astro.gravity import POINTS
 from orbitwin.astro.vectors import Vector, add, add_scaled, dot, rotate_back, row, scaled, set_row
 from orbitwin.jit import kernel
 
-NODES = 16
+NODES = POINTS
 SERIES_TERMS = NODES + 2
 _MAX_ITERATIONS = 60
 
@@ -46,18 +47,20 @@ class Step(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """Scratch space: a vector at each node, and the Chebyshev series of the two integrals."""
+    """Scratch space: vectors and a rotation at each node, and the Chebyshev series of the two integrals."""
 
     position: Floats
     velocity: Floats
     acceleration: Floats
     perturbation: Floats
+    gravity: Floats
+    to_itrf: Floats
     position_series: Floats
     velocity_series: Floats
 
 
 def new_nodes() -> Nodes:
-    return Nodes(*np.zeros((len(Nodes._fields), SERIES_TERMS, 3)))
+    return Nodes(*np.zeros((len(Nodes._fields), 3 * NODES, 3)))
 
 
 @kernel

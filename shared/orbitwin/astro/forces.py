@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from orbitwin.astro.accelerations import Environment
 from orbitwin.astro.earth_orientation import warn_outside_table
-from orbitwin.astro.gravity import WORK_SIZE, GravityField, gradient_terms, gravity_field
+from orbitwin.astro.gravity import GravityField, gradient_terms, gravity_field, new_work
 from orbitwin.astro.sky import sky_between
 from orbitwin.astro.space_weather import SpaceWeather
 from orbitwin.errors import InputError
@@ -52,7 +50,7 @@ class Forces:
         return Environment(
             sky,
             gradient_terms(field, self.degree),
-            np.empty(WORK_SIZE),
+            new_work(),
             int(self.degree),
             field.mu_m3_s2,
             field.radius_m,

@@ -8,7 +8,8 @@ the direction cosines s, t, u (Pines), the harmonic of degree n and order m is a
     q[m, m] = 1,   q[n, m] = rho * u * q[n-1, m] - rho**2 * b[n, m] * q[n-2, m],
     b[n, m] = ((n - 1)**2 - m**2) / ((2 n - 1) (2 n - 3)).
 
-Orders do not depend on one another, so the inner loop runs over order and vectorises.
+The field is found at all the nodes of an integrator's step at once. The inner loop runs over them, so it
+vectorises, and each coefficient is fetched once for all.
 """
 
 import functools
@@ -21,7 +22,6 @@ import numpy as np
 from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.tables import table_path
-from orbitwin.astro.vectors import Vector
 from orbitwin.errors import InputError
 from orbitwin.formats.gravity import read_gravity
 from orbitwin.jit import kernel_fast
@@ -29,9 +29,15 @@ from orbitwin.jit import kernel_fast
 MAX_DEGREE = 180
 # The permanent tide's part of C20 (IERS Conventions 2010, section 6.2.2). The solid-tide force adds it back.
 _PERMANENT_TIDE = {"zero_tide": -4.2e-9, "mean_tide": -4.2e-9 - 1.39e-8}
-_WIDTH = 184  # A row's length, known to the compiler: MAX_DEGREE + 2, in whole vectors of four.
-_ROWS_PER_DEGREE = 7  # b, then the cosine and sine coefficients of x, y and z.
-WORK_SIZE = 4 * _WIDTH
+POINTS = 16
+_BLOCK = 4  # Degrees taken together, between which the sums stay in registers.
+# A term holds the cosine and sine coefficients of x, y and z, then b, then 1 where q starts.
+_B, _SEED, _TERM = 6, 7, 8
+# Where the rows of the kernel's scratch space start. With constant offsets the compiler sees no overlap.
+_RHO_S, _RHO_T, _RHO_U, _RHO_SQUARED, _REAL, _IMAGINARY, _Q, _Q_BEFORE, _SUMS = range(0, 9 * POINTS, POINTS)
+_TOTALS = _SUMS + 6 * POINTS
+_WORK_SIZE = _TOTALS + 3 * POINTS
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +76,15 @@ def _load(path: Path) -> GravityField:
 
 @functools.lru_cache(maxsize=16)
 def gradient_terms(field: GravityField, degree: int) -> Floats:
-    """Return what `field_acceleration` needs for the terms of degree 2 to `degree`.
+    """Return what `field_accelerations` needs for the terms of degree 2 to `degree`.
 
     The gradient is that of Montenbruck and Gill, Satellite Orbits, equation 3.33.
     """
-    terms = np.zeros((degree + 3, _ROWS_PER_DEGREE, _WIDTH))
-    n, m = np.tril_indices(degree + 3, -1)
-    terms[n, 0, m] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
-    diagonal = np.arange(degree + 3)
-    terms[diagonal, 0, diagonal] = terms[diagonal[:-1], 0, diagonal[1:]] = (
-        1.0  # For the seeds: see the kernel.
-    )
+    size = (degree + 1 + _BLOCK) // _BLOCK * _BLOCK
+    terms = np.zeros((size, size, _TERM))
+    n, m = np.tril_indices(size, -1)
+    terms[m, n, _B] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
+    terms[np.arange(size), np.arange(size), _SEED] = 1.0
 
     log_factorial = np.array([math.lgamma(k + 1) for k in range(2 * degree + 4)])
     n, m = (index[3:] for index in np.tril_indices(degree + 1))
@@ -93,64 +97,69 @@ def gradient_terms(field: GravityField, degree: int) -> Floats:
     up = np.where(m, 0.5, 1.0) * (n - m + 1)
     level = n - m + 1
     down = np.where(m, 0.5, 0.0) * (n - m + 1)
-    for offset, (above, same, below) in enumerate(
-        [(-c, 0, c), (-s, 0, s), (s, 0, s), (-c, 0, -c), (0, -c, 0), (0, -s, 0)], start=1
-    ):
-        terms[n + 1, offset, m + 1] += up * above
-        terms[n + 1, offset, m] += level * same
-        terms[n + 1, offset, m - 1] += down * below
-    return terms.reshape(-1)
+    spread = [(-c, 0, c), (-s, 0, s), (s, 0, s), (-c, 0, -c), (0, -c, 0), (0, -s, 0)]
+    for column, (above, same, below) in enumerate(spread):
+        terms[m + 1, n + 1, column] += up * above
+        terms[m, n + 1, column] += level * same
+        terms[m - 1, n + 1, column] += down * below
+    return terms
+
+
+def new_work() -> Floats:
+    """Return scratch space for `field_accelerations`, aligned so that no vector straddles two cache lines."""
+    space = np.empty(_WORK_SIZE + _CACHE_LINE)
+    return space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
 
 
 @kernel_fast
-def field_acceleration(terms: Floats, work: Floats, degree: int, radius_m: float, position: Vector) -> Vector:
-    """Return the Earth-fixed acceleration beyond the point mass. `degree` is rounded up to an even number."""
-    scale = radius_m / (position[0] ** 2 + position[1] ** 2 + position[2] ** 2)
-    rho_s, rho_t, rho_u = position[0] * scale, position[1] * scale, position[2] * scale
-    rho_squared = radius_m * scale
-    # The four rows of `work`: q of the two latest degrees, and the powers of rho (s + i t).
-    even_q, odd_q, real, imaginary = 0, _WIDTH, 2 * _WIDTH, 3 * _WIDTH
-    pairs = (degree + 1) // 2 + 1
-    cosine, sine = 1.0, 0.0
-    for order in range((2 * pairs + 3) // 4 * 4):
-        work[even_q + order] = work[odd_q + order] = 0.0
-        work[real + order] = cosine
-        work[imaginary + order] = sine
-        cosine, sine = cosine * rho_s - sine * rho_t, cosine * rho_t + sine * rho_s
+def field_accelerations(
+    terms: Floats, work: Floats, degree: int, radius_m: float, position_m: Floats, acceleration_m_s2: Floats
+) -> None:
+    """Fill in the Earth-fixed acceleration beyond the point mass, at `POINTS` Earth-fixed positions.
 
-    x = y = z = 0.0
-    for pair in range(pairs):
-        n = 2 * pair
-        # Seeds for the two new orders, from which the recursion gives q[n, n] = q[n+1, n+1] = 1.
-        work[even_q + n] = work[odd_q + n + 1] = -1.0 / rho_squared
-        work[even_q + n + 1] = -rho_u / rho_squared**2
-        row = terms[n * _ROWS_PER_DEGREE * _WIDTH :]
-        for m in range((n + 5) // 4 * 4):
-            even = rho_u * work[odd_q + m] - rho_squared * row[m] * work[even_q + m]
-            odd = rho_u * even - rho_squared * row[7 * _WIDTH + m] * work[odd_q + m]
-            work[even_q + m] = even
-            work[odd_q + m] = odd
-            a = even * work[real + m]
-            b = even * work[imaginary + m]
-            c = odd * work[real + m]
-            d = odd * work[imaginary + m]
-            x += (
-                a * row[_WIDTH + m]
-                + b * row[2 * _WIDTH + m]
-                + c * row[8 * _WIDTH + m]
-                + d * row[9 * _WIDTH + m]
-            )
-            y += (
-                a * row[3 * _WIDTH + m]
-                + b * row[4 * _WIDTH + m]
-                + c * row[10 * _WIDTH + m]
-                + d * row[11 * _WIDTH + m]
-            )
-            z += (
-                a * row[5 * _WIDTH + m]
-                + b * row[6 * _WIDTH + m]
-                + c * row[12 * _WIDTH + m]
-                + d * row[13 * _WIDTH + m]
-            )
-    rho = math.sqrt(rho_squared)
-    return x * rho, y * rho, z * rho
+    The two arrays may be one. A `degree` below that of the terms is rounded up to 2, 6, 10, and so on.
+    """
+    for point in range(POINTS):
+        x, y, z = position_m[point, 0], position_m[point, 1], position_m[point, 2]
+        scale = radius_m / (x * x + y * y + z * z)
+        work[_RHO_S + point], work[_RHO_T + point], work[_RHO_U + point] = x * scale, y * scale, z * scale
+        work[_RHO_SQUARED + point] = radius_m * scale
+        work[_REAL + point], work[_IMAGINARY + point] = math.sqrt(radius_m * scale), 0.0
+    for index in range(_TOTALS, _WORK_SIZE):
+        work[index] = 0.0
+    blocks = (degree + 1 + _BLOCK) // _BLOCK
+    for order in range(blocks * _BLOCK):
+        for index in range(_Q, _TOTALS):
+            work[index] = 0.0
+        for block in range(order // _BLOCK, blocks):
+            _add_block(terms, order, block * _BLOCK, work)
+        for point in range(POINTS):
+            real, imaginary = work[_REAL + point], work[_IMAGINARY + point]
+            for axis in range(3):
+                sums = _SUMS + 2 * axis * POINTS + point
+                work[_TOTALS + axis * POINTS + point] += real * work[sums] + imaginary * work[sums + POINTS]
+            work[_REAL + point] = real * work[_RHO_S + point] - imaginary * work[_RHO_T + point]
+            work[_IMAGINARY + point] = real * work[_RHO_T + point] + imaginary * work[_RHO_S + point]
+    for point in range(POINTS):
+        for axis in range(3):
+            acceleration_m_s2[point, axis] = work[_TOTALS + axis * POINTS + point]
+
+
+@kernel_fast
+def _add_block(terms: Floats, m: int, n: int, work: Floats) -> None:
+    """Carry one order's q through four degrees, and add them to its six sums."""
+    a, b, c, d = _term(terms, m, n), _term(terms, m, n + 1), _term(terms, m, n + 2), _term(terms, m, n + 3)
+    for point in range(POINTS):
+        rho_u, rho_squared = work[_RHO_U + point], work[_RHO_SQUARED + point]
+        q_a = rho_u * work[_Q + point] + (a[_SEED] - rho_squared * a[_B] * work[_Q_BEFORE + point])
+        q_b = rho_u * q_a + (b[_SEED] - rho_squared * b[_B] * work[_Q + point])
+        q_c = rho_u * q_b + (c[_SEED] - rho_squared * c[_B] * q_a)
+        q_d = rho_u * q_c + (d[_SEED] - rho_squared * d[_B] * q_b)
+        work[_Q_BEFORE + point], work[_Q + point] = q_c, q_d
+        for k in range(6):
+            work[_SUMS + k * POINTS + point] += q_a * a[k] + q_b * b[k] + q_c * c[k] + q_d * d[k]
+
+
+@kernel_fast
+def _term(t: Floats, m: int, n: int) -> tuple[float, ...]:
+    return t[m, n, 0], t[m, n, 1], t[m, n, 2], t[m, n, 3], t[m, n, 4], t[m, n, 5], t[m, n, 6], t[m, n, 7]

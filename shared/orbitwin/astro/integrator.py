@@ -9,9 +9,9 @@ from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.accelerations import (
     Environment,
     drag_acceleration,
+    gravity_accelerations,
     light_pressure,
     third_body_acceleration,
-    truncated_gravity,
 )
 from orbitwin.astro.atmosphere import DensityTable, tabulated_density
 from orbitwin.astro.bodies import visible_fraction
@@ -29,6 +29,7 @@ from orbitwin.astro.collocation import (
     thrust_acceleration,
 )
 from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
+from orbitwin.astro.frames import gcrf_to_itrf
 from orbitwin.astro.sky import POLE, SUN, look_up
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.astro.vectors import Vector, add, add_scaled, dot, norm, row, set_row
@@ -40,7 +41,7 @@ _STEP_RAD = 0.5  # The most that the orbit turns in a step,
 _STEP_WAVES = 5.6  # and the most wavelengths of the highest degree that is felt,
 _FELT_LOG = math.log(1e4)  # which is where (R / r) ** degree falls to 1e-4.
 _LONGEST_STEP_S = 20_000.0
-_FIRST_PASS_DEGREE = 16
+_FIRST_PASS_DEGREE = 18
 _SHADOW_SAMPLES = 48
 _SHARE_STARTS = (
     np.cumsum(WEIGHTS) - WEIGHTS
@@ -156,6 +157,9 @@ def _solve(environment: Environment, disturbances: Disturbances, step: Step, nod
         sine_latitude = dot(row(nodes.position, node), step.pole) / radius_m
         if not radius_m - WGS84_RADIUS_M * (1.0 - WGS84_FLATTENING * sine_latitude**2) > REENTRY_HEIGHT_M:
             return False
+        to_itrf = gcrf_to_itrf(environment.sky, _node_ns(step, node))
+        for axis in range(3):
+            set_row(nodes.to_itrf, 3 * node + axis, to_itrf[axis])
     _perturb(environment, disturbances, step, nodes, min(environment.degree, _FIRST_PASS_DEGREE))
     settle(step, nodes, 1e-9)
     _perturb(environment, disturbances, step, nodes, environment.degree)
@@ -164,16 +168,20 @@ def _solve(environment: Environment, disturbances: Disturbances, step: Step, nod
 
 
 @kernel
+def _node_ns(step: Step, node: int) -> int:
+    return step.start_ns + int(step.length_s * FRACTIONS[node] * SECOND_NS)
+
+
+@kernel
 def _perturb(
     environment: Environment, disturbances: Disturbances, step: Step, nodes: Nodes, degree: int
 ) -> None:
+    gravity_accelerations(environment, degree, nodes.to_itrf, nodes.position, nodes.gravity)
     for node in range(NODES):
-        elapsed_s = step.length_s * FRACTIONS[node]
-        time_ns = step.start_ns + int(elapsed_s * SECOND_NS)
+        time_ns = _node_ns(step, node)
         position = row(nodes.position, node)
-        mass_kg = step.mass_kg - step.mass_flow_kg_s * elapsed_s
-        total = truncated_gravity(environment, time_ns, position, degree)
-        total = add_scaled(total, oblate_gravity(step, position), -1.0)
+        mass_kg = step.mass_kg - step.mass_flow_kg_s * step.length_s * FRACTIONS[node]
+        total = add_scaled(row(nodes.gravity, node), oblate_gravity(step, position), -1.0)
         total = add(total, third_body_acceleration(environment, time_ns, position))
         density = _density(disturbances, time_ns, position)
         if density > 0.0:

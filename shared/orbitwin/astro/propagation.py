@@ -22,11 +22,11 @@ from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.astro.vectors import as_instants
 from orbitwin.errors import InputError
 
-_ARC_NS = DAY_NS // 4
+_ARC_NS = DAY_NS // 3
 _DENSITY_STEP_S = 100.0
 _ECCENTRIC_DENSITY_STEP_S = 20.0
 _NEAR_CIRCULAR = 0.02
-_PREDICTION_DEGREE = 12
+_PREDICTION_DEGREE = 14
 _PREDICTION_STEP_SCALE = 2.0
 _ALLOWED_MISS_M = 5000.0  # If the arc ends further from its prediction, density is computed again along it.
 _MAX_PASSES = 6
@@ -93,13 +93,18 @@ def sample_times(start_ns: int, end_ns: int, step_s: float) -> Ints:
 
 
 def propagate(
-    state: State, end_ns: int, forces: Forces, step_s: float = 60.0, burns: Sequence[Burn] = ()
+    state: State,
+    end_ns: int,
+    forces: Forces,
+    step_s: float = 60.0,
+    burns: Sequence[Burn] = (),
+    step_scale: float = 1.0,
 ) -> Ephemeris:
     """Return the orbit from the state to `end_ns`, which may be earlier, with rows at the edges of burns."""
     time_ns = sample_times(state.time_ns, end_ns, step_s)
     if edges_ns := _edges_between(burns, state.time_ns, end_ns):
         time_ns = np.union1d(time_ns, edges_ns)
-    return advance(state, time_ns, forces, burns).ephemeris()
+    return advance(state, time_ns, forces, burns, step_scale=step_scale).ephemeris()
 
 
 def advance(

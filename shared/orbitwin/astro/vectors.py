@@ -81,3 +81,9 @@ def set_row(array: Floats, index: int, a: Vector) -> None:
     array[index, 0] = a[0]
     array[index, 1] = a[1]
     array[index, 2] = a[2]
+
+
+@kernel
+def matrix_at(rows: Floats, index: int) -> Matrix:
+    """Return one of the matrices that an array holds one below the other."""
+    return row(rows, 3 * index), row(rows, 3 * index + 1), row(rows, 3 * index + 2)

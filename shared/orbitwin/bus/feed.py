@@ -56,10 +56,10 @@ class Feed:
                 while healthy and (message := await _next(arrived)):
                     if message.reply.startswith("$JS.ACK."):
                         delivered += 1
-                        sequences = message.metadata.sequence
-                        healthy = sequences.consumer == delivered
+                        in_stream, in_consumer = _sequences(message.reply)
+                        healthy = in_consumer == delivered
                         if healthy:
-                            self.sequence = sequences.stream
+                            self.sequence = in_stream
                             yield message
                     else:
                         healthy = await self._heed(message, delivered)
@@ -91,6 +91,13 @@ class Feed:
             with contextlib.suppress(*PASSING_ERRORS):
                 await self._connection.client.publish(proceed)
         return headers.get("Status") == "100" and headers.get("Nats-Last-Consumer") in (None, str(delivered))
+
+
+def _sequences(reply: str) -> tuple[int, int]:
+    """Return a message's places in the stream and the consumer. `Msg.metadata` also builds a date, slowly."""
+    tokens = reply.split(".")
+    first = 5 if len(tokens) == 9 else 7  # The longer form has a domain and an account in front.
+    return int(tokens[first]), int(tokens[first + 1])
 
 
 async def _next(arrived: asyncio.Queue[Msg | None]) -> Msg | None:

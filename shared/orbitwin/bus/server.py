@@ -65,7 +65,8 @@ def embedded_server() -> Iterator[str]:
         (folder / "server.conf").write_text("no_fast_producer_stall: true\n")
         command = [server_binary(), "-c", str(folder / "server.conf")]
         command += ["-js", "-a", "127.0.0.1", "-p", "-1", "--ports_file_dir", name, "-sd", name]
-        environment = {"GOMEMLIMIT": SOFT_MEMORY_LIMIT, **os.environ}
+        # Further threads only spin between messages, on cores that the roles need.
+        environment = {"GOMEMLIMIT": SOFT_MEMORY_LIMIT, "GOMAXPROCS": "1", **os.environ}
         with (
             (folder / "log").open("wb") as log,
             child_process(command, stdout=log, stderr=log, env=environment) as process,

@@ -1,6 +1,7 @@
 """Small tools for the event loop: background tasks, and threads that cannot hold up an exit."""
 
 import asyncio
+import concurrent.futures
 import contextlib
 import queue
 import signal
@@ -73,31 +74,28 @@ class Worker:
             job()
 
     async def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        loop = asyncio.get_running_loop()
-        future: asyncio.Future[T] = loop.create_future()
-        done = threading.Lock()
-        done.acquire()
-
-        def settle(setter: Callable[[Any], None], value: Any) -> None:
-            self._overrunning -= not done_in_time
-            if not future.cancelled():
-                setter(value)
+        future: concurrent.futures.Future[T] = concurrent.futures.Future()
 
         def job() -> None:
-            outcome: tuple[Callable[[Any], None], Any]
-            try:
-                outcome = future.set_result, function(*arguments)
-            except Exception as error:
-                outcome = future.set_exception, error
-            with contextlib.suppress(RuntimeError):  # The loop has closed.
-                loop.call_soon_threadsafe(settle, *outcome)
-            done.release()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function(*arguments))
+                except Exception as error:
+                    future.set_exception(error)
 
         self._jobs.put(job)
         # Behind a call that has overrun, waiting would only starve the loop.
-        done_in_time = not self._overrunning and done.acquire(timeout=self._hold_loop_s)
-        self._overrunning += not done_in_time
-        return await future
+        if not self._overrunning:
+            with contextlib.suppress(TimeoutError):
+                future.exception(self._hold_loop_s)
+        if future.done():
+            await asyncio.sleep(0)
+            return future.result()
+        self._overrunning += 1
+        try:
+            return await asyncio.wrap_future(future)
+        finally:
+            self._overrunning -= 1
 
     def close(self) -> None:
         self._jobs.put(None)

@@ -127,9 +127,12 @@ class Recording:
 
     def events(self) -> list[Event]:
         """Return every role's events and the runtime's notices, in order of time."""
-        names = (name.partition(".") for name in self.topics if name.endswith(EVENTS_SUFFIX))
-        topics = [Topic(segment, topic, Events, "") for segment, _, topic in names]  # type: ignore[arg-type]
-        events = [event for topic in topics for event in self.read(topic).events]
+        by_role: dict[str, list[Event]] = {name: [] for name in self.topics if name.endswith(EVENTS_SUFFIX)}
+        for index, payloads in enumerate(self.by_window(by_role)):
+            for name, payload in payloads.items():
+                if payload != codec.encode_empty(name, self.clock.window(index), Events):
+                    by_role[name] += codec.decode(Events, payload).events
+        events = [event for found in by_role.values() for event in found]
         events += [
             codec.checked(Event, codec.unpack(data)) for _, data in self.payloads(layout.NOTICE_CHANNEL)
         ]
