@@ -27,7 +27,7 @@ Hosting = Literal["here", "shared", "processes", "remote"]
 """Where roles run: on this host; here unless a service on the bus offers them; one child process for
 each service; or only in services that others start."""
 
-PAIRING_WINDOWS = 200
+PAIRING_WINDOWS = 80
 _PAIRED_SIDES = {"plant", "onboard"}
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
 

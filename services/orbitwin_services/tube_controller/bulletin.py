@@ -57,8 +57,8 @@ def forecast(known: SpaceWeather) -> SpaceWeather:
 
 def autoregression(series: Floats, lags: int, steps: int) -> Floats:
     """Fit each value as a weighted sum of those before it, and run that on for some steps."""
-    rows = sliding_window_view(series, lags + 1)
-    gram = np.einsum("ij,ik->jk", rows, rows)
+    rows = sliding_window_view(series, lags + 1).copy()
+    gram = rows.T @ rows
     weights = np.linalg.solve(gram[:-1, :-1] + 1e-9 * np.eye(lags), gram[:-1, -1])
     values = np.append(series[-lags:], np.zeros(steps))
     for step in range(steps):
