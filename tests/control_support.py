@@ -190,6 +190,7 @@ class LinearRun:
         scenario = load_scenario(source, overrides)
         run = scenario.mission.run
         self.clock = run.clock
+        self.lag_windows = run.command_lag_windows
 
         def context(section):
             wired = frozenset([BURN_PLAN.name])

@@ -19,13 +19,13 @@ EXAMPLES = ROOT / "examples"
 
 @pytest.fixture(scope="module")
 def watched(tmp_path_factory):
-    """Fly three days with every example subscriber listening. Return the run, and what each printed."""
+    """Fly four days with every example subscriber listening. Return the run, and what each printed."""
     commands = {
         "plain": [sys.executable, EXAMPLES / "plain_subscriber.py", "URL", "1"],
         "client": [sys.executable, EXAMPLES / "follow_run.py", "URL"],
     }
     if shutil.which("node") and (EXAMPLES / "node_modules").exists():
-        commands["javascript"] = ["node", EXAMPLES / "subscriber.mjs", "URL", "24"]
+        commands["javascript"] = ["node", EXAMPLES / "subscriber.mjs", "URL", "12"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with embedded_server() as url:
         tools = {

@@ -12,11 +12,12 @@ from orbitwin.messages.subjects import BURN_PLAN, THRUST
 
 START_NS = parse_time("2014-08-01")
 HOUR_NS = 3600 * SECOND_NS
+FOUR_HOUR_WINDOWS = ("run.window_s=14400", "run.command_lag_windows=2")
 LEVEL_B = 'tube_controller.autonomy="B"'
 
 
 def fly(*overrides, **options):
-    return LinearRun("alos2", "run.days=6", *overrides, **options)
+    return LinearRun("alos2", "run.days=6", *FOUR_HOUR_WINDOWS, *overrides, **options)
 
 
 def script(**by_window):

@@ -28,7 +28,7 @@ def busy_ns(burn):
     return burn.time_ns - reach_s * SECOND_NS, burn.time_ns + reach_s * SECOND_NS
 
 
-def check_operating_rules(run, lag_windows=2):
+def check_operating_rules(run):
     slots = {pair for _, sent in run.sent[SLOTS] for pair in zip(sent.start_ns, sent.end_ns, strict=True)}
     taken = [message for _, message in run.sent[OBSERVATIONS]]
     starts_ns = np.concatenate([message.start_ns for message in taken])
@@ -41,7 +41,7 @@ def check_operating_rules(run, lag_windows=2):
         assert not ((starts_ns < end_ns) & (ends_ns > start_ns)).any()
         assert start_ns - burn.announced_ns >= 6 * run.plant.period_s * SECOND_NS
         assert burn.announced_ns <= window.start_ns  # A veto has a window in which to arrive.
-        assert start_ns >= window.start_ns + lag_windows * run.clock.window_ns
+        assert start_ns >= window.start_ns + run.lag_windows * run.clock.window_ns
     spans = sorted(busy_ns(burn) for _, burn in released)
     assert all(one[1] <= other[0] for one, other in itertools.pairwise(spans))
 
@@ -96,20 +96,20 @@ def test_recovery_from_far_outside_takes_days(scenario, axis_m, ex_m, tilt_m, ea
 
 @pytest.mark.parametrize("scenario", LAWS)
 @pytest.mark.parametrize(
-    ("change", "lag_windows"),
+    "change",
     [
-        (["slot_manager.slot_revolutions=0.2"], 2),
-        (["slot_manager.slot_interval_days=2"], 2),
-        (["slot_manager.slot_interval_days=0.3"], 2),
-        (["slot_manager.slot_interval_days=5", "slot_manager.slot_revolutions=70"], 2),
-        (["run.window_s=1800", "run.command_lag_windows=1"], 1),
-        (["run.window_s=21600", "run.command_lag_windows=3"], 3),
+        ["slot_manager.slot_revolutions=0.2"],
+        ["slot_manager.slot_interval_days=2"],
+        ["slot_manager.slot_interval_days=0.3"],
+        ["slot_manager.slot_interval_days=5", "slot_manager.slot_revolutions=70"],
+        ["run.window_s=1800", "run.command_lag_windows=1"],
+        ["run.window_s=21600", "run.command_lag_windows=3"],
     ],
 )
-def test_other_slots_and_windows(scenario, change, lag_windows):
+def test_other_slots_and_windows(scenario, change):
     run = LinearRun(scenario, "run.days=14", SPARSE_BULLETINS, *change)
     assert run.distance_m.max() < 500
-    check_operating_rules(run, lag_windows)
+    check_operating_rules(run)
 
 
 def test_weak_drag_is_met_by_a_pair_of_burns_for_the_eccentricity():
