@@ -12,8 +12,8 @@ ESTIMATE_DRIFT = "ekf_od.accelerometer.drift_sigma_m_s3=2e-12"
 PAPER_BEAM = "gps.visibility.transmit_half_angle_deg=13.88"
 
 
-def gps_noise(factor):
-    position_m = [0.04 * factor, 0.02 * factor, 0.02 * factor]
+def gps_noise(factor, sigma_rtn_m=(0.04, 0.02, 0.02)):
+    position_m = [factor * sigma_m for sigma_m in sigma_rtn_m]
     velocity_m_s = [sigma_m / 100 for sigma_m in position_m]
     return [
         f"{table}.{setting}"
@@ -60,6 +60,7 @@ def coverage():
         ("Beam of 21.3 deg, fixes up to 4,000 km", ["gps.visibility.ceiling_m=4000e3"]),
         ("Beam of 21.3 deg, no ceiling", ["gps.visibility.ceiling_m=1e9"]),
         ("The same, with fixes of 2/2/4 m", ["gps.visibility.ceiling_m=1e9", *gps_noise(100)]),
+        ("The default, with the 4 cm cross-track", gps_noise(1, (0.02, 0.02, 0.04))),
         ("The paper's beam of 13.88 deg", [PAPER_BEAM]),
     ]
     rows = [[name, ours(*case, GPS_ALONE), ours(*case)] for name, case in coverages]
