@@ -1,5 +1,6 @@
 """Runs services afresh on a recording's inputs, and compares their outputs with the recorded ones."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 
 from orbitwin.bus.catalog import role_class, sections_of, services
@@ -9,6 +10,7 @@ from orbitwin.errors import InputError
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recompute import Recomputation, warn_of_other_tables
 from orbitwin.scenario.overrides import parse_override
+from orbitwin_services.replay.ahead import computed_ahead
 from orbitwin_services.replay.comparison import Comparison, Tolerance
 from orbitwin_services.replay.findings import Findings
 
@@ -52,7 +54,7 @@ class ServiceReplay:
             for role in roles
         }
 
-    def windows(self, span: range) -> Iterator[dict[str, bytes]]:
+    def windows(self, span: range, in_parallel: bool = False) -> Iterator[dict[str, bytes]]:
         """Yield the fresh outputs of each window, comparing as it goes."""
         warn_of_other_tables(self._recording)
         recomputations = {role: Recomputation(self._recording, role) for role in self._roles}
@@ -61,15 +63,19 @@ class ServiceReplay:
             for role, recomputation in recomputations.items()
         }
         names = [name for topics in self._topics.values() for name in topics]
-        for index, recorded in enumerate(self._recording.by_window(names, span.start, span.stop), span.start):
-            outputs = dict(recorded)
-            for role, recomputation in recomputations.items():
-                if index >= recomputation.joined_at:
-                    outputs |= next(fresh[role])
-                    outputs.pop(CHECKPOINT_PREFIX + role, None)
-            self._comparison.add_window(self._recording.clock.window(index), recorded, outputs)
-            self._windows_left = span.stop - 1 - index
-            yield outputs
+        recorded_windows = self._recording.by_window(names, span.start, span.stop)
+        with contextlib.ExitStack() as stack:
+            if in_parallel and len(fresh) > 1:
+                fresh = {role: stack.enter_context(computed_ahead(fresh[role], role)) for role in fresh}
+            for index, recorded in enumerate(recorded_windows, span.start):
+                outputs = dict(recorded)
+                for role, recomputation in recomputations.items():
+                    if index >= recomputation.joined_at:
+                        outputs |= next(fresh[role])
+                        outputs.pop(CHECKPOINT_PREFIX + role, None)
+                self._comparison.add_window(self._recording.clock.window(index), recorded, outputs)
+                self._windows_left = span.stop - 1 - index
+                yield outputs
 
     def findings(self) -> Findings:
         differing = {subject for subject, _ in self._comparison.counts}

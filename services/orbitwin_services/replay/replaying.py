@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +20,8 @@ from orbitwin.storage import RUNS_FOLDER, check_free
 from orbitwin_services.replay.comparison import Tolerance
 from orbitwin_services.replay.findings import present
 from orbitwin_services.replay.recomputing import ServiceReplay, roles_to_replay
+
+PARALLEL_WINDOWS = 200
 
 
 @dataclass(frozen=True)
@@ -46,26 +47,21 @@ def replay_run(
     if request.out:
         check_free(request.out)
     recording = Recording(request.source)
+    recording.verify()
     span = _span(recording, request.start, request.end)
     run_id = names.check_run_id(request.run_id or names.new_run_id(f"replay-{recording.mission.name}"))
     chosen = matching(recording.topics, topics)
     recorded = recording.by_window(chosen, span.start, span.stop)
-    published = bool(not services or request.nats or request.speed or paused)
-    if published:
-        recording.verify()
     if not services:
         return _play(request, _announcement(recording, run_id, chosen, span, paused), recorded, recording)
     replay = ServiceReplay(
         recording, roles_to_replay(recording, services, request.overrides), request.overrides, tolerance
     )
-    if published:
+    if request.nats or request.speed or paused:
         mixed = (old | new for old, new in zip(recorded, replay.windows(span), strict=True))
         _play(request, _announcement(recording, run_id, chosen, span, paused), mixed, recording)
     else:
-        with ThreadPoolExecutor(1) as beside:
-            verified = beside.submit(recording.verify)
-            deque(replay.windows(span), maxlen=0)
-            verified.result()
+        deque(replay.windows(span, in_parallel=len(span) >= PARALLEL_WINDOWS), maxlen=0)
     findings = replay.findings()
     return present(findings, request.out or (None if findings.identical else RUNS_FOLDER / run_id))
 
