@@ -50,10 +50,19 @@ class Run:
     past: Past = field(default_factory=Past)
 
 
-async def fly(run: Run, url: str, on_progress: Callable[[int], None] = lambda _: None) -> None:
-    """Fly `run` on the server at `url`, and leave its recording in its folder."""
+async def fly(
+    run: Run,
+    url: str,
+    on_progress: Callable[[int], None] = lambda _: None,
+    while_starting: Callable[[], object] = lambda: None,
+) -> None:
+    """Fly `run` on the server at `url`, and leave its recording in its folder.
+
+    `while_starting` is work that can be done while child processes start.
+    """
     check_free(run.folder)
     async with connect(url) as connection, _hosted(run, connection, url) as launcher:
+        while_starting()
         await launcher.conduct(connection, lambda: _start_recording(run), on_progress)
 
 

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from bench_propagation import satkit_timing, satkit_year_s
 
 from support import COMMAND, ROOT
@@ -41,6 +42,12 @@ def cost(*arguments, **options):
     return Cost(time.perf_counter() - started_s, peak_mb)
 
 
+def _ticks():
+    """Return all the machine's CPU time so far, and that which its host withheld."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([sum(ticks), ticks[-1]])
+
+
 def first_run_s(folder):
     """One day from a copy of the source with no compiled code and no cached reference orbit."""
     for package in (ROOT / "shared/orbitwin", ROOT / "services/orbitwin_services"):
@@ -57,8 +64,10 @@ def measure():
         cost("run", "alos2", "--days", 3, cwd=folder)
         day = min(cost("run", "alos2", "--days", 1, cwd=folder) for _ in range(3))
         tenth = cost("run", "alos2", "--days", 36.5, cwd=folder)
+        before = _ticks()
         # In turns, since a shared machine's speed drifts.
         years = [(cost("run", "alos2", "--out", folder / f"year{n}"), satkit_year_s()) for n in range(3)]
+        total, stolen = _ticks() - before
         year, satkit_s = map(min, zip(*years, strict=True))
         recording_mb = (folder / "year0/recording.mcap").stat().st_size / 1e6
         replay = min(cost("replay", folder / "year0", "--service", "tube-controller") for _ in range(2))
@@ -74,6 +83,7 @@ def measure():
             "at most 0.7",
         ),
         ("over 365 times satkit's best day", f"{year.wall_s / best_days_s:.2f} (of {best_days_s:.0f} s)", ""),
+        ("CPU time withheld by the host meanwhile", f"{stolen / total:.1%}", ""),
         ("its peak memory, with the server", f"{year.memory_mb:.0f} MB", "at most 1 GB"),
         ("its recording", f"{recording_mb:.0f} MB", "at most 200 MB"),
         ("time of a year over a tenth of it", f"{year.wall_s / tenth.wall_s:.1f}", "at most 11"),

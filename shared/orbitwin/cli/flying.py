@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import sys
 import time
 import warnings
@@ -40,8 +41,6 @@ def named_run(
 
 
 def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Result:
-    from orbitwin.report.summary import summarise
-
     started_s = time.monotonic()
     cautions: list[str] = []
     try:
@@ -53,11 +52,17 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
         if (run.folder / FILE_NAME).exists():
             # The disk may be what failed, and then the first error is the one to show.
             with contextlib.suppress(OrbitwinError), warnings.catch_warnings(action="ignore"):
-                summarise(run.folder, cautions=cautions)
+                _summarise(run, cautions)
             log.warning("the run is recorded up to its last whole window", folder=str(run.folder))
         raise
-    result = summarise(run.folder, cautions=cautions)
+    result = _summarise(run, cautions)
     return dataclasses.replace(result, data={**result.data, "wall_s": time.monotonic() - started_s})
+
+
+def _summarise(run: Run, cautions: list[str]) -> Result:
+    from orbitwin.report.summary import summarise
+
+    return summarise(run.folder, cautions=cautions)
 
 
 @contextlib.contextmanager
@@ -83,7 +88,8 @@ async def _fly_in_view(run: Run, url: str, console: bool) -> None:
             live_console = plugins.find("orbitwin.console")["live"].load()
             page_url = await stack.enter_async_context(live_console(url, run.run_id))
             print(f"Console: {page_url}", file=sys.stderr, flush=True)
-        await fly(run, url, stack.enter_context(progress_of(run.plan.scenario.mission.run.clock)))
+        on_progress = stack.enter_context(progress_of(run.plan.scenario.mission.run.clock))
+        await fly(run, url, on_progress, lambda: importlib.import_module("orbitwin.report.summary"))
 
 
 @contextlib.contextmanager

@@ -1,7 +1,5 @@
 """`orbitwin run`."""
 
-import importlib
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +7,7 @@ import typer
 
 from orbitwin.cli.options import positive
 from orbitwin.cli.result import Result
-from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunId, Speed
+from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunId, Speed, load_nats_for
 from orbitwin.errors import InputError
 
 
@@ -37,8 +35,7 @@ def run(
     ] = 30.0,
 ) -> Result:
     """Fly a scenario, and leave a recording, summary and report."""
-    if not nats:
-        _load_nats_without_websockets()
+    load_nats_for(nats)
     from orbitwin.bus.launcher import Pace, Plan
     from orbitwin.cli.flying import fly_and_report, named_run
     from orbitwin.recording.fork import plan_fork
@@ -60,13 +57,3 @@ def run(
         plan, past = Plan.of(loaded), Past()
     hosting: Hosting = "processes" if processes else "remote" if remote else "shared" if nats else "here"
     return fly_and_report(named_run(plan, run_id, out, hosting, Pace(speed, patience), past), nats, console)
-
-
-def _load_nats_without_websockets() -> None:
-    """nats-py loads aiohttp for ws:// URLs if it can. That takes 0.3 s, and the embedded server has none."""
-    if "aiohttp" not in sys.modules:
-        sys.modules["aiohttp"] = None  # type: ignore[assignment]
-        try:
-            importlib.import_module("nats")
-        finally:
-            del sys.modules["aiohttp"]

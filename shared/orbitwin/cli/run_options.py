@@ -1,5 +1,7 @@
 """Options that the commands around runs and the bus share."""
 
+import importlib
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -23,3 +25,13 @@ Speed = Annotated[
     float | None,
     typer.Option("--speed", metavar="X", callback=positive, help="Times real time. Default: flat out."),
 ]
+
+
+def load_nats_for(url: str | None) -> None:
+    """nats-py loads aiohttp if it can. That takes 0.3 s, and only a WebSocket URL needs it."""
+    if "aiohttp" not in sys.modules and not any(scheme in (url or "") for scheme in ("ws://", "wss://")):
+        sys.modules["aiohttp"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("nats")
+        finally:
+            del sys.modules["aiohttp"]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from orbitwin.cli.result import Result
-from orbitwin.cli.run_options import NatsUrl
+from orbitwin.cli.run_options import NatsUrl, load_nats_for
 from orbitwin.errors import InputError
 
 
@@ -17,6 +17,7 @@ def service(
     in_turn: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> Result:
     """Serve one service's roles in the runs announced on a bus."""
+    load_nats_for(nats)
     import contextlib
 
     import structlog
