@@ -68,7 +68,7 @@ def measure():
         # In turns, since a shared machine's speed drifts.
         years = [(cost("run", "alos2", "--out", folder / f"year{n}"), satkit_year_s()) for n in range(3)]
         total, stolen = _ticks() - before
-        year, satkit_s = map(min, zip(*years, strict=True))
+        year = sorted(ours for ours, _ in years)[1]
         recording_mb = (folder / "year0/recording.mcap").stat().st_size / 1e6
         replay = min(cost("replay", folder / "year0", "--service", "tube-controller") for _ in range(2))
         late = cost("replay", folder / "year0", "--service", "all", "--from", 300, "--to", 301)
@@ -79,7 +79,7 @@ def measure():
         ("alos2 year, closed loop, recorded, with report", f"{year.wall_s:.1f} s", "at most 180 s"),
         (
             "over satkit only propagating that year",
-            f"{year.wall_s / satkit_s:.2f} (of {satkit_s:.0f} s)",
+            ", ".join(f"{ours.wall_s / peer_s:.2f} (of {peer_s:.0f} s)" for ours, peer_s in years),
             "at most 0.7",
         ),
         ("over 365 times satkit's best day", f"{year.wall_s / best_days_s:.2f} (of {best_days_s:.0f} s)", ""),
