@@ -58,21 +58,26 @@ def gravity_accelerations(
     environment: Environment, degree: int, to_itrf: Floats, position_m: Floats, out_m_s2: Floats
 ) -> None:
     """Fill in the Earth's attraction, point mass and field, at `POINTS` positions with a rotation each."""
+    if degree < 2:
+        for point in range(POINTS):
+            set_row(out_m_s2, point, _point_mass(environment, row(position_m, point)))
+        return
     lowest_m = math.inf
     for point in range(POINTS):
         set_row(out_m_s2, point, rotate(matrix_at(to_itrf, point), row(position_m, point)))
         lowest_m = min(lowest_m, norm(row(position_m, point)))
     fading = math.log(lowest_m / environment.radius_m)
-    if degree >= 2:
-        felt = int(_NEGLIGIBLE_LOG / fading) + 1 if fading * degree > _NEGLIGIBLE_LOG else degree
-        terms, work = environment.gravity_terms, environment.work
-        field_accelerations(terms, work, felt, environment.radius_m, out_m_s2, out_m_s2)
+    felt = int(_NEGLIGIBLE_LOG / fading) + 1 if fading * degree > _NEGLIGIBLE_LOG else degree
+    terms, work = environment.gravity_terms, environment.work
+    field_accelerations(terms, work, felt, environment.radius_m, out_m_s2, out_m_s2)
     for point in range(POINTS):
-        position = row(position_m, point)
-        total = scaled(position, -environment.mu_m3_s2 / norm(position) ** 3)
-        if degree >= 2:
-            total = add(total, rotate_back(matrix_at(to_itrf, point), row(out_m_s2, point)))
-        set_row(out_m_s2, point, total)
+        field = rotate_back(matrix_at(to_itrf, point), row(out_m_s2, point))
+        set_row(out_m_s2, point, add(_point_mass(environment, row(position_m, point)), field))
+
+
+@kernel
+def _point_mass(environment: Environment, position: Vector) -> Vector:
+    return scaled(position, -environment.mu_m3_s2 / norm(position) ** 3)
 
 
 @kernel

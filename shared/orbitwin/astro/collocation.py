@@ -81,6 +81,11 @@ def thrust_acceleration(thrust_rtn_n: Vector, mass_kg: float, position: Vector, 
 
 
 @kernel
+def node_mass_kg(step: Step, node: int) -> float:
+    return float(step.mass_kg - step.mass_flow_kg_s * step.length_s * FRACTIONS[node])
+
+
+@kernel
 def begin(step: Step, nodes: Nodes) -> None:
     """Make a first guess: no perturbation, and the starting acceleration throughout."""
     for node in range(NODES):
@@ -100,7 +105,7 @@ def settle(step: Step, nodes: Nodes, tolerance: float) -> None:
                 once = add_scaled(once, known, _VELOCITY_AT_NODES[node, other])
                 twice = add_scaled(twice, known, _POSITION_AT_NODES[node, other])
             position, velocity = _moved(step, FRACTIONS[node], once, twice)
-            mass_kg = step.mass_kg - step.mass_flow_kg_s * step.length_s * FRACTIONS[node]
+            mass_kg = node_mass_kg(step, node)
             thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
             acceleration = add(oblate_gravity(step, position), add(row(nodes.perturbation, node), thrust))
             change = add_scaled(acceleration, row(nodes.acceleration, node), -1.0)

@@ -74,13 +74,19 @@ def _load(path: Path) -> GravityField:
     return GravityField(found.name, found.mu_m3_s2, found.radius_m, found.cosine, found.sine)
 
 
+@kernel_fast
+def _blocks(degree: int) -> int:
+    """Return how many blocks hold the harmonics up to `degree` + 1: for the table and its reader alike."""
+    return (degree + 1 + _BLOCK) // _BLOCK
+
+
 @functools.lru_cache(maxsize=16)
 def gradient_terms(field: GravityField, degree: int) -> Floats:
     """Return what `field_accelerations` needs for the terms of degree 2 to `degree`.
 
     The gradient is that of Montenbruck and Gill, Satellite Orbits, equation 3.33.
     """
-    size = (degree + 1 + _BLOCK) // _BLOCK * _BLOCK
+    size = _blocks(degree) * _BLOCK
     terms = np.zeros((size, size, _TERM))
     n, m = np.tril_indices(size, -1)
     terms[m, n, _B] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
@@ -127,7 +133,7 @@ def field_accelerations(
         work[_REAL + point], work[_IMAGINARY + point] = math.sqrt(radius_m * scale), 0.0
     for index in range(_TOTALS, _WORK_SIZE):
         work[index] = 0.0
-    blocks = (degree + 1 + _BLOCK) // _BLOCK
+    blocks = _blocks(degree)
     for order in range(blocks * _BLOCK):
         for index in range(_Q, _TOTALS):
             work[index] = 0.0

@@ -23,6 +23,7 @@ from orbitwin.astro.collocation import (
     Step,
     begin,
     finish,
+    node_mass_kg,
     oblate_gravity,
     settle,
     state_within,
@@ -180,7 +181,7 @@ def _perturb(
     for node in range(NODES):
         time_ns = _node_ns(step, node)
         position = row(nodes.position, node)
-        mass_kg = step.mass_kg - step.mass_flow_kg_s * step.length_s * FRACTIONS[node]
+        mass_kg = node_mass_kg(step, node)
         total = add_scaled(row(nodes.gravity, node), oblate_gravity(step, position), -1.0)
         total = add(total, third_body_acceleration(environment, time_ns, position))
         density = _density(disturbances, time_ns, position)

@@ -116,7 +116,7 @@ class Stepper:
         """Return None for a message that a fault has lost."""
         topic: Topic[Any] = self.inputs[name]
         sent = self.clock.window(index - self.assignment.lags[name])
-        if payload == codec.encode_empty(name, sent, topic.model):
+        if codec.is_empty(payload, name, sent, topic.model):
             return self._empty[topic]
         faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
         if LostUplink in faults:

@@ -83,6 +83,11 @@ def encode_empty(topic_name: str, window: Window, model: type[BaseModel]) -> byt
     return _envelope_head(topic_name, window) + _packed_empty(model)
 
 
+def is_empty(payload: bytes, topic_name: str, window: Window, model: type[BaseModel]) -> bool:
+    """Tell an empty message without decoding it."""
+    return payload == encode_empty(topic_name, window, model)
+
+
 def _envelope_head(topic_name: str, window: Window) -> bytes:
     """Return the envelope up to its last value, `data`, by packing a one-byte nil there and dropping it."""
     head = {"v": WIRE_VERSION, "topic": topic_name, "window": window.index}

@@ -121,7 +121,7 @@ class Recording:
         filled = (
             codec.decode(topic.model, payload)
             for index, payload in self.payloads(topic.name)
-            if payload != codec.encode_empty(topic.name, self.clock.window(index), topic.model)
+            if not codec.is_empty(payload, topic.name, self.clock.window(index), topic.model)
         )
         return joined(topic.model, filled, max_rows)
 
@@ -130,7 +130,7 @@ class Recording:
         by_role: dict[str, list[Event]] = {name: [] for name in self.topics if name.endswith(EVENTS_SUFFIX)}
         for index, payloads in enumerate(self.by_window(by_role)):
             for name, payload in payloads.items():
-                if payload != codec.encode_empty(name, self.clock.window(index), Events):
+                if not codec.is_empty(payload, name, self.clock.window(index), Events):
                     by_role[name] += codec.decode(Events, payload).events
         events = [event for found in by_role.values() for event in found]
         events += [
