@@ -17,7 +17,7 @@ from orbitwin.uploads.file import decode
 from orbitwin.uploads.packing import UploadError
 
 # Written by the first release, from simulated orbits. Never make them again: they stand for users' files.
-VERSION_1 = Path(__file__).with_name("version1")
+VERSION_1 = ROOT / "tests/compatibility/release1/uploads"
 EXPECTED = json.loads((VERSION_1 / "states.json").read_text())
 UPLOADS = {scheme: (VERSION_1 / f"{scheme}.bin").read_bytes() for scheme in EXPECTED}
 
