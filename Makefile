@@ -15,6 +15,7 @@ test-long: .venv/testing  ## Whole years, Monte Carlo runs and 50 kills
 lint: .venv/linting
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 bench: .venv/peers  ## Speed, beside the peers; give it an idle machine

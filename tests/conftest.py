@@ -4,9 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from orbitwin.bus.server import embedded_server
-from support import orbitwin_json
-from toy_support import install_toys
+from orbitwin.transport.server import embedded_server
+from support.command import orbitwin_json
+from support.deployment import Deployment, with_more_toys
+from support.toys import install_toys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -39,3 +40,10 @@ def toy_run(toys):
 def nats_url():
     with embedded_server() as url:
         yield url
+
+
+@pytest.fixture
+def deployment(toys, tmp_path):
+    with Deployment(tmp_path, with_more_toys(toys, tmp_path)) as made:
+        (tmp_path / "toy.toml").write_text((toys["cwd"] / "toy.toml").read_text())
+        yield made

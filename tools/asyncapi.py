@@ -6,13 +6,13 @@ from typing import Any
 import yaml
 from pydantic.json_schema import models_json_schema
 
-from orbitwin.bus import names
-from orbitwin.bus.control import RunInfo
-from orbitwin.bus.parts import PART_BYTES
 from orbitwin.messages.codec import WIRE_VERSION
 from orbitwin.messages.events import Events
 from orbitwin.messages.subjects import TOPICS
 from orbitwin.messages.topic import EVENTS_SUFFIX
+from orbitwin.transport import names
+from orbitwin.transport.control import RunInfo
+from orbitwin.transport.parts import PART_BYTES
 
 Json = dict[str, Any]
 SCHEMAS = "#/components/schemas/"

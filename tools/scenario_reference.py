@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from orbitwin.bus.catalog import role_class, services
+from orbitwin.roles.catalog import role_class, services
+from orbitwin.roles.describing import summary_of, toml_value
 from orbitwin.scenario.checking import models_in
-from orbitwin.scenario.describing import summary_of, toml_value
-from orbitwin.scenario.loading import built_in_scenarios, read_scenario
+from orbitwin.scenario.fields import InputFile
+from orbitwin.scenario.reading import built_in_scenarios, read_scenario
 from orbitwin.scenario.schema import Mission
-from orbitwin.scenario.settings import InputFile
 
 INTRODUCTION = """\
 # Scenario reference

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from blocks import with_block
 
-from orbitwin.bus.catalog import role_class, services
 from orbitwin.messages.subjects import TOPICS
 from orbitwin.messages.topic import PUBLISHES
+from orbitwin.roles.catalog import role_class, services
 
 ROLES = {section: role_class(section) for section in sorted(services())}
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from orbitwin.bus import connection as bus
-from orbitwin.bus import names
-from orbitwin.bus.control import RoleInfo, RunInfo
-from orbitwin.bus.following import Follower
-from orbitwin.clock import Window
-from orbitwin.errors import InputError, RunError
+from orbitwin.base.errors import InputError, RunError
+from orbitwin.base.records import Record
 from orbitwin.messages import codec
-from orbitwin.messages.base import Record
+from orbitwin.messages.clock import Window
 from orbitwin.messages.topic import matching
 from orbitwin.recording.columns import read_columns
 from orbitwin.recording.reader import Recording
+from orbitwin.transport import connection as bus
+from orbitwin.transport import names
+from orbitwin.transport.control import RoleInfo, RunInfo
+from orbitwin.transport.following import Follower
 
 __all__ = ["Client", "Delivery", "RoleInfo", "RunInfo", "Window", "connect", "read_recording"]
 

@@ -1,23 +1,24 @@
 """Everything that another package needs to add or replace a role or a command. See docs/tools.md."""
 
-from orbitwin.bus.role import COMMAND_LAG, Context, Inputs, Outputs, Role
-from orbitwin.cli.result import Result, Table
-from orbitwin.clock import Clock, Window
-from orbitwin.errors import DataWarning, InputError, RunError
-from orbitwin.messages import subjects
-from orbitwin.messages.base import (
+from orbitwin.base.errors import DataWarning, InputError, RunError
+from orbitwin.base.records import (
     BoolColumn,
     FloatArray,
     FloatColumn,
     IntColumn,
-    Message,
     Record,
     State,
     VectorColumn,
     array,
 )
+from orbitwin.base.result import Result, Table
+from orbitwin.base.settings import Settings
+from orbitwin.messages import subjects
+from orbitwin.messages.base import Message
+from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.topic import Topic
-from orbitwin.scenario.settings import InputFile, Instant, Settings
+from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
+from orbitwin.scenario.fields import InputFile, Instant
 
 __all__ = [
     "COMMAND_LAG",

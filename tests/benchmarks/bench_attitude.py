@@ -5,8 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from attitude_support import fly, in_orbit, paddle_settings
-from support import orbitwin
+from support.attitude import fly, in_orbit, paddle_settings
+from support.command import orbitwin
 
 
 def children_cpu_s() -> float:

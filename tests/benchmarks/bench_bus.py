@@ -13,19 +13,19 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from distributed_support import Deployment, services_of
-from orbitwin.bus import names
-from orbitwin.bus.connection import connect
-from orbitwin.bus.control import RunInfo
-from orbitwin.bus.feed import Feed
-from orbitwin.bus.launcher import AHEAD_WINDOWS
-from orbitwin.bus.mailbox import Mailbox
-from orbitwin.bus.outbox import open_outbox
-from orbitwin.bus.stream import open_stream
-from orbitwin.bus.tasks import first_of
-from orbitwin.clock import Clock
 from orbitwin.messages import codec
+from orbitwin.messages.clock import Clock
 from orbitwin.messages.subjects import GPS, THRUST
+from orbitwin.runtime.launcher import AHEAD_WINDOWS
+from orbitwin.transport import names
+from orbitwin.transport.connection import connect
+from orbitwin.transport.control import RunInfo
+from orbitwin.transport.feed import Feed
+from orbitwin.transport.mailbox import Mailbox
+from orbitwin.transport.outbox import open_outbox
+from orbitwin.transport.stream import open_stream
+from orbitwin.transport.tasks import first_of
+from support.deployment import Deployment, services_of
 
 LOAD_DAYS = 73
 LIVE_WINDOWS = 25

@@ -8,7 +8,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from support import orbitwin
+from support.command import orbitwin
 
 CASES = 8
 DAYS = 45

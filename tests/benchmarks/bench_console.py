@@ -7,7 +7,7 @@ from pathlib import Path
 
 from orbitwin_services.console.sources import RecordedSource
 from orbitwin_services.console.view import View
-from support import orbitwin
+from support.command import orbitwin
 
 VIEWS = 20
 

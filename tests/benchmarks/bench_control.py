@@ -2,8 +2,8 @@
 
 import time
 
-from control_support import LinearRun
 from orbitwin_services.tube_controller.onboard import TubeController
+from support.control import LinearRun
 
 
 def measure() -> list[tuple[str, str, str]]:

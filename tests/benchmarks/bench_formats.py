@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, format_times, parse_time, parse_times
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 

@@ -4,9 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from ekf_od_support import noisy_fixes, true_orbit
 from orbitwin.formats.orbit_files import write_orbit
 from orbitwin_services.ekf_od.cli import od
+from support.determination import noisy_fixes, true_orbit
 
 
 def _best_s(job) -> float:

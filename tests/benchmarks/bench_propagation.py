@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-import astro_support as peers
-from orbitwin.astro.forces import Forces
+from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.time import DAY_NS, parse_time
+from support import astro as peers
 
 CASE = peers.Case(peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02))
 ALLOWED_ERROR_M = 0.5

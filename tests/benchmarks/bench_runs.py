@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from bench_propagation import satkit_timing, satkit_year_s
 
-from support import COMMAND, ROOT
+from support.command import COMMAND, ROOT
 
 
 class Cost(NamedTuple):

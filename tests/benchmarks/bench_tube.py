@@ -4,9 +4,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from orbitwin.astro.repeat_design import design_cycle
-from stepping import step_scenario
-from tube_support import repeat_orbit, scenario_file
+from orbitwin.astro.repeat.design import design_cycle
+from orbitwin.roles.harness import step_scenario
+from support.tube import repeat_orbit, scenario_file
 
 DAYS = 20
 

@@ -11,8 +11,8 @@ from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.uploads.file import decode
 from orbitwin_services.geo_interpolator.tables import table_upload
 from orbitwin_services.orbit_model.fitting import fit_upload
-from support import orbitwin
-from uploads_support import geo_orbit, leo_orbit, whole
+from support.command import orbitwin
+from support.uploads import geo_orbit, leo_orbit, whole
 
 STATES = 500_000
 

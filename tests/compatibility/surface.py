@@ -43,7 +43,9 @@ def _members(path, value):
         if issubclass(value, BaseModel):
             yield from (f"{path}.{field}" for field in value.model_fields)
         elif dataclasses.is_dataclass(value):
-            yield from (f"{path}({place}: {item.name})" for place, item in enumerate(dataclasses.fields(value)))
+            yield from (
+                f"{path}({place}: {item.name})" for place, item in enumerate(dataclasses.fields(value))
+            )
         for name in dir(value):
             ours = any(name in vars(base) for base in value.__mro__ if base.__module__.startswith("orbitwin"))
             if ours and not name.startswith(("_", "model_")):

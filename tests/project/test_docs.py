@@ -11,7 +11,7 @@ import jsonschema
 import pytest
 import yaml
 
-from support import ROOT
+from support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = {

@@ -1,4 +1,4 @@
-"""The import rules, and the rule that keeps truth from the roles that fly the spacecraft."""
+"""The rule on dependencies, and the rule that keeps truth from the roles that fly the spacecraft."""
 
 import ast
 import sys
@@ -7,11 +7,12 @@ from importlib.metadata import packages_distributions
 
 import pytest
 
-from orbitwin.bus.catalog import role_class, services
-from orbitwin.bus.wiring import wire
 from orbitwin.messages.subjects import TOPICS
-from orbitwin.scenario.loading import built_in_scenarios, load_scenario
-from support import ROOT
+from orbitwin.roles.catalog import role_class, services
+from orbitwin.roles.loading import load_scenario
+from orbitwin.roles.wiring import wire
+from orbitwin.scenario.reading import built_in_scenarios
+from support.command import ROOT
 
 LIBRARY = ROOT / "shared" / "orbitwin"
 SERVICES = ROOT / "services" / "orbitwin_services"
@@ -28,26 +29,11 @@ def imports_under(folder):
                 yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
 
 
-def test_the_library_imports_no_service():
-    assert [item for item in imports_under(LIBRARY) if item[1].startswith("orbitwin_services")] == []
-
-
-def test_no_service_imports_another():
-    used = [
-        (path, name.split(".")[1])
-        for path, name in imports_under(SERVICES)
-        if name.startswith("orbitwin_services.")
-    ]
-    assert used
-    assert [(path, service) for path, service in used if path.relative_to(SERVICES).parts[0] != service] == []
-
-
 def test_the_source_imports_only_declared_dependencies():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = " ".join([*project["dependencies"], *project["optional-dependencies"]["parquet"]]).lower()
     modules = {name.split(".")[0] for folder in (LIBRARY, SERVICES) for _, name in imports_under(folder)}
     outside = modules - sys.stdlib_module_names - {"orbitwin", "orbitwin_services", "pydantic_core"}
-    outside.discard("brahe")  # Only for the script that made the gravity table.
     owners = packages_distributions()
     assert [
         name

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from support import ROOT, orbitwin_json
+from support.command import ROOT, orbitwin_json
 
 
 @pytest.fixture(scope="module")

@@ -4,10 +4,10 @@ import functools
 
 from page_support import markdown
 
-from attitude_support import reflown
 from orbitwin.messages.attitude import AXES
+from orbitwin.roles.harness import step_scenario
 from orbitwin_services.attitude_reference.report import figures, measure, number
-from stepping import step_scenario
+from support.attitude import reflown
 
 
 def overrides_for(condition: str) -> tuple[str, ...]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from page_support import markdown
 
-import astro_support as peers
-from orbitwin.astro.forces import Forces
+from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.time import DAY_NS, format_time
+from support import astro as peers
 
 POINT_MASS = Forces.gravity_only(0)
 ORBITS = {"LEO": peers.LEO, "HEO": peers.HEO, "GEO": peers.GEO}

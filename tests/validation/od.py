@@ -2,7 +2,7 @@
 
 from page_support import markdown
 
-from ekf_od_support import TRUE_SRP_M2_KG, apogee_figures, astro_g_to_apogee
+from support.determination import TRUE_SRP_M2_KG, apogee_figures, astro_g_to_apogee
 
 GPS_ALONE = "accelerometer=false"
 BIAS = "accelerometer.bias_m_s2=[2e-8, 2e-8, 2e-8]"

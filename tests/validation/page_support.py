@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from orbitwin.recording.reader import Recording
-from support import orbitwin_json
+from support.command import orbitwin_json
 
 
 def markdown(header, rows):

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from page_support import markdown, real_run
 
-from orbitwin.astro.repeat_orbit import reference_design, through_first_node
-from orbitwin.astro.revolutions import element_offsets, mean_elements
+from orbitwin.astro.orbits.revolutions import element_offsets, mean_elements
 from orbitwin.astro.time import DAY_NS, format_time, parse_time
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.messages.subjects import TRUE_BURNS
-from orbitwin.scenario.loading import load_scenario
-from support import orbitwin_json
-from tube_support import repeat_orbit
+from orbitwin.roles.loading import load_scenario
+from orbitwin.scenario.nominal import reference_design, through_first_node
+from support.command import orbitwin_json
+from support.tube import repeat_orbit
 
 SEEDS = (1, 2, 3)
 COLUMNS = ["Flown", *(f"Seed {seed}" for seed in SEEDS)]

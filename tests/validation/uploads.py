@@ -8,7 +8,7 @@ from page_support import markdown, real_run
 from orbitwin.astro.time import DAY_NS
 from orbitwin.formats.orbit_files import read_orbit
 from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, MODEL_FIT, MODEL_ORBIT
-from orbitwin.scenario.loading import load_scenario
+from orbitwin.roles.loading import load_scenario
 from orbitwin.uploads.budget import Budget
 from orbitwin.uploads.file import decode
 from orbitwin.uploads.quality import figure, shown
@@ -17,7 +17,7 @@ from orbitwin_services.geo_interpolator.tables import USUAL_INTERVAL_S, table_up
 from orbitwin_services.geo_interpolator.trials import try_scheme
 from orbitwin_services.orbit_model.fitting import fit_upload
 from orbitwin_services.orbit_model.report import published_tables
-from uploads_support import (
+from support.uploads import (
     BEIDOU_DAYS,
     GEO_FORCES,
     SENTINEL_3A,

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro import quaternions
-from orbitwin.astro.bodies import sunlit_fraction
-from orbitwin.astro.pointing import Blend, orbit_frame
+from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.pointing import Blend, orbit_frame
+from orbitwin.astro.forces.bodies import sunlit_fraction
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.bus.role import Inputs, Outputs, Role
-from orbitwin.clock import Window
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import TICK_S, Attitude, AttitudeErrors, AttitudeTarget
-from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_ERROR, ATTITUDE_TARGET, MODEL_ORBIT
 from orbitwin.messages.uploads import OnboardOrbit
+from orbitwin.roles.role import Inputs, Outputs, Role
 from orbitwin_services.attitude_reference.reference import reference_at
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings
 

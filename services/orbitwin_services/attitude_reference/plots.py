@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from orbitwin.arrays import Floats
+from orbitwin.base.arrays import Floats
 from orbitwin.messages.attitude import AXES, StructuralMode
-from orbitwin.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Plot
+from orbitwin.runtime.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Plot
 from orbitwin_services.attitude_reference.scoring import CloseUp, PointingScore
 from orbitwin_services.attitude_reference.statistics import Envelope, Spectrum
 

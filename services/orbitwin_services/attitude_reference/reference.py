@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro import quaternions
-from orbitwin.astro.pointing import orbit_frame
+from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.pointing import orbit_frame
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.orbit import Orbit
 
 
-class Reference(NamedTuple):
+class ReferenceAttitude(NamedTuple):
     quaternion_gcrf: Floats
     rate_rad_s: Floats
     position_gcrf_m: Floats
 
 
-def reference_at(orbit: Orbit, time_ns: Ints, yaw_steering: bool, delay_s: float = 0.0) -> Reference:
+def reference_at(orbit: Orbit, time_ns: Ints, yaw_steering: bool, delay_s: float = 0.0) -> ReferenceAttitude:
     """Return the frame and its rate at these instants, and the position `delay_s` before them.
 
     The frames are interpolated, and not the states: an analytic model's velocity is not quite the
@@ -39,4 +39,4 @@ def reference_at(orbit: Orbit, time_ns: Ints, yaw_steering: bool, delay_s: float
     position_m = CubicSpline(row_s, orbit.position_gcrf_m)(wanted_s)
     if delay_s:
         position_m -= delay_s * CubicSpline(row_s, orbit.velocity_gcrf_m_s)(wanted_s)
-    return Reference(quaternion, rate_rad_s, position_m)
+    return ReferenceAttitude(quaternion, rate_rad_s, position_m)

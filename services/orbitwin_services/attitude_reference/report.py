@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.cli.result import Table
+from orbitwin.base.result import Table
 from orbitwin.messages.attitude import AXES, TICK_S, ControlDesign
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import Plot
-from orbitwin.report.section import Section, verdict
+from orbitwin.runtime.report.plots import Plot
+from orbitwin.runtime.report.section import Section, verdict
 from orbitwin_services.attitude_reference import plots
 from orbitwin_services.attitude_reference.scoring import ErrorScore, PointingScore, score_run
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings, Measure, PublishedTable

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.astro import quaternions
-from orbitwin.astro.bodies import sun_position_gcrf_m, sunlit_fraction
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.pointing import orbit_frame
+from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.pointing import orbit_frame
+from orbitwin.astro.forces.bodies import sun_position_gcrf_m, sunlit_fraction
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.clock import Clock, Window
+from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.messages.attitude import TICK_S, Attitude, AttitudeTarget, ControlDesign, TrueAttitude
+from orbitwin.messages.clock import Clock, Window
+from orbitwin.messages.joining import joined
 from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.truth import TrueOrbit
-from orbitwin.recording.reader import joined
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings
 from orbitwin_services.attitude_reference.statistics import Envelope, Spectrum, Stability, Tally
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
 
 Measure = Literal[
     "control_error",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.attitude import TICK_S
 
 STABILITY_S = 5.0

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orbitwin.base.errors import InputError, RunError, nearest
+from orbitwin.base.result import Result
 from orbitwin.cli.options import positive
-from orbitwin.cli.result import Result
 from orbitwin.cli.run_options import NatsUrl, OptionalNatsUrl
-from orbitwin.errors import InputError, RunError, nearest
 
 if TYPE_CHECKING:
     from orbitwin.messages.commands import Command, Verdict
@@ -38,7 +38,7 @@ def console(
     ] = None,
 ) -> None:
     """Serve the console page, live or over a recording, until interrupted."""
-    from orbitwin.formats.text import read_text
+    from orbitwin.base.files.text import read_text
     from orbitwin_services.console.guard import is_loopback
     from orbitwin_services.console.server import live_console, serve
     from orbitwin_services.console.sources import RecordedSource
@@ -133,8 +133,8 @@ def _argument(action: str, value: str | None) -> dict[str, object]:
 async def _deliver(
     url: str, run: str | None, order: "Command", timeout_s: float | None
 ) -> tuple[str, "Verdict"]:
-    from orbitwin.bus.connection import connect
     from orbitwin.client import Client
+    from orbitwin.transport.connection import connect
     from orbitwin_services.console.sending import choose_run, send
 
     async with connect(url) as connection:

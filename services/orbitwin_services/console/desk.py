@@ -1,11 +1,11 @@
 """The operator desk: the one place where a person's timing enters a run."""
 
-from orbitwin.bus.role import Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.messages.base import State
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Command, Commands
 from orbitwin.messages.subjects import GROUND_VERDICTS, REQUESTS
-from orbitwin.scenario.settings import Settings
+from orbitwin.roles.role import Inputs, Outputs, Role
 
 
 class OperatorDeskSettings(Settings):

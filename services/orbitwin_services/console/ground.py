@@ -5,14 +5,15 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from orbitwin.astro.time import SECOND_NS, format_second, format_time
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import Record, State, Vector
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import Record, State, Vector
+from orbitwin.base.settings import Settings
 from orbitwin.messages.burns import BurnPlan
+from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Action, Command, Commands, Verdict, Verdicts
 from orbitwin.messages.subjects import BURN_PLAN, COMMANDS, GROUND_VERDICTS, ONBOARD_VERDICTS, REQUESTS
-from orbitwin.scenario.settings import Instant, Settings
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.fields import Instant
 
 REMEMBERED_IDS = 256
 MOST_UNANSWERED = 64

@@ -9,13 +9,13 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.clock import Clock
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages import subjects
 from orbitwin.messages.attitude import AttitudeErrors
 from orbitwin.messages.base import Message
 from orbitwin.messages.burns import BurnPlan, PlannedBurn
+from orbitwin.messages.clock import Clock
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.estimation import Residuals
 from orbitwin.messages.events import Event, Events

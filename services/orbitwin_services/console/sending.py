@@ -5,13 +5,13 @@ import secrets
 import time
 
 from orbitwin.astro.time import parse_time
-from orbitwin.bus.connection import Connection
-from orbitwin.bus.following import Follower
+from orbitwin.base.errors import InputError, RunError
 from orbitwin.client import Client, RunInfo
-from orbitwin.errors import InputError, RunError
 from orbitwin.messages import codec
 from orbitwin.messages.commands import Command, Verdict
 from orbitwin.messages.subjects import GROUND_VERDICTS, ONBOARD_VERDICTS, REQUESTS
+from orbitwin.transport.connection import Connection
+from orbitwin.transport.following import Follower
 
 DESK = "operator_desk"
 RESEND_S = 1.0

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Floats, Ints
+from orbitwin.base.arrays import Floats, Ints
 
 MOST_ROWS = 2**20
 

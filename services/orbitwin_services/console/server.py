@@ -10,13 +10,13 @@ from pathlib import Path
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from orbitwin.bus.connection import connect
-from orbitwin.bus.tasks import cancel
-from orbitwin.errors import InputError, RunError
-from orbitwin.messages.base import Vector
+from orbitwin.base.errors import InputError, RunError
+from orbitwin.base.records import Vector
+from orbitwin.transport.connection import connect
+from orbitwin.transport.tasks import cancel
 from orbitwin_services.console.guard import HEADERS, Guard, is_loopback
 from orbitwin_services.console.sending import new_command
-from orbitwin_services.console.sources import LiveSource, Source
+from orbitwin_services.console.sources import LiveSource, RunSource
 from orbitwin_services.console.view import View
 
 LOOPBACK = "127.0.0.1"
@@ -26,7 +26,7 @@ MOST_REQUEST_BYTES = 4096
 MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
-class Order(BaseModel):
+class PostedCommand(BaseModel):
     """A command as the page sends it. It names its run, since the console may have moved on to another."""
 
     model_config = ConfigDict(extra="forbid")
@@ -40,7 +40,7 @@ class Order(BaseModel):
 
 
 class Routes:
-    def __init__(self, source: Source, guard: Guard) -> None:
+    def __init__(self, source: RunSource, guard: Guard) -> None:
         self._source = source
         self._guard = guard
         self._files = {path.name: path for path in PAGE.iterdir() if path.suffix in MEDIA_TYPES}
@@ -68,7 +68,7 @@ class Routes:
     async def command(self, request: web.Request) -> web.Response:
         self._guard.check_commander(request)
         try:
-            order = Order.model_validate_json(await request.read())
+            order = PostedCommand.model_validate_json(await request.read())
             command = new_command(reason="from the console", **order.model_dump(exclude={"run"}))
             verdict = await self._source.send(order.run, command)
         except ValidationError as error:
@@ -96,7 +96,7 @@ async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
 
 @contextlib.asynccontextmanager
 async def serve(
-    source: Source, host: str = LOOPBACK, port: int = 0, token: str | None = None
+    source: RunSource, host: str = LOOPBACK, port: int = 0, token: str | None = None
 ) -> AsyncIterator[str]:
     """Serve the page, and yield its address, which carries the token only if that was made here."""
     guard = Guard(token or secrets.token_urlsafe(24), is_loopback(host))

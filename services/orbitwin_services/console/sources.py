@@ -6,11 +6,8 @@ import time
 from pathlib import Path
 
 from orbitwin.astro.time import DAY_S
-from orbitwin.bus import names
-from orbitwin.bus.connection import Connection
-from orbitwin.bus.control import REPEAT_S
+from orbitwin.base.errors import InputError, OrbitwinError
 from orbitwin.client import Client, RunInfo
-from orbitwin.errors import InputError, OrbitwinError
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
 from orbitwin.messages.commands import Command, Verdict
@@ -18,13 +15,16 @@ from orbitwin.messages.events import Event
 from orbitwin.messages.subjects import model_of
 from orbitwin.recording.layout import NOTICE_CHANNEL
 from orbitwin.recording.reader import Recording
+from orbitwin.transport import names
+from orbitwin.transport.connection import Connection
+from orbitwin.transport.control import REPEAT_S
 from orbitwin_services.console import sending
 from orbitwin_services.console.history import History, Outline
 
 SILENT_S = 3.0
 
 
-class Source:
+class RunSource:
     """A source with nothing to show yet."""
 
     history: History | None = None
@@ -49,7 +49,7 @@ class Source:
         raise InputError(f"No command can be sent: {self.no_commands}")
 
 
-class RecordedSource(Source):
+class RecordedSource(RunSource):
     def __init__(self, path: Path) -> None:
         self._recording = recording = Recording(path)
         mission = recording.mission
@@ -90,7 +90,7 @@ class RecordedSource(Source):
         ]
 
 
-class LiveSource(Source):
+class LiveSource(RunSource):
     """Follows the run that is named, or else each run in turn. It keeps showing one that has ended."""
 
     def __init__(self, connection: Connection, run: str | None) -> None:

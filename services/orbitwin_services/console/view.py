@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from orbitwin.astro.bodies import sun_position_gcrf_m
-from orbitwin.astro.frames import geodetic, transform
+from orbitwin.astro.forces.bodies import sun_position_gcrf_m
+from orbitwin.astro.frames.transforms import geodetic, transform
 from orbitwin.astro.time import (
     DAY_S,
     HOUR_S,

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.frames import transform
-from orbitwin.astro.propagation import ReentryError, State
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.propagation.propagator import OrbitState, ReentryError
 from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin_services.ekf_od.dynamics import Model, chained, fill_long_steps, linear_steps
 from orbitwin_services.ekf_od.state import ORBIT, POSITION, VELOCITY, OrbitFix
@@ -122,7 +122,7 @@ def _positions(model: Model, time_ns: Ints, orbit: Floats) -> tuple[Floats, Floa
     radius_m = math.hypot(*orbit[POSITION])
     if not (radius_m > EARTH_RADIUS_M and orbit[VELOCITY] @ orbit[VELOCITY] < 2 * EARTH_MU_M3_S2 / radius_m):
         raise ReentryError("the guess is not an orbit about the Earth")
-    state = State(int(time_ns[0]), orbit[POSITION], orbit[VELOCITY])
+    state = OrbitState(int(time_ns[0]), orbit[POSITION], orbit[VELOCITY])
     scales = np.ones(2)
     nominal = model.fly(state, scales, fill_long_steps(time_ns, state))
     node = nominal.time_ns.searchsorted(time_ns)

@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin_services.ekf_od.dynamics import Model, fill_long_steps, linear_steps
 from orbitwin_services.ekf_od.kalman import HEALTHY_SCORE, Alarm, Filtered, Steps, filter_arc
 from orbitwin_services.ekf_od.measurements import Tracking, equations, rows_within
-from orbitwin_services.ekf_od.state import CORE, POSITION, SCALES, VELOCITY, Track, physical
+from orbitwin_services.ekf_od.state import CORE, POSITION, SCALES, VELOCITY, OrbitEstimate, physical
 
 MOST_NODES = 1000
 _WATCHED = Alarm._fields[:-2]
@@ -49,7 +49,7 @@ def join(parts: Sequence[Rows]) -> Rows:
     return type(parts[0])(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
-def solution_of(track: Track) -> Solution:
+def solution_of(track: OrbitEstimate) -> Solution:
     healthy = np.array([track.watch.score < HEALTHY_SCORE])
     mean = physical(track.mean[None], track.covariance[None])
     return Solution(np.array([track.time_ns]), mean, track.covariance[None, CORE, CORE], healthy)
@@ -59,7 +59,7 @@ def solution_of(track: Track) -> Solution:
 class Leg:
     """All that it takes to run an arc again. `fresh` means that nothing leads up to its start."""
 
-    start: Track
+    start: OrbitEstimate
     end_ns: int
     most_nodes: int
     fresh: bool
@@ -77,7 +77,7 @@ class Arc:
     wanted: Ints
     innovations: Innovations
     alarm: Alarm
-    end: Track
+    end: OrbitEstimate
 
     @property
     def cut_short(self) -> bool:

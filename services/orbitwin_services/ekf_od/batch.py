@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.astro.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
-from orbitwin.astro.frames import rtn_axes
-from orbitwin.astro.propagation import Burn, sample_times
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
+from orbitwin.astro.propagation.propagator import ThrustArc, sample_times
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.errors import InputError
 from orbitwin.messages.sensors import Accelerations, GpsFixes
 from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
 from orbitwin_services.ekf_od.arc import Innovations, Solution, join
@@ -66,7 +66,7 @@ def determine(
     settings: FilterSettings,
     *,
     readings: Accelerations | None = None,
-    burns: Sequence[Burn] = (),
+    burns: Sequence[ThrustArc] = (),
     smooth: bool = False,
     step_s: float | None = None,
 ) -> Determination:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orbitwin.base.result import Result
 from orbitwin.cli import options
-from orbitwin.cli.result import Result
 
 if TYPE_CHECKING:
     from orbitwin_services.ekf_od.settings import FilterSettings
@@ -55,7 +55,7 @@ def od(
     """
     from dataclasses import replace
 
-    from orbitwin.errors import InputError
+    from orbitwin.base.errors import InputError
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_fixes
     from orbitwin_services.ekf_od.batch import determine
     from orbitwin_services.ekf_od.files import read_burns, read_readings, write_result

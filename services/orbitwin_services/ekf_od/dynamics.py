@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.gravity import GravityField, gravity_field
-from orbitwin.astro.propagation import Burn, State, Trajectory, advance
-from orbitwin.astro.space_weather import SpaceWeather
+from orbitwin.astro.forces.gravity import GravityField, gravity_field
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import SpaceWeather
+from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, Trajectory, advance
 from orbitwin.astro.time import DAY_S, SECOND_NS
-from orbitwin.messages.base import Vector
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import Vector
 from orbitwin_services.ekf_od.settings import FilterSettings
 from orbitwin_services.ekf_od.state import EMPIRICAL, SCALES, Incident, Layout, indices
 from orbitwin_services.ekf_od.variational import fill_steps
@@ -38,10 +38,10 @@ class Model:
     settings: FilterSettings
     layout: Layout
     weather: SpaceWeather | None = None
-    burns: Sequence[Burn] = ()
+    burns: Sequence[ThrustArc] = ()
 
     @classmethod
-    def of(cls, settings: FilterSettings, burns: Sequence[Burn] = ()) -> "Model":
+    def of(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
         return cls(settings, Layout.of(settings), None, burns)
 
     @property
@@ -57,21 +57,23 @@ class Model:
             weather=self.weather,
         )
 
-    def burns_between(self, start_ns: int, end_ns: int) -> list[Burn]:
+    def burns_between(self, start_ns: int, end_ns: int) -> list[ThrustArc]:
         return [burn for burn in self.burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
 
-    def fly(self, state: State, scales: Floats, time_ns: Ints) -> Trajectory:
+    def fly(self, state: OrbitState, scales: Floats, time_ns: Ints) -> Trajectory:
         burns = self.burns_between(state.time_ns, int(time_ns[-1]))
         return advance(state, time_ns, self.forces(scales), burns, step_scale=self.settings.step_scale)
 
 
-def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) -> Burn:
+def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) -> ThrustArc:
     """Return a burn for a spacecraft of unit mass."""
     half_ns = round(max(math.hypot(*dv_rtn_m_s) / acceleration_m_s2, SHORTEST_BURN_S) * SECOND_NS / 2)
-    return Burn(middle_ns - half_ns, middle_ns + half_ns, np.array(dv_rtn_m_s) * SECOND_NS / (2 * half_ns))
+    return ThrustArc(
+        middle_ns - half_ns, middle_ns + half_ns, np.array(dv_rtn_m_s) * SECOND_NS / (2 * half_ns)
+    )
 
 
-def fill_long_steps(time_ns: Ints, state: State) -> Ints:
+def fill_long_steps(time_ns: Ints, state: OrbitState) -> Ints:
     """Add instants where a step would be too long for the variational equations, even at perigee."""
     radius_m, speed_m_s = math.hypot(*state.position_m), math.hypot(*state.velocity_m_s)
     climb_m2_s = float(state.position_m @ state.velocity_m_s)

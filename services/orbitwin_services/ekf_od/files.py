@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.propagation import Burn
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.propagation.propagator import ThrustArc
 from orbitwin.astro.time import format_second, format_times
-from orbitwin.errors import DataWarning, InputError
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.files.tables import Column, read_table, write_table
 from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
 from orbitwin.formats.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
-from orbitwin.formats.tables import Column, read_table, write_table
+from orbitwin.formats.time_columns import table_times
 from orbitwin.messages.sensors import Accelerations
 from orbitwin_services.ekf_od.batch import Determination
 from orbitwin_services.ekf_od.dynamics import finite_burn
@@ -32,7 +33,7 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
     turned = any(table.has(name) for name in _ATTITUDE_COLUMNS)
     columns = (*names, *_ATTITUDE_COLUMNS) if turned else names
     values = np.column_stack([table.numbers(name, allow_missing=True) for name in columns])
-    time_ns, _ = table.times("time", time_scale)
+    time_ns, _ = table_times(table, "time", time_scale)
 
     whole = np.flatnonzero(np.isfinite(values).all(axis=1))
     rows = whole[np.unique(time_ns[whole], return_index=True)[1]]
@@ -60,7 +61,7 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
     )
 
 
-def read_burns(path: Path, time_scale: str | None, acceleration_m_s2: float) -> list[Burn]:
+def read_burns(path: Path, time_scale: str | None, acceleration_m_s2: float) -> list[ThrustArc]:
     """Read a table like that of `orbitwin export RUN maneuvers`. The duration is optional."""
     table = read_table(path, ("time_utc", *_DV_COLUMNS))
     dv_rtn_m_s = np.column_stack([table.numbers(name) for name in _DV_COLUMNS])
@@ -68,7 +69,7 @@ def read_burns(path: Path, time_scale: str | None, acceleration_m_s2: float) -> 
         table.numbers("duration_s", allow_missing=True) if table.has("duration_s") else np.zeros(len(table))
     )
     burns = []
-    for row, middle_ns in enumerate(table.times("time", time_scale)[0].tolist()):
+    for row, middle_ns in enumerate(table_times(table, "time", time_scale)[0].tolist()):
         size_m_s = math.hypot(*dv_rtn_m_s[row])
         if not size_m_s < _LARGEST_DV_M_S or duration_s[row] < 0 or duration_s[row] > 1e7:
             raise InputError(f"{table.where(row)}: this burn's size or duration is impossible. Use m/s and s")

@@ -5,18 +5,18 @@ from typing import get_args
 import numpy as np
 from pydantic import Field
 
-from orbitwin.astro.nominal import initial_state
-from orbitwin.astro.propagation import Burn, ReentryError, propagate
-from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc, propagate
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, to_datetime64
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State
 from orbitwin.messages import burns
-from orbitwin.messages.base import State
+from orbitwin.messages.clock import Window
 from orbitwin.messages.estimation import Estimates, Prediction, Residuals
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, PREDICTION, RANGING, RESIDUALS, THRUST
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.nominal import initial_state
 from orbitwin_services.ekf_od.acquisition import FIXES_WANTED
 from orbitwin_services.ekf_od.arc import Innovations, Solution, join, solution_of
 from orbitwin_services.ekf_od.dynamics import Model, finite_burn
@@ -30,8 +30,8 @@ from orbitwin_services.ekf_od.state import (
     SRP,
     VELOCITY,
     Layout,
+    OrbitEstimate,
     OrbitFix,
-    Track,
     start_track,
 )
 from orbitwin_services.ekf_od.tracker import Tracker
@@ -41,7 +41,7 @@ _MANY_REJECTED = 5
 
 
 class EkfOdState(State):
-    track: Track | None = None
+    track: OrbitEstimate | None = None
     started: bool = False
     fixes: GpsFixes = Field(default_factory=GpsFixes)
     """The last few, to start or restart from, and any that are tagged in the future."""
@@ -98,7 +98,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             self._predict(model, state.track, outputs)
         return outputs
 
-    def _finite(self, middle_ns: int, dv_rtn_m_s: tuple[float, float, float]) -> Burn:
+    def _finite(self, middle_ns: int, dv_rtn_m_s: tuple[float, float, float]) -> ThrustArc:
         return finite_burn(middle_ns, dv_rtn_m_s, self.settings.burn_acceleration_m_s2)
 
     def _model(self, window: Window, thrust: burns.Burns) -> Model:
@@ -111,7 +111,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
         return Model(self.settings, self._layout, weather, known)
 
-    def _track(self, window: Window) -> Track | None:
+    def _track(self, window: Window) -> OrbitEstimate | None:
         """Return the estimate at the window's start: the last window's, or without GPS the nominal orbit."""
         track, settings = self.state.track, self.settings
         if track is not None and len(track.mean) != self._layout.size:  # A fork has changed the settings.
@@ -147,7 +147,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         days = to_datetime64(due_ns).astype("datetime64[D]").tolist()
         return any(get_args(Weekday)[day.weekday()] in prediction.weekdays for day in days)
 
-    def _predict(self, model: Model, track: Track, outputs: Outputs) -> None:
+    def _predict(self, model: Model, track: OrbitEstimate, outputs: Outputs) -> None:
         prediction = self.settings.prediction
         if track.time_ns < self.context.clock.start_ns + prediction.after_h * HOUR_NS:
             return

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.jit import kernel
 from orbitwin_services.ekf_od.measurements import Equations, Kind
 
 GATE = (0.0, 19.51, 23.03, 25.90)

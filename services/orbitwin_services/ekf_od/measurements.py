@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.frames import rtn_axes, transform
-from orbitwin.astro.propagation import Trajectory
+from orbitwin.astro.frames.transforms import rtn_axes, transform
+from orbitwin.astro.propagation.propagator import Trajectory
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.sensors import Accelerations, GpsFixes, Ranges
 from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.state import DYNAMIC_STATES, POSITION, SCALES, VELOCITY, indices

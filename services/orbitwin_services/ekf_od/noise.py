@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.frames import rtn_axes, transform
+from orbitwin.astro.frames.transforms import rtn_axes, transform
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
 from orbitwin_services.ekf_od.dynamics import Model

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.astro.elements import keplerian_from_state
-from orbitwin.astro.frames import rtn_axes
-from orbitwin.astro.propagation import ReentryError, State, advance
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.orbits.elements import keplerian_from_state
+from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
-from orbitwin.messages.base import Vector
+from orbitwin.base.records import Vector
 from orbitwin.messages.events import Level
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES, FIXES_WANTED, acquire, fit_orbit, tolerance_m
 from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.kalman import NOISE_HEADROOM, Alarm
 from orbitwin_services.ekf_od.measurements import rows_within
-from orbitwin_services.ekf_od.state import POSITION, VELOCITY, Incident, OrbitFix, Track
+from orbitwin_services.ekf_od.state import POSITION, VELOCITY, Incident, OrbitEstimate, OrbitFix
 
 ORBIT_CHANGES = ("unannounced_burn", "burn_off_plan", "sustained_disturbance", "orbit_jumped")
 """The kinds of finding after which an earlier prediction no longer holds."""
@@ -55,7 +55,7 @@ class Response:
     noise_cap: float | None = None
 
 
-def respond(model: Model, fixes: GpsFixes, track: Track, alarm: Alarm, earliest_ns: int) -> Response:
+def respond(model: Model, fixes: GpsFixes, track: OrbitEstimate, alarm: Alarm, earliest_ns: int) -> Response:
     """Answer an alarm at the track's time.
 
     If the new fixes do not agree among themselves, the receiver is at fault. If they do, and the residuals
@@ -99,7 +99,7 @@ def respond(model: Model, fixes: GpsFixes, track: Track, alarm: Alarm, earliest_
 
 
 def _receiver_fault(
-    model: Model, recent: GpsFixes, track: Track, alarm: Alarm, sigma_m: float, jumped: bool
+    model: Model, recent: GpsFixes, track: OrbitEstimate, alarm: Alarm, sigma_m: float, jumped: bool
 ) -> Response | None:
     """Test the latest fixes against any orbit. After a jump no burn is in the way, so test a longer run."""
     first = (
@@ -141,7 +141,7 @@ def _less_weight(model: Model, time_ns: int, opening: str, size_m: float) -> Res
     return Response(Finding(time_ns, "fixes_noisy", "warning", text), noise_cap=cap)
 
 
-def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) -> Finding:
+def explain(model: Model, incident: Incident, before: OrbitFix, after: OrbitEstimate) -> Finding:
     """Trace the old orbit and the new one back. If they meet, that is where the burn was."""
     scales = after.scales
     time_ns = np.linspace(min(incident.end_ns, after.time_ns), incident.start_ns, _SEARCH_POINTS).astype(
@@ -149,7 +149,7 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: Track) ->
     )
     time_ns = np.minimum(np.append(after.time_ns, time_ns), after.time_ns)
     try:
-        old_start = State(before.time_ns, before.orbit[POSITION], before.orbit[VELOCITY])
+        old_start = OrbitState(before.time_ns, before.orbit[POSITION], before.orbit[VELOCITY])
         old = advance(model.fly(old_start, scales, time_ns[:1]).final, time_ns, model.forces(scales))
         new = advance(after.state, time_ns, model.forces(scales))
     except ReentryError:

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import format_time
-from orbitwin.cli.result import Table
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.result import Table
 from orbitwin.messages import codec
 from orbitwin.messages.estimation import Estimates, Residuals
 from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.subjects import ESTIMATES, RESIDUALS, TRUE_ENVIRONMENT, TRUE_ORBIT, TRUE_VISIBILITY
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import BLUE, GREY, ORANGE, RED, Plot
-from orbitwin.report.section import Section
+from orbitwin.runtime.report.plots import BLUE, GREY, ORANGE, RED, Plot
+from orbitwin.runtime.report.section import Section
 from orbitwin_services.ekf_od.batch import sigma_rtn_m
 
 TITLE = "Orbit determination"

@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from orbitwin.base.settings import Settings
 from orbitwin.messages.sensors import Sigmas
-from orbitwin.scenario.settings import Settings
 
 Noise = Annotated[float, Field(ge=1e-12, le=1e7)]
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
-class AccelerometerSettings(Settings):
+class AccelerometerModel(Settings):
     """The accelerometer as the filter models it."""
 
     sigma_m_s2: Noise = Field(default=3e-8, description="White noise of one reading, on each axis")
@@ -66,8 +66,8 @@ class FilterSettings(Settings):
     velocity_sigma_rtn_m_s: tuple[Noise, Noise, Noise] = Field(
         default=(0.03, 0.03, 0.03), description="White noise of that velocity"
     )
-    accelerometer: AccelerometerSettings = Field(
-        default_factory=AccelerometerSettings, description="Used if there are readings"
+    accelerometer: AccelerometerModel = Field(
+        default_factory=AccelerometerModel, description="Used if there are readings"
     )
     range_sigma_m: Noise = Field(default=5, description="White noise of a range")
     range_rate_sigma_m_s: Noise = Field(default=0.005, description="White noise of a range rate")

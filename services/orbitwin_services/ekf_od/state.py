@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.propagation import State
-from orbitwin.messages.base import FloatArray, Record
+from orbitwin.astro.propagation.propagator import OrbitState
+from orbitwin.base.arrays import Floats
+from orbitwin.base.records import FloatArray, Record
 from orbitwin.messages.sensors import MAX_STATIONS
 from orbitwin_services.ekf_od.settings import FilterSettings
 
@@ -71,7 +71,7 @@ class OrbitFix(Record):
     covariance: FloatArray
 
 
-class Watch(Record):
+class ConsistencyTest(Record):
     """The running test of whether the measurements still agree with the filter."""
 
     score: float = 0.0
@@ -101,19 +101,19 @@ class Incident(Record):
     """The orbit as it was, from which the cause is worked out at `settled_ns`."""
 
 
-class Track(Record):
+class OrbitEstimate(Record):
     """The estimate at one instant. Measurements up to `used_ns` are in it."""
 
     time_ns: int
     used_ns: int
     mean: FloatArray
     covariance: FloatArray
-    watch: Watch
+    watch: ConsistencyTest
     incident: Incident | None = None
 
     @property
-    def state(self) -> State:
-        return State(self.time_ns, self.mean[POSITION], self.mean[VELOCITY])
+    def state(self) -> OrbitState:
+        return OrbitState(self.time_ns, self.mean[POSITION], self.mean[VELOCITY])
 
     @property
     def scales(self) -> Floats:
@@ -126,7 +126,7 @@ class Track(Record):
             time_ns=self.time_ns, orbit=self.mean[ORBIT], covariance=self.covariance[ORBIT, ORBIT]
         )
 
-    def changed(self, **fields: object) -> "Track":
+    def changed(self, **fields: object) -> "OrbitEstimate":
         return self.model_copy(update=fields)
 
 
@@ -145,17 +145,17 @@ def physical(mean: Floats, covariance: Floats) -> Floats:
     return mean
 
 
-def start_track(layout: Layout, fix: OrbitFix, old: Track | None = None) -> Track:
+def start_track(layout: Layout, fix: OrbitFix, old: OrbitEstimate | None = None) -> OrbitEstimate:
     """Start from an orbit. Of an `old` track, the two scales and any open incident are kept."""
     mean = np.zeros(layout.size)
     mean[ORBIT] = fix.orbit
     mean[SCALES] = 1.0 if old is None else old.scales
     covariance = np.diag(layout.prior_sigma**2)
     covariance[ORBIT, ORBIT] = fix.covariance
-    watch = Watch(calm_ns=fix.time_ns, quiet_ns=fix.time_ns, born_ns=fix.time_ns)
+    watch = ConsistencyTest(calm_ns=fix.time_ns, quiet_ns=fix.time_ns, born_ns=fix.time_ns)
     if old is not None:
         watch = old.watch.model_copy(update={"score": 0.0, "calm_ns": fix.time_ns})
-    return Track(
+    return OrbitEstimate(
         time_ns=fix.time_ns,
         used_ns=fix.time_ns - 1,
         mean=mean,

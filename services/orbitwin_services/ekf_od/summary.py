@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from orbitwin.astro.time import format_second, format_time
-from orbitwin.cli.result import Table
-from orbitwin.errors import DataWarning
+from orbitwin.base.errors import DataWarning
+from orbitwin.base.result import Table
 from orbitwin.formats.orbit_files import Fixes
 from orbitwin_services.ekf_od.batch import Determination
 from orbitwin_services.ekf_od.measurements import Kind

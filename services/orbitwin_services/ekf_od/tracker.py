@@ -4,16 +4,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.propagation import ReentryError
+from orbitwin.astro.propagation.propagator import ReentryError
 from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin_services.ekf_od.acquisition import acquire
 from orbitwin_services.ekf_od.arc import MOST_NODES, Innovations, Leg, Solution, join, run_arc
 from orbitwin_services.ekf_od.dynamics import Model
 from orbitwin_services.ekf_od.kalman import Alarm, smooth_arc
 from orbitwin_services.ekf_od.measurements import Tracking
 from orbitwin_services.ekf_od.recovery import Finding, check_noise, explain, respond
-from orbitwin_services.ekf_od.state import ORBIT, Incident, Track, start_track
+from orbitwin_services.ekf_od.state import ORBIT, Incident, OrbitEstimate, start_track
 
 _LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
@@ -34,7 +34,7 @@ class Tracker:
     tracking: Tracking
     wanted_ns: Ints
     fewest_fixes: int
-    track: Track | None = None
+    track: OrbitEstimate | None = None
     first_fix: int = 0
     fresh: bool = False
     findings: list[Finding] = field(default_factory=list)
@@ -82,7 +82,7 @@ class Tracker:
             later = None if done.leg.fresh else (arc.nominal[0] + deviation[0], covariance[0])
         return join(parts[::-1])
 
-    def _acquire(self, end_ns: int) -> Track | None:
+    def _acquire(self, end_ns: int) -> OrbitEstimate | None:
         fixes = self.tracking.fixes
         if fixes.rows - self.first_fix < self.fewest_fixes:
             return None
@@ -113,12 +113,12 @@ class Tracker:
         if arc.alarm.raised:
             self._answer(arc.end, arc.alarm)
 
-    def _lose(self, track: Track, why: str) -> None:
+    def _lose(self, track: OrbitEstimate, why: str) -> None:
         self.findings.append(Finding(track.time_ns, "orbit_lost", "alarm", f"The estimate is dropped: {why}"))
         self.track = None
         self.first_fix = int(self.tracking.fixes.time_ns.searchsorted(track.time_ns, side="right"))
 
-    def _answer(self, track: Track, alarm: Alarm) -> None:
+    def _answer(self, track: OrbitEstimate, alarm: Alarm) -> None:
         response = respond(self.model, self.tracking.fixes, track, alarm, self._done[0].leg.start.time_ns)
         incident = response.incident
         if incident is None and response.noise_cap is None:
@@ -139,7 +139,7 @@ class Tracker:
             start = start.changed(incident=incident, covariance=start.covariance + missed)
         self.track = start
 
-    def _go_back(self, time_ns: int) -> Track:
+    def _go_back(self, time_ns: int) -> OrbitEstimate:
         """Undo arcs to before `time_ns`, or as far as is possible, and return the track from there."""
         leg = self._done.pop().leg
         while leg.start.time_ns > time_ns and self._done and not leg.fresh:
@@ -147,7 +147,7 @@ class Tracker:
         self.fresh = leg.fresh
         return leg.start
 
-    def _tend_incident(self, track: Track) -> Track:
+    def _tend_incident(self, track: OrbitEstimate) -> OrbitEstimate:
         """Do what an open incident asks for at the track's time."""
         incident = track.incident
         if incident is None:
@@ -163,7 +163,7 @@ class Tracker:
         return track.changed(incident=incident)
 
 
-def _next_stop_ns(track: Track, end_ns: int) -> int:
+def _next_stop_ns(track: OrbitEstimate, end_ns: int) -> int:
     stops_ns = [end_ns, track.time_ns + _LONGEST_ARC_NS]
     if track.incident is not None:
         stops_ns += [track.incident.start_ns, track.incident.settled_ns]
@@ -172,7 +172,7 @@ def _next_stop_ns(track: Track, end_ns: int) -> int:
     return min(stop_ns for stop_ns in stops_ns if stop_ns > track.time_ns)
 
 
-def _noise_before(track: Track, incident: Incident) -> Floats:
+def _noise_before(track: OrbitEstimate, incident: Incident) -> Floats:
     """Return what the incident's noise has added by the track's time, for when the filter cannot go back."""
     t = max(track.time_ns - incident.start_ns, 0) / SECOND_NS
     noise = np.zeros_like(track.covariance)

@@ -9,17 +9,17 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.accelerations import Environment, drag_acceleration, srp_acceleration
-from orbitwin.astro.frames import rtn_matrix
+from orbitwin.astro.forces.accelerations import PreparedForces, drag_acceleration, srp_acceleration
+from orbitwin.astro.frames.transforms import rtn_matrix
 from orbitwin.astro.vectors import Vector, add, add_scaled, norm, row, scaled
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.jit import kernel
 from orbitwin_services.ekf_od.state import DRAG, DYNAMIC_STATES, SRP
 
 
 @kernel
 def fill_steps(
-    environment: Environment,
+    environment: PreparedForces,
     time_ns: Ints,
     position_m: Floats,
     velocity_m_s: Floats,
@@ -77,7 +77,7 @@ def fill_steps(
 
 @kernel
 def _partials(
-    environment: Environment,
+    environment: PreparedForces,
     time_ns: int,
     position: Vector,
     velocity: Vector,
@@ -123,7 +123,7 @@ def _acceleration(partials: Floats, point: int, column: int, dr: Vector, dv: Vec
 
 @kernel
 def fill_surface_forces(
-    environment: Environment,
+    environment: PreparedForces,
     time_ns: Ints,
     position_m: Floats,
     velocity_m_s: Floats,

@@ -5,6 +5,8 @@ from typing import Annotated, Literal, cast
 
 import typer
 
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.result import Result
 from orbitwin.cli.options import (
     InputFrame,
     InputTimeScale,
@@ -13,9 +15,7 @@ from orbitwin.cli.options import (
     positive,
     refuse_overwriting_input,
 )
-from orbitwin.cli.result import Result
-from orbitwin.errors import DataWarning, InputError
-from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput
+from orbitwin.cli.upload_options import MaxBytes, SpanStart, UploadOutput
 
 _POOR_M = 1.0
 
@@ -52,9 +52,9 @@ def geo_table(
     input_time_scale: InputTimeScale = None,
 ) -> Result:
     """Make the on-board table of a geostationary orbit, and write the upload."""
+    from orbitwin.base.files.text import check_writable
+    from orbitwin.cli.uploading import start_of, write_upload
     from orbitwin.formats.orbit_files import read_orbit
-    from orbitwin.formats.text import check_writable
-    from orbitwin.uploads.command import start_of, write_upload
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source
     from orbitwin_services.geo_interpolator import tables

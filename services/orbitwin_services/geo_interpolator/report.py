@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.cli.result import Table
+from orbitwin.base.arrays import Floats
+from orbitwin.base.result import Table
 from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, TRUE_BURNS
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import Plot
-from orbitwin.report.section import Section, verdict
+from orbitwin.runtime.report.plots import Plot
+from orbitwin.runtime.report.section import Section, verdict
 from orbitwin.uploads import report
 from orbitwin.uploads.budget import Budget
 from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S
 from orbitwin.uploads.quality import Spread, figure, shown
-from orbitwin.uploads.source import Source, marked_source
+from orbitwin.uploads.source import SourceOrbit, marked_source
 from orbitwin_services.geo_interpolator.settings import (
     GeoInterpolatorGroundSettings,
     GeoInterpolatorSettings,
-    Published,
+    PublishedTableErrors,
     Requirements,
 )
 from orbitwin_services.geo_interpolator.tables import USUAL_INTERVAL_S, GeoScheme
@@ -88,7 +88,7 @@ def _burn_note(recording: Recording) -> str:
     )
 
 
-def _examples(budget: Budget) -> tuple[Source | None, list[Source]]:
+def _examples(budget: Budget) -> tuple[SourceOrbit | None, list[SourceOrbit]]:
     """Return the first upload's source that has no burn, and those of the first uploads that have one."""
     fits = [use.fit for use in budget.uses[:_MOST_SEARCHED]]
     sources = [marked_source(budget.prediction_of(fit), fit.start_ns, fit.end_ns) for fit in fits]
@@ -96,7 +96,7 @@ def _examples(budget: Budget) -> tuple[Source | None, list[Source]]:
     return coasting, [source for source in sources if len(source.arcs) > 1]
 
 
-def published_table(budget: Budget, published: Published, longitude_deg: float | None) -> Table:
+def published_table(budget: Budget, published: PublishedTableErrors, longitude_deg: float | None) -> Table:
     coasting, burning = _examples(budget)
 
     def row(

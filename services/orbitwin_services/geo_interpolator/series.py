@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S, ChebyshevPiece, circle
-from orbitwin.uploads.source import Source
+from orbitwin.uploads.source import SourceOrbit
 
 # Short pieces are cheap to evaluate on board. Long ones need fewer bytes, and serve when bytes are short.
 _SHORT_PIECE_H = 12
@@ -39,7 +39,7 @@ class _Span(NamedTuple):
     ends_m: Floats
 
 
-def _span(source: Source, arc: Ephemeris, start_ns: int, end_ns: int, first_angle_rad: float) -> _Span:
+def _span(source: SourceOrbit, arc: Ephemeris, start_ns: int, end_ns: int, first_angle_rad: float) -> _Span:
     turned_rad = CIRCLE_RATE_RAD_S * (start_ns - source.start_ns) / SECOND_NS
     start_angle_rad = (first_angle_rad + turned_rad) % math.tau
     length_ns = end_ns - start_ns
@@ -61,7 +61,7 @@ def _best_interpolator(arc: Ephemeris) -> Ephemeris:
     return arc
 
 
-def _spans(source: Source, arc: Ephemeris, first_angle_rad: float, longest_h: int) -> list[_Span]:
+def _spans(source: SourceOrbit, arc: Ephemeris, first_angle_rad: float, longest_h: int) -> list[_Span]:
     length_ns = arc.end_ns - arc.start_ns
     count = math.ceil(length_ns / (longest_h * HOUR_NS))
     joins_ns = [arc.start_ns + length_ns * index // count for index in range(count + 1)]
@@ -92,7 +92,9 @@ def _pieces(spans: Sequence[_Span], negligible_m: float) -> list[tuple[int, Cheb
     return pieces
 
 
-def _within(source: Source, first_angle_rad: float, longest_h: int, max_bytes: int) -> tuple[float, bytes]:
+def _within(
+    source: SourceOrbit, first_angle_rad: float, longest_h: int, max_bytes: int
+) -> tuple[float, bytes]:
     """Return the smallest size of coefficient that can be kept, and that upload."""
     arcs = [_spans(source, _best_interpolator(arc), first_angle_rad, longest_h) for arc in source.arcs]
 
@@ -105,7 +107,7 @@ def _within(source: Source, first_angle_rad: float, longest_h: int, max_bytes: i
     return _NEGLIGIBLE_M[level], encode(_NEGLIGIBLE_M[level])
 
 
-def chebyshev_upload(source: Source, first_angle_rad: float, max_bytes: int) -> bytes:
+def chebyshev_upload(source: SourceOrbit, first_angle_rad: float, max_bytes: int) -> bytes:
     """Return the most exact upload within `max_bytes`, or the smallest there is if none fits."""
     short_m, short = _within(source, first_angle_rad, _SHORT_PIECE_H, max_bytes)
     if short_m <= _GOOD_ENOUGH_M:

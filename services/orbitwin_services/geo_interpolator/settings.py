@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from orbitwin.scenario.settings import Settings
+from orbitwin.base.settings import Settings
 from orbitwin.uploads.file import MAX_UPLOAD_BYTES
 from orbitwin.uploads.onboard import OnboardSettings
 from orbitwin.uploads.schedule import ScheduleSettings
@@ -28,7 +28,7 @@ class PublishedCase(Settings):
     velocity_m_s: float | None = Field(default=None, description="The same in velocity")
 
 
-class Published(Settings):
+class PublishedTableErrors(Settings):
     """Figures that the report shows beside the run's."""
 
     source: str = Field(description="Author and title")
@@ -40,7 +40,9 @@ class GeoInterpolatorSettings(OnboardSettings):
 
     step_s: float = Field(default=1, ge=0.001, le=86400, description="Time between output states")
     requirements: Requirements | None = Field(default=None, description="What the report checks")
-    published: Published | None = Field(default=None, description="Figures to show beside the run's")
+    published: PublishedTableErrors | None = Field(
+        default=None, description="Figures to show beside the run's"
+    )
 
 
 class GeoInterpolatorGroundSettings(ScheduleSettings):

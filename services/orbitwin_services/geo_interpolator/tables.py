@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import transform
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 from orbitwin.uploads.file import MAX_UPLOAD_BYTES
 from orbitwin.uploads.geostationary import CIRCLE_RADIUS_M, CIRCLE_RATE_RAD_S, ROW_BYTES, TablePiece, circle
-from orbitwin.uploads.source import DEFAULT_MAX_BYTES, Source
+from orbitwin.uploads.source import DEFAULT_MAX_BYTES, SourceOrbit
 from orbitwin_services.geo_interpolator.series import chebyshev_upload
 
 GeoScheme = Literal["chebyshev", "quadratic", "linear"]
@@ -32,7 +32,7 @@ def check_geostationary(orbit: Ephemeris, start_ns: int, end_ns: int) -> None:
 
 
 def table_upload(
-    source: Source,
+    source: SourceOrbit,
     scheme: GeoScheme = "chebyshev",
     interval_s: float = USUAL_INTERVAL_S,
     max_bytes: int | None = None,
@@ -54,7 +54,7 @@ def table_upload(
     return content
 
 
-def _circle_angle_rad(source: Source, longitude_deg: float | None) -> float:
+def _circle_angle_rad(source: SourceOrbit, longitude_deg: float | None) -> float:
     """Return the circle's right ascension at the span's start: the station's, or else the orbit's mean."""
     if longitude_deg is not None:
         longitude_rad = math.radians(longitude_deg)
@@ -67,7 +67,7 @@ def _circle_angle_rad(source: Source, longitude_deg: float | None) -> float:
     return float(np.angle(np.mean((position_m[:, 0] + 1j * position_m[:, 1]) * turned_back)))
 
 
-def _paper_table(source: Source, angle_rad: float, degree: int, interval_s: float) -> TablePiece:
+def _paper_table(source: SourceOrbit, angle_rad: float, degree: int, interval_s: float) -> TablePiece:
     """Rows cover the whole span, so an interval that does not divide it is shortened until it does."""
     span_ns = source.end_ns - source.start_ns
     intervals = span_ns / SECOND_NS / interval_s

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.file import decode
 from orbitwin.uploads.quality import upload_and_source
-from orbitwin.uploads.source import Source
+from orbitwin.uploads.source import SourceOrbit
 from orbitwin_services.geo_interpolator.tables import USUAL_INTERVAL_S, GeoScheme, table_upload
 
 _CHECKS_IN_A_STEP = 10
@@ -20,7 +20,7 @@ class Trial(NamedTuple):
 
 
 def try_scheme(
-    source: Source,
+    source: SourceOrbit,
     scheme: GeoScheme,
     interval_s: float = USUAL_INTERVAL_S,
     longitude_deg: float | None = None,

@@ -7,7 +7,7 @@ to the next, while drag takes about one.
 import math
 
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.messages.base import State
+from orbitwin.base.records import State
 
 _FEWEST_REVOLUTIONS = 5
 _SMALLEST_BURN_M = 5.0

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, J2
 from orbitwin.astro.vectors import Vector, add, add_scaled, dot, row, scaled
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Bools, Floats
+from orbitwin.base.jit import kernel
 
 GATE = 40.0  # On a fix's chi-square. With six components, one good fix in two million fails it.
 
 
-class Steps(NamedTuple):
+class NavigationSteps(NamedTuple):
     """An arc, at every fix and at least once a minute. Six-vectors are position, then velocity, in GCRF."""
 
     time_s: Floats
@@ -25,8 +25,8 @@ class Steps(NamedTuple):
     measured: Floats  # Fix minus ballistic orbit; NaN where there is no measurement.
     extra_variance: Floats  # Added to each position and each velocity component on arrival at the step.
 
-    def part(self, first: int, stop: int) -> "Steps":
-        return Steps._make(column[first:stop] for column in self)
+    def part(self, first: int, stop: int) -> "NavigationSteps":
+        return NavigationSteps._make(column[first:stop] for column in self)
 
 
 class Forward(NamedTuple):
@@ -42,7 +42,7 @@ class Forward(NamedTuple):
 
 
 def run_filter(
-    steps: Steps, deviation: Floats, covariance: Floats, variance: Floats, noise: float
+    steps: NavigationSteps, deviation: Floats, covariance: Floats, variance: Floats, noise: float
 ) -> Forward:
     """Filter from an estimate that holds at the first step, whose own fix is not used.
 
@@ -100,7 +100,7 @@ def _last_three(rows: Floats, index: int) -> Vector:
 
 
 @kernel
-def _filter(steps: Steps, forward: Forward, variance: Floats, noise: float, work: Floats) -> None:
+def _filter(steps: NavigationSteps, forward: Forward, variance: Floats, noise: float, work: Floats) -> None:
     for step in range(1, len(steps.time_s)):
         _predict_deviation(steps, forward, step)
         _predict_covariance(steps, forward, step, noise, work)
@@ -109,7 +109,7 @@ def _filter(steps: Steps, forward: Forward, variance: Floats, noise: float, work
 
 
 @kernel
-def _predict_deviation(steps: Steps, forward: Forward, step: int) -> None:
+def _predict_deviation(steps: NavigationSteps, forward: Forward, step: int) -> None:
     """Take a Runge-Kutta-Nystrom step, and set the transition matrix from the gradient G at mid-step.
 
     Phi = [[I + G h^2/2, I h + G h^3/6], [G h + G^2 h^3/6, I + G h^2/2]],  G = n^2 (3 u u' - I).
@@ -138,7 +138,9 @@ def _predict_deviation(steps: Steps, forward: Forward, step: int) -> None:
 
 
 @kernel
-def _predict_covariance(steps: Steps, forward: Forward, step: int, noise: float, work: Floats) -> None:
+def _predict_covariance(
+    steps: NavigationSteps, forward: Forward, step: int, noise: float, work: Floats
+) -> None:
     """P = Phi P Phi' + Q, for white acceleration noise."""
     h = steps.time_s[step] - steps.time_s[step - 1]
     phi, before, after = forward.transition[step], forward.covariance[step - 1], forward.covariance[step]
@@ -162,7 +164,7 @@ def _predict_covariance(steps: Steps, forward: Forward, step: int, noise: float,
 
 
 @kernel
-def _update(steps: Steps, forward: Forward, step: int, variance: Floats, work: Floats) -> None:
+def _update(steps: NavigationSteps, forward: Forward, step: int, variance: Floats, work: Floats) -> None:
     """Take a fix's components in turn, on a copy (rows 0 to 5 are P, row 6 is x) kept if it passes."""
     gain = forward.gain[step]
     for i in range(6):

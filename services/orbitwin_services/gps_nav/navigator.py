@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.constants import EARTH_RADIUS_M
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.propagation import ReentryError
-from orbitwin.astro.revolutions import elements_between, nodes
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.revolutions import elements_between, nodes
+from orbitwin.astro.propagation.propagator import ReentryError
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.messages.base import FloatArray, IntArray, State, array
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import FloatArray, IntArray, State, array
 from orbitwin.messages.tube import Revolutions
 from orbitwin_services.gps_nav.decay import Decay
 from orbitwin_services.gps_nav.settings import GpsNavSettings
 from orbitwin_services.gps_nav.smoothing import (
     HIGHEST_ORBIT_M,
-    Arc,
-    Estimate,
-    Fixes,
+    InertialFixes,
+    NavigationState,
+    SmoothedArc,
     acquire,
     semi_major_axis_m,
     smooth_arc,
@@ -39,7 +39,7 @@ _PATIENCE_REVOLUTIONS = 3  # With no node for this long, navigation starts anew.
 _FEWEST_FIXES = 5  # In a revolution that is published.
 
 
-class Notice(NamedTuple):
+class NavigationEvent(NamedTuple):
     time_ns: int
     kind: str
     text: str
@@ -49,7 +49,7 @@ class NavigatorState(State):
     fix_time_ns: IntArray = array("The fixes that follow the estimate")
     fix_state_gcrf: FloatArray = array("Their positions and velocities")
     discarded: int = 0  # Fixes thrown out unseen by the filter, and not yet counted in a revolution.
-    estimate: Estimate | None = None  # Shortly before the latest node.
+    estimate: NavigationState | None = None  # Shortly before the latest node.
     period_ns: int = 0
     due_ns: int = 0  # The next arc waits for a fix at or after this instant.
     gained_m: float = 0.0  # The estimate's height over one unbroken ballistic orbit.
@@ -61,7 +61,7 @@ class Navigator:
     settings: GpsNavSettings
     state: NavigatorState
 
-    def add(self, new: Fixes) -> None:
+    def add(self, new: InertialFixes) -> None:
         """Take fixes in any order. Impossible, repeated and late ones are counted and dropped."""
         state = self.state
         radius_m = np.sqrt(np.square(new.state[:, :3]).sum(axis=1))
@@ -69,13 +69,13 @@ class Navigator:
         if state.estimate:
             sound &= new.time_ns > state.estimate.time_ns
         held = self._fixes
-        fixes = Fixes._make(map(np.concatenate, zip(held, new.take(sound), strict=True)))
+        fixes = InertialFixes._make(map(np.concatenate, zip(held, new.take(sound), strict=True)))
         if (fixes.time_ns[1:] <= fixes.time_ns[:-1]).any():
             fixes = fixes.take(np.unique(fixes.time_ns, return_index=True)[1])
         state.discarded += len(held.time_ns) + len(new.time_ns) - len(fixes.time_ns)
         state.fix_time_ns, state.fix_state_gcrf = fixes
 
-    def results(self) -> Iterator[Revolutions | Notice]:
+    def results(self) -> Iterator[Revolutions | NavigationEvent]:
         """Yield the revolutions that the fixes so far complete, and whatever went wrong on the way."""
         state = self.state
         while len(state.fix_time_ns):
@@ -90,14 +90,14 @@ class Navigator:
                 return
 
     @property
-    def _fixes(self) -> Fixes:
-        return Fixes(self.state.fix_time_ns, self.state.fix_state_gcrf.reshape(-1, 6))
+    def _fixes(self) -> InertialFixes:
+        return InertialFixes(self.state.fix_time_ns, self.state.fix_state_gcrf.reshape(-1, 6))
 
     def _forget(self, until_ns: int) -> None:
         first = self.state.fix_time_ns.searchsorted(until_ns, side="right")
         self.state.fix_time_ns, self.state.fix_state_gcrf = self._fixes.take(slice(first, None))
 
-    def _acquire(self) -> Iterator[Notice]:
+    def _acquire(self) -> Iterator[NavigationEvent]:
         state = self.state
         start_ns = int(state.fix_time_ns[0])
         first = self._fixes.take(state.fix_time_ns <= start_ns + _ACQUISITION_NS)
@@ -105,14 +105,16 @@ class Navigator:
         if state.estimate is None:
             state.discarded += len(first.time_ns)
             self._forget(start_ns + _ACQUISITION_NS)
-            yield Notice(start_ns, "no_orbit", "The fixes are too few, or do not fit a low Earth orbit")
+            yield NavigationEvent(
+                start_ns, "no_orbit", "The fixes are too few, or do not fit a low Earth orbit"
+            )
             return
         axis_m = semi_major_axis_m(state.estimate.state[None])[0]
         state.period_ns = round(math.tau / mean_motion_rad_s(axis_m) * SECOND_NS)
         state.due_ns = start_ns + state.period_ns + 2 * _PAST_NODE_NS
         state.decay = Decay()
 
-    def _arc(self, start: Estimate) -> Iterator[Revolutions | Notice]:
+    def _arc(self, start: NavigationState) -> Iterator[Revolutions | NavigationEvent]:
         state = self.state
         count, final = self._arc_length(start)
         fixes = self._fixes.take(slice(count))
@@ -138,9 +140,11 @@ class Navigator:
         self._forget(end_ns)
         if not final:
             state.discarded += count
-            yield Notice(end_ns, "no_orbit", "The fixes no longer fit the orbit, so navigation starts anew")
+            yield NavigationEvent(
+                end_ns, "no_orbit", "The fixes no longer fit the orbit, so navigation starts anew"
+            )
 
-    def _arc_length(self, start: Estimate) -> tuple[int, bool]:
+    def _arc_length(self, start: NavigationState) -> tuple[int, bool]:
         """Return how many fixes the next arc takes, and whether a long outage follows them."""
         state = self.state
         time_ns = state.fix_time_ns
@@ -150,7 +154,7 @@ class Navigator:
         outages = np.flatnonzero(np.diff(time_ns[:count], prepend=start.time_ns) > _LONGEST_GAP_NS)
         return (int(outages[0]), True) if len(outages) else (count, False)
 
-    def _restart_before(self, arc: Arc, node: Ephemeris) -> None:
+    def _restart_before(self, arc: SmoothedArc, node: Ephemeris) -> None:
         state = self.state
         row = _restart_row(arc, node)
         state.estimate = arc.estimate(row)
@@ -160,7 +164,9 @@ class Navigator:
         state.due_ns = node.end_ns + state.period_ns + _PAST_NODE_NS
         self._forget(state.estimate.time_ns)
 
-    def _measure(self, arc: Arc, orbit: Ephemeris, node: Ephemeris) -> Iterator[Revolutions | Notice]:
+    def _measure(
+        self, arc: SmoothedArc, orbit: Ephemeris, node: Ephemeris
+    ) -> Iterator[Revolutions | NavigationEvent]:
         state = self.state
         elements = elements_between(orbit, node)
         edge = arc.time_ns.searchsorted(node.time_ns)
@@ -172,7 +178,7 @@ class Navigator:
                 node.time_ns[:-1] - _JUMP_REACH_NS > jump_ns
             )
             if jump_ns <= arc.time_ns[_restart_row(arc, node)]:  # A later one is met again in the next arc.
-                yield Notice(
+                yield NavigationEvent(
                     jump_ns, "fixes_jumped", "The fixes jumped to another track: a bias or a time error"
                 )
         state.discarded += int(rejected[~sound].sum())
@@ -195,12 +201,12 @@ class Navigator:
         )
 
 
-def _restart_row(arc: Arc, node: Ephemeris) -> int:
+def _restart_row(arc: SmoothedArc, node: Ephemeris) -> int:
     """The next arc starts early enough to find this one's last node again."""
     return max(int(arc.time_ns.searchsorted(node.end_ns - _JUMP_REACH_NS)) - 1, 0)
 
 
-def _gained_m(arc: Arc, rows: Ints, states: Floats) -> list[float]:
+def _gained_m(arc: SmoothedArc, rows: Ints, states: Floats) -> list[float]:
     """Return the semi-major axes of states over those of the arc's ballistic orbit at these rows."""
     axes_m = semi_major_axis_m(np.concatenate([states, arc.steps.ballistic[rows]]))
     gained_m: list[float] = (axes_m[: len(rows)] - axes_m[len(rows) :]).tolist()

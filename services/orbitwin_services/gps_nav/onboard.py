@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from orbitwin.astro.frames import transform
-from orbitwin.astro.gravity import gravity_field
+from orbitwin.astro.forces.gravity import gravity_field
+from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.time import DAY_NS, HOUR_NS
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import State
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State
+from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import GPS, REVOLUTIONS
 from orbitwin.messages.tube import Revolutions
-from orbitwin_services.gps_nav.navigator import Navigator, NavigatorState, Notice
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin_services.gps_nav.navigator import NavigationEvent, Navigator, NavigatorState
 from orbitwin_services.gps_nav.settings import GpsNavSettings
-from orbitwin_services.gps_nav.smoothing import Fixes
+from orbitwin_services.gps_nav.smoothing import InertialFixes
 
 _SILENCE_NS = HOUR_NS
 _TAG_REACH_NS = HOUR_NS  # A time tag further from its window is not believed.
@@ -56,7 +56,7 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
         navigator.add(fixes)
         measured = []
         for result in navigator.results():
-            if isinstance(result, Notice):
+            if isinstance(result, NavigationEvent):
                 if not (state.lost and result.kind == "no_orbit"):
                     outputs.event(*result, "warning")
                 state.lost |= result.kind == "no_orbit"
@@ -68,7 +68,7 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
             outputs[REVOLUTIONS] = measured[0] if len(measured) == 1 else Revolutions.join(measured)
         return outputs
 
-    def _in_gcrf(self, window: Window, gps: GpsFixes) -> Fixes:
+    def _in_gcrf(self, window: Window, gps: GpsFixes) -> InertialFixes:
         believed = (gps.time_ns > window.start_ns - _TAG_REACH_NS) & (
             gps.time_ns < window.end_ns + _TAG_REACH_NS
         )
@@ -82,9 +82,9 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
             gps.time_ns, gps.position_itrf_m, velocity_m_s, "ITRF", "GCRF"
         )
         assert velocity_gcrf_m_s is not None
-        return Fixes(gps.time_ns, np.concatenate([position_gcrf_m, velocity_gcrf_m_s], axis=1))
+        return InertialFixes(gps.time_ns, np.concatenate([position_gcrf_m, velocity_gcrf_m_s], axis=1))
 
-    def _watch_silence(self, window: Window, fixes: Fixes, outputs: Outputs) -> None:
+    def _watch_silence(self, window: Window, fixes: InertialFixes, outputs: Outputs) -> None:
         state = self.state
         before_ns = window.start_ns if state.last_fix_ns is None else state.last_fix_ns
         heard_ns = np.concatenate([[before_ns], np.sort(fixes.time_ns)])

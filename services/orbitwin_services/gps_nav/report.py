@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.revolutions import element_offsets, semi_major_axis_m
+from orbitwin.astro.orbits.revolutions import element_offsets, semi_major_axis_m
 from orbitwin.astro.time import to_datetime64
-from orbitwin.cli.result import Table
+from orbitwin.base.arrays import Floats
+from orbitwin.base.result import Table
 from orbitwin.messages.subjects import REFERENCE_TABLE, REVOLUTIONS
 from orbitwin.messages.tube import ReferenceTable, Revolutions
 from orbitwin.recording.reader import Recording
-from orbitwin.report.element_errors import plot_element_errors
-from orbitwin.report.plots import Plot
-from orbitwin.report.section import Section
+from orbitwin.runtime.report.element_errors import plot_element_errors
+from orbitwin.runtime.report.plots import Plot
+from orbitwin.runtime.report.section import Section
 
 _BATCH_MESSAGES = 1000
 _MOST_ROWS_DRAWN = 10_000

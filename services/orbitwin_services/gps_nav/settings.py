@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from orbitwin.scenario.settings import Settings
+from orbitwin.base.settings import Settings
 
 
 class GpsNavSettings(Settings):

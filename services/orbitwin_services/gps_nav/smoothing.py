@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.propagation import ReentryError, State, advance
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.messages.base import FloatArray, Record
-from orbitwin_services.gps_nav.kalman import GATE, Forward, Steps, energy_m2_s2, run_filter, smooth
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.records import FloatArray, Record
+from orbitwin_services.gps_nav.kalman import GATE, Forward, NavigationSteps, energy_m2_s2, run_filter, smooth
 from orbitwin_services.gps_nav.settings import GpsNavSettings
 
 HIGHEST_ORBIT_M = 13_000e3
@@ -35,28 +35,28 @@ _TRIAL_FIXES = 10
 _TRIAL_NS = 600 * SECOND_NS
 
 
-class Fixes(NamedTuple):
+class InertialFixes(NamedTuple):
     """Position and velocity in GCRF, in order of time. A velocity that was not measured is NaN."""
 
     time_ns: Ints
     state: Floats
 
-    def take(self, rows: slice | Ints | Bools) -> "Fixes":
-        return Fixes(self.time_ns[rows], self.state[rows])
+    def take(self, rows: slice | Ints | Bools) -> "InertialFixes":
+        return InertialFixes(self.time_ns[rows], self.state[rows])
 
 
-class Estimate(Record):
+class NavigationState(Record):
     time_ns: int
     state: FloatArray
     covariance: FloatArray
 
 
-class Arc(NamedTuple):
+class SmoothedArc(NamedTuple):
     """A smoothed arc, with a row for each step of the filter."""
 
     time_ns: Ints
     state: Floats
-    steps: Steps
+    steps: NavigationSteps
     forward: Forward
 
     @property
@@ -71,10 +71,12 @@ class Arc(NamedTuple):
     def ephemeris(self) -> Ephemeris:
         return Ephemeris(self.time_ns, self.state[:, :3], self.state[:, 3:], "GCRF")
 
-    def estimate(self, row: int) -> Estimate:
+    def estimate(self, row: int) -> NavigationState:
         """Return what was known at a step, from which the next arc can start without using a fix twice."""
         state = self.steps.ballistic[row] + self.forward.deviation[row]
-        return Estimate(time_ns=int(self.time_ns[row]), state=state, covariance=self.forward.covariance[row])
+        return NavigationState(
+            time_ns=int(self.time_ns[row]), state=state, covariance=self.forward.covariance[row]
+        )
 
 
 def semi_major_axis_m(states: Floats) -> Floats:
@@ -82,7 +84,7 @@ def semi_major_axis_m(states: Floats) -> Floats:
     return -EARTH_MU_M3_S2 / (2.0 * energy_m2_s2(states))
 
 
-def smooth_arc(start: Estimate, fixes: Fixes, settings: GpsNavSettings) -> Arc:
+def smooth_arc(start: NavigationState, fixes: InertialFixes, settings: GpsNavSettings) -> SmoothedArc:
     """Smooth the fixes, which all follow the starting estimate."""
     time_ns = _step_times(start.time_ns, fixes.time_ns)
     ballistic = _coast(start, time_ns, settings.degree)
@@ -90,7 +92,9 @@ def smooth_arc(start: Estimate, fixes: Fixes, settings: GpsNavSettings) -> Arc:
     residual = fixes.state - ballistic[at_fix]
     measured = np.full_like(ballistic, math.nan)
     measured[at_fix] = residual
-    steps = Steps((time_ns - start.time_ns) / SECOND_NS, ballistic, measured, np.zeros((len(time_ns), 2)))
+    steps = NavigationSteps(
+        (time_ns - start.time_ns) / SECOND_NS, ballistic, measured, np.zeros((len(time_ns), 2))
+    )
     tuning = _variance(steps.time_s[at_fix], residual, settings), settings.acceleration_noise_m2_s3
 
     forward = run_filter(steps, np.zeros(6), start.covariance, *tuning)
@@ -103,10 +107,10 @@ def smooth_arc(start: Estimate, fixes: Fixes, settings: GpsNavSettings) -> Arc:
             examined = stall + 1
         else:
             examined = (stall + last) // 2 + 1
-    return Arc(time_ns, ballistic + smooth(forward), steps, forward)
+    return SmoothedArc(time_ns, ballistic + smooth(forward), steps, forward)
 
 
-def acquire(fixes: Fixes, settings: GpsNavSettings) -> Estimate | None:
+def acquire(fixes: InertialFixes, settings: GpsNavSettings) -> NavigationState | None:
     """Return a loose estimate just before the first of some minutes of fixes, if they fit a low orbit."""
     rough = _from_pairs(fixes)
     if rough is None:
@@ -120,14 +124,14 @@ def acquire(fixes: Fixes, settings: GpsNavSettings) -> Estimate | None:
         return None
     if 2 * arc.forward.used.sum() < max(len(later.time_ns), 4):
         return None
-    return Estimate(time_ns=first_ns, state=state, covariance=_covariance(100.0, 0.3))
+    return NavigationState(time_ns=first_ns, state=state, covariance=_covariance(100.0, 0.3))
 
 
 def _covariance(position_sigma_m: float, velocity_sigma_m_s: float) -> Floats:
     return np.diag(np.repeat([position_sigma_m**2, velocity_sigma_m_s**2], 3))
 
 
-def _from_pairs(fixes: Fixes) -> Estimate | None:
+def _from_pairs(fixes: InertialFixes) -> NavigationState | None:
     """Join pairs of fixes by circular arcs, r2 = r1 cos(n t) + v1 sin(n t) / n. Take one of usual energy."""
     partner = fixes.time_ns.searchsorted(fixes.time_ns + round(_PAIR_STEPS_S[0] * SECOND_NS))
     first = np.flatnonzero(partner < len(partner))
@@ -145,11 +149,11 @@ def _from_pairs(fixes: Fixes) -> Estimate | None:
         return None
     chosen = np.argmax(np.abs(axis_m - usual_m) < 5e3)
     time_ns = int(fixes.time_ns[first[chosen]])
-    return Estimate(time_ns=time_ns, state=states[chosen], covariance=_covariance(1e3, 10.0))
+    return NavigationState(time_ns=time_ns, state=states[chosen], covariance=_covariance(1e3, 10.0))
 
 
-def _coast(start: Estimate, time_ns: Ints, degree: int) -> Floats:
-    state = State(start.time_ns, start.state[:3], start.state[3:])
+def _coast(start: NavigationState, time_ns: Ints, degree: int) -> Floats:
+    state = OrbitState(start.time_ns, start.state[:3], start.state[3:])
     flown = advance(state, time_ns, Forces(degree, tides=False), step_scale=_COAST_STEP_SCALE)
     return np.concatenate([flown.position_m, flown.velocity_m_s], axis=1)
 
@@ -199,7 +203,12 @@ def _first_stall(time_s: Floats, used: Bools, examined: int) -> int | None:
 
 
 def _explain(
-    steps: Steps, forward: Forward, last_fix: int, stall: int, end: int, tuning: tuple[Floats, float]
+    steps: NavigationSteps,
+    forward: Forward,
+    last_fix: int,
+    stall: int,
+    end: int,
+    tuning: tuple[Floats, float],
 ) -> bool:
     """Loosen the model around a stall, if a burn or a jump of the fixes is likelier than so many outliers."""
     time_s = steps.time_s

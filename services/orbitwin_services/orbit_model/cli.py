@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from orbitwin.base.result import Result
 from orbitwin.cli.options import (
     InputFrame,
     InputTimeScale,
@@ -12,8 +13,7 @@ from orbitwin.cli.options import (
     positive,
     refuse_overwriting_input,
 )
-from orbitwin.cli.result import Result
-from orbitwin.uploads.options import MaxBytes, SpanStart, UploadOutput
+from orbitwin.cli.upload_options import MaxBytes, SpanStart, UploadOutput
 
 
 def fit(
@@ -36,10 +36,10 @@ def fit(
     input_time_scale: InputTimeScale = None,
 ) -> Result:
     """Fit the on-board orbit model to a near-circular low orbit, and write the upload."""
+    from orbitwin.base.files.text import check_writable
+    from orbitwin.cli.uploading import start_of, write_upload
     from orbitwin.formats.orbit_files import read_orbit
-    from orbitwin.formats.text import check_writable
     from orbitwin.uploads.analytic import ModelPiece
-    from orbitwin.uploads.command import start_of, write_upload
     from orbitwin.uploads.file import decode
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source

@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import transform
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 from orbitwin.uploads.analytic import FULL_ORDER, SHORT_ORDER, ModelPiece
 from orbitwin.uploads.corrections import MAX_TERMS, TERM, Corrections
-from orbitwin.uploads.source import DEFAULT_MAX_BYTES, Source, label
-from orbitwin_services.orbit_model.parameters import Samples, fit_parameters
+from orbitwin.uploads.source import DEFAULT_MAX_BYTES, SourceOrbit, label
+from orbitwin_services.orbit_model.parameters import EvenArc, fit_parameters
 from orbitwin_services.orbit_model.terms import choose_corrections
 
 Model = Literal["10", "15", "extended"]
@@ -59,7 +59,7 @@ def check_representable(orbit: Ephemeris, start_ns: int, end_ns: int) -> None:
     raise InputError(f"the orbit model cannot represent this orbit: {reason}")
 
 
-def fit_upload(source: Source, model: Model, max_bytes: int | None = None) -> bytes:
+def fit_upload(source: SourceOrbit, model: Model, max_bytes: int | None = None) -> bytes:
     """Fit one piece to each arc. The extended model fills `max_bytes`, which only bounds the others."""
     arcs = [_sample(source, arc) for arc in source.arcs]
     pieces = [fit_parameters(samples, _order(model, samples)) for samples in arcs]
@@ -87,22 +87,22 @@ def fit_upload(source: Source, model: Model, max_bytes: int | None = None) -> by
     return content
 
 
-def _order(model: Model, samples: Samples) -> int:
+def _order(model: Model, samples: EvenArc) -> int:
     """An arc of under half a revolution, such as a burn, cannot show the last five parameters."""
     turn_rad = samples.elapsed_s[-1] * mean_motion_rad_s(np.linalg.norm(samples.position_m[0]))
     return SHORT_ORDER if model == "10" or (model == "extended" and turn_rad < math.pi) else FULL_ORDER
 
 
-def _sample(source: Source, arc: Ephemeris) -> Samples:
+def _sample(source: SourceOrbit, arc: Ephemeris) -> EvenArc:
     span_ns = arc.end_ns - arc.start_ns
     count = max(math.ceil(span_ns / SECOND_NS / _SAMPLE_STEP_S) + 1, _FEWEST_SAMPLES)
     elapsed_ns = np.rint(np.linspace(0, span_ns, count)).astype(np.int64)
     position_m, velocity_m_s = source.local(arc.at(arc.start_ns + elapsed_ns))
     greenwich, _ = transform(arc.start_ns, np.array([1.0, 0.0, 0.0]), None, "ITRF", "TOD")
-    return Samples(elapsed_ns / SECOND_NS, position_m, velocity_m_s, math.atan2(greenwich[1], greenwich[0]))
+    return EvenArc(elapsed_ns / SECOND_NS, position_m, velocity_m_s, math.atan2(greenwich[1], greenwich[0]))
 
 
-def _check_misfit(source: Source, model: Model, pieces: list[ModelPiece], arcs: list[Samples]) -> None:
+def _check_misfit(source: SourceOrbit, model: Model, pieces: list[ModelPiece], arcs: list[EvenArc]) -> None:
     for piece, samples, arc in zip(pieces, arcs, source.arcs, strict=True):
         position_m, _ = piece.states(samples.elapsed_s, samples.elapsed_s[-1])
         misfit_m = np.linalg.norm(position_m - samples.position_m, axis=1).max()

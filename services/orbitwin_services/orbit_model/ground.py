@@ -1,9 +1,9 @@
 """The ground role: fits the model to the newest prediction."""
 
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.messages.subjects import MODEL_FIT, MODEL_UPLOAD
 from orbitwin.uploads.ground import UploadMaker
-from orbitwin.uploads.source import Source
+from orbitwin.uploads.source import SourceOrbit
 from orbitwin_services.orbit_model.fitting import check_representable, fit_upload
 from orbitwin_services.orbit_model.settings import OrbitModelGroundSettings
 
@@ -16,5 +16,5 @@ class OrbitModelGround(UploadMaker[OrbitModelGroundSettings]):
     def check(self, prediction: Ephemeris, start_ns: int, end_ns: int) -> None:
         check_representable(prediction, start_ns, end_ns)
 
-    def make(self, source: Source, sent_ns: int) -> bytes:
+    def make(self, source: SourceOrbit, sent_ns: int) -> bytes:
         return fit_upload(source, self.settings.model_at(sent_ns), self.settings.max_bytes)

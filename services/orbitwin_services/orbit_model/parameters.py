@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.elements import near_circular_from_state
+from orbitwin.astro.orbits.elements import near_circular_from_state
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.analytic import FULL_ORDER, ModelPiece, angles_at, elements_at
 from orbitwin.uploads.packing import as_float32
 from orbitwin_services.orbit_model.perturbations import (
@@ -29,7 +29,7 @@ _SETTLED = 1e-5
 _MOST_SAMPLES = 1500
 
 
-class Samples(NamedTuple):
+class EvenArc(NamedTuple):
     """An arc at an even step, in the upload's frame."""
 
     elapsed_s: Floats
@@ -39,7 +39,7 @@ class Samples(NamedTuple):
     """Greenwich's right ascension at the first sample."""
 
 
-def fit_parameters(samples: Samples, order: int) -> ModelPiece:
+def fit_parameters(samples: EvenArc, order: int) -> ModelPiece:
     """Fit the osculating elements, each scaled to the displacement that it causes.
 
     The model is nearly linear in its parameters there, so the fit converges on a span of any length.

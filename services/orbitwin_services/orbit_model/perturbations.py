@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.gravity import gravity_field
+from orbitwin.astro.forces.gravity import gravity_field
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.base.arrays import Floats
 
 
 class Tesseral(NamedTuple):

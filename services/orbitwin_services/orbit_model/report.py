@@ -2,20 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 
-from orbitwin.cli.result import Table
+from orbitwin.base.result import Table
 from orbitwin.messages.subjects import MODEL_FIT, MODEL_ORBIT
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import Plot
-from orbitwin.report.section import Section, verdict
+from orbitwin.runtime.report.plots import Plot
+from orbitwin.runtime.report.section import Section, verdict
 from orbitwin.uploads import report
-from orbitwin.uploads.budget import Budget, Tally
+from orbitwin.uploads.budget import Budget, ErrorTally
 from orbitwin.uploads.quality import ANGLES, figure, named, shown
 from orbitwin_services.orbit_model.settings import (
     OrbitModelSettings,
-    Published,
     PublishedBudget,
     PublishedFlight,
     PublishedModelError,
+    PublishedModelErrors,
 )
 
 _TITLE = "On-board orbit model"
@@ -53,7 +53,7 @@ def section(recording: Recording) -> Section:
     return Section(_TITLE, figures, headline, parts)
 
 
-def _attitude_figures(tally: Tally) -> dict[str, object]:
+def _attitude_figures(tally: ErrorTally) -> dict[str, object]:
     return {
         "attitude_3_sigma_deg": named(ANGLES, 3 * tally.total_deg.rms),
         "attitude_max_deg": named(ANGLES, tally.total_deg.largest),
@@ -61,7 +61,7 @@ def _attitude_figures(tally: Tally) -> dict[str, object]:
     }
 
 
-def _points_well(tally: Tally, limit_deg: float) -> bool:
+def _points_well(tally: ErrorTally, limit_deg: float) -> bool:
     return bool((3 * tally.total_deg.rms <= limit_deg).all())
 
 
@@ -76,7 +76,7 @@ def _attitude_table(budget: Budget, limit_deg: float | None) -> Table:
     return Table("Attitude reference error, 3 sigma", header, rows)
 
 
-def published_tables(budget: Budget, published: Published) -> list[Table]:
+def published_tables(budget: Budget, published: PublishedModelErrors) -> list[Table]:
     tables = []
     if published.model_error:
         tables.append(_model_error_table(budget, published.model_error))
@@ -92,7 +92,7 @@ def _beside(what: str, ours: Iterable[float], theirs: Iterable[float]) -> list[l
 
 
 def _model_error_table(budget: Budget, paper: PublishedModelError) -> Table:
-    ours = budget.by_scheme.get(paper.model, Tally())
+    ours = budget.by_scheme.get(paper.model, ErrorTally())
     rows = [
         *_beside("Position (m)", ours.representation_m.largest, paper.position_m),
         *_beside("Velocity (m/s)", ours.representation_m_s.largest, paper.velocity_m_s),
@@ -104,7 +104,7 @@ def _model_error_table(budget: Budget, paper: PublishedModelError) -> Table:
     )
 
 
-def _along_track_table(ours: Tally, paper: PublishedBudget) -> Table:
+def _along_track_table(ours: ErrorTally, paper: PublishedBudget) -> Table:
     rows = [
         ("Model (m)", ours.representation_m.largest[0], paper.model_m),
         ("Determination (m)", ours.determination_m.largest[0], None),
@@ -122,7 +122,7 @@ def _along_track_table(ours: Tally, paper: PublishedBudget) -> Table:
 def _flight_table(budget: Budget, flights: Sequence[PublishedFlight]) -> Table:
     rows = []
     for paper in flights:
-        ours = budget.by_scheme.get(paper.model, Tally())
+        ours = budget.by_scheme.get(paper.model, ErrorTally())
         rows += _beside(f"Model {paper.model}: error (deg)", 3 * ours.total_deg.rms, paper.attitude_deg)
         rows += _beside(
             f"Model {paper.model}: stability (deg/5 s)", 3 * ours.stability_deg.rms, paper.stability_deg

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import Instant, Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import Instant
 from orbitwin.uploads.file import MAX_UPLOAD_BYTES
 from orbitwin.uploads.onboard import OnboardSettings
 from orbitwin.uploads.schedule import ScheduleSettings
@@ -44,7 +45,7 @@ class PublishedFlight(Settings):
     stability_deg: Vector = Field(description="Their change in 5 s")
 
 
-class Published(Settings):
+class PublishedModelErrors(Settings):
     """Figures that the report shows beside the run's."""
 
     source: str = Field(description="Author and title")
@@ -59,7 +60,9 @@ class OrbitModelSettings(OnboardSettings):
     required_pointing_deg: float | None = Field(
         default=None, gt=0, description="Limit on 3 sigma roll, pitch and yaw, which the report checks"
     )
-    published: Published | None = Field(default=None, description="Figures to show beside the run's")
+    published: PublishedModelErrors | None = Field(
+        default=None, description="Figures to show beside the run's"
+    )
 
 
 class ModelChange(Settings):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.analytic import ModelPiece, angles_at
 from orbitwin.uploads.corrections import POLYNOMIAL_TERMS, Corrections, Phasors
-from orbitwin_services.orbit_model.parameters import Samples
+from orbitwin_services.orbit_model.parameters import EvenArc
 
 MOST_K = 8
 MOST_M = 45
@@ -27,7 +27,7 @@ class _Candidates:
     small table of sums of exp(i (kA + mB)) gives them all, and no step of the choice touches the samples.
     """
 
-    def __init__(self, piece: ModelPiece, samples: Samples) -> None:
+    def __init__(self, piece: ModelPiece, samples: EvenArc) -> None:
         duration_s = samples.elapsed_s[-1]
         position_m, velocity_m_s = piece.states(samples.elapsed_s, duration_s)
         error_m = np.einsum("nij,nj->ni", rtn_axes(position_m, velocity_m_s), samples.position_m - position_m)
@@ -117,7 +117,7 @@ class _Axis:
 
 
 def choose_corrections(
-    pieces: Sequence[ModelPiece], arcs: Sequence[Samples], terms: int
+    pieces: Sequence[ModelPiece], arcs: Sequence[EvenArc], terms: int
 ) -> list[Corrections]:
     """Share `terms` among the axes of all the arcs. Fewer are used if no other gains a millimetre."""
     axes = []

@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.bus.role import Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import State, Vector
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State, Vector
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import Accelerations, Sigma
 from orbitwin.messages.subjects import ACCELEROMETER, TRUE_ORBIT
-from orbitwin.scenario.settings import Settings
+from orbitwin.roles.role import Inputs, Outputs, Role
 
 
 class AccelerometerSettings(Settings):

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
-from orbitwin.bus.role import Context
-from orbitwin.clock import Window
-from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import FloatArray, State, array
+from orbitwin.messages.clock import Window
+from orbitwin.roles.role import Context
 from orbitwin.scenario.faults import NEVER_NS, DensityStorm
 
 KNOT_NS = HOUR_NS

@@ -3,16 +3,16 @@
 import numpy as np
 from pydantic import Field
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.astro.frames import rtn_axes, transform
+from orbitwin.astro.frames.transforms import rtn_axes, transform
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.messages.base import State, Vector
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.records import State, Vector
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes, Sigmas, Visibility
 from orbitwin.messages.subjects import GPS, TRUE_ORBIT, TRUE_VISIBILITY
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import GpsBias, GpsOutage, GpsTimeTag
-from orbitwin.scenario.settings import Settings
 from orbitwin_services.plant_sim.gps_sky import GpsSky, VisibilitySettings
 
 EARLIEST_NS = -(2**63)

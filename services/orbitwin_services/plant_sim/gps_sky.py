@@ -7,16 +7,17 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_RADIUS_M
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import rotation, rtn_axes
+from orbitwin.astro.frames.transforms import rotation, rtn_axes
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, format_second, format_time
-from orbitwin.clock import Clock
-from orbitwin.errors import DataWarning, InputError
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
 from orbitwin.formats.almanac import Entry, read_almanac
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import InputFile, Settings
+from orbitwin.messages.clock import Clock
+from orbitwin.scenario.fields import InputFile
 
 CUBE_FACES = ((1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1))
 SATELLITES_FOR_A_FIX = 4

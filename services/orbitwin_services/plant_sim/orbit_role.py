@@ -5,22 +5,22 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro import propagation
-from orbitwin.astro.elements import NearCircular, near_circular_from_state, state_from_near_circular
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.frames import rotation
-from orbitwin.astro.gravity import gravity_field
-from orbitwin.astro.nominal import initial_state
-from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.forces.gravity import gravity_field
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.frames.transforms import rotation
+from orbitwin.astro.orbits.elements import NearCircular, near_circular_from_state, state_from_near_circular
+from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import format_second
-from orbitwin.bus.role import COMMAND_LAG, Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import FloatArray, State, array
+from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import THRUST, TRUE_BURNS, TRUE_ENVIRONMENT, TRUE_ORBIT
 from orbitwin.messages.truth import Environment, ExecutedBurns, TrueOrbit
+from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import DensityStorm
+from orbitwin.scenario.nominal import initial_state
 from orbitwin.scenario.orbit import check_apsides
 from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale
 from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
@@ -80,9 +80,11 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         scale = self._density_scale(window, outputs)
 
         mass_kg = self.settings.mass_kg - state.mass_lost_kg
-        start = propagation.State(window.start_ns, state.position_gcrf_m, state.velocity_gcrf_m_s, mass_kg)
+        start = propagator.OrbitState(
+            window.start_ns, state.position_gcrf_m, state.velocity_gcrf_m_s, mass_kg
+        )
         burns = [firing.thrust() for firing in firings]
-        flown = propagation.advance(start, self._rows_ns(window, firings), self._forces, burns, scale)
+        flown = propagator.advance(start, self._rows_ns(window, firings), self._forces, burns, scale)
         state.position_gcrf_m = flown.position_m[-1].copy()
         state.velocity_gcrf_m_s = flown.velocity_m_s[-1].copy()
         state.mass_lost_kg += mass_kg - float(flown.mass_kg[-1])
@@ -134,7 +136,7 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         return density_scale(knots_ns, noise, self.settings.density_sigma, storms)
 
     def _environment(
-        self, time_ns: Ints, flown: propagation.Trajectory, scale: tuple[Ints, Floats]
+        self, time_ns: Ints, flown: propagator.Trajectory, scale: tuple[Ints, Floats]
     ) -> Environment:
         """Space weather is left out where there is no drag, so that its table cannot limit the dates."""
         drag = self._forces.drag_area_m2 > 0

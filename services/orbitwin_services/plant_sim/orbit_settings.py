@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from orbitwin.scenario.settings import InputFile, Settings
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import InputFile
 
 Force = Literal["sun", "moon", "tides", "drag", "srp"]
 

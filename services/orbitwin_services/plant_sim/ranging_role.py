@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field
 
 from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.messages.base import State
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import MAX_STATIONS, Ranges, Sigma
 from orbitwin.messages.subjects import RANGING, TRUE_ORBIT
-from orbitwin.scenario.settings import Settings
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 
 
 class Station(Settings):

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from orbitwin.astro import propagation
 from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
+from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import SECOND_NS, format_second
-from orbitwin.bus.role import Context, Outputs
-from orbitwin.clock import Window
-from orbitwin.messages.base import Record, State, Vector
+from orbitwin.base.records import Record, State, Vector
 from orbitwin.messages.burns import Burn
+from orbitwin.messages.clock import Window
 from orbitwin.messages.truth import ExecutedBurn
+from orbitwin.roles.role import Context, Outputs
 from orbitwin.scenario.faults import MissedBurn, WeakBurn
 from orbitwin_services.plant_sim.orbit_settings import PlantSettings
 
@@ -20,7 +20,7 @@ _LONGEST_FIRING_S = 1e9
 _LATE_NS = SECOND_NS  # A burn moved by less is not worth an event.
 
 
-class Order(Record):
+class PendingBurn(Record):
     """A burn that waits for its time."""
 
     burn: Burn
@@ -34,12 +34,12 @@ class Firing(Record):
     mass_flow_kg_s: float
     outcome: ExecutedBurn
 
-    def thrust(self) -> propagation.Burn:
-        return propagation.Burn(self.start_ns, self.end_ns, self.force_rtn_n, self.mass_flow_kg_s)
+    def thrust(self) -> propagator.ThrustArc:
+        return propagator.ThrustArc(self.start_ns, self.end_ns, self.force_rtn_n, self.mass_flow_kg_s)
 
 
 class ThrusterState(State):
-    orders: list[Order] = []
+    orders: list[PendingBurn] = []
     firings: list[Firing] = []
     plan_read_until_ns: int = _LONG_AGO_NS
     fuel_used_kg: float = 0.0
@@ -66,7 +66,7 @@ class Thrusters:
         state.firings = [firing for firing in state.firings if firing.end_ns > window.start_ns]
         for burn in commanded:
             if all(map(math.isfinite, burn.dv_rtn_m_s)):
-                state.orders.append(Order(burn=burn, earliest_ns=window.start_ns))
+                state.orders.append(PendingBurn(burn=burn, earliest_ns=window.start_ns))
             else:
                 text = f"Burn {burn.id} was not flown: its delta-v is not a number"
                 outputs.event(window.start_ns, "burn_refused", text, "alarm")
@@ -82,7 +82,7 @@ class Thrusters:
             if planned.at < window.start_ns:
                 continue
             burn = Burn(id=-number, kind="manual", time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s)
-            order = Order(burn=burn, earliest_ns=window.start_ns - self._slew_ns(burn))
+            order = PendingBurn(burn=burn, earliest_ns=window.start_ns - self._slew_ns(burn))
             if self.state.plan_read_until_ns <= self._wanted_slew_ns(order) < window.end_ns:
                 self.state.orders.append(order)
         self.state.plan_read_until_ns = window.end_ns
@@ -99,12 +99,12 @@ class Thrusters:
         firing_s = min(fuel_kg * self._exhaust_m_s() / self.settings.thrust_n, _LONGEST_FIRING_S)
         return max(round(firing_s * SECOND_NS), _SHORTEST_FIRING_NS)
 
-    def _wanted_slew_ns(self, order: Order) -> int:
+    def _wanted_slew_ns(self, order: PendingBurn) -> int:
         """When the slew must start at the earliest: the firing is longest at the starting mass."""
         firing_ns = self._nominal_firing_ns(order.burn, self.settings.mass_kg)
         return order.burn.time_ns - firing_ns // 2 - self._slew_ns(order.burn)
 
-    def _firing(self, order: Order, outputs: Outputs) -> Firing:
+    def _firing(self, order: PendingBurn, outputs: Outputs) -> Firing:
         burn, state = order.burn, self.state
         mass_kg = self.settings.mass_kg - state.fuel_used_kg
         slew_ns = self._slew_ns(burn)
@@ -146,7 +146,7 @@ class Thrusters:
             outcome=outcome,
         )
 
-    def _ignition_ns(self, order: Order, wanted_ns: int, slew_ns: int, outputs: Outputs) -> int:
+    def _ignition_ns(self, order: PendingBurn, wanted_ns: int, slew_ns: int, outputs: Outputs) -> int:
         start_ns = max(wanted_ns, max(order.earliest_ns, self.state.free_from_ns) + slew_ns)
         if start_ns - wanted_ns > _LATE_NS:
             busy = self.state.free_from_ns > order.earliest_ns

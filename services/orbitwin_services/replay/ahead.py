@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
-from orbitwin.errors import OrbitwinError, RunError
+from orbitwin.base.errors import OrbitwinError, RunError
 
 T = TypeVar("T")
 

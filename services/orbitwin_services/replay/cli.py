@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
+from orbitwin.base.errors import InputError
+from orbitwin.base.result import Result
 from orbitwin.cli.options import InputFrame, InputTimeScale, Satellite
-from orbitwin.cli.result import Result
 from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunFolder, RunId, Speed
-from orbitwin.errors import InputError
 
 
 def _not_negative(parameter: typer.CallbackParam, value: float) -> float:
@@ -87,8 +87,8 @@ def diff(
     out: OutFolder = None,
 ) -> Result:
     """Compare two runs, message by message."""
+    from orbitwin.base.storage import check_free
     from orbitwin.recording.reader import Recording
-    from orbitwin.storage import check_free
     from orbitwin_services.replay.comparison import Tolerance
     from orbitwin_services.replay.differing import diff_recordings
     from orbitwin_services.replay.findings import present

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Bools
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.clock import Window
+from orbitwin.base.arrays import Bools
 from orbitwin.messages import codec
+from orbitwin.messages.clock import Window
 from orbitwin.messages.topic import EVENTS_SUFFIX
 from orbitwin.recording.columns import Columns, fields_of
 from orbitwin_services.replay.traces import Trace

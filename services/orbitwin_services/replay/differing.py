@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import matching
 from orbitwin.recording.reader import Recording
 from orbitwin_services.replay.comparison import Comparison, Tolerance

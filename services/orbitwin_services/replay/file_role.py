@@ -3,13 +3,14 @@
 import numpy as np
 from pydantic import Field
 
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
 from orbitwin.formats.orbit_files import Fixes, read_fixes
-from orbitwin.messages.base import State
+from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import GPS
-from orbitwin.scenario.settings import InputFile, Settings
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.fields import InputFile
 
 
 class TelemetryFileSettings(Settings):

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from orbitwin.astro.time import format_minute, format_time
-from orbitwin.cli.output import plain
-from orbitwin.cli.result import Result, Table
-from orbitwin.storage import make_folder, whole_file
+from orbitwin.base.result import Result, Table, plain
+from orbitwin.base.storage import make_folder, whole_file
 from orbitwin_services.replay.comparison import Comparison, Divergence
 
 if TYPE_CHECKING:
-    from orbitwin.report.plots import Plot
+    from orbitwin.runtime.report.plots import Plot
 
 MAX_PLOTS = 10
 FEW_POINTS = 400
@@ -116,9 +115,9 @@ def _tables(findings: Findings) -> list[Table]:
 
 
 def _write(findings: Findings, tables: list[Table], data: Mapping[str, object], folder: Path) -> Path:
-    from orbitwin.report.page import write_page
-    from orbitwin.report.section import Section
-    from orbitwin.report.summary import REPORT_NAME, SUMMARY_NAME
+    from orbitwin.runtime.report.page import write_page
+    from orbitwin.runtime.report.section import Section
+    from orbitwin.runtime.report.summary import REPORT_NAME, SUMMARY_NAME
 
     comparison = findings.comparison
     plotted = [key for key in comparison.firsts if key in comparison.traces][:MAX_PLOTS]
@@ -134,7 +133,7 @@ def _write(findings: Findings, tables: list[Table], data: Mapping[str, object], 
 def _plot(findings: Findings, key: tuple[str, str]) -> "Plot":
     import numpy as np
 
-    from orbitwin.report.plots import BLUE, ORANGE, RED, Plot
+    from orbitwin.runtime.report.plots import BLUE, ORANGE, RED, Plot
 
     points = [trace.points() for trace in findings.comparison.traces[key]]
     rows = max(values.shape[1] for _, values in points)

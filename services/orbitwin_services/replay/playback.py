@@ -12,14 +12,14 @@ import structlog
 from nats.aio.msg import Msg
 
 from orbitwin.astro.time import SECOND_NS, format_time
-from orbitwin.bus import names, parts
-from orbitwin.bus.connection import Connection, connect
-from orbitwin.bus.control import DEFAULT_PATIENCE_S, REPEAT_S, RunInfo, RunState
-from orbitwin.bus.outbox import Outbox, open_outbox
-from orbitwin.bus.stream import RunStream, open_stream
-from orbitwin.bus.tasks import Worker, first_of
-from orbitwin.errors import RunError, nearest
+from orbitwin.base.errors import RunError, nearest
 from orbitwin.messages import codec
+from orbitwin.transport import names, parts
+from orbitwin.transport.connection import Connection, connect
+from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, RunInfo, RunState
+from orbitwin.transport.outbox import Outbox, open_outbox
+from orbitwin.transport.stream import RunStream, open_stream
+from orbitwin.transport.tasks import Worker, first_of
 
 KEYS = {"": "step", "s": "step", "p": "pause", "r": "resume", "q": "stop"}
 KEYS_HELP = "Enter steps one window; p pauses, r resumes and q stops, each followed by Enter"

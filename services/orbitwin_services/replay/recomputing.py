@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 
-from orbitwin.bus.catalog import role_class, sections_of, services
-from orbitwin.bus.names import CHECKPOINT_PREFIX
-from orbitwin.bus.wiring import outputs_of
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.messages.topic import CHECKPOINT_PREFIX
 from orbitwin.recording.reader import Recording
-from orbitwin.recording.recompute import Recomputation, warn_of_other_tables
+from orbitwin.recording.recomputation import Recomputation, warn_of_other_tables
+from orbitwin.roles.catalog import role_class, sections_of, services
+from orbitwin.roles.wiring import outputs_of
 from orbitwin.scenario.overrides import parse_override
 from orbitwin_services.replay.ahead import computed_ahead
 from orbitwin_services.replay.comparison import Comparison, Tolerance

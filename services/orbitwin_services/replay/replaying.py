@@ -7,16 +7,16 @@ from pathlib import Path
 
 import structlog
 
-from orbitwin.bus import names
-from orbitwin.bus.control import RunInfo
-from orbitwin.bus.server import server_at
-from orbitwin.bus.tasks import run_until_signal
-from orbitwin.cli.result import Result
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.base.result import Result
+from orbitwin.base.storage import RUNS_FOLDER, check_free
 from orbitwin.messages.topic import matching
 from orbitwin.recording.reader import Recording
-from orbitwin.recording.recompute import instant_of
-from orbitwin.storage import RUNS_FOLDER, check_free
+from orbitwin.recording.recomputation import instant_of
+from orbitwin.transport import names
+from orbitwin.transport.control import RunInfo
+from orbitwin.transport.server import server_at
+from orbitwin.transport.tasks import run_until_signal
 from orbitwin_services.replay.comparison import Tolerance
 from orbitwin_services.replay.findings import present
 from orbitwin_services.replay.recomputing import ServiceReplay, roles_to_replay
@@ -102,7 +102,7 @@ def _play(
     request: Request, info: RunInfo, windows: Iterator[Mapping[str, bytes]], recording: Recording
 ) -> Result:
     # A recomputation alone needs no bus, and starts sooner without loading it.
-    from orbitwin.bus.connection import redacted
+    from orbitwin.transport.connection import redacted
     from orbitwin_services.replay.playback import Playback
 
     playback = Playback(info, windows, request.speed)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Floats, Ints
+from orbitwin.base.arrays import Floats, Ints
 
 MAX_POINTS = 3000
 MAX_COMPONENTS = 3

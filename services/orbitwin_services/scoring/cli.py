@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from orbitwin.base.errors import InputError
+from orbitwin.base.result import Result
 from orbitwin.cli.options import (
     InputFrame,
     InputTimeScale,
@@ -14,8 +16,6 @@ from orbitwin.cli.options import (
     refuse_overwriting_input,
     require_positive,
 )
-from orbitwin.cli.result import Result
-from orbitwin.errors import InputError
 
 _REFERENCE_HELP = "The tube's axis: an exported reference cycle, or an earlier pass."
 _AT_HELP = "Score only the plane at this UTC time of the reference or, failing that, of the files."

@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.ephemeris import Ephemeris, concatenate
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.frames import rtn_axes
-from orbitwin.astro.propagation import State, advance
-from orbitwin.astro.time import SECOND_NS
-from orbitwin.astro.tube import (
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
+from orbitwin.astro.propagation.propagator import OrbitState, advance
+from orbitwin.astro.repeat.tube import (
     Piercings,
     Planes,
     checkpoints,
@@ -23,7 +21,9 @@ from orbitwin.astro.tube import (
     stretches,
     track_points,
 )
-from orbitwin.errors import InputError
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_orbit, read_satellites
 
 REACH_M = 50e3  # Tracks further apart than this are different tracks.
@@ -149,7 +149,7 @@ def _widened(orbit: Ephemeris) -> Ephemeris:
         part = orbit.between(start_ns, end_ns)
         if start_ns == end_ns:
             lone = part.to_frame("GCRF")
-            state = State(start_ns, lone.position_m[0], lone.velocities_m_s[0])
+            state = OrbitState(start_ns, lone.position_m[0], lone.velocities_m_s[0])
             earlier = advance(state, np.array([start_ns - _LONE_STATE_REACH_NS]), _LONE_STATE_FORCES).final
             time_ns = start_ns + _LONE_STATE_REACH_NS // 2 * np.arange(-2, 3)
             part = advance(earlier, time_ns, _LONE_STATE_FORCES).ephemeris().to_frame("ITRF")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
+from orbitwin.base.arrays import Floats
 from orbitwin.messages.truth import ExecutedBurn
 
 

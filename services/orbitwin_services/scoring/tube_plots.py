@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import geodetic
-from orbitwin.astro.repeat_orbit import repeated
-from orbitwin.astro.revolutions import ElementOffsets
+from orbitwin.astro.frames.transforms import geodetic
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.revolutions import ElementOffsets
+from orbitwin.astro.repeat.reference import repeated
 from orbitwin.astro.time import DAY_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.truth import Environment, ExecutedBurn
 from orbitwin.messages.tube import TubeErrors
-from orbitwin.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Plot
+from orbitwin.runtime.report.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Plot
 from orbitwin_services.scoring.tube_settings import Thresholds, TubeScoreSettings
 
 _BURN_COLOURS = {"in-plane": GREEN, "out-of-plane": PURPLE, "manual": ORANGE}

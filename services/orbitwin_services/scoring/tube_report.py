@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.repeat_orbit import ReferenceDesign, reference_design
-from orbitwin.astro.revolutions import ElementOffsets, element_offsets
+from orbitwin.astro.orbits.revolutions import ElementOffsets, element_offsets
+from orbitwin.astro.repeat.reference import ReferenceDesign
+from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
 from orbitwin.astro.time import DAY_NS, format_time
-from orbitwin.astro.tube import PLANES_PER_REVOLUTION
-from orbitwin.cli.result import Table
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.result import Table
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.subjects import (
     ELEMENT_ERRORS,
@@ -22,9 +22,10 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.reader import Recording
-from orbitwin.report.element_errors import plot_element_errors
-from orbitwin.report.plots import Plot
-from orbitwin.report.section import Section, verdict
+from orbitwin.runtime.report.element_errors import plot_element_errors
+from orbitwin.runtime.report.plots import Plot
+from orbitwin.runtime.report.section import Section, verdict
+from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.scoring import tube_plots
 from orbitwin_services.scoring.tube_figures import Score, burn_figures, shown, shown_percent
 from orbitwin_services.scoring.tube_settings import Thresholds, TubeScoreSettings

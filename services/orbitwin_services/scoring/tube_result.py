@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from orbitwin.astro.time import TimeScale, format_times
-from orbitwin.cli.result import Result, Table
-from orbitwin.formats.tables import write_table
+from orbitwin.base.files.tables import write_table
+from orbitwin.base.result import Result, Table
 from orbitwin_services.scoring.passes import REACH_M, Offsets
 from orbitwin_services.scoring.tube_figures import Score, shown, shown_percent
 

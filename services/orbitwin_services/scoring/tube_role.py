@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Ints
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.repeat_orbit import reference_design
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.repeat.tube import Planes, cycle_checkpoints, nearest_pass, pierce
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
-from orbitwin.astro.tube import Planes, cycle_checkpoints, nearest_pass, pierce
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import State
+from orbitwin.base.arrays import Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State
+from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import REFERENCE, TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.messages.tube import Reference, TubeErrors
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.scoring.tube_settings import TubeScoreSettings
 
 _SEARCH_NS = 600 * SECOND_NS  # How far the delay can change in one window.

@@ -4,7 +4,8 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from orbitwin.scenario.settings import Instant, Settings
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import Instant
 
 
 class Thresholds(Settings):

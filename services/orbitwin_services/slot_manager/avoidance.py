@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Ints
 from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.base.arrays import Bools, Ints
 from orbitwin.messages.slots import SpaceObject
 from orbitwin_services.slot_manager.linear import (
     WESTWARD_DRIFT_PER_S,
@@ -21,10 +21,10 @@ from orbitwin_services.slot_manager.linear import (
     shift_gcrf_m,
     shift_rtn_m,
 )
-from orbitwin_services.slot_manager.probability import Body, Encounter
+from orbitwin_services.slot_manager.probability import ConjunctionObject, Encounter
 from orbitwin_services.slot_manager.schedule import Chances
 from orbitwin_services.slot_manager.settings import AvoidanceSettings
-from orbitwin_services.slot_manager.track import Track
+from orbitwin_services.slot_manager.track import UniformOrbit
 
 SMALLEST_BURN_M_S = 0.002
 SIZE_RATIO = 1.1
@@ -36,14 +36,14 @@ DELAY_COST_M_S = 0.01
 @dataclass(frozen=True)
 class Threat:
     other: SpaceObject
-    own: Body
+    own: ConjunctionObject
     encounter: Encounter
 
     @cached_property
     def pc(self) -> float:
         return self.encounter.pc
 
-    def cleared(self, time_ns: Ints, along_m_s: float, track: Track, pc: float) -> Bools:
+    def cleared(self, time_ns: Ints, along_m_s: float, track: UniformOrbit, pc: float) -> Bools:
         """Tell for each instant whether a burn then leaves the probability at or under `pc`."""
         elapsed_s = (self.other.time_ns - time_ns) / SECOND_NS
         shift_m = shift_rtn_m((0, along_m_s, 0), elapsed_s, track.mean_motion_rad_s)
@@ -58,7 +58,7 @@ def plan_avoidance(
     chances: Chances,
     tube: TubeState,
     return_chances: Chances,
-    track: Track,
+    track: UniformOrbit,
     rules: AvoidanceSettings,
 ) -> Impulse | None:
     """Return the burn that clears the first threat, and endangers no other, for the least delta-v in all.
@@ -86,7 +86,7 @@ def plan_avoidance(
     return best
 
 
-def plan_return(tube: TubeState, chances: Chances, track: Track, band_m: float) -> list[Impulse]:
+def plan_return(tube: TubeState, chances: Chances, track: UniformOrbit, band_m: float) -> list[Impulse]:
     """Return the one or two burns after which the node's longitude stays within `band_m` of the reference.
 
     From inside the band, one burn starts an ordinary drag cycle. From outside, a first burn drives the
@@ -106,7 +106,7 @@ def plan_return(tube: TubeState, chances: Chances, track: Track, band_m: float) 
     return [burn for burn in burns if abs(burn.dv_rtn_m_s[1]) >= SMALLEST_BURN_M_S]
 
 
-def _raising_by(rise_m: float, time_ns: int, track: Track) -> Impulse:
+def _raising_by(rise_m: float, time_ns: int, track: UniformOrbit) -> Impulse:
     return Impulse.along(time_ns, rise_m * track.mean_motion_rad_s / 2)
 
 
@@ -122,7 +122,7 @@ def _cycle_rise_m(tube: TubeState, band_m: float) -> float:
     return math.sqrt(2 * swing_m * max(0.0, -tube.decay_m_s) / WESTWARD_DRIFT_PER_S) - tube.axis_m
 
 
-def _best_time(tube: TubeState, rise_m: float, from_ns: int, chances: Chances, track: Track) -> int:
+def _best_time(tube: TubeState, rise_m: float, from_ns: int, chances: Chances, track: UniformOrbit) -> int:
     """Return the early chance at which a change of height leaves the least eccentricity error."""
     time_ns = chances.of(rise_m)
     time_ns = time_ns[time_ns >= from_ns]

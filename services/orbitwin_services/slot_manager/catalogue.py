@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.time import HOUR_NS
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
 from orbitwin.formats.cdm import read_cdm
 from orbitwin.messages.slots import SpaceObject
 from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
-from orbitwin_services.slot_manager.probability import Body, Encounter
+from orbitwin_services.slot_manager.probability import ConjunctionObject, Encounter
 from orbitwin_services.slot_manager.settings import ConjunctionSettings
 
 
@@ -24,8 +24,8 @@ class Notice:
     time_ns: int
     radius_m: float
     settings: ConjunctionSettings
-    primary: Body | None = None
-    secondary: Body | None = None
+    primary: ConjunctionObject | None = None
+    secondary: ConjunctionObject | None = None
 
     @classmethod
     def of(cls, number: int, settings: ConjunctionSettings) -> "Notice":
@@ -50,13 +50,13 @@ class Notice:
     def known_ns(self) -> int:
         return self.time_ns - round(self.settings.notice_h * HOUR_NS)
 
-    def stray_m(self, own: Body) -> float:
+    def stray_m(self, own: ConjunctionObject) -> float:
         """Return how far the message's own spacecraft is from ours, if the message is taken as it stands."""
         if self.primary is None or self.settings.at is not None:
             return 0.0
         return float(np.linalg.norm(self.primary.position_m - own.position_m))
 
-    def place(self, own: Body, object_id: int) -> SpaceObject:
+    def place(self, own: ConjunctionObject, object_id: int) -> SpaceObject:
         """Return the object, given where the spacecraft is now predicted to be at closest approach."""
         if self.primary is None or self.secondary is None:
             body = self._described(own)
@@ -64,7 +64,7 @@ class Notice:
             body = self.secondary
         else:
             turn = own.axes.T @ self.primary.axes
-            body = Body(
+            body = ConjunctionObject(
                 own.position_m + turn @ (self.secondary.position_m - self.primary.position_m),
                 own.velocity_m_s + turn @ (self.secondary.velocity_m_s - self.primary.velocity_m_s),
                 self.secondary.covariance_rtn_m2,
@@ -79,16 +79,18 @@ class Notice:
             hard_body_radius_m=self.radius_m,
         )
 
-    def _described(self, own: Body) -> Body:
+    def _described(self, own: ConjunctionObject) -> ConjunctionObject:
         """An object of the same speed, whose velocity is ours turned about the vertical."""
         angle_rad = math.radians(self.settings.crossing_deg or 90)
         radial_m_s, along_m_s, _ = own.axes @ own.velocity_m_s
         velocity_rtn_m_s = [radial_m_s, along_m_s * math.cos(angle_rad), along_m_s * math.sin(angle_rad)]
         offset_m: Floats = np.array(self.settings.miss_rtn_m or (0.0, 0.0, 0.0)) @ own.axes
         covariance_m2 = np.diag(np.array(self.settings.sigma_rtn_m) ** 2)
-        return Body(own.position_m + offset_m, np.array(velocity_rtn_m_s) @ own.axes, covariance_m2)
+        return ConjunctionObject(
+            own.position_m + offset_m, np.array(velocity_rtn_m_s) @ own.axes, covariance_m2
+        )
 
 
-def encounter_with(own: Body, other: SpaceObject) -> Encounter:
+def encounter_with(own: ConjunctionObject, other: SpaceObject) -> Encounter:
     given = (other.position_gcrf_m, other.velocity_gcrf_m_s, other.covariance_rtn_m2)
-    return Encounter.of(own, Body(*map(np.array, given)), other.hard_body_radius_m)
+    return Encounter.of(own, ConjunctionObject(*map(np.array, given)), other.hard_body_radius_m)

@@ -2,16 +2,16 @@
 
 import math
 
-from orbitwin.astro.frames import transform
-from orbitwin.errors import InputError
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.base.errors import InputError
 from orbitwin.formats.cdm import Cdm, CdmObject
-from orbitwin_services.slot_manager.probability import Body
+from orbitwin_services.slot_manager.probability import ConjunctionObject
 
 
-def body_of(tca_ns: int, given: CdmObject) -> Body:
+def body_of(tca_ns: int, given: CdmObject) -> ConjunctionObject:
     position_m, velocity_m_s = transform(tca_ns, given.position_m, given.velocity_m_s, given.frame, "GCRF")
     assert velocity_m_s is not None
-    return Body(position_m, velocity_m_s, given.covariance_rtn[:3, :3])
+    return ConjunctionObject(position_m, velocity_m_s, given.covariance_rtn[:3, :3])
 
 
 def hard_body_radius_m(cdm: Cdm, option: str) -> float:

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.result import Result, Table
 from orbitwin.cli.options import require_positive
-from orbitwin.cli.result import Result, Table
-from orbitwin.errors import DataWarning, InputError
 
 RADIUS_FLAG = "--hard-body-radius"
 STATED_MISS_TOLERANCE_M, STATED_MISS_TOLERANCE = 2.0, 0.01  # messages round it to the metre

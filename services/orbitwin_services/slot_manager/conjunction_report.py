@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from orbitwin.cli.result import Table
+from orbitwin.base.result import Table
 from orbitwin.messages.subjects import (
     BURN_PLAN,
     CONJUNCTIONS,
@@ -15,8 +15,8 @@ from orbitwin.messages.subjects import (
 from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import GREY, RED, Plot
-from orbitwin.report.section import Section
+from orbitwin.runtime.report.plots import GREY, RED, Plot
+from orbitwin.runtime.report.section import Section
 from orbitwin_services.slot_manager.outcomes import (
     RECOVERY_NS,
     Outcome,

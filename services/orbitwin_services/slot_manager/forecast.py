@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.astro import propagation
 from orbitwin.astro.constants import EARTH_MU_M3_S2
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.space_weather import space_weather
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.messages.base import Record, Vector
+from orbitwin.base.records import Record, Vector
 from orbitwin.messages.estimation import Estimates
 from orbitwin_services.slot_manager.linear import Impulse, shift_rtn_m
-from orbitwin_services.slot_manager.probability import Body
+from orbitwin_services.slot_manager.probability import ConjunctionObject
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
 
 DENSITY_STEP_S = 600
 
 
-class Estimate(Record):
+class LatestOrbit(Record):
     """The newest state from orbit determination, with the force coefficients that fit it."""
 
     time_ns: int
@@ -30,7 +30,7 @@ class Estimate(Record):
     """Of the semi-major axis: the one part of the state's error that grows along the track."""
 
     @classmethod
-    def newest(cls, estimates: Estimates) -> "Estimate":
+    def newest(cls, estimates: Estimates) -> "LatestOrbit":
         position_m, velocity_m_s = estimates.position_gcrf_m[-1], estimates.velocity_gcrf_m_s[-1]
         radius_m = np.linalg.norm(position_m)
         gradient = 2 * np.concatenate([position_m / radius_m, velocity_m_s * radius_m**2 / EARTH_MU_M3_S2])
@@ -45,21 +45,23 @@ class Estimate(Record):
 
 
 def forecast(
-    estimate: Estimate, burns: Sequence[Impulse], time_ns: Sequence[int], settings: SlotManagerSettings
-) -> list[Body]:
+    estimate: LatestOrbit, burns: Sequence[Impulse], time_ns: Sequence[int], settings: SlotManagerSettings
+) -> list[ConjunctionObject]:
     """Propagate to each instant, with space weather as it was known at the estimate."""
     weather = space_weather().known_at(estimate.time_ns)
     forces = Forces(drag_area_m2=estimate.drag_m2_kg, srp_area_m2=estimate.srp_m2_kg, weather=weather)
-    start = propagation.State(
+    start = propagator.OrbitState(
         estimate.time_ns, np.array(estimate.position_gcrf_m), np.array(estimate.velocity_gcrf_m_s)
     )
     thrusts = []
     for burn in burns:
         half_ns = burn.firing_ns(settings.acceleration_m_s2) // 2
         acceleration_m_s2 = np.array(burn.dv_rtn_m_s) * SECOND_NS / (2 * half_ns)
-        thrusts.append(propagation.Burn(burn.time_ns - half_ns, burn.time_ns + half_ns, acceleration_m_s2))
-    samples_ns = np.union1d(propagation.sample_times(start.time_ns, max(time_ns), DENSITY_STEP_S), time_ns)
-    path = propagation.advance(start, samples_ns, forces, thrusts)
+        thrusts.append(
+            propagator.ThrustArc(burn.time_ns - half_ns, burn.time_ns + half_ns, acceleration_m_s2)
+        )
+    samples_ns = np.union1d(propagator.sample_times(start.time_ns, max(time_ns), DENSITY_STEP_S), time_ns)
+    path = propagator.advance(start, samples_ns, forces, thrusts)
 
     speed_m_s = float(np.linalg.norm(start.velocity_m_s))
     motion_rad_s = speed_m_s / float(np.linalg.norm(start.position_m))
@@ -76,5 +78,5 @@ def forecast(
                 since_s = (samples_ns[row] - burn.time_ns) / SECOND_NS
                 shifts_m.append(errors.thrust_sigma * shift_rtn_m(burn.dv_rtn_m_s, since_s, motion_rad_s))
         causes_m = np.vstack([np.diag(errors.sigma_rtn_m), *shifts_m])
-        bodies.append(Body(path.position_m[row], path.velocity_m_s[row], causes_m.T @ causes_m))
+        bodies.append(ConjunctionObject(path.position_m[row], path.velocity_m_s[row], causes_m.T @ causes_m))
     return bodies

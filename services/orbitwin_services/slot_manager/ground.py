@@ -3,9 +3,8 @@
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, format_minute, format_second
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.messages.clock import Window
 from orbitwin.messages.slots import Observations
 from orbitwin.messages.subjects import (
     BURN_PLAN,
@@ -17,13 +16,14 @@ from orbitwin.messages.subjects import (
     SAFETY_COMMANDS,
     SLOTS,
 )
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin_services.slot_manager.catalogue import Notice
 from orbitwin_services.slot_manager.linear import Impulse
 from orbitwin_services.slot_manager.schedule import Schedule
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
 from orbitwin_services.slot_manager.state import SlotManagerState
-from orbitwin_services.slot_manager.track import Track
-from orbitwin_services.slot_manager.watch import Watch
+from orbitwin_services.slot_manager.track import UniformOrbit
+from orbitwin_services.slot_manager.watch import ConjunctionWatch
 
 
 class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
@@ -39,7 +39,7 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             raise InputError(
                 "slot_manager.conjunctions are screened against the ground's orbit: add [ekf_od]"
             )
-        self.schedule = Schedule(settings, context, Track.of(context.orbit.repeat))
+        self.schedule = Schedule(settings, context, UniformOrbit.of(context.orbit.repeat))
         self.notices = [Notice.of(number, entry) for number, entry in enumerate(settings.conjunctions, 1)]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
@@ -53,7 +53,7 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             if planned.at in window:
                 self._make_room(Impulse(time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s), window, outputs)
         if self.notices:
-            Watch(self.state, self.schedule, window, outputs).step(inputs, self.notices)
+            ConjunctionWatch(self.state, self.schedule, window, outputs).step(inputs, self.notices)
         return outputs
 
     def _uplink_slots(self, window: Window, outputs: Outputs) -> None:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_RATE_RAD_S
-from orbitwin.astro.frames import rtn_axes
+from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.messages.base import Record, Vector
+from orbitwin.base.arrays import Floats
+from orbitwin.base.records import Record, Vector
 from orbitwin.messages.burns import Burn
 from orbitwin.messages.control import ElementErrors
-from orbitwin_services.slot_manager.track import Track
+from orbitwin_services.slot_manager.track import UniformOrbit
 
 WESTWARD_DRIFT_PER_S = 1.5 * EARTH_RATE_RAD_S
 """The node's drift in m/s for each metre by which the orbit is high."""
@@ -60,7 +60,7 @@ class TubeState(Record):
         longitude_m = self.longitude_m - WESTWARD_DRIFT_PER_S * elapsed_s * (self.axis_m + axis_m) / 2
         return self.model_copy(update={"time_ns": time_ns, "axis_m": axis_m, "longitude_m": longitude_m})
 
-    def after(self, burn: Impulse, track: Track) -> "TubeState":
+    def after(self, burn: Impulse, track: UniformOrbit) -> "TubeState":
         """Apply Gauss's equations for the burn's along-track part."""
         before = self.coast(burn.time_ns)
         rise_m = 2 * burn.dv_rtn_m_s[1] / track.mean_motion_rad_s

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time
+from orbitwin.messages.joining import joined
 from orbitwin.messages.slots import Conjunction
 from orbitwin.messages.subjects import TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.messages.tube import TubeErrors
-from orbitwin.recording.reader import Recording, joined
+from orbitwin.recording.reader import Recording
 from orbitwin_services.slot_manager.catalogue import encounter_with
 from orbitwin_services.slot_manager.linear import shift_gcrf_m, shift_rtn_m
-from orbitwin_services.slot_manager.probability import Body
+from orbitwin_services.slot_manager.probability import ConjunctionObject
 
 RECOVERY_NS = 7 * DAY_NS
 """Leaving the tube this long after a closest approach still counts against it."""
@@ -79,8 +80,8 @@ def outcome_of(
                     burn.dv_rtn_m_s, (last.time_ns - burn.time_ns) / SECOND_NS, motion_rad_s
                 )
         unmoved_m = position_m + shift_gcrf_m(position_m, velocity_m_s, undone_m)[0]
-        before = encounter_with(Body(unmoved_m, velocity_m_s, np.zeros((3, 3))), last)
-        after = encounter_with(Body(position_m, velocity_m_s, np.zeros((3, 3))), last)
+        before = encounter_with(ConjunctionObject(unmoved_m, velocity_m_s, np.zeros((3, 3))), last)
+        after = encounter_with(ConjunctionObject(position_m, velocity_m_s, np.zeros((3, 3))), last)
     return Outcome(
         name=last.name,
         tca_utc=format_time(last.time_ns),

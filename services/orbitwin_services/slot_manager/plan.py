@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Ints
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Bools, Ints
+from orbitwin.base.errors import InputError
+from orbitwin.formats.time_columns import table_times
 
 SHORTEST_TAKE_S, LONGEST_TAKE_S = 60, 900  # assumed: one scene, to a strip across a continent
 
@@ -50,11 +51,11 @@ def generate_takes(random: np.random.Generator, start_ns: int, end_ns: int, duty
 
 def read_plan(path: Path) -> Spans:
     """Read the columns `start_utc` and `end_utc`. Rows may overlap and come in any order."""
-    from orbitwin.formats.tables import read_table
+    from orbitwin.base.files.tables import read_table
 
     table = read_table(path, expected=("start_utc", "end_utc"))
-    start_ns, _ = table.times("start")
-    end_ns, _ = table.times("end")
+    start_ns, _ = table_times(table, "start")
+    end_ns, _ = table_times(table, "end")
     for row in np.flatnonzero(end_ns <= start_ns)[:1]:
         raise InputError(f"{table.where(int(row))}: the observation does not end after it starts; check both")
     return Spans(start_ns, end_ns).take(np.lexsort((end_ns, start_ns)))

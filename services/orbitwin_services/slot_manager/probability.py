@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.frames import rtn_axes
-from orbitwin.errors import InputError
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
 
 SLOWEST_M_S = 10.0
 LONGEST_SHARE_OF_ORBIT = 0.02
@@ -25,7 +25,7 @@ _NODES = (np.arange(400) + 0.5) / 400
 
 
 @dataclass(frozen=True)
-class Body:
+class ConjunctionObject:
     """One object near closest approach, in GCRF."""
 
     position_m: Floats
@@ -57,7 +57,9 @@ class Encounter:
     radius_m: float
 
     @classmethod
-    def of(cls, primary: Body, secondary: Body, hard_body_radius_m: float) -> "Encounter":
+    def of(
+        cls, primary: ConjunctionObject, secondary: ConjunctionObject, hard_body_radius_m: float
+    ) -> "Encounter":
         relative_velocity_m_s = secondary.velocity_m_s - primary.velocity_m_s
         if not np.any(relative_velocity_m_s):
             raise InputError("the two objects have the same velocity, so there is no encounter plane")
@@ -129,7 +131,7 @@ def disc_probability(mean_m: Floats, sigma_m: Floats, radius_m: float) -> Floats
     return np.asarray(np.minimum(mass, 1.0))
 
 
-def too_slow(encounter: Encounter, primary: Body) -> str | None:
+def too_slow(encounter: Encounter, primary: ConjunctionObject) -> str | None:
     """Say why straight-line motion does not describe this encounter, if it does not."""
     radius_m = float(np.linalg.norm(primary.position_m))
     inverse_axis = 2 / radius_m - float(primary.velocity_m_s @ primary.velocity_m_s) / EARTH_MU_M3_S2
@@ -143,7 +145,7 @@ def too_slow(encounter: Encounter, primary: Body) -> str | None:
     )
 
 
-def too_curved(encounter: Encounter, *bodies: Body) -> str | None:
+def too_curved(encounter: Encounter, *bodies: ConjunctionObject) -> str | None:
     """Say so if an along-track error is long enough to bend out of its straight ellipsoid."""
     along_m = max(math.sqrt(abs(body.covariance_rtn_m2[1, 1])) for body in bodies)
     sag_m = along_m**2 / (2 * float(np.linalg.norm(bodies[0].position_m)))

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.arrays import Ints
 from orbitwin.astro.time import SECOND_NS, format_times
-from orbitwin.cli.result import Table
+from orbitwin.base.arrays import Ints
+from orbitwin.base.result import Table
 from orbitwin.messages.slots import Observations
 from orbitwin.messages.subjects import OBSERVATIONS, SLOTS, TRUE_BURNS
 from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.recording.reader import Recording
-from orbitwin.report.plots import BLUE, Plot
-from orbitwin.report.section import Section, verdict
+from orbitwin.runtime.report.plots import BLUE, Plot
+from orbitwin.runtime.report.section import Section, verdict
 from orbitwin_services.slot_manager.conjunction_report import conjunction_section
 from orbitwin_services.slot_manager.plan import Spans
 

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Ints
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.bus.role import Context
+from orbitwin.base.arrays import Ints
 from orbitwin.messages.slots import Slots
+from orbitwin.roles.role import Context
 from orbitwin_services.slot_manager.linear import Impulse
 from orbitwin_services.slot_manager.plan import Spans, generate_takes, read_plan
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
-from orbitwin_services.slot_manager.track import Track
+from orbitwin_services.slot_manager.track import UniformOrbit
 
 CHANCES_A_REVOLUTION = 24
 
@@ -46,7 +46,7 @@ def best_slot(gaps: Spans, length_ns: int, preferred_start_ns: int) -> tuple[int
 class Schedule:
     """The observations and slots of a run."""
 
-    def __init__(self, settings: SlotManagerSettings, context: Context, track: Track) -> None:
+    def __init__(self, settings: SlotManagerSettings, context: Context, track: UniformOrbit) -> None:
         self.settings = settings
         self.context = context
         self.track = track

@@ -4,8 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import InputFile, Instant, Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import InputFile, Instant
 
 Sigma = Annotated[float, Field(gt=0, le=1e7)]
 

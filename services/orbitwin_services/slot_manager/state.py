@@ -1,9 +1,9 @@
 """What the slot manager remembers between windows."""
 
-from orbitwin.messages.base import Record, State
+from orbitwin.base.records import Record, State
 from orbitwin.messages.commands import Command
 from orbitwin.messages.slots import SpaceObject
-from orbitwin_services.slot_manager.forecast import Estimate
+from orbitwin_services.slot_manager.forecast import LatestOrbit
 from orbitwin_services.slot_manager.linear import Impulse, TubeState
 
 
@@ -20,7 +20,7 @@ class Episode(Record):
 
 
 class WatchState(State):
-    estimate: Estimate | None = None
+    estimate: LatestOrbit | None = None
     tube: TubeState | None = None
     released: list[Impulse] = []
     admitted: list[int] = []

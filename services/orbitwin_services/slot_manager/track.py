@@ -5,20 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.scenario.orbit import RepeatOrbit
 
 
 @dataclass(frozen=True)
-class Track:
+class UniformOrbit:
     """Uniform motion from one ascending node. A satellite in its tube keeps to it within a few seconds."""
 
     ascending_node_ns: int
     period_ns: int
 
     @classmethod
-    def of(cls, orbit: RepeatOrbit) -> "Track":
+    def of(cls, orbit: RepeatOrbit) -> "UniformOrbit":
         period_ns = round(orbit.cycle_ns / orbit.revolutions)
         node_ns = orbit.anchor_node_ns
         return cls(node_ns if orbit.node == "ascending" else node_ns - period_ns // 2, period_ns)

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second
-from orbitwin.bus.role import Inputs, Outputs
-from orbitwin.clock import Window
 from orbitwin.messages.burns import BurnPlan, PlannedBurn
+from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Action, Command, Commands
 from orbitwin.messages.events import Level
 from orbitwin.messages.slots import Conjunction, Conjunctions
@@ -18,9 +17,10 @@ from orbitwin.messages.subjects import (
     ONBOARD_VERDICTS,
     SAFETY_COMMANDS,
 )
+from orbitwin.roles.role import Inputs, Outputs
 from orbitwin_services.slot_manager.avoidance import Threat, plan_avoidance, plan_return
 from orbitwin_services.slot_manager.catalogue import Notice, encounter_with
-from orbitwin_services.slot_manager.forecast import Estimate, forecast
+from orbitwin_services.slot_manager.forecast import LatestOrbit, forecast
 from orbitwin_services.slot_manager.linear import Impulse, TubeState
 from orbitwin_services.slot_manager.probability import too_slow
 from orbitwin_services.slot_manager.schedule import Schedule
@@ -36,7 +36,7 @@ MOST_RETURN_PLANS = 3
 """After this many refusals, the controller is left to find its own way back."""
 
 
-class Watch:
+class ConjunctionWatch:
     """One window of the watch. It lives for that window, and all that it remembers goes in `state`."""
 
     def __init__(self, state: WatchState, schedule: Schedule, window: Window, outputs: Outputs) -> None:
@@ -68,7 +68,7 @@ class Watch:
         state = self.state
         self.plan = inputs[BURN_PLAN]
         if inputs[ESTIMATES].rows:
-            state.estimate = Estimate.newest(inputs[ESTIMATES])
+            state.estimate = LatestOrbit.newest(inputs[ESTIMATES])
         if inputs[ELEMENT_ERRORS].rows:
             state.tube = TubeState.newest(inputs[ELEMENT_ERRORS])
         state.released += [Impulse.of(burn) for burn in self.plan.burns if burn.status == "released"]

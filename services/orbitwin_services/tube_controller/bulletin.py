@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.atmosphere import density_kg_m3
-from orbitwin.astro.repeat_orbit import ReferenceDesign
-from orbitwin.astro.space_weather import SpaceWeather
+from orbitwin.astro.forces.atmosphere import density_kg_m3
+from orbitwin.astro.forces.space_weather import SpaceWeather
+from orbitwin.astro.repeat.reference import ReferenceDesign
+from orbitwin.astro.tables.space_weather import AP_PER_DAY
 from orbitwin.astro.time import DAY_NS
-from orbitwin.formats.space_weather import AP_PER_DAY
+from orbitwin.base.arrays import Floats
 from orbitwin.messages.control import SpaceWeatherBulletin
 
 BULLETIN_DAYS = np.array([-0.25, 0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 11, 14])

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import DAY_NS
-from orbitwin.messages.base import State
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import State
 from orbitwin.messages.control import SpaceWeatherBulletin
 
 # Tuned. The first two are the time constants of running means.

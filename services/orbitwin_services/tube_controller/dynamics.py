@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
-from orbitwin.astro.revolutions import semi_major_axis_m
+from orbitwin.astro.orbits.revolutions import semi_major_axis_m
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
-from orbitwin.messages.base import Vector
+from orbitwin.base.arrays import Floats
+from orbitwin.base.records import Vector
 from orbitwin.messages.tube import ReferenceTable
 
 Complexes = NDArray[np.complex128]

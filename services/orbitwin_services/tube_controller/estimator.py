@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.revolutions import ElementOffsets
+from orbitwin.astro.orbits.revolutions import ElementOffsets
 from orbitwin.astro.time import DAY_NS
-from orbitwin.messages.base import FloatArray, Record, State, array
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import FloatArray, Record, State, array
 from orbitwin.messages.burns import Burn
 from orbitwin_services.tube_controller.dynamics import Dynamics, Errors
 from orbitwin_services.tube_controller.forcing import forcing
@@ -45,7 +45,7 @@ class WatchedBurn(Record):
     """Its state in the filter."""
 
 
-class Estimate(State):
+class TubeEstimate(State):
     """The filter at its last descending node."""
 
     node_ns: int = 0
@@ -77,7 +77,7 @@ class Estimate(State):
         return Errors(mean[LONGITUDE], mean[AXIS], complex(mean[EX], mean[EY]), mean[INCLINATION])
 
 
-class Delivery(NamedTuple):
+class BurnEfficiency(NamedTuple):
     """What a burn gave, over what was expected of it."""
 
     burn: Burn
@@ -85,10 +85,10 @@ class Delivery(NamedTuple):
     sigma: float
 
 
-class Findings(NamedTuple):
+class RevolutionEstimates(NamedTuple):
     axis_m: Floats
     decay_m_day: Floats
-    deliveries: list[Delivery]
+    deliveries: list[BurnEfficiency]
     surprises_ns: list[int]
     """Nodes at which the orbit had jumped with no known burn."""
 
@@ -133,14 +133,16 @@ class Estimator:
         return np.eye(SIZE) + change + change @ change / 2
 
     def absorb(
-        self, estimate: Estimate, node_ns: list[int], offsets: ElementOffsets, thrust_scale: float
-    ) -> Findings:
+        self, estimate: TubeEstimate, node_ns: list[int], offsets: ElementOffsets, thrust_scale: float
+    ) -> RevolutionEstimates:
         """Advance the estimate through some measured revolutions."""
         dynamics = self.dynamics
         lateness_m = offsets.delay_s * dynamics.earth_rate_rad_s * dynamics.radius_m
         shape_m = offsets.eccentricity_x_m, offsets.eccentricity_y_m, offsets.inclination_m
         measured_m = np.array([offsets.longitude_m, lateness_m, *shape_m]).T
-        findings = Findings(offsets.semi_major_axis_m.copy(), np.full(len(node_ns), math.nan), [], [])
+        findings = RevolutionEstimates(
+            offsets.semi_major_axis_m.copy(), np.full(len(node_ns), math.nan), [], []
+        )
         for row, time_ns in enumerate(node_ns):
             if not np.isfinite(measured_m[row]).all():
                 continue
@@ -166,13 +168,15 @@ class Estimator:
                 findings.decay_m_day[row] = estimate.mean[DECAY]
         return findings
 
-    def _start(self, estimate: Estimate, node_ns: int, measured_m: Floats, axis_m: float) -> None:
+    def _start(self, estimate: TubeEstimate, node_ns: int, measured_m: Floats, axis_m: float) -> None:
         estimate.node_ns = node_ns
         estimate.mean = np.concatenate([measured_m, [axis_m], np.zeros(SIZE - DECAY)])
         estimate.covariance = np.diag(FIRST_SIGMA**2)
         estimate.coming = [burn for burn in estimate.coming if burn.time_ns > node_ns]
 
-    def _advance(self, estimate: Estimate, node_ns: int, scale: float, deliveries: list[Delivery]) -> bool:
+    def _advance(
+        self, estimate: TubeEstimate, node_ns: int, scale: float, deliveries: list[BurnEfficiency]
+    ) -> bool:
         """Step to a node, over any revolutions that were lost. Tell whether the last one had a burn."""
         span_ns = node_ns - estimate.node_ns
         count = round(span_ns / self.dynamics.period_ns)
@@ -196,7 +200,7 @@ class Estimator:
                 burnt = True
         return burnt
 
-    def _fire(self, estimate: Estimate, burn: Burn, scale: float) -> None:
+    def _fire(self, estimate: TubeEstimate, burn: Burn, scale: float) -> None:
         where_rad = float(latitude_rad(self.dynamics, estimate.node_ns, burn.time_ns))
         step, lateness_m = self.dynamics.impulse(burn.dv_rtn_m_s, where_rad)
         effect = np.zeros(SIZE)
@@ -215,7 +219,7 @@ class Estimator:
         estimate.covariance[range(EX, DECAY), range(EX, DECAY)] += stray_m**2
         estimate.watched.append(WatchedBurn(burn=burn, column=column))
 
-    def _correct(self, estimate: Estimate, measured_m: Floats) -> bool:
+    def _correct(self, estimate: TubeEstimate, measured_m: Floats) -> bool:
         """Apply a measurement, and tell whether it was a surprise.
 
         A surprise is an unknown burn or a fault of the receiver. The filter then lets go of the orbit that
@@ -249,9 +253,9 @@ class Estimator:
         return surprised
 
 
-def _stop_watching(estimate: Estimate) -> Delivery:
+def _stop_watching(estimate: TubeEstimate) -> BurnEfficiency:
     watched = estimate.watched.pop(0)
     variance = max(estimate.covariance[watched.column, watched.column], 0.0)
     dv_m_s = watched.burn.dv_rtn_m_s
     variance += (POLAR_MOTION_M_S * dv_m_s[2] / (math.hypot(*dv_m_s) ** 2 or 1.0)) ** 2
-    return Delivery(watched.burn, float(estimate.mean[watched.column]), math.sqrt(variance))
+    return BurnEfficiency(watched.burn, float(estimate.mean[watched.column]), math.sqrt(variance))

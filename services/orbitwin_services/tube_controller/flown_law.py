@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats
+from orbitwin.base.arrays import Floats
 from orbitwin_services.tube_controller.dynamics import Push
 from orbitwin_services.tube_controller.outlook import Outlook
 from orbitwin_services.tube_controller.settings import PlanningSettings

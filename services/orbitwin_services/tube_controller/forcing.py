@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.bodies import moon_position_gcrf_m, sun_position_gcrf_m
 from orbitwin.astro.constants import EARTH_RADIUS_M, LOVE_NUMBER_K2, MOON_MU_M3_S2, SUN_MU_M3_S2
-from orbitwin.astro.frames import rotation
+from orbitwin.astro.forces.bodies import moon_position_gcrf_m, sun_position_gcrf_m
+from orbitwin.astro.frames.transforms import rotation
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin_services.tube_controller.dynamics import Dynamics
 
 # Rates are tabulated on a fixed grid, so that a value depends on its instant alone.

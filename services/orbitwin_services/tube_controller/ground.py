@@ -4,15 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitwin.astro.repeat_orbit import ReferenceDesign, reference_design
-from orbitwin.astro.revolutions import mean_elements
-from orbitwin.astro.space_weather import SpaceWeather, space_weather
+from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
+from orbitwin.astro.orbits.revolutions import mean_elements
+from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.time import HOUR_NS
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import State
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State
 from orbitwin.messages.burns import BurnPlan, Burns
+from orbitwin.messages.clock import Window
 from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.subjects import (
     BURN_PLAN,
@@ -23,8 +22,11 @@ from orbitwin.messages.subjects import (
     SLOTS,
     SPACE_WEATHER,
 )
+from orbitwin.messages.tube import Reference, ReferenceTable
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.tube_controller.bulletin import bulletin
-from orbitwin_services.tube_controller.estimator import Estimate
+from orbitwin_services.tube_controller.estimator import TubeEstimate
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
 from orbitwin_services.tube_controller.settings import TubeControllerGroundSettings
 from orbitwin_services.tube_controller.timing import Timing
@@ -66,10 +68,10 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
         outputs = Outputs()
         state = self.state
         if state.next_table_ns is None:
-            outputs[REFERENCE] = self.design.reference_message()
+            outputs[REFERENCE] = Reference.from_design(self.design)
         if state.next_table_ns is None or window.start_ns >= state.next_table_ns:
             state.next_table_ns = window.start_ns + round(self.settings.table_every_h * HOUR_NS)
-            outputs[REFERENCE_TABLE] = self.design.table_message()
+            outputs[REFERENCE_TABLE] = ReferenceTable.from_design(self.design)
         if BURN_PLAN.name not in self.context.wired:
             return outputs
         if state.next_bulletin_ns is None or window.start_ns >= state.next_bulletin_ns:
@@ -87,7 +89,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
             self._plan(window, inputs, plan, outputs)
         elif state.at_level_c or state.planning.estimate.coming:
             coming = [burn for burn in state.planning.estimate.coming if burn.time_ns >= window.end_ns]
-            state.planning.estimate = Estimate(coming=coming)
+            state.planning.estimate = TubeEstimate(coming=coming)
             state.orbit = Orbit()
         state.at_level_c = plan.autonomy == "C"
         return outputs
@@ -99,7 +101,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
             text = "Level C needs an orbit from [ekf_od], which this scenario lacks: no burns are planned"
             outputs.event(window.start_ns, "no_ground_orbit", text, "alarm")
         if self._planner is None or self._planner.state is not state.planning:
-            self._planner = Planner(state.planning, self.design.table_message(), self.timing)
+            self._planner = Planner(state.planning, ReferenceTable.from_design(self.design), self.timing)
         planner = self._planner
         if inputs[ESTIMATES].rows:
             self._measure(planner, inputs[ESTIMATES], outputs)

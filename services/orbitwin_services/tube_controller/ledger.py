@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from orbitwin.astro.time import format_minute, format_second
-from orbitwin.bus.role import Outputs
-from orbitwin.clock import Window
-from orbitwin.messages.base import State
+from orbitwin.base.records import State
 from orbitwin.messages.burns import Autonomy, Burn, BurnPlan, BurnStatus, PlannedBurn
+from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Command, Verdict
+from orbitwin.roles.role import Outputs
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
 from orbitwin_services.tube_controller.settings import TubeControllerSettings
 from orbitwin_services.tube_controller.timing import Timing, listed

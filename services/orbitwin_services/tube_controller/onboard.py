@@ -6,11 +6,10 @@ import warnings
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import DataWarning
-from orbitwin.messages.base import State
+from orbitwin.base.errors import DataWarning
+from orbitwin.base.records import State
 from orbitwin.messages.burns import Burns
+from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Verdicts
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.subjects import (
@@ -27,7 +26,8 @@ from orbitwin.messages.subjects import (
     THRUST,
 )
 from orbitwin.messages.tube import ReferenceTable
-from orbitwin_services.tube_controller.estimator import Estimate
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin_services.tube_controller.estimator import TubeEstimate
 from orbitwin_services.tube_controller.ledger import Ledger, LedgerState
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
 from orbitwin_services.tube_controller.settings import TubeControllerSettings
@@ -99,7 +99,7 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
         table = inputs[REFERENCE_TABLE]
         if table.rows and not np.array_equal(table.node_longitude_rad, state.table.node_longitude_rad):
             state.table = table
-            state.planning.estimate = Estimate(coming=state.planning.estimate.coming)
+            state.planning.estimate = TubeEstimate(coming=state.planning.estimate.coming)
         if inputs[SLOTS].rows:
             state.planning.slots = inputs[SLOTS]
         if inputs[SPACE_WEATHER].rows:

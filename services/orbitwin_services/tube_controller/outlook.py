@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import DAY_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin_services.tube_controller.dynamics import Dynamics, Errors, Path, integral
 from orbitwin_services.tube_controller.forcing import forcing
 

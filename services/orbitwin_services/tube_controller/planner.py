@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.revolutions import MeanElements, element_offsets
+from orbitwin.astro.orbits.revolutions import MeanElements, element_offsets
 from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
-from orbitwin.bus.role import Outputs
-from orbitwin.clock import Window
-from orbitwin.messages.base import State
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import State
 from orbitwin.messages.burns import Burn
+from orbitwin.messages.clock import Window
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.slots import Slots
 from orbitwin.messages.tube import ReferenceTable
+from orbitwin.roles.role import Outputs
 from orbitwin_services.tube_controller import estimator, flown_law, predictive_law
 from orbitwin_services.tube_controller.drag import Drag
 from orbitwin_services.tube_controller.dynamics import Dynamics, Errors, Push, added
-from orbitwin_services.tube_controller.estimator import Delivery, Estimate, Estimator
+from orbitwin_services.tube_controller.estimator import BurnEfficiency, Estimator, TubeEstimate
 from orbitwin_services.tube_controller.outlook import Outlook
 from orbitwin_services.tube_controller.timing import Slot, Timing, nearest, opportunities
 
@@ -32,7 +32,7 @@ WARNING_DAYS = 2
 
 
 class PlannerState(State):
-    estimate: Estimate = Estimate()
+    estimate: TubeEstimate = TubeEstimate()
     drag: Drag = Drag()
     slots: Slots = Slots()
     learnt_thrust: float = 1.0
@@ -84,7 +84,7 @@ class Planner:
             decay_m_day=findings.decay_m_day,
         )
 
-    def _judge(self, delivery: Delivery, time_ns: int, outputs: Outputs) -> None:
+    def _judge(self, delivery: BurnEfficiency, time_ns: int, outputs: Outputs) -> None:
         excess = delivery.share - 1
         if abs(excess) > PLAN_TOLERANCE + 2 * delivery.sigma:
             kind = "burn_above_plan" if excess > 0 else "burn_below_plan"

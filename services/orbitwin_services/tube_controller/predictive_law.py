@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin_services.tube_controller.dynamics import Complexes, Push
 from orbitwin_services.tube_controller.outlook import Outlook
 from orbitwin_services.tube_controller.settings import PlanningSettings

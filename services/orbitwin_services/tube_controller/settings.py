@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from orbitwin.base.settings import Settings
 from orbitwin.messages.burns import Autonomy
-from orbitwin.scenario.settings import InputFile, Settings
+from orbitwin.scenario.fields import InputFile
 
 
 class FlownSettings(Settings):

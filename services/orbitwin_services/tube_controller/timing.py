@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.astro.elements import wrap_angle
+from orbitwin.astro.orbits.elements import wrap_angle
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.clock import Clock, Window
-from orbitwin.messages.base import Vector
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.records import Vector
 from orbitwin.messages.burns import Burn
+from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.slots import Slots
 from orbitwin_services.tube_controller.settings import PlanningSettings
 

@@ -1,1 +1,1 @@
-"""Time, frames, forces and propagation."""
+"""Time, frames, forces, propagation and orbits: arrays in and arrays out."""

@@ -14,8 +14,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.errors import InputError
 
 TimeScale = Literal["utc", "tai", "gps", "tt"]
 TIME_SCALES: tuple[TimeScale, ...] = get_args(TimeScale)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.jit import kernel
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]

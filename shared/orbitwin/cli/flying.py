@@ -12,19 +12,19 @@ from typing import Any
 
 import structlog
 
-from orbitwin import plugins
 from orbitwin.astro.time import format_minute
-from orbitwin.bus import names
-from orbitwin.bus.connection import redacted
-from orbitwin.bus.launcher import Pace, Plan
-from orbitwin.bus.server import server_at
-from orbitwin.bus.tasks import run_until_signal
-from orbitwin.cli.result import Result
-from orbitwin.clock import Clock
-from orbitwin.errors import DataWarning, OrbitwinError, RunError
+from orbitwin.base import plugins
+from orbitwin.base.errors import DataWarning, OrbitwinError, RunError
+from orbitwin.base.result import Result
+from orbitwin.base.storage import RUNS_FOLDER, check_free
+from orbitwin.messages.clock import Clock
 from orbitwin.recording.layout import FILE_NAME
-from orbitwin.running import Hosting, Past, Run, fly
-from orbitwin.storage import RUNS_FOLDER, check_free
+from orbitwin.runtime.launcher import Pace, Plan
+from orbitwin.runtime.running import Hosting, Past, Run, fly
+from orbitwin.transport import names
+from orbitwin.transport.connection import redacted
+from orbitwin.transport.server import server_at
+from orbitwin.transport.tasks import run_until_signal
 
 LOG_PROGRESS_S = 10.0
 
@@ -60,7 +60,7 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
 
 
 def _summarise(run: Run, cautions: list[str]) -> Result:
-    from orbitwin.report.summary import summarise
+    from orbitwin.runtime.report.summary import summarise
 
     return summarise(run.folder, cautions=cautions)
 
@@ -89,7 +89,7 @@ async def _fly_in_view(run: Run, url: str, console: bool) -> None:
             page_url = await stack.enter_async_context(live_console(url, run.run_id))
             print(f"Console: {page_url}", file=sys.stderr, flush=True)
         on_progress = stack.enter_context(progress_of(run.plan.scenario.mission.run.clock))
-        await fly(run, url, on_progress, lambda: importlib.import_module("orbitwin.report.summary"))
+        await fly(run, url, on_progress, lambda: importlib.import_module("orbitwin.runtime.report.summary"))
 
 
 @contextlib.contextmanager

@@ -17,10 +17,10 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from orbitwin import plugins
+from orbitwin.base import plugins
+from orbitwin.base.errors import InputError, OrbitwinError
+from orbitwin.base.result import Result
 from orbitwin.cli.output import configure_logs, show
-from orbitwin.cli.result import Result
-from orbitwin.errors import InputError, OrbitwinError
 
 INTERRUPTED = 130
 GC_ALLOCATIONS = 100_000

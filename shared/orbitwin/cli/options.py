@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 
 if TYPE_CHECKING:
-    from orbitwin.astro.frames import Frame
+    from orbitwin.astro.frames.transforms import Frame
     from orbitwin.astro.time import TimeScale
 
 
@@ -58,7 +58,7 @@ InputTimeScale = Annotated[
 
 def frame_of(option: str | None) -> Frame | None:
     """Return the frame that an option names, or None if it was not given."""
-    from orbitwin.astro.frames import parse_frame
+    from orbitwin.astro.frames.transforms import parse_frame
 
     return None if option is None else parse_frame(option)
 

@@ -2,30 +2,11 @@
 
 import json
 import logging
-import math
 import os
 import sys
 import warnings
-from collections.abc import Mapping
-from pathlib import PurePath
-from typing import Any
 
-from orbitwin.cli.result import Result, Table
-
-
-def plain(value: Any) -> Any:
-    """Return `value` as strict JSON types. A NaN or an infinity becomes null, and bytes become hex."""
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if isinstance(value, bytes):
-        return value.hex()
-    return str(value) if isinstance(value, PurePath) else value
+from orbitwin.base.result import Result, Table, plain
 
 
 def show(result: Result, as_json: bool) -> None:

@@ -8,9 +8,7 @@ from typing import Annotated
 import typer
 
 from orbitwin.cli.options import positive
-
-URL_VARIABLE = "ORBITWIN_NATS_URL"
-
+from orbitwin.transport.names import URL_VARIABLE
 
 _NATS = typer.Option("--nats", metavar="URL", envvar=URL_VARIABLE, help="A NATS server with JetStream.")
 NatsUrl = Annotated[str, _NATS]

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.arrays import Ints
 from orbitwin.astro.time import TimeScale, format_time, format_times
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
+from orbitwin.base.files.text import check_output, write_text
 from orbitwin.formats import ccsds
-from orbitwin.formats.csv_writing import ROWS_PER_WRITE
-from orbitwin.formats.text import check_output, write_text
 from orbitwin.messages.attitude import Attitude
 
 _LONGEST_NAME = 200

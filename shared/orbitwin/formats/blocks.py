@@ -9,11 +9,11 @@ from xml.parsers import expat
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.time import TimeScale, parse_time
-from orbitwin.errors import InputError
-from orbitwin.formats.numbers import MISSING, parse_number
-from orbitwin.formats.text import MEGABYTE, Document
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.numbers import MISSING, parse_number
+from orbitwin.base.files.text import MEGABYTE, Document
 
 MAX_XML_DEPTH = 40
 MAX_BLOCK_VALUES = 100_000

@@ -8,10 +8,10 @@ from html import escape
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.errors import InputError
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import Document
 from orbitwin.formats.blocks import Block, is_xml
-from orbitwin.formats.text import Document
 from orbitwin.formats.track import Assumed, Track
 
 ORIGINATOR = "ORBITWIN"

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.frames import Frame
-from orbitwin.errors import InputError
+from orbitwin.astro.frames.transforms import Frame
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import MAX_MESSAGE_BYTES, Document, read_document, read_documents
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, Value, is_xml, kvn_blocks, xml_blocks
-from orbitwin.formats.text import MAX_MESSAGE_BYTES, Document, read_document, read_documents
 from orbitwin.formats.track import Assumed
 
 _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")

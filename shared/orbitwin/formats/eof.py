@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.errors import InputError
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import Document
 from orbitwin.formats.blocks import xml_blocks
-from orbitwin.formats.text import Document
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 ROOT_TAG = re.compile(r"<(?:[-\w]+:)?Earth_(?:Explorer|Observation)_File\b", re.IGNORECASE)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris, concatenate
+from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
 from orbitwin.astro.time import format_time
 from orbitwin.formats.track import Track, is_burn, warn
 

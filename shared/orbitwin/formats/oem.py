@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, format_time, format_times
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.numbers import parse_number
+from orbitwin.base.files.text import Document, refuse_cut_number, write_text
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, is_xml, keyword_line, xml_blocks
-from orbitwin.formats.numbers import parse_number
 from orbitwin.formats.state_table import state_text
-from orbitwin.formats.text import Document, refuse_cut_number, write_text
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 _KVN_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"

@@ -4,16 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from orbitwin.arrays import Floats
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import parse_frame, rotation, rtn_axes
+from orbitwin.astro.frames.transforms import parse_frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.time import TimeScale, format_time
-from orbitwin.errors import InputError
-from orbitwin.formats import ccsds
-from orbitwin.formats.blocks import Block, is_xml, kvn_blocks, xml_blocks
-from orbitwin.formats.text import (
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import (
     MAX_MESSAGE_BYTES,
     Document,
     check_output,
@@ -21,35 +17,12 @@ from orbitwin.formats.text import (
     too_large,
     write_text,
 )
+from orbitwin.formats import ccsds
+from orbitwin.formats.blocks import Block, is_xml, kvn_blocks, xml_blocks
 from orbitwin.formats.track import Assumed, Track
 
 _DELTA_V_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 _ORBIT_FRAMES = {"RTN": "RTN", "RSW": "RTN", "QSW": "RTN", "RIC": "RTN", "TNW": "TNW"}
-
-
-@dataclass(frozen=True)
-class Maneuver:
-    """`frame` is RTN, TNW or a reference frame. A duration of zero is an impulse. Mass lost is negative."""
-
-    ignition_ns: int
-    duration_s: float
-    delta_mass_kg: float
-    frame: str
-    delta_v_m_s: tuple[float, float, float]
-    comment: str = ""
-
-    def delta_v_rtn_m_s(self, position_gcrf_m: Floats, velocity_gcrf_m_s: Floats) -> Floats:
-        """Return the radial, along-track and normal parts, given the state at ignition."""
-        delta_v_m_s = np.array(self.delta_v_m_s)
-        if self.frame == "RTN":
-            return delta_v_m_s
-        to_rtn = rtn_axes(position_gcrf_m, velocity_gcrf_m_s).reshape(3, 3)
-        if self.frame == "TNW":
-            tangent = velocity_gcrf_m_s / np.linalg.norm(velocity_gcrf_m_s)
-            to_gcrf = np.column_stack([tangent, np.cross(to_rtn[2], tangent), to_rtn[2]])
-        else:
-            to_gcrf = rotation(self.ignition_ns, parse_frame(self.frame), "GCRF").reshape(3, 3)
-        return np.asarray(to_rtn @ to_gcrf @ delta_v_m_s)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_time
-from orbitwin.errors import InputError
-from orbitwin.formats import ccsds, eof, oem, opm, parquet, sp3, state_table
+from orbitwin.base.errors import InputError
+from orbitwin.base.files import parquet
+from orbitwin.base.files.text import Document, check_output, read_documents
+from orbitwin.formats import ccsds, eof, oem, opm, sp3, state_table
 from orbitwin.formats.blocks import is_xml
 from orbitwin.formats.merge import merge
-from orbitwin.formats.text import Document, check_output, read_documents
 from orbitwin.formats.track import Assumed, Repairs, Track, warn
 
 Paths = Path | str | Sequence[Path | str]

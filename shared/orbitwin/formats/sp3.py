@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orbitwin.arrays import Ints
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import Frame
+from orbitwin.astro.frames.transforms import Frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, TimeScale
-from orbitwin.errors import InputError
-from orbitwin.formats.text import Document
+from orbitwin.base.arrays import Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import Document
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 FIRST_LINE = re.compile(r"#[a-dA-D ][PV ]\d{4} ")

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import transform
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_times
-from orbitwin.errors import InputError
-from orbitwin.formats.csv_writing import ROWS_PER_WRITE
-from orbitwin.formats.tables import Column, UserTable, parse_table, write_table
-from orbitwin.formats.text import Document, write_text
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
+from orbitwin.base.files.tables import Column, UserTable, parse_table, write_table
+from orbitwin.base.files.text import Document, write_text
+from orbitwin.formats.time_columns import table_times
 from orbitwin.formats.track import Assumed, Track
 
 POSITION_COLUMNS = ("x_m", "y_m", "z_m")
@@ -53,7 +54,7 @@ def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
             [table.numbers(column, allow_missing=True) for column in VELOCITY_COLUMNS]
         )
         velocity_m_s = None if np.isnan(velocity_m_s).all() else velocity_m_s
-    time_ns, scale = table.times("time", assumed.time_scale)
+    time_ns, scale = table_times(table, "time", assumed.time_scale)
 
     labels = [named_frame] * len(table) if named_frame else _first_of(table, _FRAME_COLUMNS)
     used = list(dict.fromkeys(labels))

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
 from orbitwin.astro.constants import EARTH_MU_M3_S2
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import Frame, parse_frame
+from orbitwin.astro.frames.transforms import Frame, parse_frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, TimeError, TimeScale, parse_time_scale, parse_times
-from orbitwin.errors import DataWarning, InputError
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.errors import DataWarning, InputError
 
 # No Earth orbit lies below the polar radius or beyond the Earth's sphere of influence, with some margin.
 _LOWEST_RADIUS_M = 6.3e6

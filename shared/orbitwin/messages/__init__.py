@@ -1,1 +1,1 @@
-"""Message models, their codec and the table of subjects."""
+"""Message models, their codec, the table of subjects, and the windows that messages fill."""

@@ -2,16 +2,16 @@
 
 from pydantic import Field
 
-from orbitwin.messages.base import (
+from orbitwin.base.records import (
     BoolColumn,
     FloatColumn,
     IntColumn,
-    Message,
     QuaternionColumn,
     Record,
     VectorColumn,
     array,
 )
+from orbitwin.messages.base import Message
 
 AXES = ("roll", "pitch", "yaw")
 TICK_S = 0.1

@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from orbitwin.messages.base import Message, Record, Vector
+from orbitwin.base.records import Record, Vector
+from orbitwin.messages.base import Message
 
 Autonomy = Literal["A", "B", "C"]
 BurnKind = Literal["in-plane", "out-of-plane", "manual"]

@@ -8,8 +8,8 @@ import msgpack
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.messages.clock import Window
 
 WIRE_VERSION = 1
 

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from orbitwin.messages.base import Message, Record, Vector
+from orbitwin.base.records import Record, Vector
+from orbitwin.messages.base import Message
 
 Action = Literal["go", "nogo", "autonomy", "suspend", "resume", "burn"]
 Int64 = Annotated[int, Field(ge=-(2**63), lt=2**63)]

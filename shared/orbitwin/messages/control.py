@@ -1,6 +1,7 @@
 """What the tube controller sees, and the space weather that the ground sends it."""
 
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, array
+from orbitwin.base.records import FloatColumn, IntColumn, array
+from orbitwin.messages.base import Message
 
 
 class ElementErrors(Message):

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from orbitwin.arrays import Floats
-from orbitwin.messages.base import ArraySpec, BoolColumn, FloatColumn, IntColumn, Message, VectorColumn, array
+from orbitwin.base.arrays import Floats
+from orbitwin.base.records import ArraySpec, BoolColumn, FloatColumn, IntColumn, VectorColumn, array
+from orbitwin.messages.base import Message
 from orbitwin.messages.orbit import Orbit
 
 CovarianceColumn = Annotated[Floats, ArraySpec("<f8", (6, 6))]

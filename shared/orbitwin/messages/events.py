@@ -4,7 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from orbitwin.messages.base import Message, Record
+from orbitwin.base.records import Record
+from orbitwin.messages.base import Message
 
 Level = Literal["info", "warning", "alarm"]
 

@@ -2,8 +2,9 @@
 
 from typing import Self
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.messages.base import IntArray, IntColumn, Message, VectorColumn, array
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.base.records import IntArray, IntColumn, VectorColumn, array
+from orbitwin.messages.base import Message
 
 
 class Orbit(Message):

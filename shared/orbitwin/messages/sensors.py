@@ -4,15 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from orbitwin.messages.base import (
-    BoolColumn,
-    FloatColumn,
-    IntColumn,
-    Message,
-    QuaternionColumn,
-    VectorColumn,
-    array,
-)
+from orbitwin.base.records import BoolColumn, FloatColumn, IntColumn, QuaternionColumn, VectorColumn, array
+from orbitwin.messages.base import Message
 
 MAX_STATIONS = 6
 

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from orbitwin.messages.base import FloatColumn, IntArray, IntColumn, Message, Record, Vector, array
+from orbitwin.base.records import FloatColumn, IntArray, IntColumn, Record, Vector, array
+from orbitwin.messages.base import Message
 
 
 class Observations(Message):

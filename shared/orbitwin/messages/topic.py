@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
-from orbitwin.errors import InputError, nearest
+from orbitwin.base.errors import InputError, nearest
 from orbitwin.messages.base import Message
 from orbitwin.messages.events import Events
 
@@ -66,3 +66,6 @@ def matching(topics: Sequence[str], patterns: Sequence[str]) -> list[str]:
             raise InputError(f"the run has no topic '{pattern}'; {nearest(pattern, topics)}")
         chosen.update(found)
     return [topic for topic in topics if topic in chosen]
+
+
+CHECKPOINT_PREFIX = "checkpoint."

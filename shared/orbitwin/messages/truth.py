@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, Record, Vector, VectorColumn, array
+from orbitwin.base.records import FloatColumn, IntColumn, Record, Vector, VectorColumn, array
+from orbitwin.messages.base import Message
 from orbitwin.messages.burns import BurnKind
 from orbitwin.messages.orbit import Orbit
 

@@ -1,14 +1,18 @@
 """The reference orbit, and measurements against it."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.revolutions import MeanElements, semi_major_axis_m
-from orbitwin.messages.base import FloatColumn, IntColumn, Message, VectorColumn, array
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m
+from orbitwin.base.arrays import Floats
+from orbitwin.base.records import FloatColumn, IntColumn, VectorColumn, array
+from orbitwin.messages.base import Message
+
+if TYPE_CHECKING:
+    from orbitwin.astro.repeat.reference import ReferenceDesign
 
 
 class _Elements(Message):
@@ -45,6 +49,10 @@ class ReferenceTable(_Elements):
 
     cycle_ns: int = Field(default=0, description="The table repeats after this time")
 
+    @classmethod
+    def from_design(cls, design: "ReferenceDesign") -> Self:
+        return cls.of(design.table, cycle_ns=design.cycle_ns)
+
 
 class Reference(Message):
     """One repeat cycle of the reference orbit. Its last state equals its first."""
@@ -54,6 +62,16 @@ class Reference(Message):
     velocity_itrf_m_s: VectorColumn = array("Velocity")
     closing_gap_m: float = Field(default=0.0, description="The position gap that closing absorbed")
     closing_gap_m_s: float = Field(default=0.0, description="The velocity gap that closing absorbed")
+
+    @classmethod
+    def from_design(cls, design: "ReferenceDesign") -> Self:
+        return cls(
+            time_ns=design.cycle.time_ns,
+            position_itrf_m=design.cycle.position_m,
+            velocity_itrf_m_s=design.cycle.velocities_m_s,
+            closing_gap_m=design.closing_gap_m,
+            closing_gap_m_s=design.closing_gap_m_s,
+        )
 
     def ephemeris(self) -> Ephemeris:
         return Ephemeris(self.time_ns, self.position_itrf_m, self.velocity_itrf_m_s, "ITRF", name="reference")

@@ -2,7 +2,8 @@
 
 from pydantic import Field
 
-from orbitwin.messages.base import BoolColumn, IntColumn, Message, Record, Vector, array
+from orbitwin.base.records import BoolColumn, IntColumn, Record, Vector, array
+from orbitwin.messages.base import Message
 from orbitwin.messages.orbit import Orbit
 
 

@@ -1,1 +1,1 @@
-"""MCAP recordings: writing, reading and the digest."""
+"""MCAP recordings: writing, reading, exporting and recomputing."""

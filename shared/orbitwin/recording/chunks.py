@@ -14,7 +14,7 @@ from mcap.opcode import Opcode
 from mcap.records import Channel, Chunk
 from mcap.writer import MCAP0_MAGIC
 
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 
 MAX_CHUNK_BYTES = 512 * 2**20
 _RECORD = struct.Struct("<BQ")

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import Frame
+from orbitwin.astro.frames.transforms import Frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.time import SECOND_NS, TimeScale, format_times
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
+from orbitwin.base.files.tables import write_table
+from orbitwin.base.files.text import format_suffix
 from orbitwin.formats.aem import write_aem
-from orbitwin.formats.opm import Maneuver, write_burns_opm
+from orbitwin.formats.opm import write_burns_opm
 from orbitwin.formats.orbit_files import OEM_SUFFIXES, write_orbit
-from orbitwin.formats.tables import write_table
-from orbitwin.formats.text import format_suffix
 from orbitwin.messages import subjects
 from orbitwin.messages.attitude import TICK_S, Attitude
 from orbitwin.messages.events import Event
@@ -78,7 +79,7 @@ def _reference(recording: Recording) -> Ephemeris:
     nominal = recording.mission.orbit.repeat
     if nominal is None:
         raise InputError(f"{recording.path} has no reference orbit: its scenario has no [orbit.repeat]")
-    from orbitwin.astro.repeat_orbit import reference_design  # Loads the compiled propagator.
+    from orbitwin.scenario.nominal import reference_design
 
     return reference_design(nominal).cycle
 

@@ -1,10 +1,9 @@
-"""What a recording holds beside the topics, and how its digest is made."""
+"""What a recording holds beside the topics."""
 
 import hashlib
-from collections.abc import Mapping
 from typing import Any, Literal
 
-from orbitwin.messages.base import Record
+from orbitwin.base.records import Record
 
 FORMAT_VERSION = 1
 FILE_NAME = "recording.mcap"
@@ -40,19 +39,3 @@ class Progress(Record):
     digest: str = hashlib.sha256().hexdigest()
     outcome: Outcome = "running"
     error: str = ""
-
-
-class Digest:
-    """SHA-256 of each payload's length and bytes, in order of window and then of topic name."""
-
-    def __init__(self, topics: list[str]) -> None:
-        self._topics = sorted(topics)
-        self._hash = hashlib.sha256()
-
-    def add_window(self, payloads: Mapping[str, bytes]) -> None:
-        for name in self._topics:
-            self._hash.update(len(payloads[name]).to_bytes(8, "little"))
-            self._hash.update(payloads[name])
-
-    def hex(self) -> str:
-        return self._hash.hexdigest()

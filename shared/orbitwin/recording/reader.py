@@ -6,21 +6,20 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from orbitwin.astro.time import format_time
-from orbitwin.clock import Window
-from orbitwin.errors import DataWarning, InputError, nearest
+from orbitwin.base.errors import DataWarning, InputError, nearest
+from orbitwin.base.settings import Settings
 from orbitwin.messages import codec
+from orbitwin.messages.clock import Window
 from orbitwin.messages.events import Event, Events
+from orbitwin.messages.joining import joined
 from orbitwin.messages.topic import EVENTS_SUFFIX, M, Topic
 from orbitwin.recording import chunks, layout
 from orbitwin.recording.chunks import ChunkContent, ChunkPlace, CorruptChunkError
 from orbitwin.recording.layout import Header, Progress
 from orbitwin.scenario.checking import check_table
-from orbitwin.scenario.loading import split_mission
+from orbitwin.scenario.reading import split_mission
 from orbitwin.scenario.schema import Mission
-from orbitwin.scenario.settings import Settings
 
 S = TypeVar("S", bound=Settings)
 
@@ -186,26 +185,3 @@ class Recording:
                 if messages.get(channel):
                     return codec.checked(Progress, codec.unpack(messages[channel][-1][1]))
         return Progress()
-
-
-def joined(model: type[M], messages: Iterable[M], max_rows: int | None = None) -> M:
-    """Join successive messages. Where a message starts with the last one's final instant, keep one row."""
-    parts: list[M] = []
-    seen = kept = 0
-    stride = 1
-    last_ns = None
-    for message in messages:
-        times = getattr(message, "time_ns", None)
-        if isinstance(times, np.ndarray) and len(times):
-            if times[0] == last_ns:
-                message = message.select(slice(1, None))
-            last_ns = times[-1]
-        rows = message.rows
-        parts.append(message if stride == 1 else message.select(slice(-seen % stride, None, stride)))
-        seen += rows
-        kept += parts[-1].rows
-        while max_rows and kept > max_rows:
-            parts = [model.join(parts).select(slice(None, None, 2))]
-            kept = parts[0].rows
-            stride *= 2
-    return model.join(parts)

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from mcap.writer import Writer
 
-from orbitwin.bus.names import CHECKPOINT_PREFIX
-from orbitwin.clock import Clock
-from orbitwin.errors import RunError
+from orbitwin.base.errors import RunError
 from orbitwin.messages import codec
+from orbitwin.messages.clock import Clock
+from orbitwin.messages.digest import Digest
 from orbitwin.messages.events import Event
+from orbitwin.messages.topic import CHECKPOINT_PREFIX
 from orbitwin.recording import layout
-from orbitwin.recording.layout import Digest, Header, Outcome, Progress
+from orbitwin.recording.layout import Header, Outcome, Progress
 
 BATCH_BYTES = 4 * 2**20
 BATCH_WALL_S = 1.0

@@ -1,1 +1,1 @@
-"""Scenario files: schema, loading and the built-in missions."""
+"""Scenario files: their schema, their reading and the built-in missions."""

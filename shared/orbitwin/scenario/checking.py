@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from orbitwin.errors import InputError, nearest
+from orbitwin.base.errors import InputError, nearest
 
 Model = TypeVar("Model", bound=BaseModel)
 MAX_PROBLEMS = 4

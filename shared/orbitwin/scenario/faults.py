@@ -5,8 +5,9 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from orbitwin.astro.time import HOUR_NS
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import Instant, Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import Instant
 
 NEVER_NS = 2**63 - 1
 

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.time import DAY_NS, DAY_S, format_time
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import Instant, Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
+from orbitwin.scenario.fields import Instant
 
 LOWEST_PERIGEE_M = 150e3
 HIGHEST_APOGEE_M = 300e6  # Farther out, the Moon is no longer a perturbation.
@@ -90,7 +91,7 @@ class StateOrbit(Settings):
     def _possible(self) -> Self:
         import numpy as np
 
-        from orbitwin.astro.revolutions import inertial_velocity_m_s
+        from orbitwin.astro.orbits.revolutions import inertial_velocity_m_s
 
         position_m, velocity_m_s = np.array(self.position_m), np.array(self.velocity_m_s)
         if self.frame == "ITRF":

@@ -3,7 +3,7 @@
 import tomllib
 from typing import Any
 
-from orbitwin.errors import InputError
+from orbitwin.base.errors import InputError
 
 Data = dict[str, Any]
 

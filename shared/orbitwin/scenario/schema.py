@@ -5,11 +5,12 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.clock import Clock
-from orbitwin.messages.base import Vector
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Clock
 from orbitwin.scenario.faults import AnyFault
+from orbitwin.scenario.fields import Instant
 from orbitwin.scenario.orbit import NominalOrbit
-from orbitwin.scenario.settings import Instant, Settings
 
 MAX_WINDOWS = 2**31
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
 from orbitwin.uploads.corrections import Angles, Corrections, Phasors
 from orbitwin.uploads.packing import Cursor
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.ephemeris import Ephemeris, concatenate
+from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.subjects import PREDICTION, TRUE_ORBIT
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.uploads import FitQuality, OnboardOrbit, UploadFit
@@ -28,7 +28,7 @@ _PLOTTED_ROWS = 3000
 
 
 @dataclass
-class Tally:
+class ErrorTally:
     """Errors over some part of a run. Stale rows count in the totals alone."""
 
     total_m: Spread = field(default_factory=Spread)
@@ -49,7 +49,7 @@ class Tally:
             getattr(self, name).add(rows)
 
 
-class Trace(NamedTuple):
+class ErrorTrace(NamedTuple):
     """Thinned errors for plots. What is unknown is NaN."""
 
     time_ns: Ints
@@ -65,7 +65,7 @@ class Use:
     fit: FitQuality
     in_force_ns: int | None = None
     until_ns: int | None = None
-    tally: Tally = field(default_factory=Tally)
+    tally: ErrorTally = field(default_factory=ErrorTally)
 
     @property
     def stale_h(self) -> float:
@@ -77,11 +77,11 @@ class Budget:
         self, recording: Recording, output: Topic[OnboardOrbit], quality: Topic[UploadFit], *, attitude: bool
     ) -> None:
         self.uses = [Use(fit) for fit in recording.read(quality).fits]
-        self.overall = Tally()
-        self.by_scheme: dict[str, Tally] = {}
+        self.overall = ErrorTally()
+        self.by_scheme: dict[str, ErrorTally] = {}
         self._recording = recording
         self._attitude = attitude
-        self._traces: list[Trace] = []
+        self._traces: list[ErrorTrace] = []
         self._plot_step_ns = max(recording.windows * recording.clock.window_ns // _PLOTTED_ROWS, 1)
         self._origin: tuple[int, Ephemeris, Floats] | None = None
         by_checksum = {use.fit.checksum: use for use in self.uses}
@@ -93,8 +93,8 @@ class Budget:
                 self._add(batch.select(batch.upload == number), truth, by_number.get(number))
 
     @property
-    def trace(self) -> Trace | None:
-        return Trace(*map(np.concatenate, zip(*self._traces, strict=True))) if self._traces else None
+    def trace(self) -> ErrorTrace | None:
+        return ErrorTrace(*map(np.concatenate, zip(*self._traces, strict=True))) if self._traces else None
 
     def prediction_of(self, fit: FitQuality) -> Ephemeris:
         ((_, prediction),) = self._recording.messages(
@@ -143,7 +143,7 @@ class Budget:
         self.overall.add(errors)
         if use is not None:
             use.tally.add(errors)
-            self.by_scheme.setdefault(use.fit.scheme, Tally()).add(errors)
+            self.by_scheme.setdefault(use.fit.scheme, ErrorTally()).add(errors)
         self._keep_for_plots(rows.time_ns, errors)
 
     def _split(self, onboard: Ephemeris, true: Ephemeris, fit: FitQuality) -> dict[str, Floats]:
@@ -165,13 +165,13 @@ class Budget:
     def _keep_for_plots(self, time_ns: Ints, errors: dict[str, Floats]) -> None:
         kept = np.flatnonzero(np.diff(time_ns // self._plot_step_ns)) + 1
         columns = []
-        for name in Trace._fields[1:]:
+        for name in ErrorTrace._fields[1:]:
             known = errors.get(name, np.empty((0, 3)))
             columns.append(
                 np.pad(known, ((0, len(time_ns) - len(known)), (0, 0)), constant_values=np.nan)[kept]
             )
         if len(kept):
-            self._traces.append(Trace(time_ns[kept], *columns))
+            self._traces.append(ErrorTrace(time_ns[kept], *columns))
 
 
 def _batches(recording: Recording, output: Topic[OnboardOrbit]) -> Iterator[OnboardOrbit]:

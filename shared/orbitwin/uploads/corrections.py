@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.jit import kernel_fast
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.jit import kernel_fast
 from orbitwin.uploads.packing import Cursor, as_float32
 
 POLYNOMIAL_TERMS = 4

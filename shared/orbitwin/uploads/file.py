@@ -12,10 +12,10 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import Frame
+from orbitwin.astro.frames.transforms import Frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS, TimeScale
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.uploads.analytic import ModelPiece
 from orbitwin.uploads.geostationary import ChebyshevPiece, TablePiece
 from orbitwin.uploads.packing import Cursor, UploadError
@@ -54,7 +54,7 @@ class Piece(Protocol):
     def pack(self) -> bytes: ...
 
 
-class Section(NamedTuple):
+class PieceSpan(NamedTuple):
     """A piece and its span. Interpolation must not cross the start of one that follows a burn's edge."""
 
     start_ns: int
@@ -78,7 +78,7 @@ class UploadFile:
     """
 
     scheme: Scheme
-    sections: Sequence[Section]
+    sections: Sequence[PieceSpan]
     gibbs_vector: Floats
     frame: Frame = "GCRF"
     time_scale: TimeScale = "utc"
@@ -185,7 +185,7 @@ def decode(content: bytes) -> UploadFile:
     for _ in range(count):
         end_ns, after_break = cursor.fields(_SECTION)
         cursor.require(-_LATEST_NS < start_ns < end_ns < _LATEST_NS, "a piece's span is impossible")
-        sections.append(Section(start_ns, end_ns, after_break, _SCHEMES[scheme].unpack(cursor)))
+        sections.append(PieceSpan(start_ns, end_ns, after_break, _SCHEMES[scheme].unpack(cursor)))
         start_ns = end_ns
     cursor.require(count > 0 and cursor.finished, "the pieces do not fill the file")
     upload = UploadFile(scheme, sections, gibbs_vector, _FRAMES[frame_code], _TIME_SCALES[scale_code], name)

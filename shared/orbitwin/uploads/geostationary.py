@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.elements import keplerian_from_state, mean_motion_rad_s, state_from_keplerian
+from orbitwin.astro.orbits.elements import keplerian_from_state, mean_motion_rad_s, state_from_keplerian
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.packing import Cursor
 
 # The paper's values. They are part of the file format.

@@ -5,20 +5,20 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from orbitwin.astro.ephemeris import Ephemeris
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, format_time
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import Record, State
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import Record, State
+from orbitwin.messages.clock import Window
 from orbitwin.messages.estimation import Prediction
 from orbitwin.messages.subjects import PREDICTION
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.uploads import FitQuality, Upload, UploadFit
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.uploads.file import checksum_of, decode
 from orbitwin.uploads.quality import Spread, figure, state_errors, upload_and_source
-from orbitwin.uploads.schedule import Schedule, ScheduleSettings
-from orbitwin.uploads.source import Source, marked_source
+from orbitwin.uploads.schedule import ScheduleSettings, UploadSchedule
+from orbitwin.uploads.source import SourceOrbit, marked_source
 
 
 class Prepared(Record):
@@ -46,14 +46,14 @@ class UploadMaker(Role[S, GroundState]):
 
     def __init__(self, settings: S, context: Context) -> None:
         super().__init__(settings, context)
-        self._schedule = Schedule(settings, context.clock)
+        self._schedule = UploadSchedule(settings, context.clock)
 
     @abstractmethod
     def check(self, prediction: Ephemeris, start_ns: int, end_ns: int) -> None:
         """Raise an `InputError` if this kind of upload cannot hold the orbit."""
 
     @abstractmethod
-    def make(self, source: Source, sent_ns: int) -> bytes: ...
+    def make(self, source: SourceOrbit, sent_ns: int) -> bytes: ...
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()

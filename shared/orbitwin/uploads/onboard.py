@@ -6,15 +6,15 @@ from typing import ClassVar, TypeVar
 import numpy as np
 from pydantic import Field
 
-from orbitwin.arrays import Ints
 from orbitwin.astro.time import SECOND_NS, format_time
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
-from orbitwin.errors import InputError
-from orbitwin.messages.base import State
+from orbitwin.base.arrays import Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Window
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.uploads import OnboardOrbit, Switch, Upload
-from orbitwin.scenario.settings import Settings
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.uploads.file import Scheme, checksum_of, decode
 from orbitwin.uploads.packing import UploadError
 from orbitwin.uploads.quality import figure

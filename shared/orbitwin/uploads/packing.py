@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from orbitwin.arrays import Floats
-from orbitwin.errors import InputError
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
 
 
 class UploadError(InputError):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.arrays import Floats
-from orbitwin.astro.ephemeris import Ephemeris, concatenate
-from orbitwin.astro.frames import rtn_axes
-from orbitwin.astro.pointing import orbit_frame
-from orbitwin.astro.quaternions import euler_213_rad, relative
+from orbitwin.astro.attitude.pointing import orbit_frame
+from orbitwin.astro.attitude.quaternions import euler_213_rad, relative
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
+from orbitwin.base.arrays import Floats
 from orbitwin.uploads.file import UploadFile
-from orbitwin.uploads.source import Source
+from orbitwin.uploads.source import SourceOrbit
 
 AXES = ("along", "cross", "radial")
 ANGLES = ("roll", "pitch", "yaw")
@@ -35,7 +35,7 @@ def attitude_errors_deg(orbit: Ephemeris, reference: Ephemeris) -> Floats:
     return np.degrees(euler_213_rad(relative(*frames)))
 
 
-def upload_and_source(upload: UploadFile, source: Source, parts: int = 2) -> tuple[Ephemeris, Ephemeris]:
+def upload_and_source(upload: UploadFile, source: SourceOrbit, parts: int = 2) -> tuple[Ephemeris, Ephemeris]:
     """Return both orbits at the source's rows, and at the instants that cut each step into `parts`."""
     pieces = []
     for arc in source.arcs:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
 from orbitwin.astro.time import HOUR_NS, format_minute
-from orbitwin.cli.result import Table
-from orbitwin.report.plots import BLUE, GREY, ORANGE, RED, Plot
-from orbitwin.uploads.budget import Budget, Tally, Trace, Use
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.result import Table
+from orbitwin.runtime.report.plots import BLUE, GREY, ORANGE, RED, Plot
+from orbitwin.uploads.budget import Budget, ErrorTally, ErrorTrace, Use
 from orbitwin.uploads.quality import AXES, Spread, figure, named, shown
 
 _MOST_LISTED = 40
@@ -18,7 +18,7 @@ _NO_ORBIT = (
 )
 
 
-def _causes(tally: Tally) -> dict[str, Spread]:
+def _causes(tally: ErrorTally) -> dict[str, Spread]:
     return {
         "representation": tally.representation_m,
         "determination": tally.determination_m,
@@ -27,7 +27,7 @@ def _causes(tally: Tally) -> dict[str, Spread]:
     }
 
 
-def tally_figures(tally: Tally) -> dict[str, object]:
+def tally_figures(tally: ErrorTally) -> dict[str, object]:
     figures: dict[str, object] = {}
     for cause, spread in _causes(tally).items():
         figures[f"{cause}_max_m"] = named(AXES, spread.largest)
@@ -124,7 +124,9 @@ def history_plot(
     return plot
 
 
-def position_plot(budget: Budget, trace: Trace, representation: str, limits_m: Floats | None = None) -> Plot:
+def position_plot(
+    budget: Budget, trace: ErrorTrace, representation: str, limits_m: Floats | None = None
+) -> Plot:
     caption = "On board minus the simulated truth." + (
         "" if limits_m is None else " Dashes are the requirement."
     )

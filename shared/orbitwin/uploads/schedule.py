@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from orbitwin.astro.time import HOUR_NS, from_datetime64, to_datetime64
-from orbitwin.clock import Clock
-from orbitwin.scenario.settings import Settings
+from orbitwin.base.settings import Settings
+from orbitwin.messages.clock import Clock
 
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -52,7 +52,7 @@ class Due(NamedTuple):
     """The end of the window in which it is sent, from when the spacecraft has it."""
 
 
-class Schedule:
+class UploadSchedule:
     def __init__(self, settings: ScheduleSettings, clock: Clock) -> None:
         self._clock = clock
         prepare_ns = [round(hours * HOUR_NS) for hours in settings.prepare_h]

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.frames import rotation
+from orbitwin.astro.frames.transforms import rotation
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, SECOND_NS, format_time
-from orbitwin.errors import DataWarning, InputError
-from orbitwin.uploads.file import MAX_PIECES, Piece, Scheme, Section, UploadFile, gcrf_from_upload_frame
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.uploads.file import MAX_PIECES, Piece, PieceSpan, Scheme, UploadFile, gcrf_from_upload_frame
 from orbitwin.uploads.packing import as_float32
 
 DEFAULT_MAX_BYTES = 2688
@@ -25,7 +25,7 @@ _FORGIVEN_SHORTFALL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceOrbit:
     """`arcs` are smooth stretches in GCRF, with velocities. Each starts when the one before it ends."""
 
     orbit: Ephemeris
@@ -33,7 +33,7 @@ class Source:
     gibbs_vector: Floats
 
     @classmethod
-    def of(cls, orbit: Ephemeris, arcs: Sequence[Ephemeris], start_ns: int, end_ns: int) -> "Source":
+    def of(cls, orbit: Ephemeris, arcs: Sequence[Ephemeris], start_ns: int, end_ns: int) -> "SourceOrbit":
         """Cut `arcs` to the span. `orbit` gives the labels."""
         cut = []
         for arc in arcs:
@@ -72,7 +72,7 @@ class Source:
         breaks_ns = {arc.start_ns for arc in self.arcs[1:]}
         starts_ns = [self.start_ns, *(end_ns for end_ns, _ in pieces)]
         sections = [
-            Section(start_ns, end_ns, start_ns in breaks_ns, piece)
+            PieceSpan(start_ns, end_ns, start_ns in breaks_ns, piece)
             for start_ns, (end_ns, piece) in zip(starts_ns, pieces, strict=False)
         ]
         orbit = self.orbit
@@ -137,8 +137,8 @@ def join_arcs(arcs: Sequence[Ephemeris]) -> list[Ephemeris]:
     return joined
 
 
-def marked_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> Source:
+def marked_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> SourceOrbit:
     """Return the source for an orbit that marks its own burns, such as a prediction."""
     segments = [part.to_frame("GCRF") for part in segments_within(orbit, start_ns, end_ns)]
     arcs = [replace(part, velocity_m_s=part.velocities_m_s) for part in segments]
-    return Source.of(orbit, join_arcs(arcs), start_ns, end_ns)
+    return SourceOrbit.of(orbit, join_arcs(arcs), start_ns, end_ns)

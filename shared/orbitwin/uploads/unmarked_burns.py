@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.elements import mean_motion_rad_s
-from orbitwin.astro.ephemeris import Ephemeris, concatenate
-from orbitwin.astro.forces import Forces
-from orbitwin.astro.propagation import State, advance, propagate
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.orbits.elements import mean_motion_rad_s
+from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
+from orbitwin.astro.propagation.propagator import OrbitState, advance, propagate
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.errors import DataWarning
-from orbitwin.uploads.source import Source, join_arcs, label, segments_within
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import DataWarning
+from orbitwin.uploads.source import SourceOrbit, join_arcs, label, segments_within
 
 # A step is disturbed if its unexplained acceleration passes both this part of gravity, which drag, sunlight
 # and the field's omitted degrees do not, and this multiple of the file's usual misfit.
@@ -34,7 +34,7 @@ _IMPULSE_CLEARANCE_NS = 1000
 _MOST_NAMED = 5
 
 
-def searched_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> Source:
+def searched_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> SourceOrbit:
     """Return the source for a user's orbit, split at its own breaks and at those found in its data."""
     arcs: list[Ephemeris] = []
     found = []
@@ -49,7 +49,7 @@ def searched_source(orbit: Ephemeris, start_ns: int, end_ns: int) -> Source:
         more = f", and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
         text = f"the orbit has a burn or a jump that its file does not mark at {'; '.join(named)}{more}"
         warnings.warn(text, DataWarning, stacklevel=2)
-    return Source.of(orbit, join_arcs(arcs), start_ns, end_ns)
+    return SourceOrbit.of(orbit, join_arcs(arcs), start_ns, end_ns)
 
 
 def _split(segment: Ephemeris) -> tuple[list[Ephemeris], list[tuple[int, int]]]:
@@ -81,8 +81,8 @@ def _arc(orbit: Ephemeris, start: Ephemeris, end: Ephemeris) -> Ephemeris:
     return concatenate([start, orbit.between(start.start_ns + 1, end.start_ns - 1), end])
 
 
-def _state(orbit: Ephemeris, row: int) -> State:
-    return State(int(orbit.time_ns[row]), orbit.position_m[row], orbit.velocities_m_s[row])
+def _state(orbit: Ephemeris, row: int) -> OrbitState:
+    return OrbitState(int(orbit.time_ns[row]), orbit.position_m[row], orbit.velocities_m_s[row])
 
 
 def _point_mass_m_s2(position_m: Floats) -> Floats:

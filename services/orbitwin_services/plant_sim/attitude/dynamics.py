@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.vectors import Matrix, Vector, add_scaled, cross, dot, rotate, row, scaled, set_row
-from orbitwin.errors import InputError
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
+from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude import gearing
 from orbitwin_services.plant_sim.attitude.gearing import GearTrain, shaft_torques
@@ -41,7 +41,7 @@ _GEARING_STEP_RAD = 1.5
 _SHORTEST_STEP_S = 1e-5
 
 
-class Body(NamedTuple):
+class FlexibleBody(NamedTuple):
     """What the kernels need of the spacecraft, beside the mode table."""
 
     rigid_kg_m2: Matrix
@@ -63,7 +63,7 @@ class Loads(NamedTuple):
     illumination: float
 
 
-def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[Body, Floats]:
+def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[FlexibleBody, Floats]:
     """Return the body and its mode table."""
     train = gearing.gear_train(settings.drive)
     full_drive = settings.drive.model == "full"
@@ -86,7 +86,7 @@ def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[Body, Fl
         raise InputError(
             f"attitude: the structure or gearing needs steps of {max_step_s:.0e} s; check its inertias' units"
         )
-    body = Body(
+    body = FlexibleBody(
         rigid_kg_m2=as_matrix(structure.rigid_kg_m2),
         inverse_rigid=as_matrix(np.linalg.inv(rigid_kg_m2).astype(np.float64)),
         thermal_time_s=settings.snap.time_constant_s,
@@ -134,7 +134,7 @@ def turn_axes(modes: Floats, paddle_angle_rad: float, axes: Floats) -> None:
 
 
 @kernel
-def body_rate(body: Body, axes: Floats, state: Floats) -> Vector:
+def body_rate(body: FlexibleBody, axes: Floats, state: Floats) -> Vector:
     x = state[MOMENTUM] - state[WHEELS]
     y = state[MOMENTUM + 1] - state[WHEELS + 1]
     z = state[MOMENTUM + 2] - state[WHEELS + 2]
@@ -149,7 +149,7 @@ def body_rate(body: Body, axes: Floats, state: Floats) -> Vector:
 
 @kernel
 def gravity_gradient_n_m(
-    body: Body, modes: Floats, axes: Floats, zenith: Vector, strength_s2: float
+    body: FlexibleBody, modes: Floats, axes: Floats, zenith: Vector, strength_s2: float
 ) -> Vector:
     """Return 3 mu/r^3 (zenith x J zenith), where `strength_s2` is 3 mu/r^3."""
     product = rotate(body.rigid_kg_m2, zenith)
@@ -159,7 +159,7 @@ def gravity_gradient_n_m(
 
 
 @kernel
-def wheel_torque_n_m(body: Body, demand_n_m: float, momentum_n_m_s: float) -> float:
+def wheel_torque_n_m(body: FlexibleBody, demand_n_m: float, momentum_n_m_s: float) -> float:
     """Return the torque that one wheel can put on the body for a whole tick."""
     least = max(-body.max_torque_n_m, (momentum_n_m_s - body.max_momentum_n_m_s) / TICK_S)
     most = min(body.max_torque_n_m, (momentum_n_m_s + body.max_momentum_n_m_s) / TICK_S)
@@ -168,7 +168,7 @@ def wheel_torque_n_m(body: Body, demand_n_m: float, momentum_n_m_s: float) -> fl
 
 @kernel
 def _slope(
-    body: Body,
+    body: FlexibleBody,
     modes: Floats,
     axes: Floats,
     loads: Loads,
@@ -212,7 +212,7 @@ def _slope(
 
 
 @kernel
-def _pulse(body: Body, modes: Floats, step_rad: float, state: Floats) -> None:
+def _pulse(body: FlexibleBody, modes: Floats, step_rad: float, state: Floats) -> None:
     state[PADDLE_ANGLE] += step_rad
     if body.full_drive:
         state[MOTOR_LAG] -= step_rad * body.train.gear_ratio * body.train.harmonic_ratio
@@ -226,7 +226,7 @@ def _pulse(body: Body, modes: Floats, step_rad: float, state: Floats) -> None:
 
 @kernel
 def advance_tick(
-    body: Body,
+    body: FlexibleBody,
     modes: Floats,
     axes: Floats,
     loads: Loads,

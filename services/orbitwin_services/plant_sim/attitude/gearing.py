@@ -7,7 +7,7 @@ drive is twisted by m/Nh + g, and the paddle's root is at -g/Ng.
 import math
 from typing import NamedTuple
 
-from orbitwin.jit import kernel
+from orbitwin.base.jit import kernel
 from orbitwin_services.plant_sim.attitude.settings import Drive
 
 

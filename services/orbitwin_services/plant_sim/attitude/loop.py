@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats
-from orbitwin.astro import quaternions
+from orbitwin.astro.attitude import quaternions
 from orbitwin.astro.vectors import add, add_scaled, cross, row, set_row
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Bools, Floats
+from orbitwin.base.jit import kernel
+from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import TICK_S
-from orbitwin.messages.base import FloatArray, State, array
 from orbitwin_services.plant_sim.attitude import dynamics
-from orbitwin_services.plant_sim.attitude.dynamics import PADDLE_ANGLE, Body, Loads
+from orbitwin_services.plant_sim.attitude.dynamics import PADDLE_ANGLE, FlexibleBody, Loads
 from orbitwin_services.plant_sim.attitude.flight import drive_law, estimator, feed_forward, feedback
 from orbitwin_services.plant_sim.attitude.flight.computer import (
     Guidance,
@@ -48,7 +48,7 @@ class LoopState(State):
     drive: FloatArray = array("Memory of the drive law")
 
 
-class Command(NamedTuple):
+class TargetAttitudes(NamedTuple):
     """The attitude to follow in each tick. The sunlit fraction is NaN where none is predicted."""
 
     quaternion_gcrf: Floats
@@ -56,7 +56,7 @@ class Command(NamedTuple):
     predicted_sunlit_fraction: Floats
 
 
-class History(NamedTuple):
+class AttitudeHistory(NamedTuple):
     """The state at the start of each tick."""
 
     quaternion_gcrf: Floats
@@ -83,7 +83,7 @@ class Spacecraft:
             pulses=drive_law.pulse_law(settings.drive),
         )
 
-    def start(self, command: Command, surroundings: Surroundings) -> LoopState:
+    def start(self, command: TargetAttitudes, surroundings: Surroundings) -> LoopState:
         """Return a spacecraft that is on the first command, with its paddle on the Sun and at rest in it."""
         quaternion, rate_rad_s = command.quaternion_gcrf[0], command.rate_rad_s[0]
         sun = quaternions.express(quaternion, surroundings.sun[0])
@@ -106,14 +106,16 @@ class Spacecraft:
         """Tell whether `state` is of a spacecraft with this many modes."""
         return len(state.motion) == dynamics.FIRST_MODE + 2 * len(self.modes)
 
-    def fly(self, state: LoopState, command: Command, surroundings: Surroundings, chance: Chance) -> History:
+    def fly(
+        self, state: LoopState, command: TargetAttitudes, surroundings: Surroundings, chance: Chance
+    ) -> AttitudeHistory:
         """Advance `state` through the ticks of `command`."""
         ticks = len(command.rate_rad_s)
         fresh_drive = drive_law.new_memory(self.settings.drive)
         if len(state.drive) != len(fresh_drive):
             state.drive = fresh_drive
         acceleration = np.gradient(command.rate_rad_s, TICK_S, axis=0) if ticks > 1 else np.zeros((1, 3))
-        history = History(
+        history = AttitudeHistory(
             quaternion_gcrf=np.empty((ticks, 4)),
             rate_rad_s=np.empty((ticks, 3)),
             estimate_gcrf=np.empty((ticks, 4)),
@@ -167,15 +169,15 @@ def _read_sensors(
 
 @kernel
 def _fly(
-    body: Body,
+    body: FlexibleBody,
     world: _World,
     software: Software,
     memory: Memory,
-    command: Command,
+    command: TargetAttitudes,
     acceleration_rad_s2: Floats,
     surroundings: Surroundings,
     chance: Chance,
-    history: History,
+    history: AttitudeHistory,
 ) -> None:
     modes, axes, motion = world.modes, world.axes, world.motion
     dynamics.turn_axes(modes, motion[PADDLE_ANGLE], axes)

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.arrays import Floats
+from orbitwin.base.arrays import Floats
 from orbitwin.messages.attitude import AXES, TICK_S, LoopMargins
 from orbitwin_services.plant_sim.attitude.flight.feedback import ControlLaw, control_law
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, FeedbackLaw

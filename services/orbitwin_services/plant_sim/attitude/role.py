@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitwin.arrays import Floats, Ints
-from orbitwin.astro import quaternions
-from orbitwin.astro.ephemeris import Ephemeris
-from orbitwin.astro.pointing import Blend, orbit_frame
+from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.pointing import Blend, orbit_frame
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.bus.role import Context, Inputs, Outputs, Role
-from orbitwin.clock import Window
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import (
     TICK_S,
     Attitude,
@@ -20,9 +19,10 @@ from orbitwin.messages.attitude import (
     StructuralMode,
     TrueAttitude,
 )
-from orbitwin.messages.base import FloatArray, State, array
+from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
-from orbitwin_services.plant_sim.attitude.loop import Command, History, LoopState, Spacecraft
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin_services.plant_sim.attitude.loop import AttitudeHistory, LoopState, Spacecraft, TargetAttitudes
 from orbitwin_services.plant_sim.attitude.margins import loop_margins
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.surroundings import draw_chance, surroundings_at
@@ -99,7 +99,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         )
         return outputs
 
-    def _command(self, orbit: Ephemeris, target: AttitudeTarget, outputs: Outputs) -> Command:
+    def _command(self, orbit: Ephemeris, target: AttitudeTarget, outputs: Outputs) -> TargetAttitudes:
         """Take the reference if it covers this window, or else the hold, and blend from one to the other."""
         state = self.state
         time_ns = orbit.time_ns
@@ -116,7 +116,9 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         state.next_command = quaternions.product(quaternion[-1], last_turn)
         predicted = following and len(target.sunlit_fraction) > 0
         sunlit_fraction = target.sunlit_fraction if predicted else np.full(len(time_ns), np.nan)
-        return Command(np.ascontiguousarray(quaternion), np.ascontiguousarray(rate_rad_s), sunlit_fraction)
+        return TargetAttitudes(
+            np.ascontiguousarray(quaternion), np.ascontiguousarray(rate_rad_s), sunlit_fraction
+        )
 
     def _hand_over(self, time_ns: int, new_quaternion: Floats, following: bool, outputs: Outputs) -> None:
         state = self.state
@@ -135,7 +137,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         else:
             outputs.event(time_ns, "reference_lost", f"No reference: turning {turn} to the hold.", "warning")
 
-    def _announce_trouble(self, time_ns: Ints, history: History, outputs: Outputs) -> None:
+    def _announce_trouble(self, time_ns: Ints, history: AttitudeHistory, outputs: Outputs) -> None:
         law = self.settings.feedback.law
         unstable = any(margin.law == law and not margin.stable for margin in self.design.margins)
         if unstable and not self.state.instability_announced:

@@ -1,10 +1,10 @@
-"""Quaternions as tuples, for kernels. The conventions are those of `orbitwin.astro.quaternions`."""
+"""Quaternions as tuples, for kernels. The conventions are those of `orbitwin.astro.attitude.quaternions`."""
 
 import math
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.vectors import Vector
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
 
 Quaternion = tuple[float, float, float, float]
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from orbitwin.messages.base import Vector
-from orbitwin.scenario.settings import Settings
+from orbitwin.base.records import Vector
+from orbitwin.base.settings import Settings
 
 FeedbackLaw = Literal["initial", "updated"]
 DriveLaw = Literal["stopped", "constant", "randomised", "updated", "shaped"]

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats
 from orbitwin.astro.vectors import Matrix
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 
 # Couplings repeat every half turn of the paddle, except the sign of those with a part along its shaft.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Bools, Floats, Ints
-from orbitwin.astro.bodies import sun_position_gcrf_m, sunlit_fraction
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.forces.bodies import sun_position_gcrf_m, sunlit_fraction
+from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, Sensors
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.vectors import Vector, add, add_scaled, cross
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
 from orbitwin_services.plant_sim.attitude.flight.drive_law import (
     PulseLaw,
     pulses_due,

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.vectors import Vector, add_scaled, row
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude.rotations import from_paddle
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings

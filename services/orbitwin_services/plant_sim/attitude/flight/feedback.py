@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.arrays import Floats
 from orbitwin.astro.vectors import Matrix, Vector, add, cross, dot, norm, rotate, scaled
-from orbitwin.jit import kernel
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, FeedbackLaw
 from orbitwin_services.plant_sim.attitude.structure import as_matrix

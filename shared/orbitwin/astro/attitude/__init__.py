@@ -1,0 +1,1 @@
+"""Quaternions, and the Earth-pointing attitude."""

@@ -1,0 +1,134 @@
+"""Each force on a spacecraft, as a kernel that other kernels can call. Vectors are tuples in GCRF."""
+
+import math
+from typing import NamedTuple
+
+from orbitwin.astro.constants import (
+    ASTRONOMICAL_UNIT_M,
+    EARTH_RADIUS_M,
+    EARTH_RATE_RAD_S,
+    LOVE_NUMBER_K2,
+    MOON_MU_M3_S2,
+    SOLAR_PRESSURE_N_M2,
+    SUN_MU_M3_S2,
+)
+from orbitwin.astro.forces.bodies import visible_fraction
+from orbitwin.astro.forces.gravity import POINTS, field_accelerations
+from orbitwin.astro.frames.sky import MOON, POLE, SUN, look_up
+from orbitwin.astro.vectors import (
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    matrix_at,
+    norm,
+    rotate,
+    rotate_back,
+    row,
+    scaled,
+    set_row,
+)
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
+
+# A degree is left out where (R / r) ** degree is below 1e-8: under 1e-14 of the central attraction.
+_NEGLIGIBLE_LOG = math.log(1e8)
+
+
+class PreparedForces(NamedTuple):
+    """What the kernels need over one span, from `Forces.prepare`. Each thread needs its own."""
+
+    sky: Floats
+    gravity_terms: Floats
+    work: Floats
+    degree: int
+    mu_m3_s2: float
+    radius_m: float
+    j2: float
+    sun: bool
+    moon: bool
+    tides: bool
+    drag_area_m2: float
+    srp_area_m2: float
+
+
+@kernel
+def gravity_accelerations(
+    environment: PreparedForces, degree: int, to_itrf: Floats, position_m: Floats, out_m_s2: Floats
+) -> None:
+    """Fill in the Earth's attraction, point mass and field, at `POINTS` positions with a rotation each."""
+    if degree < 2:
+        for point in range(POINTS):
+            set_row(out_m_s2, point, _point_mass(environment, row(position_m, point)))
+        return
+    lowest_m = math.inf
+    for point in range(POINTS):
+        set_row(out_m_s2, point, rotate(matrix_at(to_itrf, point), row(position_m, point)))
+        lowest_m = min(lowest_m, norm(row(position_m, point)))
+    fading = math.log(lowest_m / environment.radius_m)
+    felt = int(_NEGLIGIBLE_LOG / fading) + 1 if fading * degree > _NEGLIGIBLE_LOG else degree
+    terms, work = environment.gravity_terms, environment.work
+    field_accelerations(terms, work, felt, environment.radius_m, out_m_s2, out_m_s2)
+    for point in range(POINTS):
+        field = rotate_back(matrix_at(to_itrf, point), row(out_m_s2, point))
+        set_row(out_m_s2, point, add(_point_mass(environment, row(position_m, point)), field))
+
+
+@kernel
+def _point_mass(environment: PreparedForces, position: Vector) -> Vector:
+    return scaled(position, -environment.mu_m3_s2 / norm(position) ** 3)
+
+
+@kernel
+def third_body_acceleration(environment: PreparedForces, time_ns: int, position: Vector) -> Vector:
+    """Return the pull of the Sun and the Moon, and of the solid tides that they raise, as switched on."""
+    total = (0.0, 0.0, 0.0)
+    for column, mu_m3_s2, pulls in (
+        (SUN, SUN_MU_M3_S2, environment.sun),
+        (MOON, MOON_MU_M3_S2, environment.moon),
+    ):
+        if not (pulls or environment.tides):
+            continue
+        body = look_up(environment.sky, time_ns, column)
+        distance_m = norm(body)
+        on_earth = mu_m3_s2 / distance_m**3
+        if pulls:
+            to_body = add_scaled(body, position, -1.0)
+            total = add(total, add_scaled(scaled(to_body, mu_m3_s2 / norm(to_body) ** 3), body, -on_earth))
+        if environment.tides:
+            # The gradient of the degree-2 bulge, k2 mu R^5 P2(cos angle) / (d^3 r^3).
+            radius_m = norm(position)
+            cosine = dot(position, body) / (radius_m * distance_m)
+            strength = 1.5 * LOVE_NUMBER_K2 * on_earth * EARTH_RADIUS_M**5 / radius_m**4
+            total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine**2) / radius_m)
+            total = add_scaled(total, body, strength * 2.0 * cosine / distance_m)
+    return total
+
+
+@kernel
+def drag_acceleration(
+    environment: PreparedForces,
+    time_ns: int,
+    position: Vector,
+    velocity: Vector,
+    density_kg_m3: float,
+    drag_m2_kg: float,
+) -> Vector:
+    """Return the drag of air that turns with the Earth. `drag_m2_kg` is Cd A / m."""
+    pole = look_up(environment.sky, time_ns, POLE)
+    through_air = add_scaled(velocity, cross(pole, position), -EARTH_RATE_RAD_S)
+    return scaled(through_air, -0.5 * density_kg_m3 * drag_m2_kg * norm(through_air))
+
+
+@kernel
+def srp_acceleration(environment: PreparedForces, time_ns: int, position: Vector, srp_m2_kg: float) -> Vector:
+    """Return the push of sunlight on a sphere, with the Earth's conical shadow. `srp_m2_kg` is Cr A / m."""
+    sun = look_up(environment.sky, time_ns, SUN)
+    return light_pressure(position, sun, srp_m2_kg * visible_fraction(position, sun))
+
+
+@kernel
+def light_pressure(position: Vector, sun: Vector, lit_m2_kg: float) -> Vector:
+    from_sun = add_scaled(position, sun, -1.0)
+    return scaled(from_sun, lit_m2_kg * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_M**2 / norm(from_sun) ** 3)

@@ -1,0 +1,163 @@
+"""Solar flux and geomagnetic activity: as recorded, or as they were known at an instant."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.astro.tables.sources import SHIPPED, VARIABLES, table_path
+from orbitwin.astro.tables.space_weather import AP_PER_DAY, TYPICAL_AP, SpaceWeatherRecord, read_space_weather
+from orbitwin.astro.time import DAY_NS, to_datetime64
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import DataWarning
+
+_MEAN_DAYS = 81
+_RADIO_BURST_SFU = 400.0  # Above this, a flare spoiled the day's reading.
+_TYPICAL_F107_SFU = 120.0
+_EPOCH = np.datetime64("2000-01-01", "ns")
+_INTERVAL = np.timedelta64(DAY_NS // AP_PER_DAY, "ns")
+_AP_LAGS = np.arange(20)  # NRLMSISE-00 looks back 57 hours.
+
+
+class DensityIndices(NamedTuple):
+    """The inputs of NRLMSISE-00 in its storm mode."""
+
+    previous_f107_sfu: Floats
+    f107_mean_sfu: Floats
+    ap: Floats  # Daily; now; 3, 6 and 9 h ago; the means over 12 to 33 and 36 to 57 h ago.
+
+
+@dataclass(frozen=True, eq=False)
+class SpaceWeather:
+    """Indices by UTC day since 2000-01-01. Each array's first and last values hold beyond its ends."""
+
+    name: str
+    first_day: int
+    f107_sfu: Floats
+    f107_mean_sfu: Floats
+    f107_trailing_mean_sfu: Floats
+    ap: Floats  # One value for every three hours.
+    observed: tuple[int, int] | None  # The first and last day. Days outside them draw a warning.
+    known_interval: float = math.inf  # The three-hour interval from which values are persistence forecasts.
+
+    @classmethod
+    def constant(cls, f107_sfu: float, ap: float) -> SpaceWeather:
+        flux_sfu = np.array([f107_sfu], dtype=np.float64)
+        return cls("constant", 0, flux_sfu, flux_sfu, flux_sfu, np.array([ap], dtype=np.float64), None)
+
+    def known_at(self, time_ns: int) -> SpaceWeather:
+        """Return a view that holds nothing from after `time_ns`.
+
+        A day's flux and an interval's ap are known once they have ended. The 81-day mean trails instead of
+        being centred. The forecast is the last flux, and the mean ap of the last 24 hours.
+        """
+        interval = int(_intervals(time_ns))
+        count = interval - self.first_day * AP_PER_DAY
+        days = max(count // AP_PER_DAY, 1)
+        ap = self.ap[: max(count, 1)]
+        trailing_sfu = self.f107_trailing_mean_sfu[:days]
+        return replace(
+            self,
+            f107_sfu=self.f107_sfu[:days],
+            f107_mean_sfu=trailing_sfu,
+            f107_trailing_mean_sfu=trailing_sfu,
+            ap=np.append(ap, ap[-AP_PER_DAY:].mean()),
+            known_interval=min(interval, self.known_interval),
+        )
+
+    def daily(self, time_ns: Ints | int) -> tuple[Floats, Floats, Floats]:
+        """Return the day's F10.7, its 81-day mean, and the day's mean ap."""
+        day = self._offsets(time_ns) // AP_PER_DAY
+        return (
+            self.f107_sfu.take(day, mode="clip"),
+            self.f107_mean_sfu.take(day, mode="clip"),
+            self._daily_ap(day),
+        )
+
+    def density_indices(self, time_ns: Ints) -> DensityIndices:
+        offset = self._offsets(time_ns)
+        day = offset // AP_PER_DAY
+        history = self.ap.take(offset[:, None] - _AP_LAGS, mode="clip")
+        ap = np.empty((len(offset), 7))
+        ap[:, 0] = self._daily_ap(day)
+        ap[:, 1:5] = history[:, :4]
+        ap[:, 5:] = history[:, 4:].reshape(-1, 2, AP_PER_DAY).sum(axis=2) / AP_PER_DAY
+        return DensityIndices(
+            self.f107_sfu.take(day - 1, mode="clip"), self.f107_mean_sfu.take(day, mode="clip"), ap
+        )
+
+    def _daily_ap(self, day: Ints) -> Floats:
+        intervals = np.add.outer(day * AP_PER_DAY, np.arange(AP_PER_DAY))
+        return np.asarray(self.ap.take(intervals, mode="clip").sum(axis=-1) / AP_PER_DAY)
+
+    def _offsets(self, time_ns: Ints | int) -> Ints:
+        """Return indices into `ap`."""
+        interval = _intervals(time_ns)
+        if self.observed and interval.size:
+            first_day, last_day = self.observed
+            if interval.min() // AP_PER_DAY < first_day:
+                self._warn(f"starts on {_date(first_day)}. Moderate activity is assumed before that")
+            if min(interval.max(), self.known_interval) // AP_PER_DAY > last_day:
+                self._warn(f"is observed up to {_date(last_day)}. Forecasts are used after that")
+        return interval - self.first_day * AP_PER_DAY
+
+    def _warn(self, limit: str) -> None:
+        warnings.warn(
+            f"the space-weather table {self.name} {limit}, so drag can be wrong by a factor of 3 or more. "
+            f"Set {VARIABLES['space_weather']} to a current copy of CelesTrak's SW-All.csv",
+            DataWarning,
+            stacklevel=1,
+        )
+
+
+def space_weather(path: Path | None = None) -> SpaceWeather:
+    """Return a CelesTrak file's record: by default `$ORBITWIN_SPACE_WEATHER_FILE`, or the shipped table."""
+    return _load(Path(path) if path else table_path("space_weather"))
+
+
+@functools.cache
+def _load(path: Path) -> SpaceWeather:
+    record = _shipped() if path == SHIPPED["space_weather"] else read_space_weather(path)
+    # One typical day goes in front, to be held for all earlier dates.
+    f107_sfu = np.append(_TYPICAL_F107_SFU, record.f107_sfu)
+    for burst in np.flatnonzero(f107_sfu > _RADIO_BURST_SFU):
+        f107_sfu[burst] = f107_sfu[burst - 1]
+    return SpaceWeather(
+        path.name,
+        record.first_day - 1,
+        f107_sfu,
+        np.append(f107_sfu[0], _running_mean(f107_sfu[1:], _MEAN_DAYS // 2)),
+        np.append(f107_sfu[0], _running_mean(f107_sfu[1:], 0)),
+        np.concatenate([np.full(AP_PER_DAY, TYPICAL_AP), record.ap.reshape(-1), [TYPICAL_AP]]),
+        (record.first_day, record.first_day + record.observed_days - 1),
+    )
+
+
+def _shipped() -> SpaceWeatherRecord:
+    with np.load(SHIPPED["space_weather"]) as table:
+        days = int(table["first_day"]), int(table["observed_days"])
+        return SpaceWeatherRecord(*days, table["f107_sfu"], table["ap"].astype(np.float64))
+
+
+def _running_mean(values: Floats, days_ahead: int) -> Floats:
+    """Average the 81 days that end `days_ahead` after each day, or as many of them as there are."""
+    total = np.append(0.0, np.cumsum(values))
+    after = np.arange(len(values)) + days_ahead + 1
+    start = np.maximum(after - _MEAN_DAYS, 0)
+    end = np.minimum(after, len(values))
+    return np.asarray((total[end] - total[start]) / (end - start))
+
+
+def _intervals(time_ns: Ints | int) -> Ints:
+    """Count three-hour intervals of UTC since 2000."""
+    return np.asarray((to_datetime64(time_ns) - _EPOCH) // _INTERVAL, dtype=np.int64)
+
+
+def _date(day: int) -> str:
+    return str(_EPOCH + np.timedelta64(day, "D"))[:10]

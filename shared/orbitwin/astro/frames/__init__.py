@@ -1,0 +1,1 @@
+"""Reference frames, and the orientation of the Earth."""

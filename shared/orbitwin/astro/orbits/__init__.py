@@ -1,0 +1,1 @@
+"""Ways to describe an orbit: elements, tables of states, revolutions and manoeuvres."""

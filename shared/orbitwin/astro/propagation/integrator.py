@@ -1,0 +1,262 @@
+"""The compiled loop that carries a state along one arc, step by step, and samples it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
+from orbitwin.astro.forces.accelerations import (
+    PreparedForces,
+    drag_acceleration,
+    gravity_accelerations,
+    light_pressure,
+    third_body_acceleration,
+)
+from orbitwin.astro.forces.atmosphere import DensityTable, tabulated_density
+from orbitwin.astro.forces.bodies import visible_fraction
+from orbitwin.astro.frames.sky import POLE, SUN, look_up
+from orbitwin.astro.frames.transforms import gcrf_to_itrf
+from orbitwin.astro.propagation.collocation import (
+    FRACTIONS,
+    NODES,
+    WEIGHTS,
+    Nodes,
+    Step,
+    begin,
+    finish,
+    node_mass_kg,
+    oblate_gravity,
+    settle,
+    state_within,
+    thrust_acceleration,
+)
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.vectors import Vector, add, add_scaled, dot, norm, row, set_row
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.jit import kernel
+
+REENTRY_HEIGHT_M = 120_000.0
+
+_STEP_RAD = 0.5  # The most that the orbit turns in a step,
+_STEP_WAVES = 5.6  # and the most wavelengths of the highest degree that is felt,
+_FELT_LOG = math.log(1e4)  # which is where (R / r) ** degree falls to 1e-4.
+_LONGEST_STEP_S = 20_000.0
+_FIRST_PASS_DEGREE = 18
+_SHADOW_SAMPLES = 48
+_SHARE_STARTS = (
+    np.cumsum(WEIGHTS) - WEIGHTS
+)  # Each node stands for a share of the step as long as its weight.
+
+Motion = tuple[Vector, Vector, float]  # Position, velocity and mass.
+
+
+class Disturbances(NamedTuple):
+    """What varies along an arc besides the environment."""
+
+    burn_edges_ns: Ints  # [burn, (start, end)]
+    burn_thrust: Floats  # [burn, (R, T and N in newtons, mass flow in kg/s)]
+    density: DensityTable
+    scale_time_ns: Ints
+    scale_factor: Floats
+
+
+class Samples(NamedTuple):
+    time_ns: Ints
+    position_m: Floats
+    velocity_m_s: Floats
+    mass_kg: Floats
+    nongravitational_m_s2: Floats
+    density_kg_m3: Floats
+    sunlit_fraction: Floats
+
+
+@kernel
+def integrate(
+    environment: PreparedForces,
+    disturbances: Disturbances,
+    span_ns: tuple[int, int],
+    motion: Motion,
+    step_scale: float,
+    nodes: Nodes,
+    samples: Samples,
+) -> tuple[int, Motion]:
+    """Fill in `samples`. Return the instant reached, which is short of the span's end only on re-entry."""
+    time_ns, end_ns = span_ns
+    direction = 1 if end_ns >= time_ns else -1
+    position, velocity, mass_kg = motion
+    sample = 0
+    while True:
+        thrust_rtn_n, flow_kg_s, edge_ns = _burning(disturbances, time_ns, end_ns)
+        natural_ns = int(_step_length_s(environment, position, velocity) * step_scale * SECOND_NS)
+        length_ns = direction * min(natural_ns, abs(edge_ns - time_ns))
+        step = Step(
+            time_ns,
+            length_ns / SECOND_NS,
+            position,
+            velocity,
+            mass_kg,
+            environment.mu_m3_s2,
+            1.5 * environment.j2 * environment.radius_m**2,
+            look_up(environment.sky, time_ns, POLE),
+            thrust_rtn_n,
+            flow_kg_s,
+        )
+        if length_ns != 0:
+            if not _solve(environment, disturbances, step, nodes):
+                break
+            position, velocity = finish(step, nodes)
+            mass_kg -= flow_kg_s * step.length_s
+        while sample < len(samples.time_ns):
+            elapsed_ns = samples.time_ns[sample] - time_ns
+            if elapsed_ns != 0 and abs(elapsed_ns) >= abs(length_ns):
+                break
+            _record(environment, disturbances, step, nodes, samples, sample)
+            sample += 1
+        if length_ns == 0:
+            break
+        time_ns += length_ns
+    return time_ns, (position, velocity, mass_kg)
+
+
+@kernel
+def _burning(disturbances: Disturbances, time_ns: int, end_ns: int) -> tuple[Vector, float, int]:
+    """Return the thrust and mass flow from this instant on, and the instant up to which they hold."""
+    thrust_rtn_n = (0.0, 0.0, 0.0)
+    flow_kg_s = 0.0
+    for burn in range(len(disturbances.burn_edges_ns)):
+        ignition_ns = disturbances.burn_edges_ns[burn, 0]
+        cutoff_ns = disturbances.burn_edges_ns[burn, 1]
+        if time_ns < ignition_ns:
+            end_ns = min(end_ns, ignition_ns)
+        elif time_ns < cutoff_ns:
+            end_ns = min(end_ns, cutoff_ns)
+            thrust_rtn_n = add(thrust_rtn_n, row(disturbances.burn_thrust, burn))
+            flow_kg_s += disturbances.burn_thrust[burn, 3]
+    return thrust_rtn_n, flow_kg_s, end_ns
+
+
+@kernel
+def _step_length_s(environment: PreparedForces, position: Vector, velocity: Vector) -> float:
+    radius_m = norm(position)
+    speed_m_s = max(norm(velocity), math.sqrt(environment.mu_m3_s2 / radius_m))
+    felt_degree = min(float(environment.degree), _FELT_LOG / abs(math.log(radius_m / environment.radius_m)))
+    angle_rad = min(_STEP_RAD, _STEP_WAVES * math.tau / max(felt_degree, 1.0))
+    return min(angle_rad * radius_m / speed_m_s, _LONGEST_STEP_S)
+
+
+@kernel
+def _solve(environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Nodes) -> bool:
+    """Find the step's accelerations, unless it dips below the re-entry height.
+
+    J2 alone places the nodes to about 10 m, and a low-degree field to 0.1 m. Then comes the full field.
+    """
+    begin(step, nodes)
+    settle(step, nodes, 1e-7)
+    for node in range(NODES):
+        radius_m = norm(row(nodes.position, node))
+        sine_latitude = dot(row(nodes.position, node), step.pole) / radius_m
+        if not radius_m - WGS84_RADIUS_M * (1.0 - WGS84_FLATTENING * sine_latitude**2) > REENTRY_HEIGHT_M:
+            return False
+        to_itrf = gcrf_to_itrf(environment.sky, _node_ns(step, node))
+        for axis in range(3):
+            set_row(nodes.to_itrf, 3 * node + axis, to_itrf[axis])
+    _perturb(environment, disturbances, step, nodes, min(environment.degree, _FIRST_PASS_DEGREE))
+    settle(step, nodes, 1e-9)
+    _perturb(environment, disturbances, step, nodes, environment.degree)
+    settle(step, nodes, 1e-13)
+    return True
+
+
+@kernel
+def _node_ns(step: Step, node: int) -> int:
+    return step.start_ns + int(step.length_s * FRACTIONS[node] * SECOND_NS)
+
+
+@kernel
+def _perturb(
+    environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Nodes, degree: int
+) -> None:
+    gravity_accelerations(environment, degree, nodes.to_itrf, nodes.position, nodes.gravity)
+    for node in range(NODES):
+        time_ns = _node_ns(step, node)
+        position = row(nodes.position, node)
+        mass_kg = node_mass_kg(step, node)
+        total = add_scaled(row(nodes.gravity, node), oblate_gravity(step, position), -1.0)
+        total = add(total, third_body_acceleration(environment, time_ns, position))
+        density = _density(disturbances, time_ns, position)
+        if density > 0.0:
+            velocity = row(nodes.velocity, node)
+            drag_m2_kg = environment.drag_area_m2 / mass_kg
+            total = add(
+                total, drag_acceleration(environment, time_ns, position, velocity, density, drag_m2_kg)
+            )
+        if environment.srp_area_m2 > 0.0:
+            sun = look_up(environment.sky, time_ns, SUN)
+            lit_m2_kg = _mean_sunlight(step, nodes, node, sun) * environment.srp_area_m2 / mass_kg
+            total = add(total, light_pressure(position, sun, lit_m2_kg))
+        change = add_scaled(total, row(nodes.perturbation, node), -1.0)
+        set_row(nodes.acceleration, node, add(row(nodes.acceleration, node), change))
+        set_row(nodes.perturbation, node, total)
+
+
+@kernel
+def _mean_sunlight(step: Step, nodes: Nodes, node: int, sun: Vector) -> float:
+    """Average over the node's share of the step, so that a shadow's edge gives the right impulse."""
+    first = _sunlight_near(step, nodes, node, sun, 0.0)
+    if first == _sunlight_near(step, nodes, node, sun, 0.5) == _sunlight_near(step, nodes, node, sun, 1.0):
+        return first
+    total = 0.0
+    for part in range(_SHADOW_SAMPLES):
+        total += _sunlight_near(step, nodes, node, sun, (part + 0.5) / _SHADOW_SAMPLES)
+    return total / _SHADOW_SAMPLES
+
+
+@kernel
+def _sunlight_near(step: Step, nodes: Nodes, node: int, sun: Vector, of_share: float) -> float:
+    offset_s = (_SHARE_STARTS[node] + of_share * WEIGHTS[node] - FRACTIONS[node]) * step.length_s
+    mean_velocity = add_scaled(row(nodes.velocity, node), row(nodes.acceleration, node), 0.5 * offset_s)
+    return visible_fraction(add_scaled(row(nodes.position, node), mean_velocity, offset_s), sun)
+
+
+@kernel
+def _density(disturbances: Disturbances, time_ns: int, position: Vector) -> float:
+    knots_ns = disturbances.scale_time_ns
+    low, high = 0, len(knots_ns) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots_ns[middle] <= time_ns else (low, middle)
+    weight = min(max((time_ns - knots_ns[low]) / max(knots_ns[high] - knots_ns[low], 1), 0.0), 1.0)
+    factor: float = disturbances.scale_factor[low] * (1.0 - weight) + disturbances.scale_factor[high] * weight
+    return factor * tabulated_density(disturbances.density, time_ns, norm(position))
+
+
+@kernel
+def _record(
+    environment: PreparedForces,
+    disturbances: Disturbances,
+    step: Step,
+    nodes: Nodes,
+    samples: Samples,
+    index: int,
+) -> None:
+    time_ns = samples.time_ns[index]
+    elapsed_s = (time_ns - step.start_ns) / SECOND_NS
+    position, velocity = step.position, step.velocity
+    if time_ns != step.start_ns:
+        position, velocity = state_within(step, nodes, elapsed_s / step.length_s)
+    mass_kg = step.mass_kg - step.mass_flow_kg_s * elapsed_s
+    sun = look_up(environment.sky, time_ns, SUN)
+    sunlit = visible_fraction(position, sun)
+    density = _density(disturbances, time_ns, position)
+    drag = drag_acceleration(
+        environment, time_ns, position, velocity, density, environment.drag_area_m2 / mass_kg
+    )
+    light = light_pressure(position, sun, sunlit * environment.srp_area_m2 / mass_kg)
+    thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
+    set_row(samples.position_m, index, position)
+    set_row(samples.velocity_m_s, index, velocity)
+    set_row(samples.nongravitational_m_s2, index, add(add(drag, light), thrust))
+    samples.mass_kg[index] = mass_kg
+    samples.density_kg_m3[index] = density
+    samples.sunlit_fraction[index] = sunlit

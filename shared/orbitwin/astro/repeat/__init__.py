@@ -1,0 +1,1 @@
+"""Repeating reference orbits, and the tube round them."""

@@ -1,0 +1,124 @@
+"""The reference orbit of a repeat cycle, designed once and kept on disk."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import math
+import threading
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.revolutions import MeanElements, mean_elements, semi_major_axis_m
+from orbitwin.astro.propagation.propagator import sample_times
+from orbitwin.astro.repeat import design
+from orbitwin.astro.repeat.design import ClosedCycle, RepeatCycle
+from orbitwin.astro.tables.sources import table_hashes
+from orbitwin.astro.time import HOUR_NS, SECOND_NS
+from orbitwin.base.arrays import Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.storage import cache_folder, whole_file
+
+_LONGEST_PERIOD_NS = 4 * HOUR_NS
+_SEAM_NS = 120 * SECOND_NS  # An anchor node lies on the cycle's ends only to rounding, so look past them.
+_designing = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceDesign:
+    """One cycle in ITRF from the anchor node, and the gap between its ends that closing absorbed."""
+
+    cycle: Ephemeris
+    closing_gap_m: float
+    closing_gap_m_s: float
+
+    @property
+    def cycle_ns(self) -> int:
+        return self.cycle.end_ns - self.cycle.start_ns
+
+    @functools.cached_property
+    def table(self) -> MeanElements:
+        """A row for each revolution that ends after the cycle's start, up to and at its end."""
+        start_ns, end_ns = self.cycle.start_ns, self.cycle.end_ns
+        time_ns = sample_times(start_ns - _LONGEST_PERIOD_NS, end_ns + _SEAM_NS, design.STEP_S)
+        elements = mean_elements(self.at(time_ns))
+        return elements.take(elements.node_time_ns > start_ns + _SEAM_NS)
+
+    @property
+    def inclination_rad(self) -> float:
+        return float(self.table.inclination_rad.mean())
+
+    @property
+    def eccentricity(self) -> float:
+        return math.hypot(self.table.eccentricity_x.mean(), self.table.eccentricity_y.mean())
+
+    @property
+    def semi_major_axis_m(self) -> float:
+        return float(semi_major_axis_m(self.table.nodal_period_s.mean(), self.inclination_rad))
+
+    def at(self, time_ns: Ints | int) -> Ephemeris:
+        """Return ITRF states at any dates, by repeating the cycle."""
+        return repeated(self.cycle, np.array(time_ns, dtype=np.int64, ndmin=1))
+
+
+def repeated(cycle: Ephemeris, time_ns: Ints) -> Ephemeris:
+    """Return the states of a closed cycle at instants before, in or after it."""
+    states = cycle.at(cycle.start_ns + (time_ns - cycle.start_ns) % (cycle.end_ns - cycle.start_ns))
+    return Ephemeris(time_ns, states.position_m, states.velocity_m_s, cycle.frame, name=cycle.name)
+
+
+def designed(orbit: RepeatCycle) -> ReferenceDesign:
+    """Return the design from memory, from the cache folder, or by computing it. All give the same bytes."""
+    with _designing:
+        return _remembered(orbit)
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered(orbit: RepeatCycle) -> ReferenceDesign:
+    try:
+        path = cache_folder() / "references" / f"{_key(orbit)}.npz"
+    except InputError:  # With no writable cache, every process designs for itself.
+        return ReferenceDesign(*design.design_cycle(orbit))
+    closed = _load(path)
+    if closed is None:
+        closed = design.design_cycle(orbit)
+        _store(path, closed)
+    return ReferenceDesign(*closed)
+
+
+def _key(orbit: RepeatCycle) -> str:
+    """Hash all that a design depends on: the orbit, the release, its astrodynamics and the tables."""
+    tables = table_hashes()
+    words = [repr(orbit), importlib.metadata.version("orbitwin")]
+    digest = hashlib.sha256(" ".join([*words, tables["gravity"], tables["earth_orientation"]]).encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:32]
+
+
+def _load(path: Path) -> ClosedCycle | None:
+    """Return None for a missing or damaged entry. The archive's checksums tell damage."""
+    try:
+        with path.open("rb") as file, np.load(file) as stored:
+            states = stored["time_ns"], stored["position_m"], stored["velocity_m_s"]
+            return ClosedCycle(Ephemeris(*states, "ITRF", name="reference"), *stored["gaps"].tolist())
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+
+
+def _store(path: Path, closed: ClosedCycle) -> None:
+    """Processes that design at once each put the same whole file in place."""
+    with contextlib.suppress(OSError, InputError):
+        path.parent.mkdir(exist_ok=True)
+        with whole_file(path) as scratch:
+            np.savez(
+                scratch,
+                time_ns=closed.cycle.time_ns,
+                position_m=closed.cycle.position_m,
+                velocity_m_s=closed.cycle.velocities_m_s,
+                gaps=[closed.gap_m, closed.gap_m_s],
+            )

@@ -1,0 +1,1 @@
+"""The data tables: which are in use, and their readers."""

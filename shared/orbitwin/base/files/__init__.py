@@ -1,0 +1,1 @@
+"""Opening, decoding and writing text, CSV, Parquet and TOML, whatever they hold."""

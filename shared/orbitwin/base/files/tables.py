@@ -1,0 +1,145 @@
+"""Any table that a user gives or gets: CSV as spreadsheets save it, and Parquet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import InputError
+from orbitwin.base.files import parquet
+from orbitwin.base.files.csv_reading import (
+    LENGTH_UNIT,
+    column_name,
+    find_header,
+    read_rows,
+    split_line,
+    stem_of,
+)
+from orbitwin.base.files.csv_writing import FORMULA_STARTS, csv_pieces
+from orbitwin.base.files.numbers import decimal_marks, parse_number
+from orbitwin.base.files.text import (
+    MAX_CELLS,
+    Document,
+    check_output,
+    read_document,
+    refuse_cut_number,
+    write_text,
+)
+
+Column = Sequence[Any] | NDArray[Any]
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """Columns under normalised names, with the line of each row for messages."""
+
+    name: str
+    columns: tuple[str, ...]
+    cells: Sequence[Sequence[str] | Floats]
+    lines: Ints
+    header_line: int = 1
+    decimal_mark: str | None = "."
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.name}:{self.lines[row]}"
+
+    def has(self, column: str) -> bool:
+        return self._in_any_unit(column)[0] in self.columns
+
+    def texts(self, column: str) -> list[str]:
+        texts = [str(cell).strip() for cell in self._cells(column)]
+        return [
+            text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text for text in texts
+        ]
+
+    def numbers(self, column: str, allow_missing: bool = False) -> Floats:
+        """Return a column in the unit of its name: `x_m` is found as `x_km` too. A missing value is NaN."""
+        found, factor = self._in_any_unit(column)
+        cells = self._cells(found)
+        values = cells if isinstance(cells, np.ndarray) else self._parse_numbers(found, cells)
+        if not allow_missing and not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise InputError(f"{self.where(row)}: {found} needs a number, and has {str(cells[row])!r}")
+        return np.where(np.isfinite(values), values * factor, np.nan)
+
+    def _in_any_unit(self, column: str) -> tuple[str, float]:
+        unit = LENGTH_UNIT.search(column)
+        if unit and column not in self.columns:
+            other_unit, factor = ("km", 1e3) if unit[1] == "m" else ("m", 1e-3)
+            other = f"{column[: unit.start()]}_{other_unit}{unit[2] or ''}"
+            if other in self.columns:
+                return other, factor
+        return column, 1.0
+
+    def _cells(self, column: str) -> Sequence[str] | Floats:
+        where = f"{self.name}:{self.header_line}"
+        if self.columns.count(column) > 1:
+            raise InputError(f"{where}: there are two columns {column}. Remove or rename one")
+        if column in self.columns:
+            return self.cells[self.columns.index(column)]
+        if LENGTH_UNIT.search(column) and stem_of(column) in self.columns:
+            in_km = LENGTH_UNIT.sub(r"_km\2", column)
+            raise InputError(
+                f"{where}: column {stem_of(column)!r} names no unit. Call it {column} or {in_km}"
+            )
+        raise InputError(f"{where}: there is no column {column}, only {', '.join(self.columns)[:200]}")
+
+    def _parse_numbers(self, column: str, cells: Sequence[str]) -> Floats:
+        try:
+            if self.decimal_mark != ",":
+                return np.array(cells, dtype=np.float64)
+            if not any("." in cell for cell in cells):
+                return np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64)
+        except ValueError:
+            pass
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = parse_number(cell, self.decimal_mark)
+            except ValueError as error:
+                raise InputError(f"{self.where(row)}: {column} {cell[:40]!r} {error}") from None
+        return values
+
+
+def read_table(path: Path | str, expected: Sequence[str] = ()) -> UserTable:
+    """Read a CSV or Parquet file. `expected` names some columns, to tell the header from title rows."""
+    return parse_table(read_document(path), expected)
+
+
+def parse_table(document: Document, expected: Sequence[str] = ()) -> UserTable:
+    if document.content.startswith(parquet.MAGIC):
+        headings, columns = parquet.read_columns(document)
+        rows = np.arange(1, len(columns[0]) + 1, dtype=np.int64)
+        return UserTable(document.name, tuple(map(column_name, headings)), columns, rows)
+    lines = document.lines()
+    start, delimiter = find_header(lines, expected)
+    if sum(line.count(delimiter) + 1 for line in lines) > MAX_CELLS:
+        raise InputError(f"{document.name}: is over the limit of {MAX_CELLS:,} cells. Split it")
+    header = split_line(lines[start].lstrip("# "), delimiter)
+    names = tuple(map(column_name, header))
+    flat, numbers = read_rows(document.name, lines, start, delimiter, header)
+    cells = [flat[index :: len(names)] for index in range(len(names))]
+    if numbers and numbers[-1] == len(lines):
+        refuse_cut_number(f"{document.name}:{len(lines)}", cells[-1])
+    marks = decimal_marks(flat[:2000])
+    if not marks and delimiter == ";" and any("," in cell for cell in flat[:2000]):
+        marks = {","}
+    mark = marks.pop() if len(marks) == 1 else None
+    return UserTable(document.name, names, cells, np.array(numbers, dtype=np.int64), start + 1, mark)
+
+
+def write_table(path: Path, columns: Mapping[str, Column]) -> None:
+    """Write CSV or Parquet. In CSV, text that a spreadsheet would run as a formula gets a leading quote."""
+    if len({len(column) for column in columns.values()}) > 1:
+        raise ValueError("the columns of a table must have one length")
+    if check_output(path, (".csv", ".parquet")) == ".parquet":
+        parquet.write_columns(path, columns)
+    else:
+        write_text(path, csv_pieces(columns))

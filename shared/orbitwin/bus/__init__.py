@@ -1,1 +1,0 @@
-"""Roles, and the runtime that steps them over NATS."""

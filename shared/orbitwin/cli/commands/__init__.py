@@ -1,0 +1,1 @@
+"""The commands that belong to no service, one to a file."""

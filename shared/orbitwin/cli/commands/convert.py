@@ -1,0 +1,81 @@
+"""`orbitwin convert`: orbit files from one format, frame and time scale to another."""
+
+from orbitwin.base.result import Result
+from orbitwin.cli import options
+
+_GAPS_SHOWN = 5
+
+
+def convert(
+    files: options.OrbitFiles,
+    output: options.Output,
+    sat: options.Satellite = None,
+    frame: options.OutputFrame = None,
+    time_scale: options.OutputTimeScale = None,
+    step_s: options.OptionalStep = None,
+    input_frame: options.InputFrame = None,
+    input_time_scale: options.InputTimeScale = None,
+) -> Result:
+    """Convert and merge orbit files, to .csv, .oem, .xml or .parquet.
+
+    The frame, time scale and epochs are the input's unless told. Where files overlap, the one that starts
+    later wins.
+    """
+    from dataclasses import replace
+
+    from orbitwin.astro.time import format_time
+    from orbitwin.formats.merge import merge
+    from orbitwin.formats.orbit_files import (
+        OEM_SUFFIXES,
+        check_orbit_output,
+        describe_output,
+        read_tracks,
+        with_velocities,
+        write_orbit,
+    )
+
+    as_oem = check_orbit_output(output) in OEM_SUFFIXES
+    options.refuse_overwriting_input(output, files)
+    new_frame = options.frame_of(frame)
+    new_scale = options.time_scale_of(time_scale)
+
+    tidied = [track.tidy(keep_burns=True) for track in read_tracks(files, sat, input_frame, input_time_scale)]
+    tracks = [track for track, _ in tidied]
+    derived = [track.orbit.velocity_m_s is None for track in tracks]
+    # A precise orbit's slope is its velocity. The slope of noisy fixes is not, so a table gets none unasked.
+    # It is taken file by file, so that a jump between two solutions does not enter it.
+    for index, track in enumerate(tracks):
+        if derived[index] and track.kind == "SP3" and track.orbit.covers(track.orbit.time_ns).all():
+            tracks[index] = replace(track, orbit=with_velocities(track.orbit))
+    orbit = merge(tracks)
+    gaps_ns = orbit.gaps()
+    if step_s is not None:
+        orbit = orbit.resample(step_s, keep_edges=as_oem)
+    if as_oem:
+        orbit = with_velocities(orbit)
+    orbit = replace(orbit.to_frame(new_frame or orbit.frame), time_scale=new_scale or orbit.time_scale)
+    write_orbit(output, orbit)
+
+    def label(time_ns: int) -> str:
+        return format_time(time_ns, orbit.time_scale)
+
+    velocities = "none" if orbit.velocity_m_s is None else "derived" if any(derived) else "given"
+    data = {
+        **describe_output(output, orbit),
+        "velocities": velocities,
+        "gaps": [{"start": label(start_ns), "end": label(end_ns)} for start_ns, end_ns in gaps_ns],
+        "rows_read": sum(repairs.rows for _, repairs in tidied),
+        "out_of_order": sum(repairs.out_of_order for _, repairs in tidied),
+        "repeated": sum(repairs.repeated for _, repairs in tidied),
+        "invalid": sum(repairs.invalid for _, repairs in tidied),
+    }
+    states = f"{len(orbit):,} state{'s' * (len(orbit) > 1)}{' of ' * bool(orbit.name)}{orbit.name}"
+    shown = [
+        f"{output}: {states} in {orbit.frame}, {data['start']} to {data['end']} {orbit.time_scale.upper()}"
+    ]
+    if velocities == "derived":
+        shown.append("The input has no velocities: these are the slope of its positions.")
+    shown += [f"Gap from {label(start_ns)} to {label(end_ns)}" for start_ns, end_ns in gaps_ns[:_GAPS_SHOWN]]
+    if len(gaps_ns) > _GAPS_SHOWN:
+        shown.append(f"... and {len(gaps_ns) - _GAPS_SHOWN:,} more gaps, which --json lists")
+    return Result(data, shown)

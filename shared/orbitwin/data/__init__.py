@@ -1,1 +1,0 @@
-"""Public tables that ship with the product. README.md credits them."""

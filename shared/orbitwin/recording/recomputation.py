@@ -1,0 +1,117 @@
+"""Steps roles afresh on a recording's inputs, open loop."""
+
+import warnings
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+from orbitwin.astro.tables.sources import table_hashes
+from orbitwin.astro.time import DAY_NS, format_second, parse_time
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.recording.reader import Recording
+from orbitwin.roles.loading import Scenario, check_scenario
+from orbitwin.roles.stepper import Stepper
+from orbitwin.roles.wiring import Assignment, wire
+from orbitwin.scenario.overrides import Data
+from orbitwin.scenario.reading import overridden
+
+
+def instant_of(recording: Recording, text: str) -> int:
+    """Read a UTC time, or a number of days from the start of the run, which must lie in the recording."""
+    clock = recording.clock
+    try:
+        time_ns = clock.start_ns + round(float(text.removesuffix("d")) * DAY_NS)
+    except (ValueError, OverflowError):
+        time_ns = parse_time(text)
+    end_ns = clock.reached_ns(recording.windows)
+    if not clock.start_ns <= time_ns <= end_ns:
+        span = f"{format_second(clock.start_ns)} to {format_second(end_ns)}"
+        raise InputError(f"{text} is outside {recording.path}, which covers {span}")
+    return time_ns
+
+
+def scenario_at(recording: Recording, index: int) -> Data:
+    """Return the scenario under which a window was flown. It changes at a fork."""
+    earlier = (scenario for window, scenario in recording.header.forks if index < window)
+    return next(earlier, recording.header.scenario)
+
+
+def changed_scenario(data: Data, overrides: Sequence[str]) -> Scenario:
+    """Return a recorded scenario with overrides, which may not move its windows."""
+    scenario = check_scenario(overridden(data, overrides), [Path()] if overrides else [])
+    run = scenario.mission.run.model_dump()
+    for key in ("start", "window_s", "checkpoint_windows"):
+        if run[key] != data["run"][key]:
+            raise InputError(f"run.{key} cannot change: the recorded windows depend on it")
+    return scenario
+
+
+def warn_of_other_tables(recording: Recording) -> None:
+    changed = [name for name, digest in table_hashes().items() if recording.header.tables.get(name) != digest]
+    if changed:
+        text = f"{recording.path} was made with other {' and '.join(changed)} tables, so results may differ"
+        warnings.warn(text, DataWarning, stacklevel=2)
+
+
+class Recomputation:
+    """One role of a recording, with the settings that it had in each window, or with overrides."""
+
+    def __init__(self, recording: Recording, section: str) -> None:
+        self._recording = recording
+        self._section = section
+        absent = [window for window, scenario in recording.header.forks if section not in scenario]
+        self.joined_at = max(absent, default=0)
+        """The role's first window, which is later than 0 if a fork added it."""
+
+    def state_before(self, index: int) -> Stepper | None:
+        """Return the role as it was before window `index`, from the last checkpoint; None if it is new."""
+        first = max(index - index % self._recording.mission.run.checkpoint_windows, self.joined_at)
+        stepper = None
+        if index <= self.joined_at:
+            return None
+        if first > self.joined_at:
+            stepper = Stepper(self._assignment(first - 1, ()))
+            saved = dict(self._recording.payloads(stepper.checkpoint_name, first - 1, first))
+            if not saved:
+                raise InputError(
+                    f"{self._recording.path}: corrupt: no {stepper.checkpoint_name} in window {first - 1}"
+                )
+            stepper.restore(saved[first - 1])
+        last = deque(self._steps(stepper, first, index, ()), maxlen=1)
+        return last[0][1] if last else stepper
+
+    def outputs(self, first: int, stop: int, overrides: Sequence[str]) -> Iterator[dict[str, bytes]]:
+        """Yield the role's outputs in each window. The overrides apply from `first` on."""
+        return (outputs for outputs, _ in self._steps(self.state_before(first), first, stop, overrides))
+
+    def _assignment(self, index: int, overrides: Sequence[str]) -> Assignment:
+        wiring = wire(changed_scenario(scenario_at(self._recording, index), overrides))
+        if self._section not in wiring.assignments:
+            raise InputError(f"--set switches off {self._section}, so there is nothing to replay")
+        assignment = wiring.assignments[self._section]
+        lags = {name: lag for name, lag in assignment.lags.items() if name in self._recording.topics}
+        return assignment.model_copy(update={"lags": lags})
+
+    def _steps(
+        self, previous: Stepper | None, first: int, stop: int, overrides: Sequence[str]
+    ) -> Iterator[tuple[dict[str, bytes], Stepper]]:
+        edges = [
+            first,
+            *(window for window, _ in self._recording.header.forks if first < window < stop),
+            stop,
+        ]
+        for start, end in pairwise(edges):
+            stepper = Stepper(self._assignment(start, overrides))
+            if previous:
+                stepper.restore(previous.checkpoint(start - 1))
+            earliest = max(start - stepper.longest_lag, 0)
+            recent: deque[dict[str, bytes]] = deque(maxlen=stepper.longest_lag + 1)
+            for index, payloads in enumerate(
+                self._recording.by_window(stepper.inputs, earliest, end), earliest
+            ):
+                recent.appendleft(payloads)
+                if index >= start:
+                    inputs = {name: recent[index - number][name] for name, number in stepper.wanted(index)}
+                    yield stepper.step(index, inputs), stepper
+            previous = stepper

@@ -1,0 +1,79 @@
+"""Checks a scenario against the models that the installed roles bring."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from orbitwin.base.errors import InputError, nearest
+from orbitwin.base.settings import Settings
+from orbitwin.roles.catalog import role_class, services
+from orbitwin.scenario.checking import check_table
+from orbitwin.scenario.faults import WrongParameter
+from orbitwin.scenario.overrides import Data, with_value
+from orbitwin.scenario.reading import (
+    overridden,
+    read_scenario,
+    split_mission,
+)
+from orbitwin.scenario.schema import Mission
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A mission, and the table of each role that flies it."""
+
+    mission: Mission
+    sections: Mapping[str, Settings]
+
+    def data(self) -> Data:
+        """Return it as plain data with every default filled in, so that a later default cannot change it."""
+        return self.mission.model_dump() | {name: table.model_dump() for name, table in self.sections.items()}
+
+
+def load_scenario(source: str | Path, overrides: Sequence[str] = ()) -> Scenario:
+    """Load a built-in scenario by name, or a file, with `a.b=v` overrides."""
+    data, folders = read_scenario(source)
+    try:
+        return check_scenario(overridden(data, overrides), folders)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
+    mission_data, tables = split_mission(data)
+    for key in sorted(tables.keys() - services().keys()):
+        raise InputError(f"unknown key '{key}'; {nearest(key, [*Mission.model_fields, *services()])}")
+    mission = check_table(Mission, mission_data, folders=folders)
+    sections = {}
+    for name, table in tables.items():
+        fields = _switched_on(name, table)
+        if fields is not None:
+            sections[name] = check_table(role_class(name).settings_model, fields, name, folders)
+    if not sections:
+        raise InputError("it switches on no role; add a table such as [plant]")
+    for fault in mission.faults:
+        section = fault.key.partition(".")[0] if isinstance(fault, WrongParameter) else fault.section
+        if section is not None and section not in sections:
+            raise InputError(
+                f"the {fault.kind} fault needs the table [{section}]; {nearest(section, sections)}"
+            )
+        if isinstance(fault, WrongParameter):
+            with_wrong_parameter(sections[fault.key.partition(".")[0]], fault)
+    return Scenario(mission, sections)
+
+
+def _switched_on(name: str, table: object) -> Data | None:
+    if isinstance(table, bool):
+        return {} if table else None
+    if not isinstance(table, dict):
+        raise InputError(f"'{name}' must be a table, or false to switch the role off")
+    enabled = table.get("enabled", True)
+    if not isinstance(enabled, bool):
+        raise InputError(f"{name}.enabled = {enabled!r}: write true or false")
+    return {key: value for key, value in table.items() if key != "enabled"} if enabled else None
+
+
+def with_wrong_parameter(settings: Settings, fault: WrongParameter) -> Settings:
+    section = fault.key.partition(".")[0]
+    changed = with_value({section: settings.model_dump()}, fault.key, fault.value)
+    return check_table(type(settings), changed.get(section), section)

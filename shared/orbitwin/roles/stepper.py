@@ -1,0 +1,146 @@
+"""Steps one role from bytes to bytes. Live runs, replays and forks all go through here."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from orbitwin.base.errors import InputError, OrbitwinError, RunError
+from orbitwin.base.records import Record
+from orbitwin.messages import codec
+from orbitwin.messages.base import Message
+from orbitwin.messages.clock import Window
+from orbitwin.messages.events import Event, Events
+from orbitwin.messages.topic import CHECKPOINT_PREFIX, Topic
+from orbitwin.messages.uploads import Upload
+from orbitwin.roles.catalog import label, role_class
+from orbitwin.roles.loading import with_wrong_parameter
+from orbitwin.roles.role import Context, Inputs, Outputs
+from orbitwin.roles.wiring import Assignment, outputs_of
+from orbitwin.scenario.checking import check_table
+from orbitwin.scenario.faults import AnyFault, CorruptUplink, Fault, LostUplink, WrongParameter
+from orbitwin.scenario.orbit import NominalOrbit
+from orbitwin.scenario.schema import RunSettings, ScheduledBurn
+
+Key = tuple[str, int]
+"""A topic's name and a window's number."""
+
+
+class Stepper:
+    def __init__(self, assignment: Assignment) -> None:
+        self.assignment = assignment
+        self.section = assignment.section
+        self.checkpoint_name = CHECKPOINT_PREFIX + self.section
+        self.run = RunSettings.model_validate(assignment.run)
+        self.clock = self.run.clock
+        self.longest_lag = max(assignment.lags.values(), default=0)
+        self._faults: list[Fault] = []
+        if assignment.faults:
+            self._faults += TypeAdapter(list[AnyFault]).validate_python(assignment.faults)
+        role = role_class(self.section)
+        self.inputs = {topic.name: topic for topic in role.reads if topic.name in assignment.lags}
+        self._empty: dict[Topic[Any], Message] = {topic: topic.model() for topic in role.reads}
+        self._outputs = outputs_of(role, self.section)
+        self._settings = check_table(role.settings_model, assignment.settings, self.section)
+        self._wrong: list[WrongParameter] = []
+        try:
+            self.role = role(self._settings, self._context())
+        except InputError as error:
+            raise InputError(f"[{self.section}]: {error}") from error
+
+    def _context(self) -> Context:
+        orbit = self.assignment.orbit
+        return Context(
+            section=self.section,
+            clock=self.clock,
+            seed=self.run.seed,
+            command_lag_windows=self.run.command_lag_windows,
+            orbit=None if orbit is None else NominalOrbit.model_validate(orbit),
+            burns=[ScheduledBurn.model_validate(burn) for burn in self.assignment.burns],
+            faults=[fault for fault in self._faults if fault.section == self.section],
+            wired=frozenset(self.inputs),
+        )
+
+    def wanted(self, index: int) -> list[Key]:
+        """Return the messages that window `index` needs."""
+        return [(name, index - lag) for name, lag in self.assignment.lags.items() if index >= lag]
+
+    def step(
+        self, index: int, payloads: Mapping[str, bytes], requests: Sequence[Record] = ()
+    ) -> dict[str, bytes]:
+        """Return every output of a window by topic name, and a checkpoint if one is due."""
+        window = self.clock.window(index)
+        try:
+            self._apply_wrong_parameters(window)
+            received = {name: self._receive(name, index, payload) for name, payload in payloads.items()}
+            arrived = {
+                self.inputs[name]: message for name, message in received.items() if message is not None
+            }
+            outputs = self.role.step(window, Inputs(self._empty | arrived, requests))
+            if lost := [name for name, message in received.items() if message is None]:
+                text = f"The spacecraft did not receive {', '.join(lost)}"
+                outputs.event(window.start_ns, "uplink_lost", text, "warning")
+            encoded = self._encode(window, outputs)
+            if self.run.has_checkpoint(index):
+                encoded[self.checkpoint_name] = self.checkpoint(index)
+        except Exception as error:
+            cause = str(error) if isinstance(error, OrbitwinError) else f"{type(error).__name__}: {error}"
+            raise RunError(f"{label(self.section)} failed in window {index}: {cause}") from error
+        return encoded
+
+    def checkpoint(self, index: int) -> bytes:
+        """Return the state, which must be that after window `index`."""
+        return codec.encode(self.checkpoint_name, self.clock.window(index), self.role.state)
+
+    def restore(self, checkpoint: bytes) -> None:
+        self.role.state = codec.decode(self.role.state_model, checkpoint)
+
+    def _faults_in(self, window: Window) -> list[Fault]:
+        return [
+            fault for fault in self._faults if fault.at < window.end_ns and fault.end_ns > window.start_ns
+        ]
+
+    def _apply_wrong_parameters(self, window: Window) -> None:
+        wrong = [fault for fault in self._faults_in(window) if isinstance(fault, WrongParameter)]
+        if wrong == self._wrong:
+            return
+        settings = self._settings
+        for fault in wrong:
+            settings = with_wrong_parameter(settings, fault)
+        state = self.role.state
+        self.role = type(self.role)(settings, self.role.context)
+        self.role.state = state
+        self._wrong = wrong
+
+    def _receive(self, name: str, index: int, payload: bytes) -> Message | None:
+        """Return None for a message that a fault has lost."""
+        topic: Topic[Any] = self.inputs[name]
+        sent = self.clock.window(index - self.assignment.lags[name])
+        if codec.is_empty(payload, name, sent, topic.model):
+            return self._empty[topic]
+        faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
+        if LostUplink in faults:
+            return None
+        message: Message = codec.decode(topic.model, payload)
+        if CorruptUplink in faults and isinstance(message, Upload) and message.content:
+            damaged = bytearray(message.content)
+            damaged[len(damaged) // 2] ^= 1
+            return message.model_copy(update={"content": bytes(damaged)})
+        return message
+
+    def _encode(self, window: Window, outputs: Outputs) -> dict[str, bytes]:
+        messages = dict(outputs.messages)
+        if undeclared := messages.keys() - self._outputs:
+            raise TypeError(f"it did not declare {undeclared.pop().name} in `writes`")
+        if outputs.events:
+            events = [
+                Event(time_ns=time_ns, role=self.section, kind=kind, level=level, text=text)
+                for time_ns, kind, level, text in outputs.events
+            ]
+            messages[self._outputs[-1]] = Events(events=tuple(events))
+        return {
+            topic.name: codec.encode(topic.name, window, messages[topic])
+            if topic in messages
+            else codec.encode_empty(topic.name, window, topic.model)
+            for topic in self._outputs
+        }

@@ -1,0 +1,1 @@
+"""Runs: launching, serving, forking, campaigns and reports."""

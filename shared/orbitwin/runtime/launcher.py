@@ -1,0 +1,280 @@
+"""Conducts one run on a bus: hands out assignments, hosts roles, releases windows and records them."""
+
+import asyncio
+import contextlib
+import functools
+import sys
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import structlog
+from pydantic import BaseModel
+
+from orbitwin.base.errors import RunError
+from orbitwin.messages.codec import MessageError
+from orbitwin.messages.events import Event
+from orbitwin.messages.topic import CHECKPOINT_PREFIX
+from orbitwin.recording.layout import Outcome
+from orbitwin.recording.writer import RecordingWriter
+from orbitwin.roles.loading import Scenario
+from orbitwin.roles.stepper import Key, Stepper
+from orbitwin.roles.wiring import Wiring, wire
+from orbitwin.runtime.runner import Gate, Runner
+from orbitwin.runtime.supervisor import Supervisor
+from orbitwin.transport import handouts, names
+from orbitwin.transport.connection import Connection
+from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, Heartbeat, ResumePoint, RunInfo, RunState
+from orbitwin.transport.feed import Feed
+from orbitwin.transport.mailbox import Mailbox
+from orbitwin.transport.outbox import Outbox, open_outbox
+from orbitwin.transport.stream import KEEP_BYTES, RunStream, open_stream
+from orbitwin.transport.tasks import first_of, turn_taking_worker
+
+AHEAD_WINDOWS = 32
+"""How far past the last recorded window any role may go."""
+RELEASE_STEP = 8
+PACE_SLACK_S = 1.0
+"""At a set speed, a delay up to this, or up to one window, is made up."""
+MAX_NOTICES = 1000
+SWITCH_INTERVAL_S = 0.001
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A scenario made ready to run. Building its roles is the last check of it."""
+
+    scenario: Scenario
+    wiring: Wiring
+    steppers: Mapping[str, Stepper]
+    first_window: int = 0
+    seeds: Mapping[Key, bytes] = field(default_factory=dict)
+    """For a start after window 0: each role's checkpoint, and the messages that lagged inputs still need."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Plan":
+        wiring = wire(scenario)
+        return cls(scenario, wiring, {name: Stepper(role) for name, role in wiring.assignments.items()})
+
+
+@dataclass(frozen=True)
+class Pace:
+    speed: float | None = None
+    """Simulated seconds for each second of wall time; as fast as possible if None."""
+    patience_s: float = DEFAULT_PATIENCE_S
+    keep_bytes: int = KEEP_BYTES
+    one_thread: bool = False
+    """Step the roles hosted here in turn, so that the run takes one core."""
+
+
+class Launcher:
+    def __init__(self, run: str, plan: Plan, remote: Collection[str], pace: Pace) -> None:
+        self._run = run
+        self._plan = plan
+        self._pace = pace
+        self._settings = plan.scenario.mission.run
+        self._clock = self._settings.clock
+        models: dict[str, type[BaseModel]] = dict(plan.wiring.models)
+        models |= {stepper.checkpoint_name: stepper.role.state_model for stepper in plan.steppers.values()}
+        self._subjects = {name: names.data(run, name) for name in plan.wiring.models}
+        for section, role in plan.wiring.assignments.items():
+            self._subjects[CHECKPOINT_PREFIX + section] = names.checkpoint(run, role.side, section)
+        self._mailbox = Mailbox(self._clock, models, self._set_aside, set(self._subjects.values()))
+        self._history = max(plan.wiring.longest_lag, 1)
+        self._mailbox.keep_from("recorder", plan.first_window - self._history)
+        local = [stepper for section, stepper in plan.steppers.items() if section not in remote]
+        self._runners = [Runner(run, stepper, self._mailbox, plan.first_window) for stepper in local]
+        self._gate = Gate()
+        self._resume = ResumePoint(window=plan.first_window)
+        self._kept_from = plan.first_window
+        self._state: RunState = "starting"
+        self._notices: asyncio.Queue[Event] = asyncio.Queue()
+        self._notice_count = 0
+        self._moved = asyncio.Event()
+        self.supervisor = Supervisor(plan.wiring, self._runners, pace.patience_s)
+        self.recorded = plan.first_window
+
+    async def conduct(
+        self,
+        connection: Connection,
+        open_writer: Callable[[], RecordingWriter],
+        on_progress: Callable[[int], None],
+    ) -> None:
+        """Run to the end. However it ends, the recording is closed and the services are told."""
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        async with contextlib.AsyncExitStack() as stack:
+            enter = stack.enter_async_context
+            stream = await enter(
+                open_stream(connection, self._run, self._pace.patience_s, self._pace.keep_bytes)
+            )
+            outbox = await enter(open_outbox(connection))
+            for section, role in self._plan.wiring.assignments.items():
+                hand_out = functools.partial(handouts.hand_out, connection, record=role)
+                place = (self._run, role.side, section)
+                await enter(connection.serving(names.assignment(*place), hand_out, self._set_aside))
+                hear = functools.partial(self._hear, section)
+                await enter(connection.hearing(names.heartbeat(*place), Heartbeat, hear, self._set_aside))
+            shared = (
+                stack.enter_context(contextlib.closing(turn_taking_worker()))
+                if self._pace.one_thread
+                else None
+            )
+            writer = open_writer()
+            outcome: Outcome = "interrupted"
+            failure = ""
+            try:
+                await self._seed(outbox)
+                await first_of(
+                    self._record(writer, stream, on_progress),
+                    *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
+                    self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
+                    self._release(connection),
+                    self._supervise(connection, outbox),
+                    self._pass_on_notices(connection, writer),
+                    connection.watch(),
+                )
+                outcome = "finished"
+            except Exception as error:
+                outcome = "failed"
+                failure = str(error)
+                raise
+            finally:
+                self._state = outcome
+                await connection.tell(names.beacon(self._run), self._info(failure))
+                writer.close(outcome, failure)
+            await stream.linger()
+
+    def _info(self, error: str = "") -> RunInfo:
+        roles = self._plan.wiring.assignments.values()
+        return RunInfo(
+            run=self._run,
+            scenario=self._plan.scenario.mission.name,
+            state=self._state,
+            start_ns=self._clock.start_ns,
+            end_ns=self._clock.end_ns,
+            window_ns=self._clock.window_ns,
+            topics=tuple(self._plan.wiring.models),
+            scoring={role.section: role.settings for role in roles if role.side == "scoring"},
+            kept_from=self._kept_from,
+            recorded=self.recorded,
+            released=self._gate.released,
+            resume=self._resume,
+            roles=self.supervisor.roles(),
+            patience_s=self._pace.patience_s,
+            error=error,
+        )
+
+    def _hear(self, section: str, heartbeat: Heartbeat) -> None:
+        if heartbeat.section != section:
+            raise MessageError("it speaks for another role")
+        self.supervisor.hear(heartbeat)
+        if self._state == "starting":
+            self._moved.set()
+
+    async def _seed(self, outbox: Outbox) -> None:
+        for (name, index), payload in self._plan.seeds.items():
+            await outbox.send(self._subjects.get(name) or names.data(self._run, name), name, index, payload)
+
+    async def _release(self, connection: Connection) -> None:
+        """Release windows as the recorder catches up and, at a set speed, as each one's time has passed."""
+        while not self.supervisor.ready:
+            await self._moved.wait()
+            self._moved.clear()
+        self._state = "running"
+        due_s = time.monotonic()
+        self._gate.release(self._plan.first_window)
+        while self._gate.released < self._clock.windows:
+            limit = (self.recorded + AHEAD_WINDOWS) // RELEASE_STEP * RELEASE_STEP
+            if limit <= self._gate.released:
+                await self._moved.wait()
+                self._moved.clear()
+                continue
+            if self._pace.speed:
+                limit = self._gate.released + 1
+                due_s = await self._keep_pace(self._pace.speed, due_s)
+            self._gate.release(min(limit, self._clock.windows))
+            await connection.tell(names.beacon(self._run), self._info())
+        await asyncio.Future()
+
+    async def _keep_pace(self, speed: float, last_due_s: float) -> float:
+        """Wait until the next window is due, and return when that was.
+
+        A stall stops the clock. Catching up in a burst would leave an operator no time to answer.
+        """
+        window = self._clock.window(self._gate.released)
+        due_s = last_due_s + (window.end_ns - window.start_ns) / 1e9 / speed
+        await asyncio.sleep(due_s - time.monotonic())
+        window_s = self._clock.window_ns / 1e9 / speed
+        slack_s = max(PACE_SLACK_S, window_s)
+        while (self._gate.released - self.recorded) * window_s > slack_s:
+            await self._moved.wait()
+            self._moved.clear()
+        return time.monotonic() if time.monotonic() - due_s > slack_s else due_s
+
+    def _channels(self, section: str, index: int) -> Sequence[str]:
+        writes = self._plan.wiring.assignments[section].writes
+        return [*writes, CHECKPOINT_PREFIX + section] if self._settings.has_checkpoint(index) else writes
+
+    async def _record(
+        self, writer: RecordingWriter, stream: RunStream, on_progress: Callable[[int], None]
+    ) -> None:
+        total_bytes = 0
+        for index in range(self.recorded, self._clock.windows):
+            # The last roles finish last, so waiting for them first saves many wake-ups.
+            sections = reversed(list(self._plan.wiring.assignments))
+            keys = [
+                (name, index) for section in sections for name in reversed(self._channels(section, index))
+            ]
+            payloads = await self._mailbox.take(keys)
+            writer.add_window(payloads)
+            total_bytes += sum(map(len, payloads.values()))
+            self.recorded = index + 1
+            self.supervisor.progressed()
+            self._moved.set()
+            on_progress(self.recorded)
+            needed_from = self.recorded - self._history
+            if self._settings.has_checkpoint(index):
+                sequence = self._mailbox.first_sequence_from(needed_from)
+                self._resume = ResumePoint(window=self.recorded, sequence=sequence)
+                await stream.trim(self.recorded, sequence, total_bytes)
+                self._kept_from = max(self._kept_from, stream.kept_from)
+            self._mailbox.keep_from("recorder", needed_from)
+
+    async def _supervise(self, connection: Connection, outbox: Outbox) -> None:
+        while True:
+            await connection.tell(names.beacon(self._run), self._info())
+            await asyncio.sleep(REPEAT_S)
+            index = self.recorded
+            owing = (
+                section
+                for section in self._plan.wiring.assignments
+                if not all(self._mailbox.has(name, index) for name in self._channels(section, index))
+            )
+            awaited = next(owing, None) if index < self._gate.released else None
+            try:
+                self.supervisor.check(connection.client.is_connected, awaited, index)
+            except RunError as error:
+                if outbox.refusal:
+                    raise RunError(
+                        f"{connection.url} refuses the run's messages: {outbox.refusal}"
+                    ) from error
+                raise
+
+    def _set_aside(self, subject: str, reason: str) -> None:
+        self._notice_count += 1
+        if self._notice_count <= MAX_NOTICES:
+            text = f"A message on {subject:.200} was set aside: {reason:.300}"
+            time_ns = self._clock.window(self.recorded).start_ns
+            notice = Event(
+                time_ns=time_ns, role="runtime", kind="message_set_aside", level="warning", text=text
+            )
+            self._notices.put_nowait(notice)
+
+    async def _pass_on_notices(self, connection: Connection, writer: RecordingWriter) -> None:
+        while True:
+            notice = await self._notices.get()
+            log.warning(notice.text)
+            await connection.tell(names.notice(self._run), notice)
+            writer.add_notice(notice)

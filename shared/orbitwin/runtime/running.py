@@ -1,0 +1,135 @@
+"""A whole run: from a checked scenario to a folder with its recording, summary and report."""
+
+import contextlib
+import dataclasses
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from orbitwin.astro.tables.sources import table_hashes
+from orbitwin.base.storage import check_free, make_folder
+from orbitwin.recording.layout import FILE_NAME, Header
+from orbitwin.recording.writer import RecordingWriter
+from orbitwin.runtime.launcher import Launcher, Pace, Plan
+from orbitwin.transport import names
+from orbitwin.transport.connection import Connection, connect
+from orbitwin.transport.control import Offer
+from orbitwin.transport.names import URL_VARIABLE
+from orbitwin.transport.server import child_process
+
+Hosting = Literal["here", "shared", "processes", "remote"]
+"""Where roles run: on this host; here unless a service on the bus offers them; one child process for
+each service; or only in services that others start."""
+
+PAIRING_WINDOWS = 80
+_PAIRED_SIDES = {"plant", "onboard"}
+_VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a fork keeps of the run that it continues."""
+
+    windows: Iterable[Mapping[str, bytes]] = ()
+    forks: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Run:
+    plan: Plan
+    run_id: str
+    folder: Path
+    hosting: Hosting = "here"
+    pace: Pace = field(default_factory=Pace)
+    past: Past = field(default_factory=Past)
+
+
+async def fly(
+    run: Run,
+    url: str,
+    on_progress: Callable[[int], None] = lambda _: None,
+    while_starting: Callable[[], object] = lambda: None,
+) -> None:
+    """Fly `run` on the server at `url`, and leave its recording in its folder.
+
+    `while_starting` is work that can be done while child processes start.
+    """
+    check_free(run.folder)
+    async with connect(url) as connection, _hosted(run, connection, url) as launcher:
+        while_starting()
+        await launcher.conduct(connection, lambda: _start_recording(run), on_progress)
+
+
+@contextlib.asynccontextmanager
+async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[Launcher]:
+    roles = run.plan.wiring.assignments
+    remote = set() if run.hosting == "here" else set(roles)
+    pace = run.pace
+    children: dict[str, list[str]] = {}
+    if run.hosting == "shared":
+        remote &= {offer.section for offer in await connection.listen(names.offer("*", "*"), Offer)}
+    elif run.hosting == "processes":
+        children = {role.service: [role.service] for role in roles.values()}
+    elif run.hosting == "here" and _pays_to_pair(run):
+        remote = {section for section, role in roles.items() if role.side in _PAIRED_SIDES}
+        services = ", ".join(sorted({roles[section].service for section in remote}))
+        children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
+        pace = dataclasses.replace(pace, one_thread=True)
+    launcher = Launcher(run.run_id, run.plan, remote, pace)
+    with _service_processes(children, run.run_id, url) as launcher.supervisor.children:
+        yield launcher
+
+
+def _pays_to_pair(run: Run) -> bool:
+    """A long run, flat out, is bound by the GIL. A second process for the spacecraft then pays."""
+    windows = run.plan.scenario.mission.run.clock.windows - run.plan.first_window
+    sides = {role.side for role in run.plan.wiring.assignments.values()}
+    flat_out = not (run.pace.speed or run.pace.one_thread)
+    return (
+        flat_out
+        and windows >= PAIRING_WINDOWS
+        and "ground" in sides
+        and bool(sides & _PAIRED_SIDES)
+        and (os.cpu_count() or 1) > 1
+    )
+
+
+@contextlib.contextmanager
+def _service_processes(
+    arguments: Mapping[str, list[str]], run_id: str, url: str
+) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    """Start `orbitwin service` with each list of arguments, and yield the processes under the same names."""
+    # The URL may hold a password, so it stays off the command line.
+    environment = {"ORBITWIN_LOG": "warning", **os.environ, URL_VARIABLE: url}
+    command = [sys.executable, "-m", "orbitwin", "service", "--run", run_id]
+    with contextlib.ExitStack() as stack:
+        yield {
+            name: stack.enter_context(
+                child_process([*command, *words], env=environment, stdout=subprocess.DEVNULL)
+            )
+            for name, words in arguments.items()
+        }
+
+
+def _start_recording(run: Run) -> RecordingWriter:
+    scenario = run.plan.scenario
+    header = Header(
+        run=run.run_id,
+        scenario=scenario.data(),
+        topics=list(run.plan.wiring.models),
+        roles=list(run.plan.wiring.assignments),
+        versions={"python": platform.python_version()} | {name: version(name) for name in _VERSIONED},
+        tables=table_hashes(),
+        forks=run.past.forks,
+    )
+    make_folder(run.folder)
+    writer = RecordingWriter(run.folder / FILE_NAME, header, scenario.mission.run.clock)
+    for payloads in run.past.windows:
+        writer.add_window(payloads)
+    return writer

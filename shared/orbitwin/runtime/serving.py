@@ -1,0 +1,134 @@
+"""A service on its own: it offers its roles, and serves them in every run that asks."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Sequence
+
+import structlog
+from pydantic import BaseModel
+
+from orbitwin.base.errors import RunError
+from orbitwin.roles.catalog import label, role_class, services
+from orbitwin.roles.stepper import Stepper
+from orbitwin.roles.wiring import Assignment
+from orbitwin.runtime.runner import Gate, Runner
+from orbitwin.transport import handouts, names
+from orbitwin.transport.connection import PASSING_ERRORS, Connection
+from orbitwin.transport.control import REPEAT_S, Heartbeat, Offer, RunInfo
+from orbitwin.transport.feed import Feed
+from orbitwin.transport.mailbox import Mailbox
+from orbitwin.transport.outbox import open_outbox
+from orbitwin.transport.tasks import Worker, cancel, first_of
+
+log = structlog.get_logger()
+
+
+class _Job:
+    """One role in one run."""
+
+    def __init__(self, connection: Connection, offer: Offer, info: RunInfo, worker: Worker | None) -> None:
+        self._connection = connection
+        self._worker = worker
+        self._offer = offer
+        self._gate = Gate()
+        self._runner: Runner | None = None
+        self._error = ""
+        self.hear(info)
+
+    def hear(self, info: RunInfo) -> None:
+        self._info = info
+        self._heard_s = time.monotonic()
+        self._gate.release(info.released)
+
+    async def run(self) -> None:
+        await first_of(self._beat(), self._work())
+
+    async def _beat(self) -> None:
+        """Return when the run is over, has gone on without this copy of the role, or is a new one."""
+        subject = names.heartbeat(self._info.run, self._offer.side, self._offer.section)
+        while not self._info.ended and time.monotonic() - self._heard_s < 2 * self._info.patience_s:
+            window = self._runner.window if self._runner else self._info.resume.window
+            if window < self._info.resume.window or self._info.released < self._gate.released:
+                return
+            await self._connection.tell(
+                subject, Heartbeat(section=self._offer.section, window=window, error=self._error)
+            )
+            await asyncio.sleep(REPEAT_S)
+
+    async def _work(self) -> None:
+        try:
+            await self._step_through()
+        except Exception as error:
+            # The run ends, with this message. The service lives on for other runs.
+            named = isinstance(error, RunError) and label(self._offer.section) in str(error)
+            self._error = str(error) if named else f"{label(self._offer.section)} failed: {error}"
+            log.error(self._error, run=self._info.run)
+            await asyncio.Future()
+
+    async def _step_through(self) -> None:
+        run = self._info.run
+        subject = names.assignment(run, self._offer.side, self._offer.section)
+        try:
+            assignment = await handouts.fetch(self._connection, subject, Assignment)
+        except PASSING_ERRORS:
+            return  # The launcher's next announcement starts the job again.
+        with contextlib.closing(Worker("builder")) as builder:
+            stepper = await builder.call(Stepper, assignment)
+        resume = self._info.resume
+        models: dict[str, type[BaseModel]] = {name: topic.model for name, topic in stepper.inputs.items()}
+        subjects = [names.data(run, name) for name in models]
+        if resume.window:
+            models[stepper.checkpoint_name] = stepper.role.state_model
+            subjects.append(names.checkpoint(run, assignment.side, assignment.section))
+        # The launcher sees the same messages, and raises the event for one that is set aside.
+        mailbox = Mailbox(stepper.clock, models, lambda *_: None)
+        self._runner = Runner(run, stepper, mailbox, resume.window)
+        log.info("serving", role=assignment.section, run=run, from_window=resume.window)
+        async with open_outbox(self._connection) as outbox:
+            patience_s = self._info.patience_s
+            feeds = [
+                Feed(self._connection, run, subject, resume.sequence, patience_s) for subject in subjects
+            ]
+            stepping = self._runner.run(self._connection, outbox, self._gate, self._worker)
+            await first_of(stepping, *map(mailbox.fill, feeds))
+
+
+def offers_for(sections: Sequence[str]) -> list[Offer]:
+    return [Offer(service=services()[name], section=name, side=role_class(name).side) for name in sections]
+
+
+async def serve(
+    connection: Connection, offers: Sequence[Offer], only_run: str | None = None, worker: Worker | None = None
+) -> None:
+    """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended.
+
+    The roles take turns in `worker`, or else each has a thread.
+    """
+    jobs: dict[tuple[str, str], tuple[_Job, asyncio.Task[None]]] = {}
+    over = asyncio.Event()
+
+    def hear(info: RunInfo) -> None:
+        wanted = {role.section for role in info.roles if role.remote}
+        for offer in (offer for offer in offers if offer.section in wanted):
+            key = (info.run, offer.section)
+            if key in jobs:
+                jobs[key][0].hear(info)
+            elif not info.ended:
+                job = _Job(connection, offer, info, worker)
+                jobs[key] = (job, asyncio.create_task(job.run()))
+                jobs[key][1].add_done_callback(lambda _, key=key: jobs.pop(key))  # type: ignore[misc]
+        if info.ended and only_run:
+            over.set()
+
+    async def keep_offering() -> None:
+        while not over.is_set():
+            for offer in () if only_run else offers:
+                await connection.tell(names.offer(offer.side, offer.section), offer)
+            await asyncio.sleep(REPEAT_S)
+
+    try:
+        async with connection.hearing(names.beacon(only_run or "*"), RunInfo, hear):
+            await first_of(keep_offering(), connection.watch())
+    finally:
+        await cancel(*(task for _, task in jobs.values()))

@@ -1,0 +1,80 @@
+"""Turns a scenario's `[orbit]` table into a state, or a reference orbit."""
+
+import math
+
+import numpy as np
+
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
+from orbitwin.astro.frames.transforms import rotation
+from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.revolutions import nodes
+from orbitwin.astro.repeat.design import RepeatCycle
+from orbitwin.astro.repeat.reference import ReferenceDesign, designed
+from orbitwin.astro.time import DAY_NS, format_time, parse_time
+from orbitwin.base.arrays import Floats
+from orbitwin.base.errors import InputError
+from orbitwin.scenario.orbit import GeostationaryOrbit, KeplerianOrbit, NominalOrbit, RepeatOrbit
+
+
+def initial_state(orbit: NominalOrbit, time_ns: int) -> tuple[Floats, Floats]:
+    """Return the nominal position and velocity in GCRF, for a run that starts at `time_ns`."""
+    instant = np.array([time_ns])
+    if orbit.repeat:
+        state = reference_design(orbit.repeat).at(time_ns)
+    elif orbit.keplerian:
+        state = Ephemeris(instant, *state_from_keplerian(_elements(orbit.keplerian)), orbit.keplerian.frame)
+    elif orbit.geostationary:
+        state = Ephemeris(instant, *state_from_keplerian(_on_station(orbit.geostationary, time_ns)), "TOD")
+    else:
+        assert orbit.state is not None
+        given = orbit.state
+        state = Ephemeris(instant, np.array(given.position_m), np.array(given.velocity_m_s), given.frame)
+    state = state.to_frame("GCRF")
+    return state.position_m[0], state.velocities_m_s[0]
+
+
+def reference_design(orbit: RepeatOrbit) -> ReferenceDesign:
+    anchor = orbit.node, orbit.anchor_node_ns, orbit.anchor_longitude_deg
+    return designed(RepeatCycle(orbit.revolutions, orbit.days, *anchor, orbit.degree))
+
+
+def _elements(orbit: KeplerianOrbit) -> Keplerian:
+    angles_deg = (
+        orbit.inclination_deg,
+        orbit.ascending_node_deg,
+        orbit.perigee_argument_deg,
+        orbit.mean_anomaly_deg,
+    )
+    return Keplerian(orbit.semi_major_axis_m, orbit.eccentricity, *map(math.radians, angles_deg))
+
+
+def _on_station(orbit: GeostationaryOrbit, time_ns: int) -> Keplerian:
+    """The semi-major axis is the one that does not drift under J2: 2.1 km above Kepler's."""
+    keplerian_m = math.cbrt(EARTH_MU_M3_S2 / EARTH_RATE_RAD_S**2)
+    greenwich = rotation(time_ns, "ITRF", "TOD")[:, 0]
+    right_ascension_rad = math.atan2(greenwich[1], greenwich[0]) + math.radians(orbit.longitude_deg)
+    node_rad = math.radians(orbit.ascending_node_deg)
+    perigee_rad = math.radians(orbit.perigee_argument_deg)
+    return Keplerian(
+        keplerian_m * (1.0 + 2.0 * J2 * (EARTH_RADIUS_M / keplerian_m) ** 2),
+        orbit.eccentricity,
+        math.radians(orbit.inclination_deg),
+        node_rad,
+        perigee_rad,
+        right_ascension_rad - node_rad - perigee_rad,
+    )
+
+
+def through_first_node(flown: Ephemeris, orbit: RepeatOrbit) -> RepeatOrbit:
+    """Return the same cycle, anchored at the time and longitude of an orbit's first descending node."""
+    node = nodes(flown)
+    if not len(node):
+        raise InputError(
+            f"{flown.name or 'the orbit'} has no descending node to anchor on. Give a whole revolution"
+        )
+    midnight_ns = parse_time(format_time(node.start_ns)[:10])
+    longitude_deg = math.degrees(math.atan2(node.position_m[0, 1], node.position_m[0, 0]))
+    local_time_h = 24 * (((node.start_ns - midnight_ns) / DAY_NS + longitude_deg / 360) % 1)
+    anchor = {"anchor_date": midnight_ns, "anchor_longitude_deg": longitude_deg, "local_time_h": local_time_h}
+    return orbit.model_copy(update={"node": "descending", **anchor})

@@ -1,0 +1,57 @@
+"""From a name or a TOML file to a scenario's data, not yet checked."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from orbitwin.base.errors import InputError, nearest
+from orbitwin.base.files.toml import read_toml
+from orbitwin.scenario.overrides import Data, merged, parse_override, with_value
+from orbitwin.scenario.schema import Mission
+
+BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+
+
+def built_in_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def read_scenario(source: str | Path) -> tuple[Data, list[Path]]:
+    """Return a scenario's unchecked data, and the folders in which to look for the files that it names."""
+    chain = [_locate(str(source), Path())]
+    data = {"name": chain[0].stem} | read_toml(chain[0])
+    changes = []
+    while "extends" in data:
+        path = _locate(str(data.pop("extends")), chain[-1].parent)
+        if any(path.samefile(earlier) for earlier in chain):
+            raise InputError(f"{chain[-1]}: 'extends' leads back to {path}")
+        chain.append(path)
+        changes.append(data)
+        data = read_toml(path)
+        data.pop("description", None)
+    for change in reversed(changes):
+        data = merged(data, change)
+    return data, [*(path.parent for path in chain), Path()]
+
+
+def _locate(source: str, folder: Path) -> Path:
+    built_in = built_in_scenarios()
+    if source in built_in:
+        return built_in[source]
+    if not (folder / source).exists() and not Path(source).suffix:
+        raise InputError(f"no scenario or file '{source}'; {nearest(source, built_in)}")
+    return folder / source
+
+
+def overridden(data: Data, overrides: Sequence[str]) -> Data:
+    """Apply `a.b=v` overrides. Setting a key also ends any scheduled wrong_parameter fault on it."""
+    for key, value in map(parse_override, overrides):
+        data = with_value(data, key, value)
+        if isinstance(data.get("faults"), list | tuple):
+            data["faults"] = [f for f in data["faults"] if not (isinstance(f, dict) and f.get("key") == key)]
+    return data
+
+
+def split_mission(data: Data) -> tuple[Data, Data]:
+    """Return the keys that belong to no role, and the rest."""
+    mission = {key: value for key, value in data.items() if key in Mission.model_fields}
+    return mission, {key: value for key, value in data.items() if key not in mission}

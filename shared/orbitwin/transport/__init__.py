@@ -1,0 +1,1 @@
+"""The NATS connection, its subjects and its streams."""

@@ -1,0 +1,37 @@
+"""Hands a record to whoever asks for it, part by part: one that carries users' files can be large."""
+
+import itertools
+from typing import TypeVar
+
+from nats.aio.msg import Msg
+
+from orbitwin.base.records import Record
+from orbitwin.messages import codec
+from orbitwin.messages.clock import Window
+from orbitwin.messages.codec import MessageError
+from orbitwin.transport import parts
+from orbitwin.transport.connection import REQUEST_TIMEOUT_S, Connection
+
+R = TypeVar("R", bound=Record)
+_NAME = "handout"
+
+
+async def hand_out(connection: Connection, request: Msg, record: Record) -> None:
+    """Answer a request with the part of `record` that it asks for."""
+    part = codec.unpack(request.data).get("part")
+    pieces = parts.split(_NAME, 0, codec.encode(_NAME, Window(0, 0, 0), record))
+    if type(part) is not int or not 0 <= part < len(pieces):
+        raise MessageError("it asks for no part that there is")
+    await connection.answer(request, pieces[part])
+
+
+async def fetch(connection: Connection, subject: str, model: type[R]) -> R:
+    """Ask for each part in turn. Raises one of `PASSING_ERRORS` if nobody answers."""
+    joiner = parts.Joiner()
+    numbers = itertools.count()
+    while True:
+        answer = await connection.client.request(
+            subject, codec.pack({"part": next(numbers)}), REQUEST_TIMEOUT_S
+        )
+        if whole := joiner.add(_NAME, answer.data):
+            return codec.checked(model, whole[0].get("data"))

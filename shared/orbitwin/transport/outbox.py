@@ -1,0 +1,71 @@
+"""Publishes without waiting, and sends again whatever the stream has not acknowledged."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import AsyncIterator
+
+from nats.aio.msg import Msg
+
+from orbitwin.transport import parts
+from orbitwin.transport.connection import PASSING_ERRORS, Connection
+from orbitwin.transport.tasks import cancel
+
+RESEND_AFTER_S = 2.0
+
+
+class Outbox:
+    """Delivery is at least once. Readers drop repeats by topic and window, so messages need no id."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._client = connection.client
+        self._inbox = self._client.new_inbox()
+        self._numbers = itertools.count()
+        self._unacknowledged: dict[str, tuple[str, bytes, float]] = {}
+        self._empty = asyncio.Event()
+        self._empty.set()
+        self.refusal = ""
+        """The server's reason, if it refused the latest message, as when its disk is full."""
+
+    async def send(self, subject: str, name: str, index: int, payload: bytes) -> None:
+        for part in parts.split(name, index, payload):
+            await self._publish(f"{self._inbox}.{next(self._numbers)}", subject, part)
+
+    async def drained(self) -> None:
+        await self._empty.wait()
+
+    async def _publish(self, reply: str, subject: str, payload: bytes) -> None:
+        self._unacknowledged[reply] = (subject, payload, time.monotonic())
+        self._empty.clear()
+        if self._client.is_connected:
+            with contextlib.suppress(*PASSING_ERRORS):
+                await self._client.publish(subject, payload, reply)
+
+    async def _acknowledged(self, answer: Msg) -> None:
+        # An outside subscriber could answer too, so take only the stream's own acknowledgement.
+        if answer.data.startswith(b'{"stream":'):
+            self._unacknowledged.pop(answer.subject, None)
+            self.refusal = ""
+            if not self._unacknowledged:
+                self._empty.set()
+        elif answer.data.startswith(b'{"error":'):
+            self.refusal = answer.data.decode(errors="replace")
+
+    async def _resend(self) -> None:
+        while True:
+            await asyncio.sleep(RESEND_AFTER_S / 4)
+            for reply, (subject, payload, sent_s) in list(self._unacknowledged.items()):
+                if time.monotonic() - sent_s > RESEND_AFTER_S and reply in self._unacknowledged:
+                    await self._publish(reply, subject, payload)
+
+
+@contextlib.asynccontextmanager
+async def open_outbox(connection: Connection) -> AsyncIterator[Outbox]:
+    outbox = Outbox(connection)
+    async with connection.serving(f"{outbox._inbox}.*", outbox._acknowledged):
+        resending = asyncio.create_task(outbox._resend())
+        try:
+            yield outbox
+        finally:
+            await cancel(resending)

@@ -1,0 +1,168 @@
+"""Whole files of fixes, simulated and real, through the filter with its default settings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from orbitwin.astro.orbits.ephemeris import concatenate
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.base.errors import InputError
+from orbitwin.formats.orbit_files import read_fixes, read_orbit
+from orbitwin_services.ekf_od.batch import determine
+from orbitwin_services.ekf_od.dynamics import finite_burn
+from orbitwin_services.ekf_od.measurements import Kind
+from orbitwin_services.ekf_od.report import nees
+from orbitwin_services.ekf_od.settings import FilterSettings
+from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, true_orbit
+
+DEFAULTS = FilterSettings()
+BURN_NS = START_NS + 6 * HOUR_NS + 47 * SECOND_NS
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return true_orbit()
+
+
+def position_nees(result, truth):
+    error_m = result.orbit.position_m - truth.to_frame("GCRF").at(result.orbit.time_ns).position_m
+    return nees(error_m, result.solution.covariance[:, :3, :3]).mean()
+
+
+def kinds(result):
+    return [finding.kind for finding in result.findings]
+
+
+def moved(fixes, rows, by_m):
+    position_m = fixes.position_m.copy()
+    position_m[rows] += by_m
+    return replace(fixes, position_m=position_m)
+
+
+@pytest.mark.parametrize(("every", "first"), [(1, 0), (2, 1), (4, 3), (10, 0)])
+def test_grace_b_filters_to_under_a_metre_and_smooths_to_better(flight_data, every, first):
+    fixes = read_fixes(flight_data / "grace-b/fixes.csv").orbit.take(slice(first, None, every))
+    precise = read_orbit(flight_data / "grace-b/precise.csv")
+    filtered, smoothed = (determine(fixes, DEFAULTS, smooth=smooth) for smooth in (False, True))
+    assert rms(errors_m(smoothed.orbit, precise)) < rms(errors_m(filtered.orbit, precise)) < 1.0
+    assert position_nees(filtered, precise) < 4
+    assert set(kinds(filtered)) <= {"fixes_noisy"}
+
+
+@pytest.mark.parametrize(
+    ("sigma_m", "correlated_m", "limit_m"), [(0.05, 0, 0.05), (1.5, 0, 0.5), (0.7, 1.7, 1.5)]
+)
+def test_the_same_defaults_suit_sentinel_3a(flight_data, sigma_m, correlated_m, limit_m):
+    precise = read_orbit(next(flight_data.glob("leo/ssas3a*.sp3"))).take(slice(1440))
+    result = determine(noisy_fixes(precise, sigma_m, correlated_m), DEFAULTS)
+    assert rms(errors_m(result.orbit, precise)) < limit_m
+    assert 0.5 < position_nees(result, precise) < 4
+    assert kinds(result) == []
+
+
+@pytest.mark.parametrize(
+    ("axis_m", "eccentricity", "step_s", "sigma_m"),
+    [(6690e3, 0.001, 30, 3), (7200e3, 0.001, 900, 1.5), (19378e3, 0.62, 60, 3), (42164e3, 0.0002, 120, 20)],
+)
+def test_the_same_defaults_suit_other_orbits_and_receivers(axis_m, eccentricity, step_s, sigma_m):
+    truth = true_orbit(axis_m, eccentricity, 18, 30, degree=120)
+    fixes = noisy_fixes(truth.take(slice(None, None, step_s // 30)), sigma_m)
+    result = determine(fixes, DEFAULTS)
+    assert rms(errors_m(result.orbit, truth)) < 0.55 * np.sqrt(3) * sigma_m
+    assert position_nees(result, truth) < 4.5
+    assert kinds(result) == []
+
+
+def test_noise_and_drag_are_measured(truth):
+    result = determine(noisy_fixes(truth, 0.3, 0.8), DEFAULTS)
+    np.testing.assert_allclose(result.settings.position_sigma_rtn_m, 0.3, rtol=0.3)
+    np.testing.assert_allclose(result.settings.correlated_sigma_rtn_m, 0.8, rtol=0.4)
+    assert result.solution.mean[-1, 6] * DEFAULTS.drag_m2_kg == pytest.approx(0.012, rel=0.25)
+
+
+def test_outliers_are_rejected_even_among_the_first_fixes_and_in_bursts(truth):
+    random = np.random.default_rng(2)
+    wild = np.union1d([0, 1, 5, *range(600, 610)], np.flatnonzero(random.random(len(truth)) < 0.1))
+    fixes = moved(noisy_fixes(truth), wild, random.normal(0, 30e3, (len(wild), 3)))
+    result = determine(fixes, DEFAULTS)
+    assert set(result.used_ns(Kind.POSITION)) <= set(np.delete(fixes.time_ns, wild))
+    assert len(result.used_ns(Kind.POSITION)) > len(fixes) - len(wild) - 3
+    assert errors_m(result.orbit, truth, 0).max() < 6
+    assert kinds(result) == []
+
+
+def test_a_gap_is_bridged_with_honest_uncertainty(truth):
+    fixes = noisy_fixes(truth).take(np.r_[:500, 1000 : len(truth)])
+    filtered, smoothed = (determine(fixes, DEFAULTS, smooth=smooth) for smooth in (False, True))
+    np.testing.assert_array_equal(filtered.orbit.time_ns, truth.time_ns)
+    assert filtered.sigma_rtn_m[999, 1] > 5 * filtered.sigma_rtn_m[499, 1]
+    assert smoothed.sigma_rtn_m[999, 1] < filtered.sigma_rtn_m[499, 1] * 2
+    assert position_nees(filtered, truth) < 4
+    assert errors_m(smoothed.orbit, truth).max() < 2
+
+
+def test_a_gap_of_weeks_starts_a_new_solution(truth):
+    fixes = noisy_fixes(truth).take(slice(100))
+    later = replace(fixes, time_ns=fixes.time_ns + 30 * DAY_NS)
+    result = determine(concatenate([fixes, later]), DEFAULTS, smooth=True)
+    assert kinds(result) == ["gap_not_bridged"]
+    assert len(result.orbit) == 200
+
+
+def test_a_known_burn_that_is_two_per_cent_weak_raises_nothing():
+    truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.49, 0), 0.008)])
+    result = determine(noisy_fixes(truth), DEFAULTS, burns=[finite_burn(BURN_NS, (0, 0.5, 0), 0.008)])
+    assert kinds(result) == []
+    assert result.accepted(Kind.POSITION).all()
+    assert errors_m(result.orbit, truth).max() < 4
+    assert len(result.orbit.segments()) == 3
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+@pytest.mark.parametrize("dv_rtn_m_s", [(0, 0.03, 0), (0, 0, 2), (0.5, -3, 0)])
+def test_an_unannounced_burn_is_found_measured_and_followed(dv_rtn_m_s, smooth):
+    truth = true_orbit(burns=[finite_burn(BURN_NS, dv_rtn_m_s, 0.02)])
+    result = determine(noisy_fixes(truth), DEFAULTS, smooth=smooth)
+    (found,) = [finding for finding in result.findings if finding.kind == "unannounced_burn"]
+    assert abs(found.time_ns - BURN_NS) < 180 * SECOND_NS
+    np.testing.assert_allclose(found.dv_rtn_m_s, dv_rtn_m_s, atol=0.01, rtol=0.01)
+    assert errors_m(result.orbit, truth).max() < 8
+    assert position_nees(result, truth) < 4
+
+
+def test_a_burn_inside_a_gap_is_found_and_the_bridge_owns_up_to_it():
+    truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.1, 0), 0.008)])
+    result = determine(noisy_fixes(truth).take(np.r_[:650, 850:1440]), DEFAULTS)
+    assert result.findings[0].dv_rtn_m_s[1] == pytest.approx(0.1, rel=0.03)
+    assert position_nees(result, truth) < 4
+
+
+def test_a_long_low_thrust_burn_is_followed():
+    truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.5, 0), 1e-4)])
+    result = determine(noisy_fixes(truth), DEFAULTS)
+    assert kinds(result)[-1] == "sustained_disturbance"
+    assert errors_m(result.orbit, truth).max() < 8
+
+
+def test_a_burn_too_late_to_follow_marks_the_last_states():
+    truth = true_orbit(hours=6.2, burns=[finite_burn(BURN_NS, (0, 0.1, 0), 0.008)])
+    result = determine(noisy_fixes(truth), DEFAULTS)
+    assert result.solution.healthy[:720].all()
+    assert not result.solution.healthy[errors_m(result.orbit, truth, 0) > 20].any()
+
+
+@pytest.mark.parametrize(
+    ("scatter_m", "offset_m", "kind"),
+    [(15, 0, "fixes_noisy"), (3000, 0, "fixes_noisy"), (0, 30e3, "fixes_inconsistent")],
+)
+def test_an_hour_of_bad_fixes_is_reported_and_not_followed(truth, scatter_m, offset_m, kind):
+    error_m = np.random.default_rng(3).normal(offset_m, scatter_m, (120, 3))
+    result = determine(moved(noisy_fixes(truth), slice(600, 720), error_m), DEFAULTS)
+    assert kinds(result) == [kind]
+    assert errors_m(result.orbit, truth).max() < 4
+
+
+def test_fixes_in_the_wrong_frame_are_refused(truth):
+    with pytest.raises(InputError, match="Check that they are in GCRF"):
+        determine(replace(noisy_fixes(truth).take(slice(200)), frame="GCRF"), DEFAULTS)

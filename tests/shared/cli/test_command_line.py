@@ -1,0 +1,23 @@
+"""What every command has in common."""
+
+import subprocess
+import sys
+
+import pytest
+
+from support.command import orbitwin, orbitwin_json
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["run", "alos2", "--dayz", "1"], "--days"), (["convert", "a.csv"], "-o"), (["run", "alos3"], "alos")],
+)
+def test_bad_input_is_one_json_object_and_exit_2(arguments, message):
+    assert message in orbitwin_json(*arguments, exit_code=2)["error"]
+
+
+def test_help_lists_the_commands_without_loading_the_numerical_libraries():
+    assert {"run", "replay", "od", "campaign"} <= set(orbitwin("--help").stdout.split())
+    script = "import sys; from orbitwin.cli.main import build_app; build_app(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert {"numpy", "numba", "nats", "pydantic"}.isdisjoint(loaded.split())

@@ -1,0 +1,123 @@
+"""Flies the flexible spacecraft without the bus, on a circular orbit or in empty space."""
+
+import tomllib
+from importlib import resources
+
+import numpy as np
+
+from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.pointing import orbit_frame
+from orbitwin.astro.constants import EARTH_MU_M3_S2
+from orbitwin.astro.time import parse_time
+from orbitwin.messages.attitude import TICK_S, AttitudeTarget
+from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
+from orbitwin.roles.loading import load_scenario
+from orbitwin.roles.role import Context, Inputs
+from orbitwin_services.attitude_reference.scoring import score_run
+from orbitwin_services.attitude_reference.statistics import Stability
+from orbitwin_services.plant_sim.attitude.loop import Spacecraft, TargetAttitudes
+from orbitwin_services.plant_sim.attitude.role import PlantAttitude
+from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
+from orbitwin_services.plant_sim.attitude.surroundings import Surroundings, draw_chance, surroundings_at
+
+START_NS = parse_time("2007-05-01")
+RADIUS_M = 7_069_800.0
+ORBIT_RAD_S = np.sqrt(EARTH_MU_M3_S2 / RADIUS_M**3)
+QUIET = {
+    "background_torque_n_m": [0, 0, 0],
+    "roll_excitation": {"active": False},
+    "sensors": {"star_noise_arcsec": 0.001, "angle_walk_deg_root_h": 0, "bias_walk_deg_h_root_h": 0},
+}
+
+
+def merged(table, changes):
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(table.get(key), dict) and key != "modes"
+        table = table | {key: merged(table[key], value) if both_tables else value}
+    return table
+
+
+def paddle_settings(*changes, **more):
+    """The spacecraft of alos-paddle, with some keys changed. `modes` replaces all the modes."""
+    text = (resources.files("orbitwin.scenario") / "builtin/alos-paddle.toml").read_text()
+    table = tomllib.loads(text)["attitude"]
+    for change in (*changes, more):
+        table = merged(table, change)
+    return AttitudeSettings.model_validate(table)
+
+
+def circular_orbit(time_ns, latitude_argument_rad=np.pi):
+    node, tilt = np.radians([195.9, 98.16])
+    to_node = np.array([np.cos(node), np.sin(node), 0.0])
+    ahead = np.array([-np.sin(node) * np.cos(tilt), np.cos(node) * np.cos(tilt), np.sin(tilt)])
+    angle = (latitude_argument_rad + ORBIT_RAD_S * (time_ns - START_NS) / 1e9)[:, None]
+    position_m = RADIUS_M * (np.cos(angle) * to_node + np.sin(angle) * ahead)
+    return position_m, RADIUS_M * ORBIT_RAD_S * (np.cos(angle) * ahead - np.sin(angle) * to_node)
+
+
+def ticks(seconds):
+    return START_NS + np.arange(round(seconds / TICK_S)) * 100_000_000
+
+
+def in_orbit(settings, seconds, latitude_argument_rad=np.pi):
+    """Earth-pointing, by default from the descending node, which is 1,950 s before an eclipse."""
+    time_ns = ticks(seconds)
+    position_m, velocity_m_s = circular_orbit(time_ns, latitude_argument_rad)
+    surroundings = surroundings_at(settings, time_ns, position_m)
+    rate_rad_s = np.tile([0.0, -ORBIT_RAD_S, 0.0], (len(time_ns), 1))
+    frames = orbit_frame(time_ns, position_m, velocity_m_s)
+    return TargetAttitudes(frames, rate_rad_s, surroundings.sunlit_fraction), surroundings
+
+
+def in_empty_space(seconds, sunrise_s=np.inf):
+    """Holding still, with no gravity. The Sun is on the paddle, and comes on at once at `sunrise_s`."""
+    count = round(seconds / TICK_S)
+    sunlit = (np.arange(count) >= sunrise_s / TICK_S).astype(float)
+    overhead = np.tile([0.0, 0.0, -1.0], (count, 1))
+    command = TargetAttitudes(np.tile([0.0, 0.0, 0.0, 1.0], (count, 1)), np.zeros((count, 3)), sunlit)
+    return command, Surroundings(overhead, np.zeros(count), 3e-5 * overhead, overhead, sunlit)
+
+
+def fly(settings, command, surroundings, seed=1, kick_n_m_s=(0, 0, 0)):
+    """Return the history. The kick is an outside impulse in the first tick."""
+    spacecraft = Spacecraft(settings)
+    chance = draw_chance(settings, surroundings, 0, np.random.default_rng(seed))
+    chance.background_n_m[0] += np.array(kick_n_m_s) / TICK_S
+    return spacecraft.fly(spacecraft.start(command, surroundings), command, surroundings, chance)
+
+
+def error_deg(command, history):
+    error = quaternions.relative(command.quaternion_gcrf, history.quaternion_gcrf)
+    return np.degrees(quaternions.euler_213_rad(error))
+
+
+def stability_deg(command, history):
+    return Stability().of(error_deg(command, history))
+
+
+def in_transition(surroundings):
+    penumbra = (surroundings.sunlit_fraction > 0) & (surroundings.sunlit_fraction < 1)
+    rows = np.arange(len(penumbra))
+    began = penumbra & ~np.roll(penumbra, 1)
+    return rows - np.maximum.accumulate(np.where(began, rows, -(10**9))) < 420 / TICK_S
+
+
+def scored(run, replaced=None):
+    """Score a stepped run, with the messages of some topics replaced."""
+    settings = run.scenario.sections["attitude_reference"]
+    replaced = replaced or {}
+    return score_run(
+        settings, run.clock, run.clock.windows, lambda topic: replaced.get(topic) or run.messages(topic)
+    )
+
+
+def reflown(run, *overrides):
+    """Fly the attitude of a stepped alos-paddle again with other settings, on its orbit and reference."""
+    settings = load_scenario("alos-paddle", overrides).sections["attitude"]
+    role = PlantAttitude(settings, Context("attitude", run.clock, run.scenario.mission.run.seed))
+    pairs = zip(run.messages(TRUE_ORBIT), [AttitudeTarget(), *run.messages(ATTITUDE_TARGET)], strict=False)
+    outputs = [
+        role.step(run.clock.window(index), Inputs({TRUE_ORBIT: orbit, ATTITUDE_TARGET: target}))
+        for index, (orbit, target) in enumerate(pairs)
+    ]
+    return scored(run, {topic: [output[topic] for output in outputs] for topic in (TRUE_ATTITUDE, ATTITUDE)})
