@@ -1,4 +1,4 @@
-"""Entry points: how roles, report sections and commands are found, ours and users' alike."""
+"""Entry points: how all in the `orbitwin.*` groups is found, ours and users' alike."""
 
 import functools
 from importlib.metadata import EntryPoint, EntryPoints, entry_points
@@ -9,7 +9,7 @@ from orbitwin.base.errors import InputError
 @functools.cache
 def _installed() -> EntryPoints:
     everything = entry_points()
-    groups = ("orbitwin.roles", "orbitwin.reports", "orbitwin.commands", "orbitwin.console")
+    groups = sorted(group for group in everything.groups if group.startswith("orbitwin."))
     return EntryPoints(point for group in groups for point in everything.select(group=group))
 
 
