@@ -2,12 +2,13 @@
 
 import asyncio
 import contextlib
+import warnings
 from collections.abc import AsyncGenerator, AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from orbitwin.base.errors import InputError, RunError
+from orbitwin.base.errors import DataWarning, InputError, RunError
 from orbitwin.base.records import Record
 from orbitwin.messages import codec
 from orbitwin.messages.clock import Window
@@ -16,8 +17,9 @@ from orbitwin.recording.columns import read_columns
 from orbitwin.recording.reader import Recording
 from orbitwin.transport import connection as bus
 from orbitwin.transport import names
-from orbitwin.transport.control import RoleInfo, RunInfo
+from orbitwin.transport.control import DEFAULT_PATIENCE_S, RoleInfo, RunInfo
 from orbitwin.transport.following import Follower
+from orbitwin.transport.roll_call import RUNS, call_roll, is_present
 
 __all__ = ["Client", "Delivery", "RoleInfo", "RunInfo", "Window", "connect", "read_recording"]
 
@@ -39,9 +41,14 @@ class Client:
         self._connection = connection
 
     async def runs(self) -> list[RunInfo]:
-        """Return the runs now on the bus. It listens for their announcements, for under a second."""
-        latest = {info.run: info for info in await self._connection.listen(names.beacon("*"), RunInfo)}
-        return [latest[run] for run in sorted(latest) if not latest[run].ended]
+        """Return the runs now on the bus. It takes under a second, or as long as a busy run needs to speak.
+
+        It warns if a run is connected, and has not spoken in 30 s.
+        """
+        attendance = await call_roll(self._connection, RUNS)
+        if attendance.missing:
+            warnings.warn(f"{attendance.missing}, and is not listed", DataWarning, stacklevel=2)
+        return [info for info in attendance.heard if not info.ended]
 
     async def wait_for_run(self, run: str | None = None, timeout_s: float = 60) -> RunInfo:
         """Return the next announcement of `run`, or of any run."""
@@ -68,17 +75,20 @@ class Client:
 
     async def request(self, run: str, role: str, request: Record) -> None:
         """Hand a request to a role that takes them, for its next window."""
-        await self._ask(names.request(names.check_run_id(run), names.check_run_id(role)), request)
+        await self._ask(run, names.request(names.check_run_id(run), names.check_run_id(role)), request)
 
     async def playback(self, run: str, action: Literal["pause", "step", "resume", "stop"]) -> None:
         """Control an `orbitwin replay`."""
-        await self._ask(names.playback(names.check_run_id(run)), {"action": action})
+        await self._ask(run, names.playback(names.check_run_id(run)), {"action": action})
 
-    async def _ask(self, subject: str, body: object) -> None:
+    async def _ask(self, run: str, subject: str, body: object) -> None:
+        """A run that is on the bus gets time to start the role, and to answer."""
+        on_bus = await is_present(self._connection, RUNS, run)
+        patience_s = DEFAULT_PATIENCE_S if on_bus else bus.REQUEST_TIMEOUT_S
         client = self._connection.client
         answer = await self._connection.persist(
-            lambda: client.request(subject, codec.pack(body), bus.REQUEST_TIMEOUT_S),
-            bus.REQUEST_TIMEOUT_S,
+            lambda: client.request(subject, codec.pack(body), patience_s),
+            patience_s,
             f"get an answer from {subject}",
         )
         if refusal := codec.unpack(answer.data).get("error"):

@@ -133,12 +133,11 @@ def _argument(action: str, value: str | None) -> dict[str, object]:
 async def _deliver(
     url: str, run: str | None, order: "Command", timeout_s: float | None
 ) -> tuple[str, "Verdict"]:
-    from orbitwin.client import Client
     from orbitwin.transport.connection import connect
     from orbitwin_services.console.sending import choose_run, send
 
     async with connect(url) as connection:
-        info = await choose_run(Client(connection), run)
+        info = await choose_run(connection, run)
         try:
             return info.run, await asyncio.wait_for(send(connection, info, order), timeout_s)
         except TimeoutError:

@@ -134,8 +134,13 @@ class LiveSource(RunSource):
                 message = codec.checked(model_of(delivery.topic) or Message, delivery.data)
                 history.add(delivery.topic, delivery.window.index, message)
             # The last window can outrun the announcement that the run is over.
-            while self.state == "live":
+            while self._may_yet_end():
                 await asyncio.sleep(REPEAT_S)
+
+    def _may_yet_end(self) -> bool:
+        if self._info is None or self._info.ended:
+            return False
+        return time.monotonic() - self._heard_s < self._info.patience_s
 
     def _hear(self, info: RunInfo) -> None:
         self._info = info

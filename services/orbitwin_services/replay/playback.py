@@ -18,6 +18,7 @@ from orbitwin.transport import names, parts
 from orbitwin.transport.connection import Connection, connect
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, RunInfo, RunState
 from orbitwin.transport.outbox import Outbox, open_outbox
+from orbitwin.transport.roll_call import RUNS, present
 from orbitwin.transport.stream import RunStream, open_stream
 from orbitwin.transport.tasks import Worker, first_of
 
@@ -44,10 +45,13 @@ class Playback:
             open_outbox(connection) as outbox,
             connection.serving(names.playback(run), self._take_request),
         ):
-            self._read_keys()
             outcome: RunState = "interrupted"
             try:
-                await first_of(self._publish(stream, outbox), self._announce(connection), connection.watch())
+                async with present(connection, RUNS, run):
+                    self._read_keys()
+                    await first_of(
+                        self._publish(stream, outbox), self._announce(connection), connection.watch()
+                    )
                 outcome = "finished"
             finally:
                 self._update(state=outcome)

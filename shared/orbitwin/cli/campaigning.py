@@ -50,9 +50,6 @@ def fly_campaign(
     resumed = len(store.results)
     count = min(_cores() if workers is None else workers, len(campaign) - resumed)
     if resumed < len(campaign):
-        log.info(
-            "campaign started", cases=len(campaign), done=resumed, workers=count, folder=str(store.folder)
-        )
         try:
             with server_at(nats_url) as url:
                 run_until_signal(_conduct(campaign, store, url, count, patience_s))
@@ -72,11 +69,17 @@ def _cores() -> int:
 
 
 async def _conduct(campaign: Campaign, store: Store, url: str, workers: int, patience_s: float) -> None:
+    def say_started() -> None:
+        done = len(store.results)
+        log.info(
+            "campaign started", cases=len(campaign), done=done, workers=workers, folder=str(store.folder)
+        )
+
     async with connect(url) as connection:
         store.make()
         conductor = Conductor(connection, campaign, store, patience_s)
         with _worker_starter(url, conductor.id) as start:
-            await first_of(conductor.conduct(), _keep_working(start, workers))
+            await first_of(conductor.conduct(say_started), _keep_working(start, workers))
 
 
 @contextlib.contextmanager

@@ -45,7 +45,6 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
     cautions: list[str] = []
     try:
         with server_at(nats_url) as url, _noting_warnings(cautions):
-            log.info("run started", run=run.run_id, nats=redacted(url))
             run_until_signal(_fly_in_view(run, url, console))
     except (RunError, KeyboardInterrupt) as error:
         log.debug("traceback", exc_info=error)
@@ -89,7 +88,13 @@ async def _fly_in_view(run: Run, url: str, console: bool) -> None:
             page_url = await stack.enter_async_context(live_console(url, run.run_id))
             print(f"Console: {page_url}", file=sys.stderr, flush=True)
         on_progress = stack.enter_context(progress_of(run.plan.scenario.mission.run.clock))
-        await fly(run, url, on_progress, lambda: importlib.import_module("orbitwin.runtime.report.summary"))
+        await fly(
+            run,
+            url,
+            on_progress,
+            while_starting=lambda: importlib.import_module("orbitwin.runtime.report.summary"),
+            on_started=lambda: log.info("run started", run=run.run_id, nats=redacted(url)),
+        )
 
 
 @contextlib.contextmanager

@@ -28,6 +28,7 @@ from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, Heartbeat, 
 from orbitwin.transport.feed import Feed
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import Outbox, open_outbox
+from orbitwin.transport.roll_call import RUNS, present
 from orbitwin.transport.stream import KEEP_BYTES, RunStream, open_stream
 from orbitwin.transport.tasks import first_of, turn_taking_worker
 
@@ -101,8 +102,12 @@ class Launcher:
         connection: Connection,
         open_writer: Callable[[], RecordingWriter],
         on_progress: Callable[[int], None],
+        on_started: Callable[[], None],
     ) -> None:
-        """Run to the end. However it ends, the recording is closed and the services are told."""
+        """Run to the end. However it ends, the recording is closed and the services are told.
+
+        `on_started` is called once the run can be found, and the roles hosted here take requests.
+        """
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         async with contextlib.AsyncExitStack() as stack:
             enter = stack.enter_async_context
@@ -121,6 +126,8 @@ class Launcher:
                 if self._pace.one_thread
                 else None
             )
+            on_roll = await enter(contextlib.AsyncExitStack())
+            await on_roll.enter_async_context(present(connection, RUNS, self._run))
             writer = open_writer()
             outcome: Outcome = "interrupted"
             failure = ""
@@ -130,7 +137,7 @@ class Launcher:
                     self._record(writer, stream, on_progress),
                     *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
                     self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
-                    self._release(connection),
+                    self._release(connection, on_started),
                     self._supervise(connection, outbox),
                     self._pass_on_notices(connection, writer),
                     connection.watch(),
@@ -144,6 +151,7 @@ class Launcher:
                 self._state = outcome
                 await connection.tell(names.beacon(self._run), self._info(failure))
                 writer.close(outcome, failure)
+            await on_roll.aclose()
             await stream.linger()
 
     def _info(self, error: str = "") -> RunInfo:
@@ -177,8 +185,10 @@ class Launcher:
         for (name, index), payload in self._plan.seeds.items():
             await outbox.send(self._subjects.get(name) or names.data(self._run, name), name, index, payload)
 
-    async def _release(self, connection: Connection) -> None:
+    async def _release(self, connection: Connection, on_started: Callable[[], None]) -> None:
         """Release windows as the recorder catches up and, at a set speed, as each one's time has passed."""
+        await connection.settle()  # The runners, whose tasks began before this one, have subscribed.
+        on_started()
         while not self.supervisor.ready:
             await self._moved.wait()
             self._moved.clear()

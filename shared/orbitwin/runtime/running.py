@@ -12,15 +12,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+import structlog
+
 from orbitwin.astro.tables.sources import table_hashes
 from orbitwin.base.storage import check_free, make_folder
 from orbitwin.recording.layout import FILE_NAME, Header
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.runtime.launcher import Launcher, Pace, Plan
-from orbitwin.transport import names
 from orbitwin.transport.connection import Connection, connect
-from orbitwin.transport.control import Offer
 from orbitwin.transport.names import URL_VARIABLE
+from orbitwin.transport.roll_call import OFFERS, SHORT_PATIENCE_S, call_roll
 from orbitwin.transport.server import child_process
 
 Hosting = Literal["here", "shared", "processes", "remote"]
@@ -30,6 +31,8 @@ each service; or only in services that others start."""
 PAIRING_WINDOWS = 80
 _PAIRED_SIDES = {"plant", "onboard"}
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
+
+log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,17 @@ async def fly(
     url: str,
     on_progress: Callable[[int], None] = lambda _: None,
     while_starting: Callable[[], object] = lambda: None,
+    on_started: Callable[[], None] = lambda: None,
 ) -> None:
     """Fly `run` on the server at `url`, and leave its recording in its folder.
 
-    `while_starting` is work that can be done while child processes start.
+    `while_starting` is work that can be done while child processes start. `on_started` is called once
+    others can find the run and command it.
     """
     check_free(run.folder)
     async with connect(url) as connection, _hosted(run, connection, url) as launcher:
         while_starting()
-        await launcher.conduct(connection, lambda: _start_recording(run), on_progress)
+        await launcher.conduct(connection, lambda: _start_recording(run), on_progress, on_started)
 
 
 @contextlib.asynccontextmanager
@@ -73,7 +78,10 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
     pace = run.pace
     children: dict[str, list[str]] = {}
     if run.hosting == "shared":
-        remote &= {offer.section for offer in await connection.listen(names.offer("*", "*"), Offer)}
+        offers = await call_roll(connection, OFFERS, SHORT_PATIENCE_S)
+        remote &= {offer.section for offer in offers.heard}
+        if offers.missing:
+            log.warning(f"{offers.missing}; the run does without it")
     elif run.hosting == "processes":
         children = {role.service: [role.service] for role in roles.values()}
     elif run.hosting == "here" and _pays_to_pair(run):

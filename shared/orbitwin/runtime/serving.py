@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import structlog
 from pydantic import BaseModel
@@ -19,6 +19,7 @@ from orbitwin.transport.control import REPEAT_S, Heartbeat, Offer, RunInfo
 from orbitwin.transport.feed import Feed
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import open_outbox
+from orbitwin.transport.roll_call import OFFERS, present
 from orbitwin.transport.tasks import Worker, cancel, first_of
 
 log = structlog.get_logger()
@@ -99,14 +100,20 @@ def offers_for(sections: Sequence[str]) -> list[Offer]:
 
 
 async def serve(
-    connection: Connection, offers: Sequence[Offer], only_run: str | None = None, worker: Worker | None = None
+    connection: Connection,
+    offers: Sequence[Offer],
+    only_run: str | None = None,
+    worker: Worker | None = None,
+    on_ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended.
 
-    The roles take turns in `worker`, or else each has a thread.
+    The roles take turns in `worker`, or else each has a thread. `on_ready` is called once a run that starts
+    is sure to find the offers.
     """
     jobs: dict[tuple[str, str], tuple[_Job, asyncio.Task[None]]] = {}
     over = asyncio.Event()
+    announced = () if only_run else offers
 
     def hear(info: RunInfo) -> None:
         wanted = {role.section for role in info.roles if role.remote}
@@ -123,12 +130,16 @@ async def serve(
 
     async def keep_offering() -> None:
         while not over.is_set():
-            for offer in () if only_run else offers:
+            for offer in announced:
                 await connection.tell(names.offer(offer.side, offer.section), offer)
             await asyncio.sleep(REPEAT_S)
 
     try:
-        async with connection.hearing(names.beacon(only_run or "*"), RunInfo, hear):
+        async with (
+            connection.hearing(names.beacon(only_run or "*"), RunInfo, hear),
+            present(connection, OFFERS, *map(OFFERS.name_of, announced)),
+        ):
+            on_ready()
             await first_of(keep_offering(), connection.watch())
     finally:
         await cancel(*(task for _, task in jobs.values()))

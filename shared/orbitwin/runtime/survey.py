@@ -1,18 +1,17 @@
-"""What is on a bus now, learnt by listening alone: it takes no right to publish."""
+"""What is on a bus now. An observer's rights are enough to learn it."""
 
 import asyncio
-import contextlib
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from orbitwin.astro.time import format_second
 from orbitwin.base.errors import RunError
 from orbitwin.base.result import Result, Table
 from orbitwin.roles.catalog import sections_of
-from orbitwin.transport import names
 from orbitwin.transport.connection import connect
-from orbitwin.transport.control import THIS_PROCESS, CampaignInfo, Offer, RoleInfo, RunInfo, WorkerInfo
-from orbitwin.transport.tasks import first_of
+from orbitwin.transport.control import THIS_PROCESS, Offer, RoleInfo, RunInfo, WorkerInfo
+from orbitwin.transport.roll_call import CAMPAIGNS, OFFERS, RUNS, SHORT_PATIENCE_S, WORKERS, Roll, call_roll
 
 CHECK_S = 3.0
 WORKER = "worker"
@@ -20,16 +19,18 @@ WORKER = "worker"
 
 async def describe(url: str) -> Result:
     async with connect(url) as connection:
-        beacons, offers, campaign_beacons, worker_beacons = await asyncio.gather(
-            connection.listen(names.beacon("*"), RunInfo),
-            connection.listen(names.offer("*", "*"), Offer),
-            connection.listen(names.campaign_beacon("*"), CampaignInfo),
-            connection.listen(names.worker(), WorkerInfo),
+        rolls = await asyncio.gather(
+            call_roll(connection, RUNS, SHORT_PATIENCE_S),
+            call_roll(connection, OFFERS, SHORT_PATIENCE_S),
+            call_roll(connection, CAMPAIGNS, SHORT_PATIENCE_S),
+            call_roll(connection, WORKERS, SHORT_PATIENCE_S),
         )
-    runs = [info for _, info in sorted({info.run: info for info in beacons}.items())]
-    campaigns = [info for _, info in sorted({info.campaign: info for info in campaign_beacons}.items())]
-    workers = [info for _, info in sorted({info.process.id: info for info in worker_beacons}.items())]
-    copies = Counter((item.service, item.section, item.side, item.process.host) for item in set(offers))
+    runs = rolls[0].heard
+    offers = rolls[1].heard
+    campaigns = rolls[2].heard
+    workers = rolls[3].heard
+    silent = [roll.missing for roll in rolls if roll.missing]
+    copies = Counter((item.service, item.section, item.side, item.process.host) for item in offers)
     services = [
         {"service": service, "role": role, "side": side, "host": host, "copies": count}
         for (service, role, side, host), count in sorted(copies.items())
@@ -43,8 +44,9 @@ async def describe(url: str) -> Result:
     }
     shown: list[str | Table] = [_run_table(info) for info in runs]
     shown += [_table(name.capitalize(), rows) for name, rows in lists.items() if rows]
+    shown += [f"Not shown: {sentence}." for sentence in silent]
     nothing = f"No run, service, campaign or worker is on {connection.url}."
-    return Result({"runs": [_run(info) for info in runs], **lists}, shown or [nothing])
+    return Result({"runs": [_run(info) for info in runs], **lists, "silent": silent}, shown or [nothing])
 
 
 def _role(info: RunInfo, role: RoleInfo) -> dict[str, object]:
@@ -80,21 +82,14 @@ def _table(title: str, rows: Sequence[dict[str, object]], note: str = "") -> Tab
 async def check_alive(url: str, name: str, side: str | None) -> Result:
     """Raise unless the server brings us the announcements of a service or worker on this very host."""
     roles = [] if name == WORKER else sections_of(name)
-    alive = asyncio.Event()
 
-    def hear(info: Offer | WorkerInfo) -> None:
+    def is_ours(info: Offer | WorkerInfo) -> bool:
         wanted = isinstance(info, WorkerInfo) or (info.section in roles and side in (None, info.side))
-        if wanted and info.process.host == THIS_PROCESS.host:
-            alive.set()
+        return wanted and info.process.host == THIS_PROCESS.host
 
+    roll: Roll[Any] = WORKERS if name == WORKER else OFFERS
     async with connect(url) as connection:
-        if name == WORKER:
-            hearing = connection.hearing(names.worker(), WorkerInfo, hear)
-        else:
-            hearing = connection.hearing(names.offer("*", "*"), Offer, hear)
-        with contextlib.suppress(TimeoutError):
-            async with hearing, asyncio.timeout(CHECK_S):
-                await first_of(alive.wait(), connection.watch())
-    if not alive.is_set():
+        attendance = await call_roll(connection, roll, SHORT_PATIENCE_S, is_ours, CHECK_S)
+    if not any(map(is_ours, attendance.heard)):
         raise RunError(f"{name} on {THIS_PROCESS.host} was not heard on {connection.url} in {CHECK_S:g} s")
     return Result({"name": name, "alive": True}, [f"{name} is alive on {THIS_PROCESS.host}."])

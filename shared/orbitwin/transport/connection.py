@@ -17,7 +17,7 @@ from nats.aio.subscription import Subscription
 from orbitwin.base.errors import DataWarning, InputError, OrbitwinError, RunError
 from orbitwin.base.records import Record
 from orbitwin.messages import codec
-from orbitwin.transport.control import LISTEN_S
+from orbitwin.transport.names import PRESENCE_PREFIX
 from orbitwin.transport.security.access import connection_options, redacted
 
 __all__ = ["PASSING_ERRORS", "REQUEST_TIMEOUT_S", "RETRY_PAUSE_S", "Connection", "connect", "redacted"]
@@ -26,6 +26,7 @@ R = TypeVar("R", bound=Record)
 T = TypeVar("T")
 
 REQUEST_TIMEOUT_S = 3.0
+ROUND_TRIP_TIMEOUT_S = 10
 RETRY_PAUSE_S = 0.2
 MAX_WARNINGS = 100
 # What a restart, an election or a partition looks like to a client.
@@ -109,7 +110,9 @@ class Connection:
             self._last_error = error
         if "permissions violation" in complaint:
             # An answer that may not be sent is the asker's loss alone.
-            if not self.client.deny(complaint) and 'publish to "_inbox.' not in complaint:
+            # A server's users may lack the right to the roll call, which then only listens.
+            harmless = 'publish to "_inbox.' in complaint or f'to "{PRESENCE_PREFIX}' in complaint
+            if not self.client.deny(complaint) and not harmless:
                 self._fail(f"the NATS server at {self.url} refused this user: {error}")
         elif isinstance(error, nats.errors.SlowConsumerError):
             warnings.warn(
@@ -132,6 +135,11 @@ class Connection:
     async def watch(self) -> None:
         """Raise when the server denies something or closes the connection. These reach no other caller."""
         raise RunError(await asyncio.shield(self._fault))
+
+    async def check(self) -> None:
+        """Raise what `watch` would, if it has happened."""
+        if self._fault.done():
+            await self.watch()
 
     async def tell(self, subject: str, record: Record) -> None:
         """Publish something that will be repeated, or can be missed."""
@@ -179,14 +187,15 @@ class Connection:
 
         return self.serving(subject, decoded, set_aside)
 
-    async def listen(self, subject: str, model: type[R]) -> list[R]:
-        """Return what is being repeated on `subject`, oldest first."""
-        heard: list[R] = []
-        async with self.hearing(subject, model, heard.append):
-            await asyncio.sleep(LISTEN_S)
-        if self._fault.done():
-            await self.watch()
-        return heard
+    async def round_trip(self) -> None:
+        """Return once the server has dealt with all that we have sent, and its answers are here."""
+        await self.client.flush(ROUND_TRIP_TIMEOUT_S)  # Its ping can overtake what is still buffered.
+        await self.client.flush(ROUND_TRIP_TIMEOUT_S)
+
+    async def settle(self) -> None:
+        """Like `round_trip`, but let an outage pass: subscriptions are made again after it."""
+        with contextlib.suppress(*PASSING_ERRORS):
+            await self.round_trip()
 
     async def persist(self, attempt: Callable[[], Awaitable[T]], patience_s: float, what: str) -> T:
         """Repeat a request through a passing outage. A definite refusal by JetStream is raised at once."""
@@ -197,8 +206,7 @@ class Connection:
             except (nats.js.errors.BadRequestError, nats.js.errors.NotFoundError):
                 raise
             except PASSING_ERRORS as error:
-                if self._fault.done():
-                    await self.watch()
+                await self.check()
                 if asyncio.get_running_loop().time() > deadline_s:
                     raise RunError(f"could not {what} on {self.url} in {patience_s:g} s: {error}") from error
             await asyncio.sleep(RETRY_PAUSE_S)

@@ -12,8 +12,6 @@ from orbitwin.messages.topic import Side
 from orbitwin.transport.names import RUN_ID_PATTERN
 
 REPEAT_S = 0.25
-LISTEN_S = 0.7
-"""Long enough to hear everything that is being repeated."""
 DEFAULT_PATIENCE_S = 30.0
 
 RunState = Literal["starting", "running", "paused", "finished", "interrupted", "failed"]

@@ -10,6 +10,7 @@ from orbitwin.messages.topic import CHECKPOINT_PREFIX
 STREAM_PREFIX = "TWIN_"
 QUEUE_PREFIX = "CAMPAIGN_"
 QUEUE_CONSUMER = "workers"
+PRESENCE_PREFIX = "orbitwin.presence."
 RUN_ID_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_-]{0,79}"
 
 
@@ -97,6 +98,14 @@ def case_order(campaign: str, case: int | str) -> str:
 
 def case_result(campaign: str) -> str:
     return f"orbitwin.result.{campaign}"
+
+
+def presence(kind: str, code_prefix: str) -> str:
+    return f"{PRESENCE_PREFIX}{kind}.code{code_prefix}"
+
+
+def any_presence(kind: str = "*") -> str:
+    return f"{PRESENCE_PREFIX}{kind}.*"
 
 
 def worker() -> str:

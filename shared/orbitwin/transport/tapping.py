@@ -44,6 +44,6 @@ async def print_messages(url: str, subject: str, count: int | None) -> None:
             done.set()
 
     async with connect(url) as connection, connection.serving(subject, print_one):
-        await connection.client.flush()
+        await connection.settle()
         structlog.get_logger().info("listening", subject=subject, nats=connection.url)
         await first_of(done.wait(), connection.watch())

@@ -139,6 +139,9 @@ async def test_playback_steps_and_publishes_the_chosen_span_and_topics(toys, fol
             seen = [await anext(deliveries)]
             await client.playback("again", "step")
             seen.append(await anext(deliveries))
+            # A window is delivered before the replay counts it.
+            while (await client.wait_for_run("again")).recorded < 26:
+                pass
             assert (await client.runs())[0].recorded == 26
             await client.playback("again", "resume")
             seen += [delivery async for delivery in deliveries]

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import sys
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -98,7 +99,7 @@ async def test_a_stalled_run_bounds_its_producers_shows_in_status_and_holds_up_n
         await watch.reached(1)
         clerk.popen.send_signal(signal.SIGSTOP)
         await watch.told(
-            lambda info: min(role.window for role in info.roles if role.silent_s < 1) == info.released
+            lambda info: min(role.window for role in info.roles if role.section != "clerk") == info.released
         )
         others = [deployment.run("toy.toml", "--seed", seed, run_id=f"seed-{seed}") for seed in (1, 2)]
         digests = [(await other.result())["digest"] for other in others]
@@ -111,6 +112,7 @@ async def test_a_stalled_run_bounds_its_producers_shows_in_status_and_holds_up_n
     assert roles["clerk"]["lag_windows"] > 0
     assert roles["clerk"]["copies"] == 0
     assert {service["service"] for service in status["services"]} == set(services)
+    assert [sentence.split()[:2] for sentence in status["silent"]] == [["a", "service"]]
 
 
 async def test_a_stream_is_trimmed_and_a_role_still_resumes_from_it(deployment):
@@ -131,6 +133,12 @@ async def test_a_stream_is_trimmed_and_a_role_still_resumes_from_it(deployment):
 
 async def test_only_streams_whose_lease_has_run_out_are_removed(nats_url, monkeypatch):
     monkeypatch.setattr(stream, "LEASE_S", 2.0)
+    now_s = 1000
+    monkeypatch.setattr(stream, "time", SimpleNamespace(time=lambda: now_s))
+
+    async def lease_end_s(run):
+        info = await connection.jetstream.stream_info(names.stream(run))
+        return int(info.config.metadata[stream.LEASE_KEY])
 
     async def owner_is_killed(*_):
         pass
@@ -142,7 +150,9 @@ async def test_only_streams_whose_lease_has_run_out_are_removed(nats_url, monkey
             async with stream.open_stream(connection, "killed", 1):
                 pass
         async with stream.open_stream(connection, "quiet", 1):
-            await asyncio.sleep(3)
+            now_s += 3
+            while await lease_end_s("quiet") < now_s:
+                await asyncio.sleep(0.05)
             async with stream.open_stream(connection, "new", 1):
                 left = {info.config.name for info in await connection.jetstream.streams_info()}
                 with pytest.raises(InputError, match="a run 'new' is already on"):

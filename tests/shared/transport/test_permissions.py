@@ -179,7 +179,9 @@ async def test_no_answer_can_be_turned_into_a_purge_or_a_deletion(deployment, op
             await user.client.publish("$JS.FC.x", b"", target)
             await user.client.publish(own, b"", target)
             assert not await user.may_publish(target)
-        await asyncio.sleep(0.5)
+        while len(await operator.jetstream.consumers_info(STREAM)) < 2:
+            await asyncio.sleep(0.02)
+        await asyncio.sleep(0.5)  # Time for harm to show.
     consumers = await operator.jetstream.consumers_info(STREAM)
     assert [consumer.config.deliver_subject for consumer in consumers] == ["_INBOX.x"] * 2
     assert (await operator.jetstream.get_msg(STREAM, 1)).data == b"the truth"

@@ -38,8 +38,14 @@ def service(
 
     async def main() -> None:
         async with connect(nats) as connection:
-            structlog.get_logger().info("ready", service=name, roles=roles, nats=connection.url)
-            await serve(connection, offers, only_run, turn_taking_worker() if in_turn else None)
+            log = structlog.get_logger().bind(service=name, roles=roles, nats=connection.url)
+            await serve(
+                connection,
+                offers,
+                only_run,
+                turn_taking_worker() if in_turn else None,
+                lambda: log.info("ready"),
+            )
 
     with contextlib.suppress(KeyboardInterrupt):
         run_until_signal(main())

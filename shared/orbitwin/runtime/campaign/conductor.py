@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 
 import structlog
 from nats.aio.msg import Msg
@@ -16,6 +17,7 @@ from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import Connection
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, CampaignInfo
 from orbitwin.transport.outbox import open_outbox
+from orbitwin.transport.roll_call import CAMPAIGNS, present
 from orbitwin.transport.stream import leased_stream
 from orbitwin.transport.tasks import first_of
 
@@ -35,8 +37,8 @@ class Conductor:
         self._arrived: asyncio.Queue[tuple[CaseResult, Msg]] = asyncio.Queue()
         self.id = names.new_run_id(campaign.file.name)
 
-    async def conduct(self) -> None:
-        """Return when every case has a result."""
+    async def conduct(self, on_started: Callable[[], None] = lambda: None) -> None:
+        """Return when every case has a result. `on_started` is called once others can find the campaign."""
         connection = self._connection
         queue = StreamConfig(
             name=names.queue(self.id),
@@ -59,7 +61,9 @@ class Conductor:
                 DEFAULT_PATIENCE_S,
                 "make the work queue",
             )
-            await first_of(self._keep_results(), self._enqueue(), self._announce(), connection.watch())
+            async with present(connection, CAMPAIGNS, self.id):
+                on_started()
+                await first_of(self._keep_results(), self._enqueue(), self._announce(), connection.watch())
 
     async def _enqueue(self) -> None:
         numbers = [number for number in range(len(self._campaign)) if number not in self._store.results]

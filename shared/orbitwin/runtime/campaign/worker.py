@@ -25,6 +25,7 @@ from orbitwin.runtime.running import Run, fly
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection, connect
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, CampaignInfo, WorkerInfo
+from orbitwin.transport.roll_call import WORKERS, present
 from orbitwin.transport.server import embedded_server
 from orbitwin.transport.tasks import Worker, first_of, run_until_signal
 
@@ -66,7 +67,11 @@ class _CaseWorker:
         self.flown = 0
 
     async def work(self, url: str) -> None:
-        async with connect(url) as connection, connection.hearing(self._subject, CampaignInfo, self._hear):
+        async with (
+            connect(url) as connection,
+            connection.hearing(self._subject, CampaignInfo, self._hear),
+            present(connection, WORKERS, WORKERS.name_of(self._info)),
+        ):
             log.info("ready", nats=connection.url)
             await first_of(self._take_cases(connection), self._announce(connection), connection.watch())
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 from orbitwin.messages.topic import PUBLISHES, READS, Side
 from orbitwin.transport import names
+from orbitwin.transport.roll_call import OFFERS, WORKERS
 from orbitwin.transport.security.access import inbox_prefix
 
 _ANY = "*"
 _FLOW_CONTROL = "$JS.FC.>"
+_ROLL_CALL = names.any_presence()
 _ANNOUNCEMENTS = [names.beacon(_ANY), names.offer(_ANY, _ANY), names.campaign_beacon(_ANY), names.worker()]
 
 
@@ -27,8 +29,8 @@ def _of_side(side: Side) -> Permissions:
     checkpoints = names.checkpoint(_ANY, side, _ANY)
     talk = [names.offer(side, _ANY), names.heartbeat(_ANY, side, _ANY), names.assignment(_ANY, side, _ANY)]
     readers = [names.reader(_ANY, subject) for subject in (*reads, checkpoints)]
-    publish = [*writes, checkpoints, *talk, *readers, _FLOW_CONTROL]
-    subscribe = [*reads, *_ANNOUNCEMENTS, _inboxes(side)]
+    publish = [*writes, checkpoints, *talk, *readers, _FLOW_CONTROL, _ROLL_CALL]
+    subscribe = [*reads, *_ANNOUNCEMENTS, names.any_presence(OFFERS.kind), _inboxes(side)]
     if side == "ground":  # Operators' commands enter a run here.
         subscribe.append(names.request(_ANY, _ANY))
         publish.append(_inboxes("operator"))
@@ -45,7 +47,7 @@ def user_permissions() -> dict[str, Permissions]:
             subscribe=["twin.>", "orbitwin.>", _inboxes("operator")],
         ),
         "observer": Permissions(
-            publish=[names.reader(_ANY, every_topic), _FLOW_CONTROL],
+            publish=[names.reader(_ANY, every_topic), _FLOW_CONTROL, _ROLL_CALL],
             subscribe=["twin.>", names.notice(_ANY), *_ANNOUNCEMENTS, _inboxes("observer")],
         ),
         # Flies each case on a server of its own, so it needs nothing of any run on this one.
@@ -56,7 +58,8 @@ def user_permissions() -> dict[str, Permissions]:
                 names.case_order(_ANY, _ANY),
                 names.case_result(_ANY),
                 names.worker(),
+                _ROLL_CALL,
             ],
-            subscribe=[*_ANNOUNCEMENTS, _inboxes("worker")],
+            subscribe=[*_ANNOUNCEMENTS, names.any_presence(WORKERS.kind), _inboxes("worker")],
         ),
     }
