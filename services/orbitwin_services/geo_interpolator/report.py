@@ -12,9 +12,9 @@ from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
 from orbitwin.uploads import report
 from orbitwin.uploads.budget import Budget
-from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S
 from orbitwin.uploads.quality import Spread, figure, shown
 from orbitwin.uploads.source import SourceOrbit, marked_source
+from orbitwin_services.geo_interpolator.pieces import CIRCLE_RATE_RAD_S
 from orbitwin_services.geo_interpolator.settings import (
     GeoInterpolatorGroundSettings,
     GeoInterpolatorSettings,

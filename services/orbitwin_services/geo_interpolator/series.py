@@ -13,8 +13,8 @@ from numpy.polynomial import chebyshev
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.base.arrays import Floats
-from orbitwin.uploads.geostationary import CIRCLE_RATE_RAD_S, ChebyshevPiece, circle
 from orbitwin.uploads.source import SourceOrbit
+from orbitwin_services.geo_interpolator.pieces import CIRCLE_RATE_RAD_S, ChebyshevPiece, circle
 
 # Short pieces are cheap to evaluate on board. Long ones need fewer bytes, and serve when bytes are short.
 _SHORT_PIECE_H = 12

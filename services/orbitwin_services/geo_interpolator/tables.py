@@ -10,8 +10,14 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.errors import InputError
 from orbitwin.uploads.file import MAX_UPLOAD_BYTES
-from orbitwin.uploads.geostationary import CIRCLE_RADIUS_M, CIRCLE_RATE_RAD_S, ROW_BYTES, TablePiece, circle
 from orbitwin.uploads.source import DEFAULT_MAX_BYTES, SourceOrbit
+from orbitwin_services.geo_interpolator.pieces import (
+    CIRCLE_RADIUS_M,
+    CIRCLE_RATE_RAD_S,
+    ROW_BYTES,
+    TablePiece,
+    circle,
+)
 from orbitwin_services.geo_interpolator.series import chebyshev_upload
 
 GeoScheme = Literal["chebyshev", "quadratic", "linear"]

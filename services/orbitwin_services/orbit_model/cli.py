@@ -39,10 +39,10 @@ def fit(
     from orbitwin.base.files.text import check_writable
     from orbitwin.cli.uploading import start_of, write_upload
     from orbitwin.formats.orbit_files import read_orbit
-    from orbitwin.uploads.analytic import ModelPiece
     from orbitwin.uploads.file import decode
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source
+    from orbitwin_services.orbit_model.analytic import ModelPiece
     from orbitwin_services.orbit_model.fitting import USUAL_SPAN_H, check_representable, fit_upload
 
     check_writable(output)

@@ -12,9 +12,9 @@ from orbitwin.astro.orbits.elements import mean_motion_rad_s
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.base.errors import InputError
-from orbitwin.uploads.analytic import FULL_ORDER, SHORT_ORDER, ModelPiece
-from orbitwin.uploads.corrections import MAX_TERMS, TERM, Corrections
 from orbitwin.uploads.source import DEFAULT_MAX_BYTES, SourceOrbit, label
+from orbitwin_services.orbit_model.analytic import FULL_ORDER, SHORT_ORDER, ModelPiece
+from orbitwin_services.orbit_model.corrections import MAX_TERMS, TERM, Corrections
 from orbitwin_services.orbit_model.parameters import EvenArc, fit_parameters
 from orbitwin_services.orbit_model.terms import choose_corrections
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from orbitwin.astro.orbits.elements import near_circular_from_state
 from orbitwin.base.arrays import Floats
-from orbitwin.uploads.analytic import FULL_ORDER, ModelPiece, angles_at, elements_at
 from orbitwin.uploads.packing import as_float32
+from orbitwin_services.orbit_model.analytic import FULL_ORDER, ModelPiece, angles_at, elements_at
 from orbitwin_services.orbit_model.perturbations import (
     model_constants,
     secular_rates_rad_s,

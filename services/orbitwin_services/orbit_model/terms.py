@@ -7,8 +7,8 @@ import numpy as np
 
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.base.arrays import Floats
-from orbitwin.uploads.analytic import ModelPiece, angles_at
-from orbitwin.uploads.corrections import POLYNOMIAL_TERMS, Corrections, Phasors
+from orbitwin_services.orbit_model.analytic import ModelPiece, angles_at
+from orbitwin_services.orbit_model.corrections import POLYNOMIAL_TERMS, Corrections, Phasors
 from orbitwin_services.orbit_model.parameters import EvenArc
 
 MOST_K = 8

@@ -1,6 +1,7 @@
 """The upload file: a header, pieces that follow one another in time, and a checksum.
 
-Evaluating it takes nothing but its bytes: no gravity field and no Earth-orientation table.
+Evaluating it takes nothing but its bytes: no gravity field and no Earth-orientation table. A scheme's
+mathematics is its service's, which names the class of its pieces in the entry-point group `PIECES_GROUP`.
 """
 
 import struct
@@ -8,33 +9,27 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
 from orbitwin.astro.frames.transforms import Frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS, TimeScale
+from orbitwin.base import plugins
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.uploads.analytic import ModelPiece
-from orbitwin.uploads.geostationary import ChebyshevPiece, TablePiece
+from orbitwin.base.errors import InputError
 from orbitwin.uploads.packing import Cursor, UploadError
 
 MAGIC = b"OTWU"
 VERSION = 1
 MAX_UPLOAD_BYTES = 16_000_000
 MAX_NAME_BYTES = 24
+PIECES_GROUP = "orbitwin.upload_pieces"
 
 Scheme = Literal["10", "15", "extended", "linear", "quadratic", "chebyshev"]
 # An item's place in these three is its code in the file, so they may only grow at the end.
-_SCHEMES: dict[Scheme, type[ModelPiece | TablePiece | ChebyshevPiece]] = {
-    "10": ModelPiece,
-    "15": ModelPiece,
-    "extended": ModelPiece,
-    "linear": TablePiece,
-    "quadratic": TablePiece,
-    "chebyshev": ChebyshevPiece,
-}
+_SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 _FRAMES: tuple[Frame, ...] = ("ITRF", "GCRF", "EME2000", "TOD", "TEME")
 _TIME_SCALES: tuple[TimeScale, ...] = ("utc", "tai", "gps", "tt")
 
@@ -52,6 +47,9 @@ class Piece(Protocol):
         """Return position and velocity in the upload's frame, at seconds since the piece's start."""
 
     def pack(self) -> bytes: ...
+
+    @classmethod
+    def unpack(cls, cursor: Cursor) -> "Piece": ...
 
 
 class PieceSpan(NamedTuple):
@@ -131,7 +129,7 @@ class UploadFile:
     def encode(self) -> bytes:
         name = self.name.encode()[:MAX_NAME_BYTES].decode(errors="ignore").encode()
         labels = (
-            list(_SCHEMES).index(self.scheme),
+            _SCHEMES.index(self.scheme),
             _FRAMES.index(self.frame),
             _TIME_SCALES.index(self.time_scale),
         )
@@ -172,20 +170,35 @@ def _checked_body(content: bytes) -> Cursor:
     return cursor
 
 
+def _piece_class(scheme: Scheme) -> type[Piece]:
+    point = plugins.find(PIECES_GROUP).get(scheme)
+    if point is None:
+        # Not an UploadError: the upload is sound, and a role must not go on as if it were damaged.
+        raise InputError(f"no installed service evaluates uploads of the {scheme} scheme; reinstall Orbitwin")
+    piece_class: type[Piece] = point.load()
+    return piece_class
+
+
 def decode(content: bytes) -> UploadFile:
     """Raises `UploadError` unless the bytes are a whole, undamaged upload."""
     cursor = _checked_body(content)
     scheme_code, frame_code, scale_code, name_size, count, start_ns = cursor.fields(_HEADER)
-    known = scheme_code < len(_SCHEMES) and frame_code < len(_FRAMES) and scale_code < len(_TIME_SCALES)
-    cursor.require(known, "unknown scheme, frame or time scale")
-    scheme = list(_SCHEMES)[scheme_code]
+    if scheme_code >= len(_SCHEMES):
+        raise UploadError(
+            f"has scheme number {scheme_code}, and this Orbitwin reads only {', '.join(_SCHEMES)}"
+        )
+    cursor.require(
+        frame_code < len(_FRAMES) and scale_code < len(_TIME_SCALES), "unknown frame or time scale"
+    )
+    scheme = _SCHEMES[scheme_code]
+    piece_class = _piece_class(scheme)
     gibbs_vector = cursor.floats("<f4", 3)
     name = cursor.take(name_size).decode(errors="replace")
     sections = []
     for _ in range(count):
         end_ns, after_break = cursor.fields(_SECTION)
         cursor.require(-_LATEST_NS < start_ns < end_ns < _LATEST_NS, "a piece's span is impossible")
-        sections.append(PieceSpan(start_ns, end_ns, after_break, _SCHEMES[scheme].unpack(cursor)))
+        sections.append(PieceSpan(start_ns, end_ns, after_break, piece_class.unpack(cursor)))
         start_ns = end_ns
     cursor.require(count > 0 and cursor.finished, "the pieces do not fill the file")
     upload = UploadFile(scheme, sections, gibbs_vector, _FRAMES[frame_code], _TIME_SCALES[scale_code], name)

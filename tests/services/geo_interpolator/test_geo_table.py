@@ -13,9 +13,9 @@ from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_orbit
 from orbitwin.uploads.file import decode
-from orbitwin.uploads.geostationary import TablePiece
 from orbitwin.uploads.source import marked_source
 from orbitwin.uploads.unmarked_burns import searched_source
+from orbitwin_services.geo_interpolator.pieces import TablePiece
 from orbitwin_services.geo_interpolator.tables import check_geostationary, table_upload
 from orbitwin_services.geo_interpolator.trials import try_scheme
 from support.uploads import (

@@ -20,9 +20,9 @@ from orbitwin.astro.orbits.elements import (
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_orbit
-from orbitwin.uploads.analytic import ModelPiece, angles_at, elements_at
 from orbitwin.uploads.file import decode
 from orbitwin.uploads.quality import attitude_errors_deg
+from orbitwin_services.orbit_model.analytic import ModelPiece, angles_at, elements_at
 from orbitwin_services.orbit_model.fitting import check_representable, fit_upload
 from orbitwin_services.orbit_model.perturbations import model_constants
 from support.uploads import (

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.errors import InputError
 from orbitwin.uploads.file import decode
 from orbitwin.uploads.packing import UploadError
 from support.command import ROOT
@@ -70,6 +71,19 @@ def test_a_newer_version_is_named():
         decode(resealed(content))
 
 
+def test_an_unknown_scheme_is_named():
+    content = bytearray(UPLOADS["15"])
+    content[9] = 6
+    with pytest.raises(UploadError, match="scheme number 6, and this Orbitwin reads only 10, 15, extended"):
+        decode(resealed(content))
+
+
+def test_a_scheme_whose_service_is_not_installed_is_named(monkeypatch):
+    monkeypatch.setattr("orbitwin.uploads.file.PIECES_GROUP", "orbitwin.empty")
+    with pytest.raises(InputError, match="no installed service evaluates uploads of the linear scheme"):
+        decode(UPLOADS["linear"])
+
+
 @given(
     st.sampled_from(list(UPLOADS)), st.lists(st.tuples(st.integers(9, 150), st.integers(0, 255)), max_size=4)
 )
@@ -84,8 +98,9 @@ def test_wrong_content_under_a_right_checksum_is_refused_or_gives_numbers(scheme
     assert np.isfinite(upload.states(np.array([upload.start_ns, upload.end_ns + SECOND_NS]))).all()
 
 
-def test_evaluation_opens_no_table_and_imports_no_service():
+def test_evaluation_opens_no_table_and_imports_no_fitting():
     script = f"""
+import re
 import sys
 from pathlib import Path
 opened = []
@@ -96,7 +111,7 @@ for path in Path({str(VERSION_1)!r}).glob("*.bin"):
     upload = decode(path.read_bytes())
     upload.ephemeris(np.array([upload.start_ns, upload.end_ns]))
 print([name for name in opened if "finals" in name or "eopc04" in name or "tables/data/" in name])
-print([name for name in sys.modules if name.startswith("orbitwin_services")])
+print(*sorted(name.split(".")[2] for name in sys.modules if re.match(r"orbitwin_services[.].*[.]", name)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert done.stdout.splitlines()[-2:] == ["[]", "[]"]
+    assert done.stdout.splitlines()[-2:] == ["[]", "analytic corrections pieces"]

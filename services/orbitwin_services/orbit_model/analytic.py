@@ -13,8 +13,8 @@ import numpy as np
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
-from orbitwin.uploads.corrections import Angles, Corrections, Phasors
 from orbitwin.uploads.packing import Cursor
+from orbitwin_services.orbit_model.corrections import Angles, Corrections, Phasors
 
 FULL_ORDER = 15
 SHORT_ORDER = 10
