@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.attitude.quaternions import Quaternion, compose
 from orbitwin.astro.vectors import Matrix, Vector, add_scaled, cross, dot, rotate, row, scaled, set_row
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
@@ -24,7 +25,7 @@ from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude import gearing
 from orbitwin_services.plant_sim.attitude.gearing import GearTrain, shaft_torques
-from orbitwin_services.plant_sim.attitude.rotations import Quaternion, compose, from_paddle
+from orbitwin_services.plant_sim.attitude.paddle import from_paddle
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure, as_matrix
 

@@ -6,6 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.astro.attitude import quaternions
+from orbitwin.astro.attitude.quaternions import (
+    in_body,
+    quaternion_row,
+    set_quaternion_row,
+    turn_between,
+    turned,
+)
 from orbitwin.astro.vectors import add, add_scaled, cross, row, set_row
 from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.jit import kernel
@@ -21,14 +28,7 @@ from orbitwin_services.plant_sim.attitude.flight.computer import (
     Software,
     control_tick,
 )
-from orbitwin_services.plant_sim.attitude.rotations import (
-    in_body,
-    quaternion_row,
-    set_quaternion_row,
-    sun_incidence,
-    turn_between,
-    turned,
-)
+from orbitwin_services.plant_sim.attitude.paddle import sun_incidence
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure
 from orbitwin_services.plant_sim.attitude.surroundings import Chance, Surroundings, sensor_noise

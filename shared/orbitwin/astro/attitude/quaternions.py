@@ -1,25 +1,37 @@
-"""Unit quaternions, scalar last, as arrays of shape (4,) or (n, 4).
+"""Unit quaternions, scalar last, as arrays of shape (4,) or (n, 4), and for kernels as tuples.
 
 The quaternion "from A to B" has the components of scipy's `Rotation` that turns A's axes into B's.
 The formulas are written out because scipy's would add seconds to a run at 10 Hz.
 """
 
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
+from orbitwin.astro.vectors import Vector
 from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
+
+Quaternion = tuple[float, float, float, float]
 
 
-def product(a_to_b: Floats, b_to_c: Floats) -> Floats:
-    """Return the quaternion from A to C."""
-    x, y, z, w = a_to_b.T
-    i, j, k, s = b_to_c.T
-    parts = (
+def _hamilton_product(a: Sequence[Any], b: Sequence[Any]) -> tuple[Any, Any, Any, Any]:
+    """Each of the four components may be a number or an array."""
+    x, y, z, w = a
+    i, j, k, s = b
+    return (
         w * i + x * s + y * k - z * j,
         w * j + y * s + z * i - x * k,
         w * k + z * s + x * j - y * i,
         w * s - x * i - y * j - z * k,
     )
-    return np.stack(parts, axis=-1)
+
+
+def product(a_to_b: Floats, b_to_c: Floats) -> Floats:
+    """Return the quaternion from A to C."""
+    return np.stack(_hamilton_product(tuple(a_to_b.T), tuple(b_to_c.T)), axis=-1)
 
 
 def conjugate(quaternion: Floats) -> Floats:
@@ -80,3 +92,46 @@ def continuous(history: Floats, previous: Floats | None = None) -> Floats:
     before = np.vstack([history[:1] if previous is None else previous, history[:-1]])
     flips = np.einsum("ij,ij->i", history, before) < 0.0
     return history * np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
+
+
+compose: Callable[[Quaternion, Quaternion], Quaternion] = kernel(_hamilton_product)
+"""`product`, for kernels."""
+
+
+@kernel
+def _inverse(a: Quaternion) -> Quaternion:
+    return -a[0], -a[1], -a[2], a[3]
+
+
+@kernel
+def turn_between(a: Quaternion, b: Quaternion) -> Vector:
+    """Return the small rotation from a to b, as twice the vector part."""
+    x, y, z, w = compose(_inverse(a), b)
+    twice = math.copysign(2.0, w)
+    return twice * x, twice * y, twice * z
+
+
+@kernel
+def turned(a: Quaternion, turn: Vector) -> Quaternion:
+    """Undo `turn_between`, and restore unit length."""
+    i, j, k = 0.5 * turn[0], 0.5 * turn[1], 0.5 * turn[2]
+    x, y, z, w = compose(a, (i, j, k, math.sqrt(max(1.0 - i * i - j * j - k * k, 0.0))))
+    scale = 1.0 / math.sqrt(x * x + y * y + z * z + w * w)
+    return x * scale, y * scale, z * scale, w * scale
+
+
+@kernel
+def in_body(a: Quaternion, vector: Vector) -> Vector:
+    """`express` for one vector, as a* v a. The two round differently, and recordings replay to the bit."""
+    x, y, z, _ = compose(compose(_inverse(a), (vector[0], vector[1], vector[2], 0.0)), a)
+    return x, y, z
+
+
+@kernel
+def quaternion_row(array: Floats, index: int) -> Quaternion:
+    return array[index, 0], array[index, 1], array[index, 2], array[index, 3]
+
+
+@kernel
+def set_quaternion_row(array: Floats, index: int, a: Quaternion) -> None:
+    array[index, 0], array[index, 1], array[index, 2], array[index, 3] = a

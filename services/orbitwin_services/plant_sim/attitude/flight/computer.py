@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from orbitwin.astro.attitude.quaternions import Quaternion, in_body, turn_between
 from orbitwin.astro.vectors import Vector, add, add_scaled, cross
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
@@ -19,7 +20,7 @@ from orbitwin_services.plant_sim.attitude.flight.feedback import (
     guidance_n_m,
     unloading_dipole_a_m2,
 )
-from orbitwin_services.plant_sim.attitude.rotations import Quaternion, in_body, sun_incidence, turn_between
+from orbitwin_services.plant_sim.attitude.paddle import sun_incidence
 
 
 class Software(NamedTuple):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.attitude.quaternions import Quaternion, turn_between, turned
 from orbitwin.astro.vectors import Vector, add_scaled, scaled
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
-from orbitwin_services.plant_sim.attitude.rotations import Quaternion, turn_between, turned
 
 
 class FilterGains(NamedTuple):

@@ -17,7 +17,7 @@ from orbitwin.astro.vectors import Vector, add_scaled, row
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
-from orbitwin_services.plant_sim.attitude.rotations import from_paddle
+from orbitwin_services.plant_sim.attitude.paddle import from_paddle
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure
 
