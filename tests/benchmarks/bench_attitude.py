@@ -25,9 +25,9 @@ def whole_run() -> str:
 def loop_speed(model: str, seconds: float) -> str:
     settings = paddle_settings(drive={"model": model})
     fly(settings, *in_orbit(settings, 1))
-    command, surroundings = in_orbit(settings, seconds)
+    command, environment = in_orbit(settings, seconds)
     started_s = time.process_time()
-    fly(settings, command, surroundings)
+    fly(settings, command, environment)
     return f"{seconds / (time.process_time() - started_s):,.0f} x real time"
 
 

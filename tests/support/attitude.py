@@ -15,10 +15,10 @@ from orbitwin.roles.loading import load_scenario
 from orbitwin.roles.role import Context, Inputs
 from orbitwin_services.attitude_reference.scoring import score_run
 from orbitwin_services.attitude_reference.statistics import Stability
+from orbitwin_services.plant_sim.attitude.environment import OrbitEnvironment, draw_noise, environment_at
 from orbitwin_services.plant_sim.attitude.loop import Spacecraft, TargetAttitudes
 from orbitwin_services.plant_sim.attitude.role import PlantAttitude
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
-from orbitwin_services.plant_sim.attitude.surroundings import Surroundings, draw_chance, surroundings_at
 
 START_NS = parse_time("2007-05-01")
 RADIUS_M = 7_069_800.0
@@ -63,10 +63,10 @@ def in_orbit(settings, seconds, latitude_argument_rad=np.pi):
     """Earth-pointing, by default from the descending node, which is 1,950 s before an eclipse."""
     time_ns = ticks(seconds)
     position_m, velocity_m_s = circular_orbit(time_ns, latitude_argument_rad)
-    surroundings = surroundings_at(settings, time_ns, position_m)
+    environment = environment_at(settings, time_ns, position_m)
     rate_rad_s = np.tile([0.0, -ORBIT_RAD_S, 0.0], (len(time_ns), 1))
     frames = orbit_frame(time_ns, position_m, velocity_m_s)
-    return TargetAttitudes(frames, rate_rad_s, surroundings.sunlit_fraction), surroundings
+    return TargetAttitudes(frames, rate_rad_s, environment.sunlit_fraction), environment
 
 
 def in_empty_space(seconds, sunrise_s=np.inf):
@@ -75,15 +75,15 @@ def in_empty_space(seconds, sunrise_s=np.inf):
     sunlit = (np.arange(count) >= sunrise_s / TICK_S).astype(float)
     overhead = np.tile([0.0, 0.0, -1.0], (count, 1))
     command = TargetAttitudes(np.tile([0.0, 0.0, 0.0, 1.0], (count, 1)), np.zeros((count, 3)), sunlit)
-    return command, Surroundings(overhead, np.zeros(count), 3e-5 * overhead, overhead, sunlit)
+    return command, OrbitEnvironment(overhead, np.zeros(count), 3e-5 * overhead, overhead, sunlit)
 
 
-def fly(settings, command, surroundings, seed=1, kick_n_m_s=(0, 0, 0)):
+def fly(settings, command, environment, seed=1, kick_n_m_s=(0, 0, 0)):
     """Return the history. The kick is an outside impulse in the first tick."""
     spacecraft = Spacecraft(settings)
-    chance = draw_chance(settings, surroundings, 0, np.random.default_rng(seed))
-    chance.background_n_m[0] += np.array(kick_n_m_s) / TICK_S
-    return spacecraft.fly(spacecraft.start(command, surroundings), command, surroundings, chance)
+    noise = draw_noise(settings, environment, 0, np.random.default_rng(seed))
+    noise.background_n_m[0] += np.array(kick_n_m_s) / TICK_S
+    return spacecraft.fly(spacecraft.start(command, environment), command, environment, noise)
 
 
 def error_deg(command, history):
@@ -95,8 +95,8 @@ def stability_deg(command, history):
     return Stability().of(error_deg(command, history))
 
 
-def in_transition(surroundings):
-    penumbra = (surroundings.sunlit_fraction > 0) & (surroundings.sunlit_fraction < 1)
+def in_transition(environment):
+    penumbra = (environment.sunlit_fraction > 0) & (environment.sunlit_fraction < 1)
     rows = np.arange(len(penumbra))
     began = penumbra & ~np.roll(penumbra, 1)
     return rows - np.maximum.accumulate(np.where(began, rows, -(10**9))) < 420 / TICK_S

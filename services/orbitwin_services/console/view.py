@@ -98,7 +98,7 @@ class View:
             distance_m = np.hypot(*so_far_m.T)
             rms_m = np.sqrt(np.mean(np.square(so_far_m, dtype=float), axis=0))
             self._figure(
-                "From the axis", f"{distance_m[-1]:.0f} m", "alarm" * bool(distance_m[-1] > radius_m)
+                "From the axis", f"{distance_m[-1]:.0f} m", "alarm" if distance_m[-1] > radius_m else ""
             )
             self._figure(f"Inside {radius_m:g} m so far", f"{np.mean(distance_m <= radius_m):.2%}")
             self._figure("RMS normal, radial", f"{rms_m[0]:.0f} m, {rms_m[1]:.0f} m")
@@ -164,7 +164,11 @@ class View:
         self._figure("Burns, delta-v", f"{len(executed)}, {spent_m_s:.3f} m/s")
         autonomy, suspended = history.mode.at(self.at_s) or (None, False)
         if autonomy:
-            self._figure("Autonomy", f"Level {autonomy}" + ", suspended" * suspended, "warning" * suspended)
+            self._figure(
+                "Autonomy",
+                f"Level {autonomy}, suspended" if suspended else f"Level {autonomy}",
+                "warning" if suspended else "",
+            )
         starts_s, lengths_s = history.observations.between(first_s - DAY_S, last_s)
         observations_s = zip(starts_s.tolist(), (starts_s + lengths_s[:, 0]).tolist(), strict=True)
         return {

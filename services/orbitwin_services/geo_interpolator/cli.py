@@ -53,7 +53,7 @@ def geo_table(
 ) -> Result:
     """Make the on-board table of a geostationary orbit, and write the upload."""
     from orbitwin.base.files.text import check_writable
-    from orbitwin.cli.uploading import start_of, write_upload
+    from orbitwin.cli.upload_output import start_of, write_upload
     from orbitwin.formats.orbit_files import read_orbit
     from orbitwin.uploads.source import choose_span
     from orbitwin.uploads.unmarked_burns import searched_source

@@ -106,7 +106,7 @@ def _states(elements: Floats, offsets: Floats, states: Floats) -> None:
         eta = math.sqrt(1.0 - e_cos * e_cos - e_sin * e_sin)
         half = complex(1.0 + eta - e_cos, e_sin)  # its angle is half of (true anomaly - E)
         over_size = 1.0 / (half.real * half.real + e_sin * e_sin)
-        latitude = eccentric * half * half * over_size
+        argument_of_latitude = eccentric * half * half * over_size
         radius = axis * (1.0 - e_cos)
         speed = math.sqrt(EARTH_MU_M3_S2 * axis) / radius
         rtn = ((radius, 0.0, 0.0), (speed * e_sin, speed * eta, 0.0))
@@ -117,7 +117,10 @@ def _states(elements: Floats, offsets: Floats, states: Floats) -> None:
             e_sin_rate = eccentric_rate - elements[1, 5, j]
             eta_rate = -(e_cos * e_cos_rate + e_sin * e_sin_rate) / eta
             half_rate = (e_sin_rate * half.real - e_sin * (eta_rate - e_cos_rate)) * over_size
-            tilt = complex(elements[1, 3, j], elements[1, 4, j] * inclination.imag) * latitude.conjugate()
+            tilt = (
+                complex(elements[1, 3, j], elements[1, 4, j] * inclination.imag)
+                * argument_of_latitude.conjugate()
+            )
             w_r, w_t = tilt.real, tilt.imag
             w_n = eccentric_rate + 2.0 * half_rate + elements[1, 4, j] * inclination.real
             climb = elements[1, 0, j] * (1.0 - e_cos) - axis * e_cos_rate
@@ -129,7 +132,7 @@ def _states(elements: Floats, offsets: Floats, states: Floats) -> None:
             )
         for order in range(2):
             radial, along, normal = rtn[order]
-            in_plane = complex(radial, along) * latitude
+            in_plane = complex(radial, along) * argument_of_latitude
             tilted = complex(in_plane.imag, normal) * inclination
             equatorial = complex(in_plane.real, tilted.real) * node
             states[order, j, 0] = equatorial.real

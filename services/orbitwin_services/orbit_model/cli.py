@@ -37,7 +37,7 @@ def fit(
 ) -> Result:
     """Fit the on-board orbit model to a near-circular low orbit, and write the upload."""
     from orbitwin.base.files.text import check_writable
-    from orbitwin.cli.uploading import start_of, write_upload
+    from orbitwin.cli.upload_output import start_of, write_upload
     from orbitwin.formats.orbit_files import read_orbit
     from orbitwin.uploads.file import decode
     from orbitwin.uploads.source import choose_span

@@ -70,7 +70,7 @@ class Corrections:
         slopes_m_s = self.polynomial_m[1:] * np.arange(1, POLYNOMIAL_TERMS)[:, None] / duration_s
         offsets = np.empty((2, 3, len(elapsed_s)))
         offsets[0] = self.polynomial_m.T @ powers
-        offsets[1] = slopes_m_s.T @ powers[:-1] * (elapsed_s <= duration_s)
+        offsets[1] = np.where(elapsed_s <= duration_s, slopes_m_s.T @ powers[:-1], 0.0)
         _, most_k, most_m = np.abs(self.axis_k_m).max(axis=0, initial=1)
         scratch = (
             np.zeros((most_k + 1, 2, _BLOCK)),

@@ -18,7 +18,26 @@ from orbitwin_services.orbit_model.perturbations import (
 
 # How far each of P1..P15 may plausibly lie from its first value. An arc of hours overrules this. It keeps
 # the parameters physical on an arc too short to show them, such as a burn.
-_PLAUSIBLE = np.array([1e5, 0.1, 0.1, 0.1, 1.0, 1.0, 1e-8, 1e-6, 1e-11, 0.5, 0.5, 0.5, 1e-9, 1e-9, 1e-2])
+_PLAUSIBLE = np.array(
+    [
+        1e5,  # P1, semi-major axis, m
+        0.1,  # P2, eccentricity x
+        0.1,  # P3, eccentricity y
+        0.1,  # P4, inclination, rad
+        1.0,  # P5, node, rad
+        1.0,  # P6, mean argument of latitude, rad
+        1e-8,  # P7, the node's rate, rad/s
+        1e-6,  # P8, the argument of latitude's rate, rad/s
+        1e-11,  # P9, half its acceleration, rad/s^2
+        0.5,  # P10, phase of the (2, 2) tesseral wave, rad
+        0.5,  # P11, phase of the (4, 1) wave, rad
+        0.5,  # P12, phase of the (3, 1) wave, rad
+        1e-9,  # P13, eccentricity x's rate, 1/s
+        1e-9,  # P14, eccentricity y's rate, 1/s
+        1e-2,  # P15, the semi-major axis's rate, m/s
+    ]
+)
+_ANGLES = (4, 5, 9, 10, 11)  # The places of P5, P6 and P10..P12.
 # What the model leaves unexplained, and how long that stays alike: together they weigh the data.
 _MISFIT_M = 100.0
 _MISFIT_DURATION_S = 600.0
@@ -60,14 +79,14 @@ def fit_parameters(samples: EvenArc, order: int) -> ModelPiece:
     def residuals(departure: Floats) -> Floats:
         parameters = parameters_of(departure)
         modelled = elements_at(parameters, constants, elapsed_s, angles_at(parameters, elapsed_s))
-        axis, ex, ey, inclination, node, latitude = observed - modelled[0]
+        axis, ex, ey, inclination, node, argument_of_latitude = observed - modelled[0]
         across = node * math.sin(inclination_rad)
-        along = latitude + node * math.cos(inclination_rad)
+        along = argument_of_latitude + node * math.cos(inclination_rad)
         angles = np.concatenate([2.0 * ex, 2.0 * ey, inclination, across, along])
         return np.concatenate([weight * axis, weight * axis_m * angles, departure])
 
     parameters = parameters_of(_minimise(residuals, order))
-    for angle in (4, 5, 9, 10, 11):
+    for angle in _ANGLES:
         parameters[angle] %= math.tau
     return ModelPiece(order, parameters, constants)
 
@@ -96,13 +115,13 @@ def _minimise(residuals: Callable[[Floats], Floats], size: int) -> Floats:
 
 def _first_values(observed: Floats, elapsed_s: Floats, sidereal_angle_rad: float) -> tuple[Floats, Floats]:
     """Return P1..P15 from theory and the arc's mean elements, and K1..K15 as they will be stored."""
-    axis_m, _, _, inclination_rad, node_rad, latitude_rad = observed
+    axis_m, _, _, inclination_rad, node_rad, argument_of_latitude_rad = observed
     rough = model_constants(float(axis_m.mean()), float(inclination_rad.mean()))
-    mean_axis_m = float(np.mean(axis_m - rough[0] * np.cos(2.0 * latitude_rad)))
-    mean_inclination_rad = float(np.mean(inclination_rad - rough[4] * np.cos(2.0 * latitude_rad)))
+    mean_axis_m = float(np.mean(axis_m - rough[0] * np.cos(2.0 * argument_of_latitude_rad)))
+    mean_inclination_rad = float(np.mean(inclination_rad - rough[4] * np.cos(2.0 * argument_of_latitude_rad)))
     parameters = np.zeros(FULL_ORDER)
     parameters[[0, 3, 4]] = mean_axis_m, mean_inclination_rad, node_rad[0]
     parameters[6:8] = secular_rates_rad_s(mean_axis_m, mean_inclination_rad)
-    parameters[5] = np.mean(latitude_rad - parameters[7] * elapsed_s)
+    parameters[5] = np.mean(argument_of_latitude_rad - parameters[7] * elapsed_s)
     parameters[9:12] = tesseral_phases_rad(sidereal_angle_rad - node_rad[0])
     return parameters, as_float32(model_constants(mean_axis_m, mean_inclination_rad))

@@ -56,14 +56,14 @@ def replay(
     input_time_scale: InputTimeScale = None,
 ) -> Result:
     """Play a run back, recompute and compare a service, or shadow a real file."""
-    from orbitwin_services.replay import replaying
-    from orbitwin_services.replay.comparison import Tolerance
+    from orbitwin_services.replay import session
+    from orbitwin_services.replay.message_comparison import Tolerance
 
-    request = replaying.Request(source, overrides or [], start, end, out, run_id, nats, speed)
+    request = session.Request(source, overrides or [], start, end, out, run_id, nats, speed)
     if scenario is None:
         if anchor or sat or input_frame or input_time_scale:
             raise InputError("--anchor, --sat and --input-* are for a real file; add --scenario")
-        return replaying.replay_run(
+        return session.replay_run(
             request, service or [], topics or [], paused, Tolerance(atol, rtol, time_tol)
         )
     if service or topics or paused:
@@ -89,9 +89,9 @@ def diff(
     """Compare two runs, message by message."""
     from orbitwin.base.storage import check_free
     from orbitwin.recording.reader import Recording
-    from orbitwin_services.replay.comparison import Tolerance
-    from orbitwin_services.replay.differing import diff_recordings
     from orbitwin_services.replay.findings import present
+    from orbitwin_services.replay.message_comparison import Tolerance
+    from orbitwin_services.replay.recording_diff import diff_recordings
 
     if out:
         check_free(out)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from orbitwin.astro.time import format_minute, format_time
 from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import make_folder, whole_file
-from orbitwin_services.replay.comparison import Comparison, Divergence
+from orbitwin_services.replay.message_comparison import Comparison, Divergence
 
 if TYPE_CHECKING:
     from orbitwin.runtime.report.plots import Plot
@@ -104,7 +104,7 @@ def _tables(findings: Findings) -> list[Table]:
         (
             *key,
             str(comparison.counts[key]),
-            f"{comparison.largest[key]:.3g}" * bool(comparison.largest[key]),
+            f"{comparison.largest[key]:.3g}" if comparison.largest[key] else "",
             format_minute(found.time_ns),
             *(_text(found, value, brief=True) for value in found.values),
         )

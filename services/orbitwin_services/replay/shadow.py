@@ -9,18 +9,18 @@ import structlog
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
-from orbitwin.cli.flying import fly_and_report, named_run
+from orbitwin.cli.terminal_run import fly_and_report, named_run
 from orbitwin.messages.subjects import GPS
 from orbitwin.roles.catalog import role_class
 from orbitwin.roles.loading import Scenario, check_scenario, load_scenario
 from orbitwin.runtime.launcher import Pace, Plan
-from orbitwin.runtime.running import Past
+from orbitwin.runtime.whole_run import Past
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.nominal import through_first_node
 from orbitwin.scenario.overrides import merged
 from orbitwin.scenario.reading import overridden
 from orbitwin_services.replay.file_role import TelemetryFileSettings
-from orbitwin_services.replay.replaying import Request
+from orbitwin_services.replay.session import Request
 
 
 def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[str, str | None]) -> Result:

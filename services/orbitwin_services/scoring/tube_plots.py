@@ -143,7 +143,7 @@ def ground_track(cycle: Ephemeris, start_ns: int, burns: Sequence[ExecutedBurn])
     )
     plot = Plot("Ground track", caption)
     plot.figure.set_figheight(5.4)
-    plot.axes.set_position((0.077, 0.09, 0.856, 0.88))
+    plot.axes.set_position((0.077, 0.09, 0.856, 0.88))  # left, bottom, width, height
     axes = plot.axes
     first_day = repeated(cycle, start_ns + np.arange(1441) * (DAY_NS // 1440))
     axes.plot(*_map_line(cycle), color=GREY, linewidth=0.25, alpha=0.6)

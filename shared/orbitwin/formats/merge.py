@@ -82,7 +82,10 @@ def _yield_to(winner: _Part, loser: _Part, breaks_ns: list[int]) -> list[_Part]:
     if jump_m > MAX_JOIN_JUMP_M:
         start = f"{format_time(max(new.start_ns, old.start_ns), new.time_scale)} {new.time_scale.upper()}"
         warn(f"{winner.source} replaces {loser.source} from {start}; they differ by up to {jump_m:,.0f} m")
-        breaks_ns += [new.start_ns - 1] * bool(len(before)) + [new.end_ns + 1] * bool(len(after))
+        if len(before):
+            breaks_ns.append(new.start_ns - 1)
+        if len(after):
+            breaks_ns.append(new.end_ns + 1)
     return [_Part(loser.source, rest) for rest in (before, after) if len(rest)]
 
 

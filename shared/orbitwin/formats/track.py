@@ -104,7 +104,7 @@ class Track:
             (rows[twin], "that repeated an earlier time dropped"),
         ):
             if len(faulty):
-                count = f"{len(faulty):,} row{'s' * (len(faulty) > 1)}"
+                count = f"{len(faulty):,} rows" if len(faulty) > 1 else "1 row"
                 warn(f"{self.source}:{self.lines[faulty.min()]}: {count} {what}, the first here")
         rows = np.delete(rows, twin)
         tidied = replace(self, orbit=orbit.take(rows), lines=self.lines[rows])

@@ -92,7 +92,8 @@ class Recording:
             ):
                 for index, payload in self._chunk(place.number).messages.get(channel, ()):
                     if first <= index < stop:
-                        expected += index == expected
+                        if index == expected:
+                            expected += 1
                         yield index, payload
         if name in self.topics and expected < stop:
             raise InputError(f"{self.path}: corrupt: {name} has no message for window {expected}")

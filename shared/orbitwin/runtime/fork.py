@@ -17,7 +17,7 @@ from orbitwin.recording.recomputation import (
 )
 from orbitwin.roles.stepper import Key
 from orbitwin.runtime.launcher import Plan
-from orbitwin.runtime.running import Past
+from orbitwin.runtime.whole_run import Past
 
 
 def plan_fork(path: Path, at: str, overrides: Sequence[str]) -> tuple[Plan, Past]:

@@ -20,7 +20,7 @@ from orbitwin.recording.writer import RecordingWriter
 from orbitwin.roles.loading import Scenario
 from orbitwin.roles.stepper import Key, Stepper
 from orbitwin.roles.wiring import Wiring, wire
-from orbitwin.runtime.runner import Gate, Runner
+from orbitwin.runtime.role_runner import Gate, Runner
 from orbitwin.runtime.supervisor import Supervisor
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import Connection

@@ -12,7 +12,7 @@ from orbitwin.base.errors import RunError
 from orbitwin.roles.catalog import label, role_class, services
 from orbitwin.roles.stepper import Stepper
 from orbitwin.roles.wiring import Assignment
-from orbitwin.runtime.runner import Gate, Runner
+from orbitwin.runtime.role_runner import Gate, Runner
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, Connection
 from orbitwin.transport.control import REPEAT_S, Heartbeat, Offer, RunInfo

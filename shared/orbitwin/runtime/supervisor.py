@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from orbitwin.base.errors import RunError
 from orbitwin.roles.catalog import label
 from orbitwin.roles.wiring import Wiring
-from orbitwin.runtime.runner import Runner
+from orbitwin.runtime.role_runner import Runner
 from orbitwin.transport.control import Heartbeat, RoleInfo
 
 # A role that is alive may take this many times the patience over one window: the first may have to compile.

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from orbitwin_services.replay.replaying import PARALLEL_WINDOWS
+from orbitwin_services.replay.session import PARALLEL_WINDOWS
 from support.command import orbitwin_json
 
 FAILING = """

@@ -20,6 +20,7 @@ from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude import dynamics
 from orbitwin_services.plant_sim.attitude.dynamics import PADDLE_ANGLE, FlexibleBody, Loads
+from orbitwin_services.plant_sim.attitude.environment import NoiseSamples, OrbitEnvironment, sensor_noise
 from orbitwin_services.plant_sim.attitude.flight import drive_law, estimator, feed_forward, feedback
 from orbitwin_services.plant_sim.attitude.flight.computer import (
     Guidance,
@@ -31,7 +32,6 @@ from orbitwin_services.plant_sim.attitude.flight.computer import (
 from orbitwin_services.plant_sim.attitude.paddle import sun_incidence
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure
-from orbitwin_services.plant_sim.attitude.surroundings import Chance, Surroundings, sensor_noise
 
 # The instruments' state starts with the true attitude one tick ago, from which the gyro measures.
 _GYRO_BIAS, _WHEEL_LIMITED, _INSTRUMENT_VALUES = 4, 7, 8
@@ -83,13 +83,13 @@ class Spacecraft:
             pulses=drive_law.pulse_law(settings.drive),
         )
 
-    def start(self, command: TargetAttitudes, surroundings: Surroundings) -> LoopState:
+    def start(self, command: TargetAttitudes, environment: OrbitEnvironment) -> LoopState:
         """Return a spacecraft that is on the first command, with its paddle on the Sun and at rest in it."""
         quaternion, rate_rad_s = command.quaternion_gcrf[0], command.rate_rad_s[0]
-        sun = quaternions.express(quaternion, surroundings.sun[0])
+        sun = quaternions.express(quaternion, environment.sun[0])
         paddle_rad = math.atan2(-sun[0], -sun[2])
         paddle_rad_s = self.software.pulses.base_pulses * self.body.pulse_rad / TICK_S
-        heat = surroundings.sunlit_fraction[0] * math.hypot(sun[0], sun[2])
+        heat = environment.sunlit_fraction[0] * math.hypot(sun[0], sun[2])
         tick_ago = quaternions.product(quaternion, quaternions.from_rotation_vector(-TICK_S * rate_rad_s))
         return LoopState(
             motion=dynamics.steady_state(
@@ -107,7 +107,7 @@ class Spacecraft:
         return len(state.motion) == dynamics.FIRST_MODE + 2 * len(self.modes)
 
     def fly(
-        self, state: LoopState, command: TargetAttitudes, surroundings: Surroundings, chance: Chance
+        self, state: LoopState, command: TargetAttitudes, environment: OrbitEnvironment, noise: NoiseSamples
     ) -> AttitudeHistory:
         """Advance `state` through the ticks of `command`."""
         ticks = len(command.rate_rad_s)
@@ -133,7 +133,7 @@ class Spacecraft:
             instruments=state.instruments,
             scratch=np.zeros((3, len(state.motion))),
         )
-        _fly(self.body, world, self.software, memory, command, acceleration, surroundings, chance, history)
+        _fly(self.body, world, self.software, memory, command, acceleration, environment, noise, history)
         return history
 
 
@@ -147,23 +147,23 @@ class _World(NamedTuple):
 
 @kernel
 def _read_sensors(
-    motion: Floats, instruments: Floats, surroundings: Surroundings, chance: Chance, tick: int
+    motion: Floats, instruments: Floats, environment: OrbitEnvironment, noise: NoiseSamples, tick: int
 ) -> Readings:
     attitude = dynamics.attitude_of(motion)
     increment_rad = turn_between((instruments[0], instruments[1], instruments[2], instruments[3]), attitude)
     instruments[0], instruments[1], instruments[2], instruments[3] = attitude
     for axis in range(3):
-        instruments[_GYRO_BIAS + axis] += chance.bias_step_rad_s[tick, axis]
+        instruments[_GYRO_BIAS + axis] += noise.bias_step_rad_s[tick, axis]
     bias_rad_s = (instruments[_GYRO_BIAS], instruments[_GYRO_BIAS + 1], instruments[_GYRO_BIAS + 2])
     return Readings(
-        add_scaled(add(increment_rad, row(chance.gyro_noise_rad, tick)), bias_rad_s, TICK_S),
-        turned(attitude, row(chance.star_noise_rad, tick)),
-        chance.has_star_fix[tick],
-        in_body(attitude, row(surroundings.field_t, tick)),
+        add_scaled(add(increment_rad, row(noise.gyro_noise_rad, tick)), bias_rad_s, TICK_S),
+        turned(attitude, row(noise.star_noise_rad, tick)),
+        noise.has_star_fix[tick],
+        in_body(attitude, row(environment.field_t, tick)),
         dynamics.wheels_of(motion),
         instruments[_WHEEL_LIMITED] > 0.0,
         motion[PADDLE_ANGLE],
-        surroundings.sunlit_fraction[tick] > 0.5,
+        environment.sunlit_fraction[tick] > 0.5,
     )
 
 
@@ -175,35 +175,35 @@ def _fly(
     memory: Memory,
     command: TargetAttitudes,
     acceleration_rad_s2: Floats,
-    surroundings: Surroundings,
-    chance: Chance,
+    environment: OrbitEnvironment,
+    noise: NoiseSamples,
     history: AttitudeHistory,
 ) -> None:
     modes, axes, motion = world.modes, world.axes, world.motion
     dynamics.turn_axes(modes, motion[PADDLE_ANGLE], axes)
     for tick in range(len(acceleration_rad_s2)):
-        readings = _read_sensors(motion, world.instruments, surroundings, chance, tick)
+        readings = _read_sensors(motion, world.instruments, environment, noise, tick)
         guidance = Guidance(
             quaternion_row(command.quaternion_gcrf, tick),
             row(command.rate_rad_s, tick),
             row(acceleration_rad_s2, tick),
-            row(surroundings.sun, tick),
+            row(environment.sun, tick),
             command.predicted_sunlit_fraction[tick],
         )
-        orders = control_tick(software, memory, readings, guidance, chance.drive_dice[tick])
+        orders = control_tick(software, memory, readings, guidance, noise.drive_dither[tick])
 
         attitude = dynamics.attitude_of(motion)
-        sun = in_body(attitude, row(surroundings.sun, tick))
-        zenith = in_body(attitude, row(surroundings.zenith, tick))
-        outside_n_m = dynamics.gravity_gradient_n_m(body, modes, axes, zenith, surroundings.gradient_s2[tick])
+        sun = in_body(attitude, row(environment.sun, tick))
+        zenith = in_body(attitude, row(environment.zenith, tick))
+        outside_n_m = dynamics.gravity_gradient_n_m(body, modes, axes, zenith, environment.gradient_s2[tick])
         outside_n_m = add(outside_n_m, cross(orders.dipole_a_m2, readings.field_body_t))
-        outside_n_m = add(outside_n_m, row(chance.background_n_m, tick))
+        outside_n_m = add(outside_n_m, row(noise.background_n_m, tick))
         wheel_n_m = (
             dynamics.wheel_torque_n_m(body, orders.wheel_n_m[0], readings.wheels_n_m_s[0]),
             dynamics.wheel_torque_n_m(body, orders.wheel_n_m[1], readings.wheels_n_m_s[1]),
             dynamics.wheel_torque_n_m(body, orders.wheel_n_m[2], readings.wheels_n_m_s[2]),
         )
-        illumination = surroundings.sunlit_fraction[tick] * sun_incidence(sun, motion[PADDLE_ANGLE])
+        illumination = environment.sunlit_fraction[tick] * sun_incidence(sun, motion[PADDLE_ANGLE])
         limited = wheel_n_m != orders.wheel_n_m
         world.instruments[_WHEEL_LIMITED] = limited
 
@@ -217,5 +217,5 @@ def _fly(
         history.wheel_limited[tick] = limited
 
         loads = Loads(outside_n_m, wheel_n_m, illumination)
-        excitation_n_m = chance.excitation_n_m[tick]
+        excitation_n_m = noise.excitation_n_m[tick]
         dynamics.advance_tick(body, modes, axes, loads, excitation_n_m, orders.pulses, motion, world.scratch)

@@ -112,7 +112,8 @@ def _frequencies_hz(settings: AttitudeSettings, plants: list[tuple[Floats, Float
     nyquist_hz = 0.5 / TICK_S
     poles = np.linalg.eigvals(plants[0][0]).astype(np.complex128)
     resonances_hz = np.angle(poles[poles.imag > 1e-6]) / (2 * np.pi * TICK_S)
-    near = np.outer(resonances_hz, 1.0 + 0.002 * np.sinh(np.linspace(-4.0, 4.0, 120)))
+    detuning = 0.002 * np.sinh(np.linspace(-4.0, 4.0, 120))  # Out to 5 %, and densest at the resonance.
+    near = np.outer(resonances_hz, 1.0 + detuning)
     grid = np.union1d(np.geomspace(settings.feedback.bandwidth_hz / 10.0, nyquist_hz, 700), near)
     return np.asarray(grid[grid < nyquist_hz], dtype=np.float64)
 

@@ -22,10 +22,10 @@ from orbitwin.messages.attitude import (
 from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin_services.plant_sim.attitude.environment import draw_noise, environment_at
 from orbitwin_services.plant_sim.attitude.loop import AttitudeHistory, LoopState, Spacecraft, TargetAttitudes
 from orbitwin_services.plant_sim.attitude.margins import loop_margins
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
-from orbitwin_services.plant_sim.attitude.surroundings import draw_chance, surroundings_at
 
 
 class PlantAttitudeState(State):
@@ -68,18 +68,17 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         if not len(time_ns):
             return outputs
         orbit = inputs[TRUE_ORBIT].ephemeris().at(time_ns)
-        surroundings = surroundings_at(self.settings, time_ns, orbit.position_m)
+        environment = environment_at(self.settings, time_ns, orbit.position_m)
         command = self._command(orbit, inputs[ATTITUDE_TARGET], outputs)
         if state.loop is None or not self.spacecraft.fits(state.loop):
             if state.loop is not None:
                 text = "The number of modes changed, so the spacecraft starts again at rest on its command."
                 outputs.event(time_ns[0], "attitude_restarted", text, "warning")
-            state.loop = self.spacecraft.start(command, surroundings)
+            state.loop = self.spacecraft.start(command, environment)
         first_tick = (int(time_ns[0]) - self.context.clock.start_ns) // round(TICK_S * SECOND_NS)
-        chance = draw_chance(
-            self.settings, surroundings, first_tick, self.context.random("chance", window.index)
-        )
-        history = self.spacecraft.fly(state.loop, command, surroundings, chance)
+        random = self.context.random("chance", window.index)  # The stream's name is part of its seed.
+        noise = draw_noise(self.settings, environment, first_tick, random)
+        history = self.spacecraft.fly(state.loop, command, environment, noise)
         self._announce_trouble(time_ns, history, outputs)
 
         settled_ns = window.end_ns if state.settled_ns is None else state.settled_ns
@@ -90,7 +89,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
             wheel_momentum_n_m_s=history.wheels_n_m_s,
             paddle_angle_rad=history.paddle_angle_rad % math.tau,
             sun_tracking_error_rad=history.sun_tracking_error_rad,
-            sunlit_fraction=surroundings.sunlit_fraction,
+            sunlit_fraction=environment.sunlit_fraction,
             on_reference=time_ns >= settled_ns,
             design=self.design,
         )

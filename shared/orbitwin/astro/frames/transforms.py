@@ -169,7 +169,9 @@ def _transform(
     new_position_m: Floats,
     new_velocity_m_s: Floats,
 ) -> None:
-    spin_rad_s = EARTH_RATE_RAD_S * ((frames[0] == _ITRF) - 1.0 * (frames[1] == _ITRF))
+    source_spin_rad_s = EARTH_RATE_RAD_S if frames[0] == _ITRF else 0.0
+    target_spin_rad_s = EARTH_RATE_RAD_S if frames[1] == _ITRF else 0.0
+    spin_rad_s = source_spin_rad_s - target_spin_rad_s
     for index in range(len(time_ns)):
         source = _from_gcrf(sky, time_ns[index], frames[0])
         target = _from_gcrf(sky, time_ns[index], frames[1])

@@ -11,7 +11,14 @@ from orbitwin.base.files.text import read_text
 
 _FIX = "Give an IERS finals2000A file"
 _FEWEST_DAYS = 4
-_PLAUSIBLE = (1e5, 2.0, 2.0, 1.0, 100.0, 100.0)
+_LARGEST_PLAUSIBLE = {
+    "mjd": 1e5,
+    "pole_x_arcsec": 2.0,
+    "pole_y_arcsec": 2.0,
+    "ut1_minus_utc_s": 1.0,
+    "nutation_dx_mas": 100.0,
+    "nutation_dy_mas": 100.0,
+}
 
 
 class EarthOrientation(NamedTuple):
@@ -45,7 +52,8 @@ def read_earth_orientation(path: Path) -> EarthOrientation:
     if len(rows) < _FEWEST_DAYS:
         raise InputError(f"{path}: fewer than {_FEWEST_DAYS} days of Earth orientation. {_FIX}")
     table = np.array(rows)
-    good = (np.abs(table) < _PLAUSIBLE).all(axis=1) & (table[:, 0] == table[0, 0] + np.arange(len(table)))
+    largest = [_LARGEST_PLAUSIBLE[column] for column in EarthOrientation._fields]
+    good = (np.abs(table) < largest).all(axis=1) & (table[:, 0] == table[0, 0] + np.arange(len(table)))
     if not good.all():
         number = line_numbers[int(np.argmin(good))]
         raise InputError(f"{path}:{number}: a day out of sequence, or a value out of range. {_FIX}")

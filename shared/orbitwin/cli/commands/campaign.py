@@ -28,7 +28,7 @@ def campaign(
     ] = 15.0,
 ) -> Result:
     """Fly a grid or Monte Carlo campaign, and leave a table of its cases and a report."""
-    from orbitwin.cli.campaigning import fly_campaign, fly_case
+    from orbitwin.cli.terminal_campaign import fly_campaign, fly_case
     from orbitwin.runtime.campaign.cases import load_campaign
 
     if workers == 0 and not nats:

@@ -69,7 +69,9 @@ def convert(
         "repeated": sum(repairs.repeated for _, repairs in tidied),
         "invalid": sum(repairs.invalid for _, repairs in tidied),
     }
-    states = f"{len(orbit):,} state{'s' * (len(orbit) > 1)}{' of ' * bool(orbit.name)}{orbit.name}"
+    states = f"{len(orbit):,} states" if len(orbit) > 1 else f"{len(orbit)} state"
+    if orbit.name:
+        states += f" of {orbit.name}"
     shown = [
         f"{output}: {states} in {orbit.frame}, {data['start']} to {data['end']} {orbit.time_scale.upper()}"
     ]

@@ -33,7 +33,7 @@ def evaluate(
     from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS
     from orbitwin.astro.time import SECOND_NS
     from orbitwin.base.files.text import read_document
-    from orbitwin.cli.uploading import describe
+    from orbitwin.cli.upload_output import describe
     from orbitwin.formats.orbit_files import OEM_SUFFIXES, check_orbit_output, write_orbit
     from orbitwin.uploads.file import MAX_UPLOAD_BYTES, decode
     from orbitwin.uploads.packing import UploadError

@@ -36,11 +36,11 @@ def run(
 ) -> Result:
     """Fly a scenario, and leave a recording, summary and report."""
     load_nats_for(nats)
-    from orbitwin.cli.flying import fly_and_report, named_run
+    from orbitwin.cli.terminal_run import fly_and_report, named_run
     from orbitwin.roles.loading import load_scenario
     from orbitwin.runtime.fork import plan_fork
     from orbitwin.runtime.launcher import Pace, Plan
-    from orbitwin.runtime.running import Hosting, Past
+    from orbitwin.runtime.whole_run import Hosting, Past
 
     if (scenario is None) == (fork is None) or (fork is None) != (at is None):
         raise InputError("give a scenario (`orbitwin scenarios` lists them), or else --fork RUN with --at T")

@@ -21,7 +21,7 @@ from orbitwin.runtime.campaign.messages import CaseOrder, CaseResult, Ticket
 from orbitwin.runtime.campaign.schema import dotted
 from orbitwin.runtime.launcher import Pace, Plan
 from orbitwin.runtime.report.summary import summarise
-from orbitwin.runtime.running import Run, fly
+from orbitwin.runtime.whole_run import Run, fly
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection, connect
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, CampaignInfo, WorkerInfo

@@ -57,4 +57,5 @@ def _figure(plot: Plot) -> str:
     source = "data:image/svg+xml;base64," + base64.b64encode(plot.svg()).decode()
     caption = f"<small>{escape(plot.caption)}</small>" if plot.caption else ""
     image = f'<img alt="{escape(plot.title)}" src="{source}">'
-    return f'<figure class="card{" half" * plot.half}"><h3>{escape(plot.title)}</h3>{image}{caption}</figure>'
+    classes = "card half" if plot.half else "card"
+    return f'<figure class="{classes}"><h3>{escape(plot.title)}</h3>{image}{caption}</figure>'

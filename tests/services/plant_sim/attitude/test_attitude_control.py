@@ -8,12 +8,12 @@ from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
 from orbitwin.messages.attitude import TICK_S
+from orbitwin_services.plant_sim.attitude.environment import draw_noise, sensor_noise
 from orbitwin_services.plant_sim.attitude.flight.estimator import steady_gains
 from orbitwin_services.plant_sim.attitude.loop import Spacecraft
 from orbitwin_services.plant_sim.attitude.margins import loop_margins
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure, as_matrix
-from orbitwin_services.plant_sim.attitude.surroundings import draw_chance, sensor_noise
 from support.attitude import (
     ORBIT_RAD_S,
     QUIET,
@@ -39,10 +39,10 @@ def flown(**changes):
 
 @functools.lru_cache(maxsize=6)
 def _flown(settings_json):
-    command, surroundings = two_orbits()
-    history = fly(AttitudeSettings.model_validate_json(settings_json), command, surroundings)
+    command, environment = two_orbits()
+    history = fly(AttitudeSettings.model_validate_json(settings_json), command, environment)
     stability = stability_deg(command, history)[3000:]
-    transition = in_transition(surroundings)[3000:]
+    transition = in_transition(environment)[3000:]
     return history, stability[transition], stability[~transition]
 
 
@@ -83,10 +83,10 @@ def test_the_simulated_loop_goes_unstable_at_its_gain_margin(law, beyond_db, gro
     inertia[0, 0] *= 10 ** ((margins_of(config)[law, "roll"].gain_margin_db + beyond_db) / 20)
     raised = spacecraft.software.law._replace(inertia_kg_m2=as_matrix(inertia))
     spacecraft.software = spacecraft.software._replace(law=raised)
-    command, surroundings = in_empty_space(600)
-    chance = draw_chance(config, surroundings, 0, np.random.default_rng(1))
-    chance.background_n_m[0, 0] = 0.1
-    history = spacecraft.fly(spacecraft.start(command, surroundings), command, surroundings, chance)
+    command, environment = in_empty_space(600)
+    noise = draw_noise(config, environment, 0, np.random.default_rng(1))
+    noise.background_n_m[0, 0] = 0.1
+    history = spacecraft.fly(spacecraft.start(command, environment), command, environment, noise)
     rate = np.abs(history.rate_rad_s[:, 0])
     assert (rate[-500:].max() > rate[:100].max()) == grows
 

@@ -12,10 +12,10 @@ from orbitwin.base.errors import InputError
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.attitude_reference.statistics import Spectrum
 from orbitwin_services.plant_sim.attitude import dynamics, loop
+from orbitwin_services.plant_sim.attitude.environment import draw_noise
 from orbitwin_services.plant_sim.attitude.loop import Spacecraft
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure
-from orbitwin_services.plant_sim.attitude.surroundings import draw_chance
 from support.attitude import (
     ORBIT_RAD_S,
     QUIET,
@@ -49,15 +49,15 @@ def test_momentum_is_conserved_without_outside_torques(model, seconds):
     """The wheels, the drive, the snap and the antennas all work, and only pass momentum about."""
     changes = {"drive": {"law": "randomised", "model": model}, "relay_drive": {"active": True}}
     config = paddle_settings(NO_OUTSIDE_TORQUE, changes, background_torque_n_m=[0, 0, 0])
-    command, surroundings = in_orbit(config, seconds, np.pi + 1900 * ORBIT_RAD_S)
-    chance = draw_chance(config, surroundings, 0, np.random.default_rng(1))
+    command, environment = in_orbit(config, seconds, np.pi + 1900 * ORBIT_RAD_S)
+    noise = draw_noise(config, environment, 0, np.random.default_rng(1))
     spacecraft = Spacecraft(config)
-    state = spacecraft.start(command, surroundings)
+    state = spacecraft.start(command, environment)
     state.motion[dynamics.MOMENTUM : dynamics.HEAT] += [3.0, 0.0, -4.0] * 2  # Wheels spun up.
     totals, wheels = [], []
-    for part in np.split(np.arange(len(chance.drive_dice)), 20):
+    for part in np.split(np.arange(len(noise.drive_dither)), 20):
         motion = state.motion.copy()
-        history = spacecraft.fly(state, rows(command, part), rows(surroundings, part), rows(chance, part))
+        history = spacecraft.fly(state, rows(command, part), rows(environment, part), rows(noise, part))
         axes = spacecraft.structure.axes_body(history.paddle_angle_rad[0])
         parts_n_m_s = axes.T @ motion[dynamics.FIRST_MODE + 1 :: 2] + history.wheels_n_m_s[0]
         if model == "full":
@@ -69,7 +69,7 @@ def test_momentum_is_conserved_without_outside_torques(model, seconds):
         body_n_m_s = spacecraft.structure.rigid_kg_m2 @ history.rate_rad_s[0] + parts_n_m_s
         totals.append(Rotation.from_quat(history.quaternion_gcrf[0]).apply(body_n_m_s))
         wheels.append(history.wheels_n_m_s[0])
-    assert surroundings.sunlit_fraction.min() == 0.0 and np.ptp(wheels, axis=0).max() > 1.0
+    assert environment.sunlit_fraction.min() == 0.0 and np.ptp(wheels, axis=0).max() > 1.0
     assert np.ptp(totals, axis=0).max() < 1e-10
 
 
@@ -101,8 +101,8 @@ def test_a_tumble_matches_the_equations_in_accelerations():
 def test_the_snap_matches_the_transfer_function(controlled):
     wheels = {"wheels": {"max_torque_n_m": float(controlled)}}
     config = paddle_settings(QUIET, ADRIFT, DIAGONAL, wheels, modes={"bending": BENDING})
-    command, surroundings = in_empty_space(300, sunrise_s=10)
-    history = fly(config, command, surroundings)
+    command, environment = in_empty_space(300, sunrise_s=10)
+    history = fly(config, command, environment)
 
     body, paddle = 18000.0, 28193.0
     clamped = 2 * np.pi * 0.05 / np.sqrt(1 + paddle / body)
@@ -144,18 +144,18 @@ def test_one_mode_has_the_closed_form_frequency(frequency_hz, inertia_kg_m2, bou
 
 def test_the_snap_turns_from_roll_to_yaw_with_the_paddle():
     config = paddle_settings(QUIET, ADRIFT, DIAGONAL, modes={"bending": BENDING})
-    command, surroundings = in_empty_space(40, sunrise_s=1)
-    surroundings.sun[:] = [-np.sin(1.0), 0.0, -np.cos(1.0)]
-    roll, _, yaw = error_deg(command, fly(config, command, surroundings))[-1]
+    command, environment = in_empty_space(40, sunrise_s=1)
+    environment.sun[:] = [-np.sin(1.0), 0.0, -np.cos(1.0)]
+    roll, _, yaw = error_deg(command, fly(config, command, environment))[-1]
     assert yaw / roll == pytest.approx(-np.tan(1.0), rel=1e-4)
 
 
 def test_gravity_gradient_gives_the_pitch_libration():
     inertia = {"inertia_kg_m2": np.diag([3000, 4000, 1500]).tolist()}
     config = paddle_settings(QUIET, ADRIFT, inertia, modes={})
-    command, surroundings = in_orbit(config, 6000)
+    command, environment = in_orbit(config, 6000)
     pitch_rad = np.radians(
-        error_deg(command, fly(config, command, surroundings, kick_n_m_s=(0, 0.01, 0)))[:, 1]
+        error_deg(command, fly(config, command, environment, kick_n_m_s=(0, 0.01, 0)))[:, 1]
     )
     libration_rad_s = ORBIT_RAD_S * np.sqrt(3 * (3000 - 1500) / 4000)
     amplitude_rad = 0.01 / 4000 / libration_rad_s
@@ -167,8 +167,8 @@ def test_the_full_drive_agrees_with_the_reduced_one():
     pitch_deg = {}
     for model in ("reduced", "full"):
         config = paddle_settings(QUIET, drive={"law": "randomised", "model": model})
-        command, surroundings = in_orbit(config, 400)
-        pitch_deg[model] = stability_deg(command, fly(config, command, surroundings))[1500:, 1]
+        command, environment = in_orbit(config, 400)
+        pitch_deg[model] = stability_deg(command, fly(config, command, environment))[1500:, 1]
     assert pitch_deg["reduced"].max() > 2e-4
     assert not np.array_equal(pitch_deg["full"], pitch_deg["reduced"])
     assert np.abs(pitch_deg["full"] - pitch_deg["reduced"]).max() < 0.03 * pitch_deg["reduced"].max()
@@ -184,8 +184,8 @@ def test_a_motor_too_weak_for_its_load_loses_steps_in_the_full_drive():
 
 def test_a_constant_pulse_rate_cannot_ring_the_torsion_mode():
     config = paddle_settings(QUIET, DIAGONAL, modes={"torsion": TORSION}, drive={"law": "constant"})
-    command, surroundings = in_empty_space(1500)
-    assert stability_deg(command, fly(config, command, surroundings))[-1000:, 1].max() < 5e-8
+    command, environment = in_empty_space(1500)
+    assert stability_deg(command, fly(config, command, environment))[-1000:, 1].max() < 5e-8
 
 
 @pytest.mark.parametrize(

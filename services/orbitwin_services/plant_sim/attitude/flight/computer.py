@@ -68,7 +68,7 @@ class Orders(NamedTuple):
 
 @kernel
 def control_tick(
-    software: Software, memory: Memory, readings: Readings, guidance: Guidance, dice: float
+    software: Software, memory: Memory, readings: Readings, guidance: Guidance, dither: float
 ) -> Orders:
     law = software.law
     attitude, rate_rad_s = estimate(
@@ -95,5 +95,7 @@ def control_tick(
 
     off_sun_rad = tracking_error_rad(paddle_rad, sun)
     sun_rad_s = sun_rate_rad_s(sun, guidance.rate_rad_s)
-    pulses = pulses_due(software.pulses, memory.drive, off_sun_rad, sun_rad_s, not readings.sun_present, dice)
+    pulses = pulses_due(
+        software.pulses, memory.drive, off_sun_rad, sun_rad_s, not readings.sun_present, dither
+    )
     return Orders(torque_n_m, dipole_a_m2, pulses, attitude, rate_rad_s)

@@ -64,9 +64,9 @@ def sun_rate_rad_s(sun_body: Vector, body_rate_rad_s: Vector) -> float:
 
 @kernel
 def pulses_due(
-    law: PulseLaw, memory: Floats, error_rad: float, sun_rad_s: float, in_eclipse: bool, dice: float
+    law: PulseLaw, memory: Floats, error_rad: float, sun_rad_s: float, in_eclipse: bool, dither: float
 ) -> int:
-    """Return this tick's pulses. `dice` is uniform between -1 and 1."""
+    """Return this tick's pulses. `dither` is uniform between -1 and 1."""
     extra = memory[_ECHOES]
     for index in range(_ECHOES, len(memory) - 1):
         memory[index] = memory[index + 1]
@@ -80,6 +80,6 @@ def pulses_due(
             direction = math.copysign(1.0, memory[_OWED])
             extra += direction
             memory[_OWED] -= direction * due_at
-            memory[_GAP_SHIFT] = law.gap_spread * dice
+            memory[_GAP_SHIFT] = law.gap_spread * dither
             memory[-1] = direction if law.paired else 0.0
     return law.base_pulses + int(extra)

@@ -16,12 +16,12 @@ import structlog
 from orbitwin.base.errors import RunError
 from orbitwin.base.result import Result
 from orbitwin.base.storage import RUNS_FOLDER
-from orbitwin.cli.flying import fly_and_report, named_run
+from orbitwin.cli.terminal_run import fly_and_report, named_run
 from orbitwin.runtime.campaign.cases import Campaign
 from orbitwin.runtime.campaign.conductor import Conductor
 from orbitwin.runtime.campaign.store import Store
 from orbitwin.runtime.launcher import Pace, Plan
-from orbitwin.runtime.running import Past
+from orbitwin.runtime.whole_run import Past
 from orbitwin.transport import names
 from orbitwin.transport.connection import connect
 from orbitwin.transport.control import REPEAT_S

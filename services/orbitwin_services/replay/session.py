@@ -17,9 +17,9 @@ from orbitwin.transport import names
 from orbitwin.transport.control import RunInfo
 from orbitwin.transport.server import server_at
 from orbitwin.transport.tasks import run_until_signal
-from orbitwin_services.replay.comparison import Tolerance
 from orbitwin_services.replay.findings import present
-from orbitwin_services.replay.recomputing import ServiceReplay, roles_to_replay
+from orbitwin_services.replay.message_comparison import Tolerance
+from orbitwin_services.replay.service_check import ServiceReplay, roles_to_replay
 
 PARALLEL_WINDOWS = 200
 

@@ -11,8 +11,8 @@ from orbitwin.roles.catalog import role_class, sections_of, services
 from orbitwin.roles.wiring import outputs_of
 from orbitwin.scenario.overrides import parse_override
 from orbitwin_services.replay.ahead import computed_ahead
-from orbitwin_services.replay.comparison import Comparison, Tolerance
 from orbitwin_services.replay.findings import Findings
+from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 
 OPEN_LOOP = (
     "This is open loop: each role was given its recorded inputs, so its new outputs changed nothing. "

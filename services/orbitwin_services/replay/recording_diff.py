@@ -6,8 +6,8 @@ from typing import Any
 from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import matching
 from orbitwin.recording.reader import Recording
-from orbitwin_services.replay.comparison import Comparison, Tolerance
 from orbitwin_services.replay.findings import Findings
+from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 
 
 def diff_recordings(

@@ -1,4 +1,4 @@
-"""What the orbit and chance do to the spacecraft in each tick."""
+"""The environment along the orbit, and the random noise, in each tick."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, Sens
 _EQUATOR_FIELD_T = 3.0e-5
 
 
-class Surroundings(NamedTuple):
+class OrbitEnvironment(NamedTuple):
     """Directions are unit vectors in GCRF."""
 
     zenith: Floats
@@ -25,7 +25,7 @@ class Surroundings(NamedTuple):
     sunlit_fraction: Floats
 
 
-class Chance(NamedTuple):
+class NoiseSamples(NamedTuple):
     """Sensor noise and the empirical disturbances. Vectors are in body axes."""
 
     gyro_noise_rad: Floats
@@ -34,7 +34,7 @@ class Chance(NamedTuple):
     has_star_fix: Bools
     background_n_m: Floats
     excitation_n_m: Floats
-    drive_dice: Floats
+    drive_dither: Floats
 
 
 class SensorNoise(NamedTuple):
@@ -53,40 +53,41 @@ def sensor_noise(sensors: Sensors) -> SensorNoise:
     )
 
 
-def surroundings_at(settings: AttitudeSettings, time_ns: Ints, position_m: Floats) -> Surroundings:
+def environment_at(settings: AttitudeSettings, time_ns: Ints, position_m: Floats) -> OrbitEnvironment:
     radius_m = np.linalg.norm(position_m, axis=1, keepdims=True)
     zenith = position_m / radius_m
     to_sun_m = sun_position_gcrf_m(time_ns) - position_m
     dipole = np.array([0.0, 0.0, 1.0]) - 3.0 * zenith[:, 2:] * zenith
-    return Surroundings(
+    gradient_s2 = 3.0 * EARTH_MU_M3_S2 / radius_m[:, 0] ** 3
+    return OrbitEnvironment(
         zenith=zenith,
-        gradient_s2=settings.gravity_gradient * 3.0 * EARTH_MU_M3_S2 / radius_m[:, 0] ** 3,
+        gradient_s2=gradient_s2 if settings.gravity_gradient else np.zeros_like(gradient_s2),
         field_t=_EQUATOR_FIELD_T * (EARTH_RADIUS_M / radius_m) ** 3 * dipole,
         sun=to_sun_m / np.linalg.norm(to_sun_m, axis=1, keepdims=True),
         sunlit_fraction=sunlit_fraction(time_ns, position_m),
     )
 
 
-def draw_chance(
-    settings: AttitudeSettings, surroundings: Surroundings, first_tick: int, random: np.random.Generator
-) -> Chance:
-    """Every stream is drawn whether it is used or not, so that two configurations meet the same luck."""
-    ticks = len(surroundings.zenith)
+def draw_noise(
+    settings: AttitudeSettings, environment: OrbitEnvironment, first_tick: int, random: np.random.Generator
+) -> NoiseSamples:
+    """Every stream is drawn whether it is used or not, so that two configurations meet the same noise."""
+    ticks = len(environment.zenith)
     noise = sensor_noise(settings.sensors)
     gyro, bias, star, background = random.standard_normal((4, ticks, 3))
-    southern_day = surroundings.sunlit_fraction * np.maximum(-surroundings.zenith[:, 2], 0.0)
+    southern_day = environment.sunlit_fraction * np.maximum(-environment.zenith[:, 2], 0.0)
     excitation_n_m = np.zeros((ticks, len(settings.modes)))
     for source in (settings.relay_drive, settings.roll_excitation):
         size_n_m = source.torque_n_m * (1.0 + (source.southern_day_factor - 1.0) * southern_day)
         torque_n_m = size_n_m * random.standard_normal(ticks)
         if source.active:
             excitation_n_m[:, list(settings.modes).index(source.mode)] += torque_n_m
-    return Chance(
+    return NoiseSamples(
         gyro_noise_rad=gyro * noise.angle_walk_rad_root_s * math.sqrt(TICK_S),
         bias_step_rad_s=bias * noise.bias_walk_rad_s_root_s * math.sqrt(TICK_S),
         star_noise_rad=star * noise.star_rad,
         has_star_fix=(first_tick + np.arange(ticks)) % round(noise.star_step_s / TICK_S) == 0,
         background_n_m=background * np.array(settings.background_torque_n_m),
         excitation_n_m=excitation_n_m,
-        drive_dice=random.uniform(-1.0, 1.0, ticks),
+        drive_dither=random.uniform(-1.0, 1.0, ticks),
     )

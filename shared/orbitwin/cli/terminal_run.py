@@ -20,7 +20,7 @@ from orbitwin.base.storage import RUNS_FOLDER, check_free
 from orbitwin.messages.clock import Clock
 from orbitwin.recording.layout import FILE_NAME
 from orbitwin.runtime.launcher import Pace, Plan
-from orbitwin.runtime.running import Hosting, Past, Run, fly
+from orbitwin.runtime.whole_run import Hosting, Past, Run, fly
 from orbitwin.transport import names
 from orbitwin.transport.connection import redacted
 from orbitwin.transport.server import server_at
