@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from orbitwin.base.settings import FromSpacecraft
 from orbitwin.roles.catalog import role_class, services
 from orbitwin.roles.describing import summary_of, toml_value
 from orbitwin.scenario.checking import models_in
@@ -22,6 +23,9 @@ A scenario is a TOML file. [Your own mission](own-mission.md) shows how to write
 
 - A role's table switches that role on, even when empty. `table = false`, or `enabled = false` in it,
   switches it off.
+- `[spacecraft]` describes the spacecraft once. Every role takes its defaults from it, `[plant]` says only
+  how the truth differs, and a role's own key overrides. Tables that differ by over 5% on thrust over mass
+  draw a warning. `longest_burn_s` lowers the limits on the size of a burn.
 - `extends = "alos2"` starts from a built-in scenario or another file. Tables merge key by key, and a list
   replaces the old list.
 - `--set table.key=value` changes one key, with the value in TOML. A number in the key picks from a list:
@@ -70,7 +74,11 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    return "none" if value is None else f"`{toml_value(value)}`"
+    own = "none" if value is None else f"`{toml_value(value)}`"
+    for mark in field.metadata:
+        if isinstance(mark, FromSpacecraft):
+            return f"{own}, or less by `[spacecraft]`" if mark.only_lowers else f"`[spacecraft]`, or {own}"
+    return own
 
 
 def _meaning(field: FieldInfo) -> str:

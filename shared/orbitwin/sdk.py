@@ -12,11 +12,12 @@ from orbitwin.base.records import (
     array,
 )
 from orbitwin.base.result import Result, Table
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.messages import subjects
 from orbitwin.messages.base import Message
 from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.topic import Topic
+from orbitwin.roles.harness import RoleHarness, step_scenario
 from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.fields import InputFile, Instant
 
@@ -28,6 +29,7 @@ __all__ = [
     "DataWarning",
     "FloatArray",
     "FloatColumn",
+    "FromSpacecraft",
     "InputError",
     "InputFile",
     "Inputs",
@@ -38,6 +40,7 @@ __all__ = [
     "Record",
     "Result",
     "Role",
+    "RoleHarness",
     "RunError",
     "Settings",
     "State",
@@ -46,5 +49,6 @@ __all__ = [
     "VectorColumn",
     "Window",
     "array",
+    "step_scenario",
     "subjects",
 ]

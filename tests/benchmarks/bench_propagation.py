@@ -12,10 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.time import DAY_NS, parse_time
 from support import astro as peers
 
-CASE = peers.Case(peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02))
+CASE = peers.Case(
+    peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02, weather=space_weather())
+)
 ALLOWED_ERROR_M = 0.5
 TARGET_RATIO = 4.0
 TOLERANCES = [10.0**-digits for digits in range(6, 14)]

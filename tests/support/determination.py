@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation.propagator import OrbitState, propagate
@@ -47,7 +48,7 @@ drag_m2_kg = 0.031
 
 def true_orbit(axis_m=6_950e3, eccentricity=0.001, hours=12, step_s=30, burns=(), degree=70):
     position_m, velocity_m_s = state_from_keplerian(Keplerian(axis_m, eccentricity, 1.2, 1.0, 0.5, 0.0))
-    forces = Forces(degree, drag_area_m2=0.012, srp_area_m2=0.013)
+    forces = Forces(degree, drag_area_m2=0.012, srp_area_m2=0.013, weather=space_weather())
     end_ns = START_NS + round(hours * HOUR_NS)
     return propagate(OrbitState(START_NS, position_m, velocity_m_s), end_ns, forces, step_s, burns)
 

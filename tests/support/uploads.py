@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.orbits.elements import NearCircular, state_from_near_circular
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, advance, propagate
@@ -18,7 +19,7 @@ from orbitwin.uploads.quality import state_errors
 from orbitwin.uploads.source import marked_source
 from orbitwin_services.orbit_model.perturbations import model_constants
 
-LEO_FORCES = Forces(degree=36, drag_area_m2=0.02)
+LEO_FORCES = Forces(degree=36, drag_area_m2=0.02, weather=space_weather())
 GEO_FORCES = Forces(degree=8, srp_area_m2=0.02)
 GEO_START_NS = parse_time("2008-10-01")
 SENTINEL_3A = "leo/ssas3a20.b18358.e19003.DG_.sp3"

@@ -6,6 +6,7 @@ import numpy as np
 from page_support import markdown
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.time import DAY_NS, format_time
 from support import astro as peers
 
@@ -17,7 +18,7 @@ FORCES = {
     "Sun": replace(POINT_MASS, sun=True),
     "Moon": replace(POINT_MASS, moon=True),
     "Solid tides": replace(POINT_MASS, tides=True),
-    "Drag": replace(POINT_MASS, drag_area_m2=0.031),
+    "Drag": replace(POINT_MASS, drag_area_m2=0.031, weather=space_weather()),
     "Solar pressure": replace(POINT_MASS, srp_area_m2=0.02),
     "Gravity, Sun and Moon": Forces(70, tides=False),
 }

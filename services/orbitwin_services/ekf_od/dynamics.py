@@ -10,7 +10,7 @@ import numpy as np
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.forces.gravity import GravityField, gravity_field
 from orbitwin.astro.forces.model import Forces
-from orbitwin.astro.forces.space_weather import SpaceWeather
+from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, Trajectory, advance
 from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
@@ -33,7 +33,7 @@ OMITTED_GRAVITY_RTN = np.array([1.0, 0.01, 1.0])
 
 @dataclass(frozen=True)
 class Model:
-    """The settings, the weather as known (None is the recorded table) and the known burns."""
+    """The settings, the space weather and the known burns."""
 
     settings: FilterSettings
     layout: Layout
@@ -42,7 +42,7 @@ class Model:
 
     @classmethod
     def of(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
-        return cls(settings, Layout.of(settings), None, burns)
+        return cls(settings, Layout.of(settings), space_weather() if settings.drag_m2_kg else None, burns)
 
     @property
     def patience_ns(self) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.messages.sensors import Sigmas
 
 Noise = Annotated[float, Field(ge=1e-12, le=1e7)]
@@ -33,10 +33,12 @@ class FilterSettings(Settings):
         le=3,
         description="Lengthens the integrator's steps: 2 is faster",
     )
-    drag_m2_kg: float = Field(default=0.02, ge=0, le=100, description="Cd A / m at a drag scale of 1")
+    drag_m2_kg: Annotated[float, FromSpacecraft("drag_m2_kg")] = Field(
+        default=0.02, ge=0, le=100, description="Cd A / m at a drag scale of 1"
+    )
     drag_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the drag scale")
     drag_scale_walk: float = Field(default=0.3, ge=0, le=10, description="Its relative random walk in a day")
-    srp_m2_kg: float = Field(
+    srp_m2_kg: Annotated[float, FromSpacecraft("srp_m2_kg")] = Field(
         default=0.02, ge=0, le=100, description="Cr A / m at a solar-pressure scale of 1"
     )
     srp_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the solar-pressure scale")
@@ -49,7 +51,7 @@ class FilterSettings(Settings):
         default=(1e-14, 1e-14, 1e-14),
         description="White acceleration noise. That of the gravity above `degree` is added to it",
     )
-    burn_acceleration_m_s2: float = Field(
+    burn_acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
         default=0.008, ge=1e-7, le=100, description="Thrust over mass, which sets the length of a known burn"
     )
     burn_sigma: float = Field(default=0.03, ge=0, le=10, description="Relative error of a known burn")

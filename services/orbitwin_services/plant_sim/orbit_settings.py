@@ -1,10 +1,10 @@
 """The `[plant]` table: the true spacecraft and its environment."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.scenario.fields import InputFile
 
 Force = Literal["sun", "moon", "tides", "drag", "srp"]
@@ -22,7 +22,7 @@ class InitialOffset(Settings):
 
 
 class PlantSettings(Settings):
-    """The true spacecraft and the forces on it. No other role can see this table."""
+    """How the true spacecraft differs from `[spacecraft]`, and the forces on it. No other role sees this."""
 
     step_s: float = Field(default=60, ge=0.01, le=3600, description="Time between rows of the true orbit")
     degree: int = Field(default=70, ge=0, description="Degree and order of the gravity field")
@@ -32,24 +32,32 @@ class PlantSettings(Settings):
     space_weather_file: InputFile | None = Field(
         default=None, description="A CelesTrak space-weather file, in place of the shipped table"
     )
-    mass_kg: float = Field(default=2000, gt=0, le=1e7, description="Mass at the start")
-    propellant_kg: float | None = Field(
+    mass_kg: Annotated[float, FromSpacecraft("mass_kg")] = Field(
+        default=2000, gt=0, le=1e7, description="Mass at the start"
+    )
+    propellant_kg: Annotated[float | None, FromSpacecraft("propellant_kg")] = Field(
         default=None, ge=0, description="At the start; half the mass if absent"
     )
-    drag_m2_kg: float = Field(default=0.031, ge=0, le=100, description="Cd A / m at the starting mass")
-    srp_m2_kg: float = Field(default=0.02, ge=0, le=100, description="Cr A / m at the starting mass")
+    drag_m2_kg: Annotated[float, FromSpacecraft("drag_m2_kg")] = Field(
+        default=0.031, ge=0, le=100, description="Cd A / m at the starting mass"
+    )
+    srp_m2_kg: Annotated[float, FromSpacecraft("srp_m2_kg")] = Field(
+        default=0.02, ge=0, le=100, description="Cr A / m at the starting mass"
+    )
     density_sigma: float = Field(
         default=0.15, ge=0, le=2, description="Standard deviation of the logarithm of the density error"
     )
     density_correlation_h: float = Field(default=24, ge=1, description="Correlation time of that error")
-    thrust_n: float = Field(
-        default=16, ge=1e-4, le=1e6, description="Nominal thrust of all thrusters together"
+    thrust_n: Annotated[float, FromSpacecraft("thrust_n")] = Field(
+        default=16, ge=1e-6, le=1e6, description="Nominal thrust of all thrusters together"
     )
     thrust_sigma: float = Field(
         default=0.02, ge=0, le=0.3, description="Thrust error: half its variance is by run, and half by burn"
     )
-    specific_impulse_s: float = Field(default=220, ge=10, le=1e5, description="Of the thrusters")
-    slew_180_s: float = Field(
+    specific_impulse_s: Annotated[float, FromSpacecraft("specific_impulse_s")] = Field(
+        default=220, ge=10, le=1e5, description="Of the thrusters"
+    )
+    slew_180_s: Annotated[float, FromSpacecraft("slew_180_s")] = Field(
         default=300, ge=0, le=86400, description="Time to turn the thrusters round; 0 if every face has some"
     )
     non_gravitational: bool = Field(

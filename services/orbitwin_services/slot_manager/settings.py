@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from orbitwin.base.records import Vector
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.scenario.fields import InputFile, Instant
 
 Sigma = Annotated[float, Field(gt=0, le=1e7)]
@@ -62,7 +62,9 @@ class AvoidanceSettings(Settings):
     pc_target: float = Field(default=1e-8, gt=0, lt=1, description="What an avoidance burn aims for")
     decide_h: float = Field(default=24, gt=0, le=168, description="No avoidance is planned earlier than this")
     screen_every_h: float = Field(default=4, gt=0, le=168, description="Also whenever the burns change")
-    largest_burn_m_s: float = Field(default=0.5, ge=0.002, le=100, description="Limit of an avoidance burn")
+    largest_burn_m_s: Annotated[float, FromSpacecraft("largest_burn_m_s", only_lowers=True)] = Field(
+        default=0.5, ge=0.002, le=100, description="Limit of an avoidance burn"
+    )
     return_band_m: float = Field(
         default=300, gt=0, description="Node longitude error at which control resumes"
     )
@@ -95,6 +97,8 @@ class SlotManagerSettings(Settings):
     slew_s: float = Field(
         default=360, ge=0, le=7200, description="Allowed for a slew to or from a manual burn"
     )
-    acceleration_m_s2: float = Field(default=0.008, ge=1e-5, description="Thrust over mass, for manual burns")
+    acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
+        default=0.008, ge=1e-7, description="Thrust over mass, for manual burns"
+    )
     conjunctions: tuple[ConjunctionSettings, ...] = Field(default=(), description="They need [ekf_od]")
     avoidance: AvoidanceSettings = Field(default=AvoidanceSettings(), description="The response to them")

@@ -1,10 +1,10 @@
 """The `[tube_controller]` and `[tube_controller_ground]` tables."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.messages.burns import Autonomy
 from orbitwin.scenario.fields import InputFile
 
@@ -51,13 +51,19 @@ class PlanningSettings(Settings):
     thrust_scale: float = Field(
         default=1, ge=0.1, le=10, description="Delivered over commanded delta-v, as calibrated"
     )
-    acceleration_m_s2: float = Field(default=0.008, ge=1e-6, le=100, description="Thrust over mass")
-    slew_180_s: float = Field(default=300, ge=0, le=86400, description="Time to turn the thrusters round")
+    acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
+        default=0.008, ge=1e-7, le=100, description="Thrust over mass"
+    )
+    slew_180_s: Annotated[float, FromSpacecraft("slew_180_s")] = Field(
+        default=300, ge=0, le=86400, description="Time to turn the thrusters round"
+    )
     smallest_burn_m_s: float = Field(default=0.001, gt=0, le=1, description="A smaller burn is not planned")
-    largest_in_plane_burn_m_s: float = Field(
+    largest_in_plane_burn_m_s: Annotated[float, FromSpacecraft("largest_burn_m_s", only_lowers=True)] = Field(
         default=0.2, gt=0, le=10, description="Cap on a planned in-plane burn; it sets the pace of a recovery"
     )
-    max_burn_m_s: float = Field(default=1, gt=0, le=100, description="No burn of any kind may be larger")
+    max_burn_m_s: Annotated[float, FromSpacecraft("largest_burn_m_s", only_lowers=True)] = Field(
+        default=1, gt=0, le=100, description="No burn of any kind may be larger"
+    )
     navigation_timeout_h: float = Field(
         default=36, ge=3, le=1000, description="Planning stops when the last measured revolution is older"
     )

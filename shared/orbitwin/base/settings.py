@@ -1,5 +1,7 @@
 """The base of every table of settings."""
 
+from dataclasses import dataclass
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -7,3 +9,14 @@ class Settings(BaseModel):
     """A table of a scenario. Unknown keys are refused, and each field's description becomes its manual."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+@dataclass(frozen=True)
+class FromSpacecraft:
+    """Marks a key whose default is a value of `[spacecraft]`: `Annotated[float, FromSpacecraft("mass_kg")]`.
+
+    With `only_lowers`, the spacecraft's value is a limit on the key's own default.
+    """
+
+    name: str
+    only_lowers: bool = False

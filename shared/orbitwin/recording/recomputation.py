@@ -4,17 +4,15 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from pathlib import Path
 
 from orbitwin.astro.tables.sources import table_hashes
 from orbitwin.astro.time import DAY_NS, format_second, parse_time
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.recording.reader import Recording
-from orbitwin.roles.loading import Scenario, check_scenario
+from orbitwin.roles.loading import Scenario, changed_scenario
 from orbitwin.roles.stepper import Stepper
 from orbitwin.roles.wiring import Assignment, wire
 from orbitwin.scenario.overrides import Data
-from orbitwin.scenario.reading import overridden
 
 
 def instant_of(recording: Recording, text: str) -> int:
@@ -37,9 +35,9 @@ def scenario_at(recording: Recording, index: int) -> Data:
     return next(earlier, recording.header.scenario)
 
 
-def changed_scenario(data: Data, overrides: Sequence[str]) -> Scenario:
+def rerun_scenario(data: Data, overrides: Sequence[str]) -> Scenario:
     """Return a recorded scenario with overrides, which may not move its windows."""
-    scenario = check_scenario(overridden(data, overrides), [Path()] if overrides else [])
+    scenario = changed_scenario(data, overrides)
     run = scenario.mission.run.model_dump()
     for key in ("start", "window_s", "checkpoint_windows"):
         if run[key] != data["run"][key]:
@@ -86,7 +84,7 @@ class Recomputation:
         return (outputs for outputs, _ in self._steps(self.state_before(first), first, stop, overrides))
 
     def _assignment(self, index: int, overrides: Sequence[str]) -> Assignment:
-        wiring = wire(changed_scenario(scenario_at(self._recording, index), overrides))
+        wiring = wire(rerun_scenario(scenario_at(self._recording, index), overrides))
         if self._section not in wiring.assignments:
             raise InputError(f"--set switches off {self._section}, so there is nothing to replay")
         assignment = wiring.assignments[self._section]

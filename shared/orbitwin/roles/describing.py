@@ -10,14 +10,17 @@ from pydantic import BaseModel
 
 from orbitwin.roles.loading import Scenario
 from orbitwin.scenario.fields import InputFile
+from orbitwin.scenario.overrides import Data
+from orbitwin.scenario.spacecraft import inherited_table
 
 _COMMENT_COLUMN = 40
 
 
 def commented_toml(scenario: Scenario) -> str:
-    lines = list(_table_lines(scenario.mission, ""))
+    lines = list(_table_lines(scenario.mission, "", {}))
     for name, settings in scenario.sections.items():
-        lines += _headed(settings, name, f"[{name}]", summary_of(type(settings)))
+        inherited = inherited_table(type(settings), scenario.mission.spacecraft)
+        lines += _headed(settings, name, f"[{name}]", summary_of(type(settings)), inherited)
     return "\n".join(lines)
 
 
@@ -39,14 +42,15 @@ def _key(key: str) -> str:
     return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
-def _headed(table: BaseModel, path: str, heading: str, summary: str) -> Iterator[str]:
+def _headed(table: BaseModel, path: str, heading: str, summary: str, inherited: Data) -> Iterator[str]:
     yield ""
     yield from textwrap.wrap(summary, 108, initial_indent="# ", subsequent_indent="# ")
     yield heading
-    yield from _table_lines(table, f"{path}.")
+    yield from _table_lines(table, f"{path}.", inherited)
 
 
-def _table_lines(table: BaseModel, prefix: str) -> Iterator[str]:
+def _table_lines(table: BaseModel, prefix: str, inherited: Data) -> Iterator[str]:
+    """A key that has the spacecraft's value is a comment, so that the copy follows `[spacecraft]`."""
     plain = table.model_dump()
     subtables: list[str] = []
     for name, field in type(table).model_fields.items():
@@ -56,12 +60,19 @@ def _table_lines(table: BaseModel, prefix: str) -> Iterator[str]:
             heading = f"[[{prefix}{name}]]" if items is value else f"[{prefix}{name}]"
             for item in items:
                 subtables += _headed(
-                    item, prefix + name, heading, field.description or summary_of(type(item))
+                    item,
+                    prefix + name,
+                    heading,
+                    field.description or summary_of(type(item)),
+                    inherited.get(name, {}),
                 )
             continue
         if any(isinstance(item, InputFile) for item in items):
             plain[name] = [item.name for item in items] if items is value else value.name
         unset = value is None or (not items and not field.get_default(call_default_factory=True))
         line = f"# {name} =" if unset and not field.is_required() else f"{name} = {toml_value(plain[name])}"
-        yield f"{line:<{_COMMENT_COLUMN}}  # {field.description}" if field.description else line
+        description = field.description
+        if name in inherited and inherited[name] == value:
+            line, description = f"# {line}", f"{description}; from [spacecraft]"
+        yield f"{line:<{_COMMENT_COLUMN}}  # {description}" if description else line
     yield from subtables

@@ -3,19 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from orbitwin.base.errors import InputError, nearest
 from orbitwin.base.settings import Settings
 from orbitwin.roles.catalog import role_class, services
+from orbitwin.roles.contradictions import warn_of_thrust
+from orbitwin.roles.role import Role
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.faults import WrongParameter
-from orbitwin.scenario.overrides import Data, with_value
+from orbitwin.scenario.overrides import Data, merged, parse_override, with_value
 from orbitwin.scenario.reading import (
     overridden,
     read_scenario,
     split_mission,
 )
 from orbitwin.scenario.schema import Mission
+from orbitwin.scenario.spacecraft import SpacecraftSettings, inherited_table, without_inherited
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,29 @@ def load_scenario(source: str | Path, overrides: Sequence[str] = ()) -> Scenario
     """Load a built-in scenario by name, or a file, with `a.b=v` overrides."""
     data, folders = read_scenario(source)
     try:
-        return check_scenario(overridden(data, overrides), folders)
+        scenario = check_scenario(overridden(data, overrides), folders)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
+    warn_of_thrust(scenario.mission, scenario.sections)
+    return scenario
+
+
+def changed_scenario(stored: Data, overrides: Sequence[str]) -> Scenario:
+    """Return a stored scenario, which has every default filled in, with `a.b=v` overrides.
+
+    A role's key that had the spacecraft's value follows a change to `[spacecraft]`.
+    """
+    if not overrides:
+        return check_scenario(stored)
+    if any(parse_override(text)[0].partition(".")[0] == "spacecraft" for text in overrides):
+        old = check_scenario(stored)
+        stored = stored | {
+            name: without_inherited(stored[name], type(settings), old.mission.spacecraft)
+            for name, settings in old.sections.items()
+        }
+    scenario = check_scenario(overridden(stored, overrides), [Path()])
+    warn_of_thrust(scenario.mission, scenario.sections)
+    return scenario
 
 
 def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
@@ -48,7 +72,7 @@ def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
     for name, table in tables.items():
         fields = _switched_on(name, table)
         if fields is not None:
-            sections[name] = check_table(role_class(name).settings_model, fields, name, folders)
+            sections[name] = check_role_table(role_class(name), name, fields, mission.spacecraft, folders)
     if not sections:
         raise InputError("it switches on no role; add a table such as [plant]")
     for fault in mission.faults:
@@ -60,6 +84,24 @@ def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
         if isinstance(fault, WrongParameter):
             with_wrong_parameter(sections[fault.key.partition(".")[0]], fault)
     return Scenario(mission, sections)
+
+
+def check_role_table(
+    role: type[Role[Any, Any]],
+    name: str,
+    fields: Data,
+    spacecraft: SpacecraftSettings | None,
+    folders: Sequence[Path],
+) -> Settings:
+    model = role.settings_model
+    inherited = inherited_table(model, spacecraft)
+    try:
+        return check_table(model, merged(inherited, fields), name, folders)
+    except InputError as error:
+        if not inherited:
+            raise
+        check_table(model, fields, name, folders)
+        raise InputError(f"{error}. [{name}] takes {', '.join(inherited)} from [spacecraft]") from error
 
 
 def _switched_on(name: str, table: object) -> Data | None:

@@ -17,6 +17,7 @@ from orbitwin.messages.topic import M, Side, Topic
 from orbitwin.scenario.faults import Fault
 from orbitwin.scenario.orbit import NominalOrbit
 from orbitwin.scenario.schema import ScheduledBurn
+from orbitwin.scenario.spacecraft import SpacecraftSettings
 
 COMMAND_LAG: Final = "command_lag"
 """A lag that stands for the scenario's `run.command_lag_windows`."""
@@ -40,6 +41,8 @@ class Context:
     faults: Sequence[Fault] = ()
     wired: frozenset[str] = frozenset()
     """Names of the role's inputs that some role publishes in this run."""
+    spacecraft: SpacecraftSettings = field(default_factory=SpacecraftSettings)
+    """The scenario's `[spacecraft]`. What it leaves out is None."""
 
     def random(self, label: str, index: int = 0) -> np.random.Generator:
         """Return the stream for one purpose and one index, such as a window's. It needs no state."""

@@ -15,19 +15,20 @@ from orbitwin.messages.topic import CHECKPOINT_PREFIX, Topic
 from orbitwin.messages.uploads import Upload
 from orbitwin.roles.catalog import label, role_class
 from orbitwin.roles.loading import with_wrong_parameter
-from orbitwin.roles.role import Context, Inputs, Outputs
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.roles.wiring import Assignment, outputs_of
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.faults import AnyFault, CorruptUplink, Fault, LostUplink, WrongParameter
 from orbitwin.scenario.orbit import NominalOrbit
 from orbitwin.scenario.schema import RunSettings, ScheduledBurn
+from orbitwin.scenario.spacecraft import SpacecraftSettings
 
 Key = tuple[str, int]
 """A topic's name and a window's number."""
 
 
 class Stepper:
-    def __init__(self, assignment: Assignment) -> None:
+    def __init__(self, assignment: Assignment, role: type[Role[Any, Any]] | None = None) -> None:
         self.assignment = assignment
         self.section = assignment.section
         self.checkpoint_name = CHECKPOINT_PREFIX + self.section
@@ -37,7 +38,7 @@ class Stepper:
         self._faults: list[Fault] = []
         if assignment.faults:
             self._faults += TypeAdapter(list[AnyFault]).validate_python(assignment.faults)
-        role = role_class(self.section)
+        role = role or role_class(self.section)
         self.inputs = {topic.name: topic for topic in role.reads if topic.name in assignment.lags}
         self._empty: dict[Topic[Any], Message] = {topic: topic.model() for topic in role.reads}
         self._outputs = outputs_of(role, self.section)
@@ -58,6 +59,7 @@ class Stepper:
             orbit=None if orbit is None else NominalOrbit.model_validate(orbit),
             burns=[ScheduledBurn.model_validate(burn) for burn in self.assignment.burns],
             faults=[fault for fault in self._faults if fault.section == self.section],
+            spacecraft=SpacecraftSettings.model_validate(self.assignment.spacecraft),
             wired=frozenset(self.inputs),
         )
 

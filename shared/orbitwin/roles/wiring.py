@@ -7,12 +7,14 @@ from typing import Any
 
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import Record
+from orbitwin.base.settings import Settings
 from orbitwin.messages.base import Message
 from orbitwin.messages.topic import PUBLISHES, READS, Side, Topic, events_topic
 from orbitwin.roles.catalog import label, role_class, services
 from orbitwin.roles.loading import Scenario
 from orbitwin.roles.role import COMMAND_LAG, Role
 from orbitwin.scenario.faults import CorruptUplink, Fault, LostUplink, WrongParameter
+from orbitwin.scenario.schema import Mission
 
 
 class Assignment(Record):
@@ -29,6 +31,7 @@ class Assignment(Record):
     lags: dict[str, int]
     """The inputs that some role publishes, by name."""
     writes: list[str]
+    spacecraft: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,14 @@ def wire(scenario: Scenario) -> Wiring:
     roles = {section: role_class(section) for section in sorted(scenario.sections)}
     publishers: dict[str, str] = {}
     for section, role in roles.items():
-        _check_segments(section, role)
+        check_segments(section, role)
         for topic in outputs_of(role, section):
             if publishers.setdefault(topic.name, section) != section:
                 raise InputError(f"both [{publishers[topic.name]}] and [{section}] publish {topic.name}")
-    assignments = {section: _assign(scenario, section, role, publishers) for section, role in roles.items()}
+    assignments = {
+        section: assign(scenario.mission, section, role, scenario.sections[section], publishers)
+        for section, role in roles.items()
+    }
     upstream = {
         section: [publishers[name] for name, lag in assignment.lags.items() if lag == 0]
         for section, assignment in assignments.items()
@@ -70,7 +76,7 @@ def wire(scenario: Scenario) -> Wiring:
     return Wiring({section: assignments[section] for section in order}, models)
 
 
-def _check_segments(section: str, role: type[Role[Any, Any]]) -> None:
+def check_segments(section: str, role: type[Role[Any, Any]]) -> None:
     for verb, topics, allowed in (("read", role.reads, READS), ("publish", role.writes, PUBLISHES)):
         for topic in topics:
             if topic.segment not in allowed[role.side]:
@@ -79,10 +85,13 @@ def _check_segments(section: str, role: type[Role[Any, Any]]) -> None:
                 )
 
 
-def _assign(
-    scenario: Scenario, section: str, role: type[Role[Any, Any]], publishers: Mapping[str, str]
+def assign(
+    mission: Mission,
+    section: str,
+    role: type[Role[Any, Any]],
+    settings: Settings,
+    publishers: Mapping[str, str],
 ) -> Assignment:
-    mission = scenario.mission
     for topic in role.needs:
         if topic.name not in publishers:
             raise InputError(f"{label(section)} needs {topic.name}, which no role of this scenario publishes")
@@ -96,14 +105,15 @@ def _assign(
     knows_plan = role.side != "onboard"
     return Assignment(
         section=section,
-        service=services()[section],
+        service=services().get(section, section),
         side=role.side,
-        settings=scenario.sections[section].model_dump(),
+        settings=settings.model_dump(),
         run=mission.run.model_dump(),
         orbit=mission.orbit.model_dump() if knows_plan else None,
         burns=[burn.model_dump() for burn in mission.burns if knows_plan],
         faults=[fault.model_dump() for fault in mission.faults if _strikes(fault, section, role.side)],
         lags=lags,
+        spacecraft=mission.spacecraft.model_dump() if mission.spacecraft else {},
         writes=[topic.name for topic in outputs_of(role, section)],
     )
 

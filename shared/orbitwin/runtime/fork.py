@@ -10,8 +10,8 @@ from orbitwin.messages.topic import CHECKPOINT_PREFIX
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import (
     Recomputation,
-    changed_scenario,
     instant_of,
+    rerun_scenario,
     scenario_at,
     warn_of_other_tables,
 )
@@ -29,7 +29,7 @@ def plan_fork(path: Path, at: str, overrides: Sequence[str]) -> tuple[Plan, Past
     recording.verify()
     warn_of_other_tables(recording)
     first = recording.clock.index_at(instant_of(recording, at))
-    plan = Plan.of(changed_scenario(scenario_at(recording, first), overrides))
+    plan = Plan.of(rerun_scenario(scenario_at(recording, first), overrides))
     if first >= plan.scenario.mission.run.clock.windows:
         raise InputError(
             f"--at {at} is not before the end of the run; --days counts from the run's first start"

@@ -11,6 +11,7 @@ from orbitwin.messages.clock import Clock
 from orbitwin.scenario.faults import AnyFault
 from orbitwin.scenario.fields import Instant
 from orbitwin.scenario.orbit import NominalOrbit
+from orbitwin.scenario.spacecraft import SpacecraftSettings
 
 MAX_WINDOWS = 2**31
 
@@ -58,5 +59,6 @@ class Mission(Settings):
     description: str = Field(default="", description="One line on what it shows")
     run: RunSettings
     orbit: NominalOrbit
+    spacecraft: SpacecraftSettings | None = None
     burns: tuple[ScheduledBurn, ...] = Field(default=(), description="The flight plan")
     faults: tuple[AnyFault, ...] = Field(default=(), description="Scheduled faults")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from support import astro as peers
 
 POINT_MASS = Forces.gravity_only(0)
@@ -26,7 +27,7 @@ def test_a_day_at_degree_120_agrees_with_brahe():
 @pytest.mark.parametrize(
     ("state", "force", "share"),
     [
-        (peers.LEO, {"drag_area_m2": 0.031}, 0.002),
+        (peers.LEO, {"drag_area_m2": 0.031, "weather": space_weather()}, 0.002),
         (peers.LEO, {"srp_area_m2": 0.02}, 0.005),
         (peers.GEO, {"srp_area_m2": 0.02}, 0.001),
         (peers.LEO, {"tides": True}, 0.02),

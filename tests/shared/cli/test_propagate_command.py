@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.propagation.planned_burns import burns_of
 from orbitwin.astro.propagation.propagator import OrbitState, advance
@@ -62,7 +63,9 @@ def test_an_opms_spacecraft_is_used_unless_replaced(tmp_path):
     (tmp_path / "a.opm").write_text(OPM + SPACECRAFT)
     data = propagate(tmp_path / "a.opm", 0.25, tmp_path / "a.csv").data
     assert (data["drag_m2_kg"], data["srp_m2_kg"], data["satellite"]) == (0.03, 0.015, "PROBE")
-    expected = advance(LEO, [EPOCH_NS + DAY_NS // 4], Forces(drag_area_m2=0.03, srp_area_m2=0.015))
+    expected = advance(
+        LEO, [EPOCH_NS + DAY_NS // 4], Forces(drag_area_m2=0.03, srp_area_m2=0.015, weather=space_weather())
+    )
     assert np.linalg.norm(read_orbit(tmp_path / "a.csv").position_m[-1] - expected.position_m) < 1e-3
     data = propagate(tmp_path / "a.opm", 0.01, tmp_path / "b.csv", mass_kg=1000.0, srp_m2_kg=0.5).data
     assert (data["drag_m2_kg"], data["srp_m2_kg"]) == (0.06, 0.5)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.time import SECOND_NS, format_time, parse_time
 from orbitwin.base.errors import DataWarning
 from orbitwin.formats.orbit_files import read_orbit
@@ -92,7 +93,8 @@ def test_burns_in_low_orbit_are_timed():
 
 
 @pytest.mark.parametrize(
-    "forces", [LEO_FORCES, Forces.gravity_only(2), Forces(degree=120, drag_area_m2=0.05)]
+    "forces",
+    [LEO_FORCES, Forces.gravity_only(2), Forces(degree=120, drag_area_m2=0.05, weather=space_weather())],
 )
 @pytest.mark.parametrize("with_velocity", [True, False])
 def test_a_coast_has_no_burn_whatever_made_it(forces, with_velocity):

@@ -17,8 +17,8 @@ from orbitwin.base.errors import InputError
 class Forces:
     """The areas are Cd A and Cr A, to be divided by the state's mass. Zero switches the force off.
 
-    With no `weather`, drag follows the recorded table, which knows the future: a role that plans or estimates
-    passes `space_weather().known_at(now)`.
+    Drag needs `weather`. It has no default, because the recorded table knows the future: whatever plans or
+    estimates passes `space_weather().known_at(now)`.
     """
 
     degree: int = 70
@@ -43,6 +43,8 @@ class Forces:
             )
         if not (0.0 <= self.drag_area_m2 < math.inf and 0.0 <= self.srp_area_m2 < math.inf):
             raise InputError("the areas for drag and solar pressure must be numbers, and not negative")
+        if self.drag_area_m2 > 0.0 and self.weather is None:
+            raise TypeError("drag needs `weather`: pass space_weather().known_at(now), or the whole record")
         first_ns, last_ns = sorted((int(start_ns), int(end_ns)))
         sky = sky_between(first_ns, last_ns)
         if self.degree >= 2:

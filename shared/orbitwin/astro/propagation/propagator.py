@@ -13,7 +13,7 @@ import numpy as np
 from orbitwin.astro.forces.accelerations import PreparedForces
 from orbitwin.astro.forces.atmosphere import NO_AIR, tabulate_density
 from orbitwin.astro.forces.model import Forces
-from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
+from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.propagation.collocation import new_nodes
 from orbitwin.astro.propagation.integrator import REENTRY_HEIGHT_M, Disturbances, Motion, Samples, integrate
@@ -127,7 +127,7 @@ def advance(
     motion = _checked_motion(state)
     disturbances = _disturbances(state, end_ns, burns, density_scale)
     integration = _Integration(forces.prepare(start_ns, end_ns), disturbances, float(step_scale))
-    weather = (forces.weather or space_weather()) if forces.drag_area_m2 > 0.0 else None
+    weather = forces.weather if forces.drag_area_m2 > 0.0 else None
 
     span_ns = abs(end_ns - start_ns)
     direction = 1 if end_ns >= start_ns else -1

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.cli import options
@@ -109,6 +110,7 @@ def propagate(
         tides="tides" in names,
         drag_area_m2=spacecraft.drag_m2_kg * state.mass_kg,
         srp_area_m2=spacecraft.srp_m2_kg * state.mass_kg,
+        weather=space_weather() if spacecraft.drag_m2_kg else None,
     )
     maneuvers = _maneuvers_ahead(file, opm, spacecraft, state.time_ns, end_ns)
     path = propagate_with_maneuvers(state, end_ns, forces, step_s, maneuvers)

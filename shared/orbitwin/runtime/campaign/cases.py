@@ -14,6 +14,7 @@ from orbitwin.astro.tables.sources import table_hashes
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.toml import read_toml
 from orbitwin.messages import codec
+from orbitwin.roles.contradictions import warn_of_thrust
 from orbitwin.roles.loading import Scenario, check_scenario
 from orbitwin.roles.wiring import wire
 from orbitwin.runtime.campaign.schema import SEED_KEY, SEED_STRIDE, CampaignFile
@@ -84,6 +85,8 @@ class Campaign:
             scenario = check_scenario(data, self.folders)
             if number < self.file.points:
                 wire(scenario)
+            if number == 0:
+                warn_of_thrust(scenario.mission, scenario.sections)
         except InputError as error:
             raise InputError(f"{self.path}: case {number}: {error}") from error
         return scenario

@@ -9,13 +9,12 @@ from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import whole_file
 from orbitwin.runtime.campaign import report
 from orbitwin.runtime.campaign.cases import Campaign, versions
-from orbitwin.runtime.campaign.store import Store
+from orbitwin.runtime.campaign.store import TABLE_NAME, Store
 from orbitwin.runtime.campaign.table import CaseTable, statistics
 from orbitwin.runtime.report.page import write_page
 from orbitwin.runtime.report.summary import REPORT_NAME, SUMMARY_NAME
 
 SUMMARY_VERSION = 1
-TABLE_NAME = "cases.csv"
 MAX_DEFAULT_FIGURES = 6
 _TUBE_FIGURES = (
     "inside_percent",
@@ -39,6 +38,7 @@ def write_results(campaign: Campaign, store: Store) -> Result:
         "cases": len(campaign),
         "failed": [result.case for result in table.failed],
         "versions": versions(),
+        "flown_with_other_versions": sorted(store.foreign),
         "statistics": {name: statistics(table.figure(name)) for name in table.figure_names},
     }
     with whole_file(store.folder / SUMMARY_NAME) as scratch:
@@ -49,6 +49,9 @@ def write_results(campaign: Campaign, store: Store) -> Result:
         f"{len(campaign)} simulated cases of {file.scenario}: {file.samples} samples from seed {file.seed}"
         + (f" at each of {file.points} grid points." if file.grid else "."),
         f"{len(table.failed)} cases failed, and are left out of the figures." if table.failed else "",
+        f"{len(store.foreign)} cases were flown by another release or with other data tables."
+        if store.foreign
+        else "",
     ]
     write_page(store.folder / REPORT_NAME, file.name, [line for line in lead if line], sections)
     paths = {"folder": store.folder, "table": store.folder / TABLE_NAME, "report": store.folder / REPORT_NAME}

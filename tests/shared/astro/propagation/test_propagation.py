@@ -27,7 +27,7 @@ from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.errors import InputError
 from support.astro import EPOCH_NS, GEO, HEO, LEO, Case, orbit, orbitwin_end
 
-ALL = Forces(drag_area_m2=0.031, srp_area_m2=0.02)
+ALL = Forces(drag_area_m2=0.031, srp_area_m2=0.02, weather=space_weather())
 KEPLER = Forces.gravity_only(0)
 HOUR_NS = DAY_NS // 24
 

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-RELEASE = Path(__file__).parent / "release1"
+RELEASE = Path(__file__).parents[1] / "compatibility" / "release1"
 COMMAND = [sys.executable, "-m", "orbitwin"]
 
 # Later lines read what earlier ones wrote. `@` stands for the folder of stored files.
