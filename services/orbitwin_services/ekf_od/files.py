@@ -12,7 +12,7 @@ from orbitwin.astro.time import format_second, format_times
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import Column, read_table, write_table
 from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
-from orbitwin.formats.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
+from orbitwin.formats.orbits.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
 from orbitwin.formats.time_columns import table_times
 from orbitwin.messages.sensors import Accelerations
 from orbitwin_services.ekf_od.batch import Determination

@@ -11,16 +11,15 @@ from orbitwin.astro.time import format_time
 from orbitwin.base.errors import InputError
 from orbitwin.base.files import parquet
 from orbitwin.base.files.text import Document, check_output, read_documents
-from orbitwin.formats import ccsds, eof, oem, opm, sp3, state_table
-from orbitwin.formats.blocks import is_xml
+from orbitwin.formats import ccsds
 from orbitwin.formats.merge import merge
+from orbitwin.formats.orbit_format import OrbitFormat, format_of, orbit_formats
+from orbitwin.formats.orbits import sp3
 from orbitwin.formats.track import Assumed, Repairs, Track, warn
 
 Paths = Path | str | Sequence[Path | str]
 
 OEM_SUFFIXES = (".oem", ".xml")
-
-_READABLE = "OEM, OPM, SP3, Sentinel EOF, or a CSV or Parquet table with columns time_utc,frame,x_m,y_m,z_m"
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ def _all_tracks(paths: Paths, assumed: Assumed) -> list[Track]:
     tracks = []
     for path in listed:
         documents = read_documents(path)
-        orbits = [document for document in documents if _format_of(document)] or documents
+        orbits = [document for document in documents if format_of(document)] or documents
         for other in (document for document in documents if document not in orbits):
             warn(f"{other.name}: skipped, since it is no orbit file")
         for document in orbits:
@@ -134,42 +133,25 @@ def _all_tracks(paths: Paths, assumed: Assumed) -> list[Track]:
     return tracks
 
 
-def _format_of(document: Document) -> str | None:
-    opening = document.opening()
-    if document.content.startswith(parquet.MAGIC):
-        return "table"
-    if sp3.FIRST_LINE.match(opening):
-        return "SP3"
-    if message := ccsds.message_type(document):
-        return message
-    if is_xml(document):
-        return "EOF" if eof.ROOT_TAG.search(opening) else None
-    return "table" if state_table.HEADINGS.search(opening) else None
-
-
 def _read_document(document: Document, assumed: Assumed) -> list[Track]:
-    match _format_of(document):
-        case "table":
-            return state_table.read_state_table(document, assumed)
-        case "SP3":
-            return sp3.read_sp3(document, assumed)
-        case "EOF":
-            return eof.read_eof(document, assumed)
-        case "OEM":
-            return oem.read_oem(document, assumed)
-        case "OPM":
-            return opm.read_opm_states(document, assumed)
-        case None:
-            start = document.text().lstrip()[:40].partition("\n")[0]
-            raise InputError(f"{document.name}:1: is no orbit file: it starts {start!r}. Give {_READABLE}")
-        case message:
-            advice = "Give it to orbitwin conjunction" if message == "CDM" else f"Give {_READABLE}"
-            raise InputError(f"{document.name}:1: is a CCSDS {message}, not an orbit file. {advice}")
+    if found := format_of(document):
+        return found.read(document, assumed)
+    *names, last = (known.name for known in orbit_formats())
+    advice = f"Give {', '.join(names)}, or {last}"
+    if message := ccsds.message_type(document):
+        advice = "Give it to orbitwin conjunction" if message == "CDM" else advice
+        raise InputError(f"{document.name}:1: is a CCSDS {message}, not an orbit file. {advice}")
+    start = document.text().lstrip()[:40].partition("\n")[0]
+    raise InputError(f"{document.name}:1: is no orbit file: it starts {start!r}. {advice}")
+
+
+def _formats_by_suffix() -> dict[str, OrbitFormat]:
+    return dict(sorted((suffix, found) for found in orbit_formats() for suffix in found.writers))
 
 
 def check_orbit_output(path: Path) -> str:
     """Return the suffix that sets the format. Call it before long work, to refuse a bad path early."""
-    suffix = check_output(path, (".csv", *OEM_SUFFIXES, ".parquet"))
+    suffix = check_output(path, tuple(_formats_by_suffix()))
     if suffix == ".parquet":
         parquet.require_pyarrow(path)
     return suffix
@@ -203,14 +185,10 @@ def with_velocities(orbit: Ephemeris) -> Ephemeris:
 
 
 def write_orbit(path: Path | str, ephemeris: Ephemeris) -> None:
-    """Write .csv, .oem, .xml (an OEM) or .parquet, whole or not at all. A further .gz packs the text ones."""
+    """Write the format that the suffix names, whole or not at all. A further .gz packs a text format."""
     path = Path(path)
     suffix = check_orbit_output(path)
     if not len(ephemeris):
         raise InputError(f"{path}: there are no states to write")
-    if suffix == ".csv":
-        state_table.write_state_csv(path, ephemeris)
-    elif suffix == ".parquet":
-        state_table.write_state_parquet(path, ephemeris)
-    else:
-        oem.write_oem(path, with_velocities(ephemeris), as_xml=suffix == ".xml")
+    found = _formats_by_suffix()[suffix]
+    found.writers[suffix](path, with_velocities(ephemeris) if found.needs_velocities else ephemeris)

@@ -15,8 +15,8 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.files.tables import write_table
 from orbitwin.base.files.text import format_suffix
 from orbitwin.formats.aem import write_aem
-from orbitwin.formats.opm import write_burns_opm
 from orbitwin.formats.orbit_files import OEM_SUFFIXES, write_orbit
+from orbitwin.formats.orbits.opm import write_burns_opm
 from orbitwin.messages import subjects
 from orbitwin.messages.attitude import TICK_S, Attitude
 from orbitwin.messages.events import Event

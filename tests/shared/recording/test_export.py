@@ -8,8 +8,8 @@ import pytest
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.base.errors import InputError
-from orbitwin.formats.opm import read_opm
 from orbitwin.formats.orbit_files import read_fixes, read_orbit
+from orbitwin.formats.orbits.opm import read_opm
 from orbitwin.messages.subjects import GPS
 from orbitwin.recording.exporting import export_part
 from orbitwin.recording.reader import Recording

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from orbitwin.astro.orbits.maneuver import Maneuver
     from orbitwin.astro.propagation.propagator import OrbitState
     from orbitwin.astro.tables.sources import TableName
-    from orbitwin.formats.opm import Opm
+    from orbitwin.formats.orbits.opm import Opm
 
 _FORCES = ("sun", "moon", "drag", "srp", "tides")
 _ALL_FORCES = ",".join(_FORCES)
@@ -84,8 +84,8 @@ def propagate(
     from orbitwin.astro.forces.gravity import gravity_field
     from orbitwin.astro.forces.model import Forces
     from orbitwin.astro.propagation.planned_burns import propagate_with_maneuvers
-    from orbitwin.formats.opm import read_opm
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_orbit, write_orbit
+    from orbitwin.formats.orbits.opm import read_opm
 
     check_orbit_output(output)
     options.refuse_overwriting_input(

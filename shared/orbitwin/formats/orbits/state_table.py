@@ -12,9 +12,13 @@ from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_times
 from orbitwin.base.errors import InputError
+from orbitwin.base.files import parquet
 from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
 from orbitwin.base.files.tables import Column, UserTable, parse_table, write_table
 from orbitwin.base.files.text import Document, write_text
+from orbitwin.formats.blocks import is_xml
+from orbitwin.formats.ccsds import message_type
+from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.time_columns import table_times
 from orbitwin.formats.track import Assumed, Track
 
@@ -111,3 +115,18 @@ def write_state_parquet(path: Path, orbit: Ephemeris) -> None:
     if orbit.velocity_m_s is not None:
         columns.update(zip(VELOCITY_COLUMNS, orbit.velocity_m_s.T, strict=True))
     write_table(path, columns)
+
+
+def _is_state_table(document: Document) -> bool:
+    if document.content.startswith(parquet.MAGIC):
+        return True
+    return not (is_xml(document) or message_type(document)) and bool(HEADINGS.search(document.opening()))
+
+
+FORMAT = OrbitFormat(
+    "a CSV or Parquet table with columns time_utc,frame,x_m,y_m,z_m",
+    _is_state_table,
+    read_state_table,
+    {".csv": write_state_csv, ".parquet": write_state_parquet},
+    has_signature=False,
+)

@@ -19,6 +19,8 @@ from orbitwin.base.files.text import (
 )
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, is_xml, kvn_blocks, xml_blocks
+from orbitwin.formats.ccsds import message_type
+from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.track import Assumed, Track
 
 _DELTA_V_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
@@ -134,3 +136,6 @@ def _maneuver_values(maneuver: Maneuver, scale: TimeScale) -> dict[str, str]:
         "MAN_REF_FRAME": maneuver.frame,
         **_kilometres_a_second(_DELTA_V_KEYS, maneuver.delta_v_m_s),
     }
+
+
+FORMAT = OrbitFormat("OPM", lambda document: message_type(document) == "OPM", read_opm_states)

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from orbitwin.base.files.numbers import parse_number
 from orbitwin.base.files.text import Document, refuse_cut_number, write_text
 from orbitwin.formats import ccsds
 from orbitwin.formats.blocks import Block, is_xml, keyword_line, xml_blocks
-from orbitwin.formats.state_table import state_text
+from orbitwin.formats.ccsds import message_type
+from orbitwin.formats.orbit_format import OrbitFormat
+from orbitwin.formats.orbits.state_table import state_text
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 _KVN_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
@@ -177,3 +180,12 @@ def _xml_pieces(orbit: Ephemeris) -> Iterator[str]:
         yield from state_text(segment, _XML_ROW, 1e3)
         yield "</data>\n</segment>\n"
     yield "</body>\n</oem>\n"
+
+
+FORMAT = OrbitFormat(
+    "OEM",
+    lambda document: message_type(document) == "OEM",
+    read_oem,
+    {".oem": partial(write_oem, as_xml=False), ".xml": partial(write_oem, as_xml=True)},
+    needs_velocities=True,
+)

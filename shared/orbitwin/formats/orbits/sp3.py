@@ -12,6 +12,7 @@ from orbitwin.astro.time import SECOND_NS, TimeScale
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document
+from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 FIRST_LINE = re.compile(r"#[a-dA-D ][PV ]\d{4} ")
@@ -143,3 +144,6 @@ def _track(
     time_ns = epoch_ns[records.epochs][rows]
     orbit = Ephemeris(time_ns, states[rows, 0] * 1e3, velocity_m_s, frame, scale, name, breaks_ns)
     return Track(source, "SP3", orbit, np.array(records.lines, dtype=np.int64)[rows])
+
+
+FORMAT = OrbitFormat("SP3", lambda document: bool(FIRST_LINE.match(document.opening())), read_sp3)

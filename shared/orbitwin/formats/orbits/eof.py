@@ -7,7 +7,8 @@ import numpy as np
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document
-from orbitwin.formats.blocks import xml_blocks
+from orbitwin.formats.blocks import is_xml, xml_blocks
+from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 ROOT_TAG = re.compile(r"<(?:[-\w]+:)?Earth_(?:Explorer|Observation)_File\b", re.IGNORECASE)
@@ -43,3 +44,8 @@ def read_eof(document: Document, assumed: Assumed) -> list[Track]:
     table = np.array(states)
     orbit = Ephemeris(time_ns, table[:, :3], table[:, 3:], frame, "utc", header.text("MISSION", ""))
     return [Track(document.name, "EOF", orbit, np.array(lines, dtype=np.int64))]
+
+
+FORMAT = OrbitFormat(
+    "Sentinel EOF", lambda document: is_xml(document) and bool(ROOT_TAG.search(document.opening())), read_eof
+)
