@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from orbitwin.cli.options import positive
-from orbitwin.transport.names import URL_VARIABLE
+from orbitwin.transport.server import URL_VARIABLE
 
 _NATS = typer.Option("--nats", metavar="URL", envvar=URL_VARIABLE, help="A NATS server with JetStream.")
 NatsUrl = Annotated[str, _NATS]

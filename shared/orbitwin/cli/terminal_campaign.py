@@ -25,8 +25,7 @@ from orbitwin.runtime.whole_run import Past
 from orbitwin.transport import names
 from orbitwin.transport.connection import connect
 from orbitwin.transport.control import REPEAT_S
-from orbitwin.transport.names import URL_VARIABLE
-from orbitwin.transport.server import STOP_TIMEOUT_S, child_process, server_at
+from orbitwin.transport.server import STOP_TIMEOUT_S, URL_VARIABLE, child_process, server_at
 from orbitwin.transport.tasks import first_of, run_until_signal
 
 log = structlog.get_logger()

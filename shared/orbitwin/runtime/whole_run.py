@@ -20,9 +20,8 @@ from orbitwin.recording.layout import FILE_NAME, Header
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.runtime.launcher import Launcher, Pace, Plan
 from orbitwin.transport.connection import Connection, connect
-from orbitwin.transport.names import URL_VARIABLE
 from orbitwin.transport.roll_call import OFFERS, SHORT_PATIENCE_S, call_roll
-from orbitwin.transport.server import child_process
+from orbitwin.transport.server import URL_VARIABLE, child_process
 
 Hosting = Literal["here", "shared", "processes", "remote"]
 """Where roles run: on this host; here unless a service on the bus offers them; one child process for

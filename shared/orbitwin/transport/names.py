@@ -110,6 +110,3 @@ def any_presence(kind: str = "*") -> str:
 
 def worker() -> str:
     return "orbitwin.worker"
-
-
-URL_VARIABLE = "ORBITWIN_NATS_URL"

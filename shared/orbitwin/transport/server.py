@@ -18,6 +18,7 @@ from typing import Any
 from orbitwin.base.errors import InputError, RunError
 
 START_TIMEOUT_S = 30.0
+URL_VARIABLE = "ORBITWIN_NATS_URL"
 STOP_TIMEOUT_S = 3.0
 SOFT_MEMORY_LIMIT = "80MiB"
 """Makes the server give up sooner its cache of what it has stored. A lower one only costs CPU."""

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.cli import options
@@ -83,6 +82,7 @@ def propagate(
     """
     from orbitwin.astro.forces.gravity import gravity_field
     from orbitwin.astro.forces.model import Forces
+    from orbitwin.astro.forces.space_weather import space_weather
     from orbitwin.astro.propagation.planned_burns import propagate_with_maneuvers
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_orbit, write_orbit
     from orbitwin.formats.orbits.opm import read_opm
