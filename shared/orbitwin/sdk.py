@@ -1,5 +1,6 @@
-"""Everything that another package needs to add or replace a role or a command. See docs/tools.md."""
+"""What another package needs to supply a role, a control law or a command. See docs/tools.md."""
 
+from orbitwin.astro.repeat.outlook import Outlook
 from orbitwin.base.errors import DataWarning, InputError, RunError
 from orbitwin.base.records import (
     BoolColumn,
@@ -18,6 +19,7 @@ from orbitwin.messages.base import Message
 from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.topic import Topic
 from orbitwin.roles.harness import RoleHarness, step_scenario
+from orbitwin.roles.law import ControlLaw, InPlaneBurn
 from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.fields import InputFile, Instant
 
@@ -26,16 +28,19 @@ __all__ = [
     "BoolColumn",
     "Clock",
     "Context",
+    "ControlLaw",
     "DataWarning",
     "FloatArray",
     "FloatColumn",
     "FromSpacecraft",
+    "InPlaneBurn",
     "InputError",
     "InputFile",
     "Inputs",
     "Instant",
     "IntColumn",
     "Message",
+    "Outlook",
     "Outputs",
     "Record",
     "Result",

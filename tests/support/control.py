@@ -253,7 +253,7 @@ class LinearRun:
     def texts(self, kind):
         return [text for _, event_kind, _, text in self.events if event_kind == kind]
 
-    def latitude_rad(self, burn):
+    def latitude_argument_rad(self, burn):
         turns = np.interp(burn.time_ns, self.plant.node_ns, np.arange(len(self.plant.node_ns)))
         return cmath.phase(cmath.exp(1j * (math.pi + math.tau * turns)))
 

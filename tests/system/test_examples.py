@@ -76,12 +76,30 @@ def test_the_javascript_subscriber_reads_arrays(watched):
     assert max(line["worst_m"] for line in lines) == pytest.approx(worst_error_m(run))
 
 
-def test_another_package_replaces_the_controller(tmp_path):
-    install = ["install", "--no-index", "--no-build-isolation", "--target", tmp_path / "site"]
-    subprocess.run(
-        [sys.executable, "-m", "pip", "-q", *install, EXAMPLES / "deadband_controller"], check=True
+def with_installed(example, folder):
+    """Install an example package in a folder of its own, and return an environment that sees it."""
+    install = ["install", "--no-index", "--no-build-isolation", "--target", folder]
+    subprocess.run([sys.executable, "-m", "pip", "-q", *install, EXAMPLES / example], check=True)
+    return {**os.environ, "PYTHONPATH": str(folder)}
+
+
+def test_another_package_supplies_a_law(tmp_path):
+    environment = with_installed("feedback_law", tmp_path / "site")
+    law = ("--set", "tube_controller.law=feedback", "--set", "tube_controller.feedback.gain=0.6")
+    changes = ("--set", "ekf_od=false", "--set", "run.checkpoint_windows=4")
+    run = orbitwin_json(
+        "run", "alos2", "--days", 8, *law, *changes, "--out", tmp_path / "run", env=environment
     )
-    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+    assert run["tube_score"]["in_plane_burns"] >= 6  # One in each slot; the flown law takes one in four.
+    assert run["tube_score"]["max_m"] < 300
+    fork = orbitwin_json(
+        "run", "--fork", run["folder"], "--at", 5, "--out", tmp_path / "fork", env=environment
+    )
+    assert fork["digest"] == run["digest"]
+
+
+def test_another_package_replaces_the_controller(tmp_path):
+    environment = with_installed("deadband_controller", tmp_path / "site")
     run = orbitwin_json(
         "run", "alos2", "--days", 14, "--set", "ekf_od=false", "--out", tmp_path / "run", env=environment
     )

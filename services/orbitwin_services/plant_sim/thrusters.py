@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
+from orbitwin.astro.orbits.maneuver import slew_time_s
 from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.records import Record, State, Vector
@@ -46,12 +47,6 @@ class ThrusterState(State):
     fired: int = 0
     last_burn_ns: int = _LONG_AGO_NS
     free_from_ns: int = _LONG_AGO_NS
-
-
-def slew_time_s(dv_rtn_m_s: Vector, slew_180_s: float) -> float:
-    """The thrusters push along-track in the normal attitude. Any other direction takes a turn."""
-    radial, along_track, normal = dv_rtn_m_s
-    return slew_180_s * math.atan2(math.hypot(radial, normal), along_track) / math.pi
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
 """The slot-manager role."""
 
+from functools import cached_property
+
 import numpy as np
 
+from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import DAY_NS, format_minute, format_second
 from orbitwin.base.errors import InputError
 from orbitwin.messages.clock import Window
@@ -17,13 +20,19 @@ from orbitwin.messages.subjects import (
     SLOTS,
 )
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
-from orbitwin_services.slot_manager.catalogue import Notice
-from orbitwin_services.slot_manager.linear import Impulse
-from orbitwin_services.slot_manager.schedule import Schedule
+from orbitwin.scenario.nominal import reference_design
+from orbitwin_services.slot_manager.burns import Impulse
+from orbitwin_services.slot_manager.conjunctions.catalogue import Notice
+from orbitwin_services.slot_manager.conjunctions.situation import Situation
+from orbitwin_services.slot_manager.conjunctions.state import WatchState
+from orbitwin_services.slot_manager.conjunctions.watch import ConjunctionWatch
+from orbitwin_services.slot_manager.schedule import Schedule, UniformOrbit
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
-from orbitwin_services.slot_manager.state import SlotManagerState
-from orbitwin_services.slot_manager.track import UniformOrbit
-from orbitwin_services.slot_manager.watch import ConjunctionWatch
+
+
+class SlotManagerState(WatchState):
+    next_uplink_ns: int | None = None
+    planned_until_ns: int | None = None
 
 
 class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
@@ -39,8 +48,14 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             raise InputError(
                 "slot_manager.conjunctions are screened against the ground's orbit: add [ekf_od]"
             )
-        self.schedule = Schedule(settings, context, UniformOrbit.of(context.orbit.repeat))
+        self.repeat = context.orbit.repeat
+        self.schedule = Schedule(settings, context, UniformOrbit.of(self.repeat))
         self.notices = [Notice.of(number, entry) for number, entry in enumerate(settings.conjunctions, 1)]
+
+    @cached_property
+    def model(self) -> TubeModel:
+        design = reference_design(self.repeat)
+        return TubeModel.of(design.table, design.cycle_ns)
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
@@ -53,7 +68,8 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             if planned.at in window:
                 self._make_room(Impulse(time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s), window, outputs)
         if self.notices:
-            ConjunctionWatch(self.state, self.schedule, window, outputs).step(inputs, self.notices)
+            situation = Situation(self.state, self.schedule, window, inputs[BURN_PLAN], outputs)
+            ConjunctionWatch(situation, self.model).step(inputs, self.notices)
         return outputs
 
     def _uplink_slots(self, window: Window, outputs: Outputs) -> None:

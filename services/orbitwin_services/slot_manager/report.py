@@ -14,7 +14,7 @@ from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import BLUE, Plot
 from orbitwin.runtime.report.section import Section, verdict
-from orbitwin_services.slot_manager.conjunction_report import conjunction_section
+from orbitwin_services.slot_manager.conjunctions.report import conjunction_section
 from orbitwin_services.slot_manager.plan import Spans
 
 PALE = "#c9d6e3"

@@ -12,27 +12,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, SECOND_NS
-from orbitwin.base.arrays import Ints
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.slots import Slots
 from orbitwin.roles.role import Context
-from orbitwin_services.slot_manager.linear import Impulse
+from orbitwin.scenario.orbit import RepeatOrbit
+from orbitwin_services.slot_manager.burns import Impulse, Opportunities
 from orbitwin_services.slot_manager.plan import Spans, generate_takes, read_plan
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
-from orbitwin_services.slot_manager.track import UniformOrbit
 
-CHANCES_A_REVOLUTION = 24
+OPPORTUNITIES_A_REVOLUTION = 24
 
 
 @dataclass(frozen=True)
-class Chances:
-    """Sorted instants from `start_ns` on which a burn may be centred. Braking needs room for two slews."""
+class UniformOrbit:
+    """Uniform motion from one ascending node. A satellite in its tube keeps to it within a few seconds."""
 
-    start_ns: int
-    raising_ns: Ints
-    braking_ns: Ints
+    ascending_node_ns: int
+    period_ns: int
 
-    def of(self, direction: float) -> Ints:
-        return self.raising_ns if direction > 0 else self.braking_ns
+    @classmethod
+    def of(cls, orbit: RepeatOrbit) -> "UniformOrbit":
+        period_ns = round(orbit.cycle_ns / orbit.revolutions)
+        node_ns = orbit.anchor_node_ns
+        return cls(node_ns if orbit.node == "ascending" else node_ns - period_ns // 2, period_ns)
+
+    def latitude_argument_rad(self, time_ns: Ints) -> Floats:
+        return np.asarray((time_ns - self.ascending_node_ns) % self.period_ns * (math.tau / self.period_ns))
 
 
 def best_slot(gaps: Spans, length_ns: int, preferred_start_ns: int) -> tuple[int, int]:
@@ -96,11 +101,11 @@ class Schedule:
             reach_ns += round(self.settings.slew_s * SECOND_NS)
         return burn.time_ns - reach_ns, burn.time_ns + reach_ns
 
-    def chances(
+    def opportunities(
         self, start_ns: int, end_ns: int, burns: Sequence[Impulse], spare_observations: bool = True
-    ) -> Chances:
+    ) -> Opportunities:
         """Return where in a span the largest avoidance burn fits, clear of `burns` and the observations."""
-        step_ns = self.track.period_ns // CHANCES_A_REVOLUTION // SECOND_NS * SECOND_NS
+        step_ns = self.track.period_ns // OPPORTUNITIES_A_REVOLUTION // SECOND_NS * SECOND_NS
         time_ns = np.arange(start_ns, end_ns, step_ns, dtype=np.int64)
         busy_ns = [(start_ns, start_ns), (end_ns, end_ns), *map(self.busy_ns, burns)]
         if spare_observations:
@@ -112,7 +117,7 @@ class Schedule:
         )
         largest_m_s = self.settings.avoidance.largest_burn_m_s
         raising_ns, braking_ns = (self.busy_ns(Impulse.along(0, sign * largest_m_s))[1] for sign in (1, -1))
-        return Chances(start_ns, time_ns[room_ns >= raising_ns], time_ns[room_ns >= braking_ns])
+        return Opportunities(start_ns, time_ns[room_ns >= raising_ns], time_ns[room_ns >= braking_ns])
 
     def _periods(self, start_ns: int, end_ns: int) -> range:
         first = max(0, (start_ns - self.context.clock.start_ns) // self.period_ns)

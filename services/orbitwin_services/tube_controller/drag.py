@@ -1,4 +1,4 @@
-"""The decay to expect: the last day's for the flown law, and a forecast for the predictive one."""
+"""The decay to expect: the last day's, or a forecast from the ground's bulletin."""
 
 import math
 

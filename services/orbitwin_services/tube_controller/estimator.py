@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.astro.orbits.revolutions import ElementOffsets
+from orbitwin.astro.repeat.forcing import forcing
+from orbitwin.astro.repeat.linear import OrbitErrors, TubeModel
 from orbitwin.astro.time import DAY_NS
-from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.arrays import Floats
 from orbitwin.base.records import FloatArray, Record, State, array
 from orbitwin.messages.burns import Burn
-from orbitwin_services.tube_controller.dynamics import Dynamics, Errors
-from orbitwin_services.tube_controller.forcing import forcing
 
 # Metres, and metres a day. A drift is the part of a rate that the model does not explain.
 LONGITUDE, LATENESS, EX, EY, INCLINATION, AXIS, DECAY = range(7)
@@ -72,9 +72,9 @@ class TubeEstimate(State):
         return self.revolutions - self.surprised_at_revolution <= REVOLUTIONS_AFTER_SURPRISE
 
     @property
-    def errors(self) -> Errors:
+    def errors(self) -> OrbitErrors:
         mean = self.mean.tolist()
-        return Errors(mean[LONGITUDE], mean[AXIS], complex(mean[EX], mean[EY]), mean[INCLINATION])
+        return OrbitErrors(mean[LONGITUDE], mean[AXIS], complex(mean[EX], mean[EY]), mean[INCLINATION])
 
 
 class BurnEfficiency(NamedTuple):
@@ -93,15 +93,10 @@ class RevolutionEstimates(NamedTuple):
     """Nodes at which the orbit had jumped with no known burn."""
 
 
-def latitude_rad(dynamics: Dynamics, descending_node_ns: int, time_ns: Ints | int) -> Floats:
-    turns = (time_ns - descending_node_ns) % dynamics.period_ns / dynamics.period_ns
-    return np.asarray(math.pi + math.tau * turns)
-
-
 class Estimator:
     """The filter's fixed matrices. All that changes is in the `Estimate` that it is handed."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: TubeModel) -> None:
         self.dynamics = dynamics
         self.step_days = dynamics.period_ns / DAY_NS
         rates = np.zeros((SIZE, SIZE))
@@ -201,7 +196,7 @@ class Estimator:
         return burnt
 
     def _fire(self, estimate: TubeEstimate, burn: Burn, scale: float) -> None:
-        where_rad = float(latitude_rad(self.dynamics, estimate.node_ns, burn.time_ns))
+        where_rad = float(self.dynamics.latitude_argument_rad(burn.time_ns, estimate.node_ns))
         step, lateness_m = self.dynamics.impulse(burn.dv_rtn_m_s, where_rad)
         effect = np.zeros(SIZE)
         shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m

@@ -4,77 +4,89 @@ It is asked at each slot. It burns only if the next slot would be too late, and 
 the ideal time.
 """
 
-import cmath
 import math
 
 import numpy as np
+from pydantic import Field
 
+from orbitwin.astro.repeat.outlook import Outlook
 from orbitwin.base.arrays import Floats
-from orbitwin_services.tube_controller.dynamics import Push
-from orbitwin_services.tube_controller.outlook import Outlook
-from orbitwin_services.tube_controller.settings import PlanningSettings
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
+from orbitwin.roles.law import ControlLaw, InPlaneBurn
 
+STOPPABLE_SHARE = 0.8  # Of the largest step: the height from which one burn is sure to stop the drift.
 HALF_MONTH_DAYS = 14.765  # Half a synodic month: the Moon's term as a sun-synchronous plane sees it.
 SAMPLES_IN_HALF_MONTH = 15
 INCLINATION_HORIZON_DAYS = 183  # The Sun's term has an extreme within any half year.
 INCLINATION_AIM = 0.8  # Share of the band that is used, so that a small forecast error costs no second burn.
 
 
-def in_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
-    """Keep the node's longitude on a parabola between the limits.
+class FlownSettings(Settings):
+    """The flown law, which holds each error inside a band."""
 
-    A satellite above the reference drifts west. Drag brings it down, so the track turns and comes back east.
-    """
-    errors = outlook.errors
-    drift = outlook.dynamics.west_per_axis_day
-    days = float(slot_days[1])
-    limit_m = settings.flown.longitude_limit_m
-    # Height is counted from the orbit whose track would stand still, which the inclination error shifts.
-    height_m = errors.axis_m - outlook.dynamics.east_per_inclination_day * errors.inclination_m / drift
-    fall_m_day = max(-float(outlook.decay_m_day(np.array([outlook.time_ns]))[0]), 0.0)
-    fast_m_day = fall_m_day * (1 + settings.flown.decay_margin)
-    slow_m_day = fall_m_day * (1 - settings.flown.decay_margin)
-
-    def height_to_reach(longitude_m: float, fall_m_day: float) -> float:
-        """Solve the parabola, longitude = now - drift (height t - fall t^2 / 2), at the next slot."""
-        return (errors.longitude_m - longitude_m) / (drift * days) + fall_m_day * days / 2
-
-    # From this height the track turns at the western limit, even if drag slackens.
-    turning_height_m = math.sqrt(2 * max(errors.longitude_m + limit_m, 0.0) * slow_m_day / drift)
-
-    if height_m < height_to_reach(limit_m, fast_m_day):
-        wanted_m = max(turning_height_m, height_to_reach(limit_m, fast_m_day))
-    elif height_m > height_to_reach(-max(settings.longitude_threshold_m, limit_m), fall_m_day):
-        # Drag will not turn the track in time, so nothing but a braking burn serves.
-        wanted_m = min(turning_height_m, height_to_reach(-limit_m, fall_m_day))
-    else:
-        return []
-
-    # Far from the tube, go no faster than one burn can stop.
-    largest_m = 2 * settings.largest_in_plane_burn_m_s / outlook.dynamics.motion_rad_s
-    step_m = _within(_within(wanted_m, 0.8 * largest_m) - height_m, largest_m)
-    return [Push(shrinking_latitude_rad(errors.eccentricity_m, step_m), axis_m=step_m)]
+    longitude_limit_m: float = Field(
+        default=250, gt=0, le=1e5, description="The track is aimed to swing this far east and west"
+    )
+    decay_margin: float = Field(
+        default=0.3, ge=0, lt=1, description="Share by which the decay rate may rise or fall unforeseen"
+    )
+    inclination_limit_m: float = Field(
+        default=245, gt=0, le=1e5, description="Band of the inclination without its half-month term"
+    )
 
 
-def shrinking_latitude_rad(eccentricity_m: complex, step_m: float) -> float:
-    """A burn at u moves the eccentricity vector by its step toward u. Aim that against the error."""
-    return cmath.phase(-eccentricity_m if step_m > 0 else eccentricity_m)
+class FlownLaw(ControlLaw[FlownSettings, State]):
+    def in_plane(self, outlook: Outlook, slot_days: Floats) -> list[InPlaneBurn]:
+        """Keep the node's longitude on a parabola between the limits.
 
+        A satellite above the reference drifts west. Drag brings it down, so the track turns back east.
+        """
+        errors = outlook.errors
+        drift = outlook.model.west_per_axis_day
+        days = float(slot_days[1])
+        limit_m = self.settings.longitude_limit_m
+        # Height is counted from the orbit whose track would stand still, which the inclination error shifts.
+        height_m = errors.axis_m - outlook.model.east_per_inclination_day * errors.inclination_m / drift
+        fall_m_day = max(-float(outlook.decay_m_day(np.array([outlook.time_ns]))[0]), 0.0)
+        fast_m_day = fall_m_day * (1 + self.settings.decay_margin)
+        slow_m_day = fall_m_day * (1 - self.settings.decay_margin)
 
-def out_of_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
-    """Keep the inclination, less its half-month term, inside its band, by burns at the ascending node."""
-    limit_m = settings.flown.inclination_limit_m
-    soon_m = slow_inclination_m(outlook, float(slot_days[1]))
-    if abs(soon_m[-1]) <= limit_m:
-        return []
-    side = math.copysign(1.0, soon_m[-1])
-    outward_m = side * slow_inclination_m(outlook, INCLINATION_HORIZON_DAYS)
-    turns = np.flatnonzero(np.diff(outward_m) < 0)
-    extreme_m = outward_m[turns[0] if len(turns) else -1]
-    # Bring the coming extreme inside the band, but do not leave by the other side now.
-    aim_m = INCLINATION_AIM * limit_m
-    step_m = min(extreme_m - aim_m, outward_m[0] + aim_m)
-    return [Push(0.0, inclination_m=-side * float(step_m))] if step_m > 0 else []
+        def height_to_reach(longitude_m: float, fall_m_day: float) -> float:
+            """Solve the parabola, longitude = now - drift (height t - fall t^2 / 2), at the next slot."""
+            return (errors.longitude_m - longitude_m) / (drift * days) + fall_m_day * days / 2
+
+        # From this height the track turns at the western limit, even if drag slackens.
+        turning_height_m = math.sqrt(2 * max(errors.longitude_m + limit_m, 0.0) * slow_m_day / drift)
+
+        if height_m < height_to_reach(limit_m, fast_m_day):
+            wanted_m = max(turning_height_m, height_to_reach(limit_m, fast_m_day))
+        elif height_m > height_to_reach(-max(self.longitude_threshold_m, limit_m), fall_m_day):
+            # Drag will not turn the track in time, so nothing but a braking burn serves.
+            wanted_m = min(turning_height_m, height_to_reach(-limit_m, fall_m_day))
+        else:
+            return []
+
+        # Far from the tube, go no faster than one burn can stop.
+        step_m = _within(
+            _within(wanted_m, STOPPABLE_SHARE * self.largest_step_m) - height_m, self.largest_step_m
+        )
+        return [InPlaneBurn.against(errors.eccentricity_m, step_m)]
+
+    def out_of_plane(self, outlook: Outlook, slot_days: Floats) -> float:
+        """Keep the inclination, less its half-month term, inside its band, by burns at the ascending node."""
+        limit_m = self.settings.inclination_limit_m
+        soon_m = slow_inclination_m(outlook, float(slot_days[1]))
+        if abs(soon_m[-1]) <= limit_m:
+            return 0.0
+        side = math.copysign(1.0, soon_m[-1])
+        outward_m = side * slow_inclination_m(outlook, INCLINATION_HORIZON_DAYS)
+        turns = np.flatnonzero(np.diff(outward_m) < 0)
+        extreme_m = outward_m[turns[0] if len(turns) else -1]
+        # Bring the coming extreme inside the band, but do not leave by the other side now.
+        aim_m = INCLINATION_AIM * limit_m
+        step_m = min(extreme_m - aim_m, outward_m[0] + aim_m)
+        return -side * float(step_m) if step_m > 0 else 0.0
 
 
 def slow_inclination_m(outlook: Outlook, days: float) -> Floats:

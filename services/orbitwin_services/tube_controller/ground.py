@@ -106,7 +106,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
         if inputs[ESTIMATES].rows:
             self._measure(planner, inputs[ESTIMATES], outputs)
         if not plan.suspended:
-            earliest_ns = self.timing.earliest_ns(window.index + 1, planner.dynamics.period_ns)
+            earliest_ns = self.timing.earliest_ns(window.index + 1, planner.model.period_ns)
             planned = planner.plan(window, earliest_ns, plan.pending(), outputs)
             outputs[GROUND_BURNS] = Burns(burns=tuple(burn for burn, _ in planned))
 
@@ -114,7 +114,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
         kept = self.state.orbit
         fresh = Orbit.model_validate({name: getattr(estimates, name) for name in Orbit.model_fields})
         orbit = Orbit.join([kept.select(kept.time_ns < fresh.time_ns[0]), fresh])
-        first_ns = orbit.time_ns[-1] - round(KEPT_REVOLUTIONS * planner.dynamics.period_ns)
+        first_ns = orbit.time_ns[-1] - round(KEPT_REVOLUTIONS * planner.model.period_ns)
         breaks_ns = np.unique(orbit.breaks_ns)
         orbit = orbit.model_copy(update={"breaks_ns": breaks_ns[breaks_ns >= orbit.time_ns[0]]})
         self.state.orbit = orbit.select(orbit.time_ns >= first_ns)

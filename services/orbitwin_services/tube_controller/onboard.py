@@ -27,6 +27,7 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.messages.tube import ReferenceTable
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin_services.tube_controller.commanding import CommandHandler
 from orbitwin_services.tube_controller.estimator import TubeEstimate
 from orbitwin_services.tube_controller.ledger import Ledger, LedgerState
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
@@ -75,9 +76,10 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
             outputs[ELEMENT_ERRORS] = errors
             self._watch_thresholds(errors, outputs)
 
-        ledger = Ledger(state.ledger, state.planning, self.settings, self.timing, window, outputs)
+        ledger = Ledger(state.ledger, self.settings, self.timing, window, outputs)
+        handler = CommandHandler(ledger, state.planning, planner)
         verdicts = [
-            ledger.judge(command, topic is SAFETY_COMMANDS, planner)
+            handler.judge(command, topic is SAFETY_COMMANDS)
             for topic in (SAFETY_COMMANDS, COMMANDS)
             for command in inputs[topic].commands
         ]
@@ -85,7 +87,7 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
         state.planning.estimate.expect(released)
         if planner:
             for burn in inputs[GROUND_BURNS].burns:
-                ledger.take_ground_burn(burn, planner)
+                handler.take_ground_burn(burn, planner.model.period_ns)
             if ledger.autonomy != "C" and not state.ledger.suspended:
                 self._plan(planner, ledger, window, outputs)
 
@@ -117,7 +119,7 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
             wait_windows += math.ceil(
                 self.settings.go_wait_h * 3600 * SECOND_NS / self.context.clock.window_ns
             )
-        earliest_ns = self.timing.earliest_ns(window.index, planner.dynamics.period_ns, wait_windows)
+        earliest_ns = self.timing.earliest_ns(window.index, planner.model.period_ns, wait_windows)
         pending = () if self.settings.advisory else self.state.ledger.pending
         for burn, reason in planner.plan(window, earliest_ns, pending, outputs):
             ledger.announce(burn, reason, "awaiting-go" if ledger.autonomy == "B" else "announced")

@@ -3,31 +3,34 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from orbitwin.astro.orbits.revolutions import MeanElements, element_offsets
+from orbitwin.astro.repeat.linear import OrbitErrors, TubeModel
+from orbitwin.astro.repeat.outlook import Outlook
 from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.base.records import State
+from orbitwin.base.errors import RunError
+from orbitwin.base.records import State, Vector
 from orbitwin.messages.burns import Burn
 from orbitwin.messages.clock import Window
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.slots import Slots
 from orbitwin.messages.tube import ReferenceTable
+from orbitwin.roles.law import InPlaneBurn, law_class
 from orbitwin.roles.role import Outputs
-from orbitwin_services.tube_controller import estimator, flown_law, predictive_law
+from orbitwin_services.tube_controller import estimator
 from orbitwin_services.tube_controller.drag import Drag
-from orbitwin_services.tube_controller.dynamics import Dynamics, Errors, Push, added
 from orbitwin_services.tube_controller.estimator import BurnEfficiency, Estimator, TubeEstimate
-from orbitwin_services.tube_controller.outlook import Outlook
 from orbitwin_services.tube_controller.timing import Slot, Timing, nearest, opportunities
 
-LAWS = {"flown": flown_law, "predictive": predictive_law}
 ASSUMED_SLOTS_DAYS = 200  # Beyond the uplinked slots, others are assumed at the same spacing.
 NODE_TOLERANCE_RAD = 0.05
 PLAN_TOLERANCE = 0.2  # A burn that misses its plan by a larger share raises an event.
 THRUST_LEARNING_GAIN = 0.1
+LEAST_THRUST, MOST_THRUST = 0.4, 2.5  # Bounds of what is learnt, over the calibrated thrust.
 WARNING_DAYS = 2
 
 
@@ -36,7 +39,9 @@ class PlannerState(State):
     drag: Drag = Drag()
     slots: Slots = Slots()
     learnt_thrust: float = 1.0
-    """Delivered thrust over the calibrated. Only the predictive law learns it."""
+    """Delivered thrust over the calibrated. It stays 1 under a law that does not learn it."""
+    law_states: dict[str, Any] = {}
+    """What each law remembers, by its name, so that a fork can change the law."""
     decided_until_ns: int = -(2**63)
     """Slots that end by then have had their turn."""
     next_check_ns: int = -(2**63)
@@ -52,10 +57,11 @@ class Planner:
         self.table = table
         self.timing = timing
         self.settings = timing.settings
-        self.dynamics = Dynamics.of(table)
-        self.estimator = Estimator(self.dynamics)
-        # A slot of this length has room for a braking burn at any latitude.
-        self._whole_turn_ns = self.dynamics.period_ns + 2 * timing.reach_ns((0.0, -0.05, 0.0))
+        self.law_class = law_class(self.settings.law)
+        self.model = TubeModel.of(table.elements(), table.cycle_ns)
+        self.estimator = Estimator(self.model)
+        # A slot of this length has room for a braking burn anywhere in the orbit.
+        self._whole_turn_ns = self.model.period_ns + 2 * timing.reach_ns((0.0, -0.05, 0.0))
         self._listed: tuple[Slots | None, list[Slot]] = None, []
 
     @property
@@ -90,10 +96,12 @@ class Planner:
             kind = "burn_above_plan" if excess > 0 else "burn_below_plan"
             text = f"Burn {delivery.burn.id} gave {max(delivery.share, 0):.0%} of what was expected of it"
             outputs.event(time_ns, kind, text, "warning")
-        if self.settings.law == "predictive" and delivery.sigma < PLAN_TOLERANCE / 2:
+        if self.law_class.learns_thrust and delivery.sigma < PLAN_TOLERANCE / 2:
             # One failed burn must not spoil the scale, so each moves it only a little.
             change = THRUST_LEARNING_GAIN * min(max(excess, -2 * PLAN_TOLERANCE), 2 * PLAN_TOLERANCE)
-            self.state.learnt_thrust = min(max(self.state.learnt_thrust * (1 + change), 0.4), 2.5)
+            self.state.learnt_thrust = min(
+                max(self.state.learnt_thrust * (1 + change), LEAST_THRUST), MOST_THRUST
+            )
 
     def plan(
         self, window: Window, earliest_ns: int, pending: Sequence[Burn], outputs: Outputs
@@ -141,43 +149,47 @@ class Planner:
         return next_earliest_ns > max(slot.start_ns, slot.end_ns - self._whole_turn_ns)
 
     def _plan_slot(self, slot: Slot, later: list[Slot], known: list[Burn]) -> list[tuple[Burn, str]]:
-        law = LAWS[self.settings.law]
-        time_ns = slot.start_ns + min(slot.end_ns - slot.start_ns, self.dynamics.period_ns) // 2
+        name = self.settings.law
+        largest_m = 2 * self.settings.largest_in_plane_burn_m_s / self.model.motion_rad_s
+        law = self.law_class(
+            dict(self.settings)[name],
+            self.law_class.state_model.model_validate(self.state.law_states.get(name, {})),
+            largest_step_m=largest_m,
+            longitude_threshold_m=self.settings.longitude_threshold_m,
+        )
+        time_ns = slot.start_ns + min(slot.end_ns - slot.start_ns, self.model.period_ns) // 2
         outlook = self._outlook(time_ns, [burn for burn in known if burn.time_ns < slot.end_ns])
         errors = outlook.errors
         planned: list[tuple[Burn, str]] = []
 
-        at_node = [other for other in later if self._has_node(other)]
-        for push in law.out_of_plane(outlook, self._slot_days(time_ns, at_node), self.settings):
-            # The other node serves where a short slot does not hold the ascending one.
-            burn = self._place(push, slot, known) or self._place(
-                push._replace(latitude_rad=math.pi), slot, known
+        tilt_m = law.out_of_plane(outlook, self._slot_days(time_ns, [one for one in later if one.has_node]))
+        normal_m_s = tilt_m * self.model.motion_rad_s
+        # The descending node serves where a short slot does not hold the ascending one.
+        if burn := (
+            self._place((0.0, 0.0, normal_m_s), 0.0, slot, known)
+            or self._place((0.0, 0.0, -normal_m_s), math.pi, slot, known)
+        ):
+            planned.append(
+                (burn, f"Inclination error {errors.inclination_m:+.0f} m: tilt by {tilt_m:+.0f} m")
             )
-            if burn:
-                reason = (
-                    f"Inclination error {errors.inclination_m:+.0f} m: tilt by {push.inclination_m:+.0f} m"
-                )
-                planned.append((burn, reason))
-                outlook = self._after(outlook, [burn])
+            outlook = self._after(outlook, [burn])
 
-        pushes = law.in_plane(outlook, self._slot_days(time_ns, later), self.settings)
-        if len(pushes) > 1 and slot.end_ns - slot.start_ns < self._whole_turn_ns:
-            total_m = sum(push.axis_m for push in pushes)  # The slot is too short for a pair.
-            pushes = [Push(flown_law.shrinking_latitude_rad(errors.eccentricity_m, total_m), total_m)]
-        for push in pushes:
-            if burn := self._place(push, slot, [*known, *(burn for burn, _ in planned)]):
-                verb = "raise" if push.axis_m > 0 else "lower"
-                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(push.axis_m):.0f} m"
+        wanted = law.in_plane(outlook, self._slot_days(time_ns, later))
+        self.state.law_states[name] = law.state
+        if len(wanted) > 1 and slot.end_ns - slot.start_ns < self._whole_turn_ns:  # Too short for a pair.
+            wanted = [InPlaneBurn.against(errors.eccentricity_m, sum(one.axis_m for one in wanted))]
+        for where_rad, asked_m in wanted:
+            step_m = float(np.clip(asked_m, -largest_m, largest_m))
+            others = [*known, *(burn for burn, _ in planned)]
+            if burn := self._place((0.0, self.model.along_track_m_s(step_m), 0.0), where_rad, slot, others):
+                verb = "raise" if step_m > 0 else "lower"
+                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(step_m):.0f} m"
                 planned.append((burn, reason))
         return sorted(planned, key=lambda item: item[0].time_ns)
 
-    def _has_node(self, slot: Slot) -> bool:
-        to_node_rad = -slot.first_latitude_rad % math.pi
-        return to_node_rad <= slot.latitude_span_rad
-
     def _slot_days(self, time_ns: int, later: list[Slot]) -> Floats:
         """Return the days from `time_ns` to this slot, which is zero, and to those after it."""
-        period_ns = self.dynamics.period_ns
+        period_ns = self.model.period_ns
         middles_ns = [slot.end_ns - min((slot.end_ns - slot.start_ns) // 2, period_ns) for slot in later]
         day = np.array([0.0, *((middle_ns - time_ns) / DAY_NS for middle_ns in middles_ns)])
         spacing_days = day[-1] / len(later) if later else 1.0
@@ -189,45 +201,47 @@ class Planner:
         mean = estimate.mean.tolist()
 
         def decay_m_day(when_ns: Ints) -> Floats:
-            if self.settings.law == "flown":
+            if not self.law_class.forecasts_drag:
                 return np.full(len(when_ns), drag.recent_m_day)
             return drag.forecast_m_day(when_ns, estimate.node_ns, mean[estimator.DECAY])
 
-        drift = Errors(
+        drift = OrbitErrors(
             longitude_m=mean[estimator.LONGITUDE_DRIFT],
             axis_m=0.0,
             eccentricity_m=complex(mean[estimator.EX_DRIFT], mean[estimator.EY_DRIFT]),
             inclination_m=mean[estimator.INCLINATION_DRIFT],
         )
-        now = Outlook(self.dynamics, estimate.node_ns, estimate.errors, decay_m_day, drift)
+        now = Outlook(self.model, estimate.node_ns, estimate.errors, decay_m_day, drift)
         return self._after(now.at(time_ns), burns)
 
     def _after(self, outlook: Outlook, burns: Sequence[Burn]) -> Outlook:
         errors = outlook.errors
         for burn in burns:
             radial, along, normal = (self.thrust_scale * dv_m_s for dv_m_s in burn.dv_rtn_m_s)
-            where_rad = float(self.latitude_rad(np.array([burn.time_ns]))[0])
-            step, _ = self.dynamics.impulse((radial, along, normal), where_rad)
-            errors = added(errors, self.dynamics.drifted(step, (outlook.time_ns - burn.time_ns) / DAY_NS))
+            where_rad = float(self.latitude_argument_rad(np.array([burn.time_ns]))[0])
+            step, _ = self.model.impulse((radial, along, normal), where_rad)
+            errors = errors.plus(self.model.drifted(step, (outlook.time_ns - burn.time_ns) / DAY_NS))
         return replace(outlook, errors=errors)
 
-    def latitude_rad(self, time_ns: Ints) -> Floats:
+    def latitude_argument_rad(self, time_ns: Ints) -> Floats:
         estimate = self.state.estimate
-        node_ns = estimate.node_ns if estimate.revolutions else self.dynamics.node_ns
-        return estimator.latitude_rad(self.dynamics, node_ns, time_ns)
+        node_ns = estimate.node_ns if estimate.revolutions else self.model.node_ns
+        return self.model.latitude_argument_rad(time_ns, node_ns)
 
-    def _place(self, push: Push, slot: Slot, others: Sequence[Burn]) -> Burn | None:
-        """Turn a push into a burn as near to its latitude as the slot permits, if it fits at all."""
-        dv_m_s = np.array(self.dynamics.delta_v_m_s(push)) / self.thrust_scale
+    def _place(self, wanted_m_s: Vector, where_rad: float, slot: Slot, others: Sequence[Burn]) -> Burn | None:
+        """Put a burn as near to an argument of latitude as the slot permits, if it fits at all."""
+        if not all(map(math.isfinite, (*wanted_m_s, where_rad))):
+            raise RunError(f"the law '{self.settings.law}' asked for a burn that is not a finite number")
+        dv_m_s = np.array(wanted_m_s) / self.thrust_scale
         size_m_s = float(np.abs(dv_m_s).sum())
         if size_m_s < self.settings.smallest_burn_m_s:
             return None
         radial, along, normal = (dv_m_s * min(1.0, self.settings.max_burn_m_s / size_m_s)).tolist()
         time_ns = self.timing.free_instants(slot, (radial, along, normal), others)
-        time_ns = time_ns[slot.permits(self.latitude_rad(time_ns))]
+        time_ns = time_ns[slot.permits(self.latitude_argument_rad(time_ns))]
         if not len(time_ns):
             return None
-        index, miss_rad = nearest(self.latitude_rad(time_ns), push.latitude_rad)
+        index, miss_rad = nearest(self.latitude_argument_rad(time_ns), where_rad)
         if normal and miss_rad > NODE_TOLERANCE_RAD:
             return None
         return Burn(

@@ -15,17 +15,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from orbitwin.astro.repeat.linear import Complexes
+from orbitwin.astro.repeat.outlook import Outlook
 from orbitwin.base.arrays import Bools, Floats
-from orbitwin_services.tube_controller.dynamics import Complexes, Push
-from orbitwin_services.tube_controller.outlook import Outlook
-from orbitwin_services.tube_controller.settings import PlanningSettings
+from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
+from orbitwin.roles.law import ControlLaw, InPlaneBurn
 
 CANDIDATE_SLOTS = 10  # Every subset of them is tried.
 NEAR_SLOTS = 6  # These are all candidates. The others are spread over the rest of the horizon.
 DISCOUNT_SHARE = 0.4  # The future fades by 1/e in this share of a horizon.
+HORIZON_SAMPLES = 113  # Every three hours of the default horizon.
 ECCENTRICITY_HORIZON_DAYS = 48  # Nearly half a turn of the perigee.
 ECCENTRICITY_DIRECTIONS = 24
+GRADIENT_STEPS = 80
 INCLINATION_HORIZON_DAYS = 120
 INCLINATION_LEVELS = 400
 
@@ -37,52 +42,131 @@ class Raises(NamedTuple):
     step_m: Floats
 
 
-def in_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
-    raises = plan_raises(outlook, slot_days, settings)
-    step_m = float(raises.step_m[0])
-    shift_m, paired = plan_eccentricity(outlook, raises, settings)
-    latitude_rad = cmath.phase(shift_m)
-    if paired:
-        # Two burns half a turn apart: their sum raises the orbit, and their difference shifts the vector.
-        return [
-            Push(latitude_rad, axis_m=(step_m + abs(shift_m)) / 2),
-            Push(latitude_rad + math.pi, axis_m=(step_m - abs(shift_m)) / 2),
-        ]
-    return [Push(latitude_rad if step_m > 0 else latitude_rad + math.pi, axis_m=step_m)] if step_m else []
+class PredictiveSettings(Settings):
+    """The predictive law. Prices are in the units of the squared tube error summed over time: m2 days."""
+
+    in_plane_burn_cost: float = Field(default=20_000, ge=0, le=1e12, description="Price of an in-plane burn")
+    out_of_plane_burn_cost: float = Field(
+        default=130_000, ge=0, le=1e12, description="Price of an out-of-plane burn"
+    )
+    fuel_cost: float = Field(
+        default=150_000, ge=0, le=1e12, description="Price of 1 m/s beyond what makes up for drag"
+    )
+    horizon_days: float = Field(default=14, ge=2, le=60, description="How far ahead longitude is planned")
 
 
-def plan_raises(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> Raises:
-    """Solve the least-squares problem for every subset of the candidate slots, and take the cheapest."""
-    prices = settings.predictive
-    horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
-    burn_day = _candidates(slot_days[slot_days < 0.9 * horizon_days])
-    day = np.linspace(0, horizon_days, 113)
-    free = outlook.coast(day)
-    fade_days = DISCOUNT_SHARE * horizon_days
-    weight = np.sqrt(np.exp(-day / fade_days) * day[1])
-    weight = np.concatenate([weight * math.sqrt(0.5), weight])
-    since_days = day[:, None] - burn_day
-    west_m = outlook.dynamics.west_per_axis_day * np.maximum(since_days, 0)
-    response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
-    error_m = weight * np.concatenate([free.longitude_m, free.axis_m])
+class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
+    forecasts_drag = True
+    learns_thrust = True
 
-    used = _subsets(len(burn_day))
-    gram = response.T @ response
-    pull = response.T @ error_m
-    masked = gram * (used[:, :, None] & used[:, None, :]) + 1e-6 * np.eye(len(burn_day))
-    step_m = np.linalg.solve(masked, -(pull * used)[:, :, None])[:, :, 0]
-    largest_m = 2 * settings.largest_in_plane_burn_m_s / outlook.dynamics.motion_rad_s
-    if np.abs(step_m[-1]).max() > largest_m:  # Far from the tube.
-        from scipy.optimize import lsq_linear
+    def in_plane(self, outlook: Outlook, slot_days: Floats) -> list[InPlaneBurn]:
+        raises = self.plan_raises(outlook, slot_days)
+        step_m = float(raises.step_m[0])
+        shift_m, paired = self.plan_eccentricity(outlook, raises)
+        toward_rad = cmath.phase(shift_m)
+        if paired:
+            # Half a turn apart: their sum raises the orbit, and their difference shifts the vector.
+            return [
+                InPlaneBurn(toward_rad, (step_m + abs(shift_m)) / 2),
+                InPlaneBurn(toward_rad + math.pi, (step_m - abs(shift_m)) / 2),
+            ]
+        return [InPlaneBurn(toward_rad if step_m > 0 else toward_rad + math.pi, step_m)] if step_m else []
 
-        step_m[-1] = lsq_linear(response, -error_m, (-largest_m, largest_m), method="bvls").x
-    step_m = np.clip(step_m, -largest_m, largest_m)
+    def plan_raises(self, outlook: Outlook, slot_days: Floats) -> Raises:
+        """Solve the least squares for every subset of the candidate slots, and take the cheapest."""
+        prices = self.settings
+        horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
+        burn_day = _candidates(slot_days[slot_days < 0.9 * horizon_days])
+        day = np.linspace(0, horizon_days, HORIZON_SAMPLES)
+        free = outlook.coast(day)
+        fade_days = DISCOUNT_SHARE * horizon_days
+        weight = np.sqrt(np.exp(-day / fade_days) * day[1])
+        weight = np.concatenate([weight * math.sqrt(0.5), weight])
+        since_days = day[:, None] - burn_day
+        west_m = outlook.model.west_per_axis_day * np.maximum(since_days, 0)
+        response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
+        error_m = weight * np.concatenate([free.longitude_m, free.axis_m])
 
-    # Raising only makes up for drag. Braking is paid for twice, since the height must be bought back.
-    wasted_m_s = np.maximum(-step_m, 0) * outlook.dynamics.motion_rad_s
-    price = (prices.in_plane_burn_cost * used + prices.fuel_cost * wasted_m_s) @ np.exp(-burn_day / fade_days)
-    cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
-    return Raises(burn_day, step_m[np.argmin(cost)])
+        used = _subsets(len(burn_day))
+        gram = response.T @ response
+        pull = response.T @ error_m
+        masked = gram * (used[:, :, None] & used[:, None, :]) + 1e-6 * np.eye(len(burn_day))
+        step_m = np.linalg.solve(masked, -(pull * used)[:, :, None])[:, :, 0]
+        largest_m = self.largest_step_m
+        if np.abs(step_m[-1]).max() > largest_m:  # Far from the tube.
+            from scipy.optimize import lsq_linear
+
+            step_m[-1] = lsq_linear(response, -error_m, (-largest_m, largest_m), method="bvls").x
+        step_m = np.clip(step_m, -largest_m, largest_m)
+
+        # Raising only makes up for drag. Braking is paid for twice, since the height must be bought back.
+        wasted_m_s = np.maximum(-step_m, 0) * outlook.model.motion_rad_s
+        price = (prices.in_plane_burn_cost * used + prices.fuel_cost * wasted_m_s) @ np.exp(
+            -burn_day / fade_days
+        )
+        cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
+        return Raises(burn_day, step_m[np.argmin(cost)])
+
+    def plan_eccentricity(self, outlook: Outlook, raises: Raises) -> tuple[complex, bool]:
+        """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
+
+        A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak
+        to undo solar pressure, the best direction is not against the error, so the horizon is long.
+        """
+        prices = self.settings
+        day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
+        free = outlook.coast(day)
+        # In axes that turn with the perigee, a shift stays as it was made.
+        error_m = free.eccentricity_m * np.exp(-1j * outlook.model.perigee_rate_rad_day * day)
+        weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
+
+        # After the planned raises, others will make up for drag.
+        planned = (raises.step_m != 0) | (raises.day == 0)
+        later_day = np.arange(raises.day[-1] + 2, day[-1], 4)
+        later_m = np.interp(later_day + 2, day, free.axis_m) - np.interp(later_day - 2, day, free.axis_m)
+        burn_day = np.append(raises.day[planned], later_day)
+        reach_m = np.abs(np.append(raises.step_m[planned], later_m))
+        after = np.clip(day[:, None] - burn_day + 0.5, 0, 1)
+        gram = after.T @ (weight[:, None] * after)
+        pull = (weight * error_m) @ after
+
+        # A row for each direction of a single burn, and a last for a pair, which reaches further for fuel.
+        direction = np.exp(1j * math.tau * np.arange(ECCENTRICITY_DIRECTIONS) / ECCENTRICITY_DIRECTIONS)
+        single_m = reach_m[0] * direction
+        fuel_cost_m = prices.fuel_cost * outlook.model.motion_rad_s / 2
+        shift_m = _best_shifts(gram, pull, reach_m, single_m, fuel_cost_m)
+        cost = np.vecdot(shift_m, shift_m @ gram + 2 * pull).real
+        cost[-1] += fuel_cost_m * max(abs(shift_m[-1, 0]) - reach_m[0], 0)
+        cost[-1] += prices.in_plane_burn_cost * (1 if reach_m[0] else 2)
+        best = int(np.argmin(cost))
+        largest_m = self.largest_step_m
+        first_m = complex(shift_m[best, 0])
+        return first_m * largest_m / max(abs(first_m), largest_m), best == len(single_m)
+
+    def out_of_plane(self, outlook: Outlook, slot_days: Floats) -> float:
+        """Plan the total tilt in force after each slot, by dynamic programming back from the horizon."""
+        prices = self.settings
+        horizon_days = max(INCLINATION_HORIZON_DAYS, 3 * float(slot_days[1]))
+        day = np.arange(0, horizon_days, 0.25)
+        free_m = outlook.coast(day).inclination_m
+        # The samples between one slot and the next form a stage.
+        starts = np.unique(np.searchsorted(day, slot_days[slot_days < day[-1]]))
+        samples = np.diff(starts, append=len(day))
+        mean_m = np.add.reduceat(free_m, starts) / samples
+
+        lowest_m, highest_m = min(-mean_m.max(), 0.0), max(-mean_m.min(), 0.0)
+        spacing_m = max((highest_m - lowest_m) / INCLINATION_LEVELS, 1.0)
+        tilt_m = spacing_m * np.arange(math.floor(lowest_m / spacing_m), math.ceil(highest_m / spacing_m) + 1)
+        fuel = prices.fuel_cost * outlook.model.motion_rad_s * tilt_m
+        stage_cost = (samples * day[1] / 2)[:, None] * (mean_m[:, None] + tilt_m) ** 2
+        to_go = np.zeros(len(tilt_m))
+        for cost in stage_cost[:0:-1]:
+            to_go += cost
+            by_lowering = np.minimum.accumulate(to_go - fuel) + fuel
+            by_raising = np.minimum.accumulate((to_go + fuel)[::-1])[::-1] - fuel
+            to_go = np.minimum(to_go, np.minimum(by_lowering, by_raising) + prices.out_of_plane_burn_cost)
+        to_go += stage_cost[0] + np.abs(fuel) + prices.out_of_plane_burn_cost * (tilt_m != 0)
+        return float(tilt_m[np.argmin(to_go)])
 
 
 def _candidates(slot_days: Floats) -> Floats:
@@ -99,50 +183,13 @@ def _subsets(count: int) -> Bools:
     return np.asarray((np.arange(2**count)[:, None] >> np.arange(count)) & 1, dtype=bool)
 
 
-def plan_eccentricity(outlook: Outlook, raises: Raises, settings: PlanningSettings) -> tuple[complex, bool]:
-    """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
-
-    A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak to
-    pay for what solar pressure does, the best direction is not against the error, so the horizon is long.
-    """
-    prices = settings.predictive
-    day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
-    free = outlook.coast(day)
-    # In axes that turn with the perigee, a shift stays as it was made.
-    error_m = free.eccentricity_m * np.exp(-1j * outlook.dynamics.perigee_rate_rad_day * day)
-    weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
-
-    # After the planned raises, others will make up for drag.
-    planned = (raises.step_m != 0) | (raises.day == 0)
-    later_day = np.arange(raises.day[-1] + 2, day[-1], 4)
-    later_m = np.interp(later_day + 2, day, free.axis_m) - np.interp(later_day - 2, day, free.axis_m)
-    burn_day = np.append(raises.day[planned], later_day)
-    reach_m = np.abs(np.append(raises.step_m[planned], later_m))
-    after = np.clip(day[:, None] - burn_day + 0.5, 0, 1)
-    gram = after.T @ (weight[:, None] * after)
-    pull = (weight * error_m) @ after
-
-    # A row for each direction of a single burn, and a last one for a pair, which can reach further for fuel.
-    direction = np.exp(1j * math.tau * np.arange(ECCENTRICITY_DIRECTIONS) / ECCENTRICITY_DIRECTIONS)
-    single_m = reach_m[0] * direction
-    fuel_cost_m = prices.fuel_cost * outlook.dynamics.motion_rad_s / 2
-    shift_m = _best_shifts(gram, pull, reach_m, single_m, fuel_cost_m)
-    cost = np.vecdot(shift_m, shift_m @ gram + 2 * pull).real
-    cost[-1] += fuel_cost_m * max(abs(shift_m[-1, 0]) - reach_m[0], 0)
-    cost[-1] += prices.in_plane_burn_cost * (1 if reach_m[0] else 2)
-    best = int(np.argmin(cost))
-    largest_m = 2 * settings.largest_in_plane_burn_m_s / outlook.dynamics.motion_rad_s
-    first_m = complex(shift_m[best, 0])
-    return first_m * largest_m / max(abs(first_m), largest_m), best == len(single_m)
-
-
 def _best_shifts(
     gram: Floats, pull: Complexes, reach_m: Floats, first_m: Complexes, fuel_cost_m: float
 ) -> Complexes:
     """Minimise s'Gs + 2 Re(s'p) with each |s| within its reach, by accelerated projected gradients."""
     rate = 1 / gram.sum(axis=1)
     shift_m = ahead_m = np.zeros((len(first_m) + 1, len(reach_m)), np.complex128)
-    for iteration in range(80):
+    for iteration in range(GRADIENT_STEPS):
         moved_m = ahead_m - (ahead_m @ gram + pull) * rate
         size_m = np.abs(moved_m) + 1e-12
         allowed_m = np.minimum(size_m, reach_m)
@@ -152,30 +199,3 @@ def _best_shifts(
         ahead_m = moved_m + (moved_m - shift_m) * (iteration / (iteration + 3))
         shift_m = moved_m
     return shift_m
-
-
-def out_of_plane(outlook: Outlook, slot_days: Floats, settings: PlanningSettings) -> list[Push]:
-    """Plan the total tilt in force after each slot, by dynamic programming from the horizon back to now."""
-    prices = settings.predictive
-    horizon_days = max(INCLINATION_HORIZON_DAYS, 3 * float(slot_days[1]))
-    day = np.arange(0, horizon_days, 0.25)
-    free_m = outlook.coast(day).inclination_m
-    # The samples between one slot and the next form a stage.
-    starts = np.unique(np.searchsorted(day, slot_days[slot_days < day[-1]]))
-    samples = np.diff(starts, append=len(day))
-    mean_m = np.add.reduceat(free_m, starts) / samples
-
-    lowest_m, highest_m = min(-mean_m.max(), 0.0), max(-mean_m.min(), 0.0)
-    spacing_m = max((highest_m - lowest_m) / INCLINATION_LEVELS, 1.0)
-    tilt_m = spacing_m * np.arange(math.floor(lowest_m / spacing_m), math.ceil(highest_m / spacing_m) + 1)
-    fuel = prices.fuel_cost * outlook.dynamics.motion_rad_s * tilt_m
-    stage_cost = (samples * day[1] / 2)[:, None] * (mean_m[:, None] + tilt_m) ** 2
-    to_go = np.zeros(len(tilt_m))
-    for cost in stage_cost[:0:-1]:
-        to_go += cost
-        by_lowering = np.minimum.accumulate(to_go - fuel) + fuel
-        by_raising = np.minimum.accumulate((to_go + fuel)[::-1])[::-1] - fuel
-        to_go = np.minimum(to_go, np.minimum(by_lowering, by_raising) + prices.out_of_plane_burn_cost)
-    to_go += stage_cost[0] + np.abs(fuel) + prices.out_of_plane_burn_cost * (tilt_m != 0)
-    step_m = float(tilt_m[np.argmin(to_go)])
-    return [Push(0.0, inclination_m=step_m)] if step_m else []

@@ -1,45 +1,29 @@
 """The `[tube_controller]` and `[tube_controller_ground]` tables."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, ValidationError, ValidationInfo, model_validator
+from pydantic_core import InitErrorDetails
 
+from orbitwin.base import plugins
 from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.messages.burns import Autonomy
+from orbitwin.roles.law import LAWS_GROUP, law_class
+from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.fields import InputFile
-
-
-class FlownSettings(Settings):
-    """The flown law, which holds each error inside a band."""
-
-    longitude_limit_m: float = Field(
-        default=250, gt=0, le=1e5, description="The track is aimed to swing this far east and west"
-    )
-    decay_margin: float = Field(
-        default=0.3, ge=0, lt=1, description="Share by which the decay rate may rise or fall unforeseen"
-    )
-    inclination_limit_m: float = Field(
-        default=245, gt=0, le=1e5, description="Band of the inclination without its half-month term"
-    )
-
-
-class PredictiveSettings(Settings):
-    """The predictive law. Prices are in the units of the squared tube error summed over time: m2 days."""
-
-    in_plane_burn_cost: float = Field(default=20_000, ge=0, le=1e12, description="Price of an in-plane burn")
-    out_of_plane_burn_cost: float = Field(
-        default=130_000, ge=0, le=1e12, description="Price of an out-of-plane burn"
-    )
-    fuel_cost: float = Field(
-        default=150_000, ge=0, le=1e12, description="Price of 1 m/s beyond what makes up for drag"
-    )
-    horizon_days: float = Field(default=14, ge=2, le=60, description="How far ahead longitude is planned")
+from orbitwin.scenario.spacecraft import inheriting_keys
+from orbitwin_services.tube_controller.flown_law import FlownSettings
+from orbitwin_services.tube_controller.predictive_law import PredictiveSettings
 
 
 class PlanningSettings(Settings):
     """What planning needs, on board or on the ground."""
 
-    law: Literal["flown", "predictive"] = Field(default="flown", description="The control law")
+    model_config = ConfigDict(extra="allow")  # For the tables of other packages' laws, and nothing else.
+
+    law: str = Field(
+        default="flown", description='The control law: `"flown"`, `"predictive"` or an installed one'
+    )
     flown: FlownSettings = FlownSettings()
     predictive: PredictiveSettings = PredictiveSettings()
     longitude_threshold_m: float = Field(
@@ -67,6 +51,34 @@ class PlanningSettings(Settings):
     navigation_timeout_h: float = Field(
         default=36, ge=3, le=1000, description="Planning stops when the last measured revolution is older"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_law_tables(cls, table: Any, info: ValidationInfo) -> Any:
+        """Check each law's table against that law. The chosen law gets its defaults if it has no table."""
+        if not isinstance(table, dict):
+            return table
+        laws = plugins.find(LAWS_GROUP)
+        chosen = str(table.get("law", cls.model_fields["law"].default))
+        if any(inheriting_keys(law_class(chosen).settings_model)) and chosen not in cls.model_fields:
+            raise ValueError(f"the law '{chosen}' marks a setting FromSpacecraft, which only a role's can be")
+        for key in sorted(table.keys() - {*cls.model_fields, *laws}):
+            unknown = InitErrorDetails(type="extra_forbidden", loc=(key,), input=table[key])
+            raise ValidationError.from_exception_data(cls.__name__, [unknown])
+        folders = (info.context or {}).get("folders", ())
+        return table | {
+            name: check_table(law_class(name).settings_model, table.get(name, {}), name, folders)
+            for name in laws
+            if name not in cls.model_fields and (name == chosen or name in table)
+        }
+
+    @model_validator(mode="after")
+    def _law_has_its_table(self) -> Self:
+        if not isinstance(dict(self)[self.law], law_class(self.law).settings_model):
+            raise ValueError(
+                f"'{self.law}' is a key of this table already; register that law by another name"
+            )
+        return self
 
 
 class TubeControllerSettings(PlanningSettings):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.astro.orbits.elements import wrap_angle
+from orbitwin.astro.orbits.maneuver import slew_time_s
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.records import Vector
@@ -16,8 +17,10 @@ from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.slots import Slots
 from orbitwin_services.tube_controller.settings import PlanningSettings
 
-SPARE_S = 5  # On each side of a burn, for thrust that is a little weak.
+FIRING_MARGIN = 1.1  # For thrust that is a little weak.
+SPARE_S = 5  # On each side of a burn.
 PLACING_STEP_NS = 5 * SECOND_NS
+AS_NEAR_RAD = 0.004  # Under a placing step, so that the first revolution of a slot serves as well as any.
 
 
 class Slot(NamedTuple):
@@ -26,8 +29,12 @@ class Slot(NamedTuple):
     first_latitude_rad: float
     latitude_span_rad: float
 
-    def permits(self, latitude_rad: Floats) -> Bools:
-        return (latitude_rad - self.first_latitude_rad) % math.tau <= self.latitude_span_rad
+    def permits(self, latitude_argument_rad: Floats) -> Bools:
+        return (latitude_argument_rad - self.first_latitude_rad) % math.tau <= self.latitude_span_rad
+
+    @property
+    def has_node(self) -> bool:
+        return -self.first_latitude_rad % math.pi <= self.latitude_span_rad
 
 
 def listed(slots: Slots) -> list[Slot]:
@@ -55,11 +62,10 @@ class Timing:
     lag_windows: int
 
     def reach_ns(self, dv_rtn_m_s: Vector) -> int:
-        """Return how long the spacecraft is busy on each side of mid-burn. Its thrusters push forward."""
-        radial, along, normal = dv_rtn_m_s
-        slew_s = self.settings.slew_180_s * math.atan2(math.hypot(radial, normal), along) / math.pi
+        """Return how long the spacecraft is busy on each side of mid-burn."""
+        slew_s = slew_time_s(dv_rtn_m_s, self.settings.slew_180_s)
         firing_s = math.hypot(*dv_rtn_m_s) / self.settings.acceleration_m_s2
-        return math.ceil(slew_s + 1.1 * firing_s / 2 + SPARE_S) * SECOND_NS
+        return math.ceil(slew_s + FIRING_MARGIN * firing_s / 2 + SPARE_S) * SECOND_NS
 
     def span_ns(self, burn: Burn) -> tuple[int, int]:
         reach_ns = self.reach_ns(burn.dv_rtn_m_s)
@@ -93,8 +99,8 @@ class Timing:
         return time_ns
 
 
-def nearest(latitude_rad: Floats, wanted_rad: float) -> tuple[int, float]:
-    """Return the first index that is as near as any to the wanted latitude, and by how much it misses."""
-    miss_rad = np.abs(wrap_angle(latitude_rad - wanted_rad))
-    index = int(np.argmax(miss_rad <= miss_rad.min() + 0.004))
+def nearest(latitude_argument_rad: Floats, wanted_rad: float) -> tuple[int, float]:
+    """Return the first index that is as near as any to the wanted angle, and by how much it misses."""
+    miss_rad = np.abs(wrap_angle(latitude_argument_rad - wanted_rad))
+    index = int(np.argmax(miss_rad <= miss_rad.min() + AS_NEAR_RAD))
     return index, float(miss_rad[index])

@@ -75,4 +75,7 @@ def _table_lines(table: BaseModel, prefix: str, inherited: Data) -> Iterator[str
         if name in inherited and inherited[name] == value:
             line, description = f"# {line}", f"{description}; from [spacecraft]"
         yield f"{line:<{_COMMENT_COLUMN}}  # {description}" if description else line
+    for name, value in (table.model_extra or {}).items():
+        if isinstance(value, BaseModel):
+            subtables += _headed(value, prefix + name, f"[{prefix}{_key(name)}]", summary_of(type(value)), {})
     yield from subtables

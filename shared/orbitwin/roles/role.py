@@ -82,6 +82,16 @@ class Outputs:
         self.events.append((int(time_ns), kind, level, text))
 
 
+def adopt_models(cls: Any) -> None:
+    """Set `settings_model` and `state_model` from the brackets of `class Mine(Base[MySettings, MyState])`."""
+    for base in cls.__dict__.get("__orig_bases__", ()):
+        for model in getattr(base, "__args__", ()):
+            if isinstance(model, type) and issubclass(model, Settings):
+                cls.settings_model = model
+            elif isinstance(model, type) and issubclass(model, State):
+                cls.state_model = model
+
+
 class Role(ABC, Generic[S, T]):
     """Subclass as `Role[MySettings, MyState]`, declare the ports, and write `step`.
 
@@ -103,12 +113,7 @@ class Role(ABC, Generic[S, T]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        for base in cls.__dict__.get("__orig_bases__", ()):
-            for model in getattr(base, "__args__", ()):
-                if isinstance(model, type) and issubclass(model, Settings):
-                    cls.settings_model = model
-                elif isinstance(model, type) and issubclass(model, State):
-                    cls.state_model = model
+        adopt_models(cls)
 
     def __init__(self, settings: S, context: Context) -> None:
         """Keep this quick. An `InputError` raised here refuses the scenario before the run starts."""

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from orbitwin.astro.orbits.maneuver import slew_time_s
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.messages.subjects import ELEMENT_ERRORS, OBSERVATIONS, SLOTS
-from orbitwin_services.plant_sim.thrusters import slew_time_s
 from support.control import LinearRun, rms
 
 LAWS = ["alos2", "alos2-predictive"]
@@ -67,7 +67,7 @@ def test_burns_keep_to_slots_and_notice(scenario):
     run = half_year(scenario)
     check_operating_rules(run)
     assert run.burns("out-of-plane")
-    assert all(abs(run.latitude_rad(burn)) < 0.05 for burn in run.burns("out-of-plane"))
+    assert all(abs(run.latitude_argument_rad(burn)) < 0.05 for burn in run.burns("out-of-plane"))
     assert not run.texts("orbit_jumped") + run.texts("burn_below_plan") + run.texts("burn_above_plan")
 
 

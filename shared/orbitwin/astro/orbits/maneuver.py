@@ -1,11 +1,13 @@
 """A manoeuvre as operators plan it: a delta-v in some frame, over some time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from orbitwin.astro.frames.transforms import parse_frame, rotation, rtn_axes
 from orbitwin.base.arrays import Floats
+from orbitwin.base.records import Vector
 
 
 @dataclass(frozen=True)
@@ -31,3 +33,9 @@ class Maneuver:
         else:
             to_gcrf = rotation(self.ignition_ns, parse_frame(self.frame), "GCRF").reshape(3, 3)
         return np.asarray(to_rtn @ to_gcrf @ delta_v_m_s)
+
+
+def slew_time_s(dv_rtn_m_s: Vector, slew_180_s: float) -> float:
+    """The thrusters push along-track in the normal attitude. Any other direction takes a turn."""
+    radial, along_track, normal = dv_rtn_m_s
+    return slew_180_s * math.atan2(math.hypot(radial, normal), along_track) / math.pi

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbitwin.astro.orbits.collision import ConjunctionObject
+from orbitwin.astro.orbits.hill import shift_gcrf_m, shift_rtn_m
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time
 from orbitwin.messages.joining import joined
 from orbitwin.messages.slots import Conjunction
@@ -12,9 +14,7 @@ from orbitwin.messages.subjects import TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.reader import Recording
-from orbitwin_services.slot_manager.catalogue import encounter_with
-from orbitwin_services.slot_manager.linear import shift_gcrf_m, shift_rtn_m
-from orbitwin_services.slot_manager.probability import ConjunctionObject
+from orbitwin_services.slot_manager.conjunctions.catalogue import encounter_with
 
 RECOVERY_NS = 7 * DAY_NS
 """Leaving the tube this long after a closest approach still counts against it."""

@@ -17,7 +17,7 @@ from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import GREY, RED, Plot
 from orbitwin.runtime.report.section import Section
-from orbitwin_services.slot_manager.outcomes import (
+from orbitwin_services.slot_manager.conjunctions.outcomes import (
     RECOVERY_NS,
     Outcome,
     Screenings,
@@ -67,20 +67,20 @@ def conjunction_section(recording: Recording) -> Section:
 
 
 def _rows(outcome: Outcome, radius_m: float) -> list[list[str]]:
-    def chance(pc: float | None, miss_m: float | None) -> str:
+    def risk(pc: float | None, miss_m: float | None) -> str:
         return "not reached" if pc is None else f"{pc:.1e}, {miss_m:.0f} m"
 
     rows = [
         [f"{outcome.name}, {outcome.tca_utc[:19]}", "", ""],
         [
             "Pc and miss, before",
-            chance(outcome.pc_before, outcome.miss_before_m),
-            chance(outcome.true_pc_before, outcome.true_miss_before_m),
+            risk(outcome.pc_before, outcome.miss_before_m),
+            risk(outcome.true_pc_before, outcome.true_miss_before_m),
         ],
         [
             "Pc and miss, after",
-            chance(outcome.pc_after, outcome.miss_after_m),
-            chance(outcome.true_pc_after, outcome.true_miss_after_m),
+            risk(outcome.pc_after, outcome.miss_after_m),
+            risk(outcome.true_pc_after, outcome.true_miss_after_m),
         ],
     ]
     if outcome.largest_tube_error_m is not None:
@@ -98,13 +98,15 @@ def _plot(recording: Recording, seen: Screenings, burns: Sequence[ExecutedBurn],
         f"Red is closest approach; grey lines are avoidance and return burns. Pc is cut off at {LEAST_PC:g}."
     )
     plot = Plot(f"Conjunction with {last.name}", caption, rows=2)
-    chance, tube = plot.panels
+    probability, tube = plot.panels
     screened = plot.dates(np.array([time_ns for time_ns, _ in seen]))
-    chance.plot(screened, [np.log10(max(item.pc, LEAST_PC)) for _, item in seen], marker="o", markersize=3)
-    chance.axhline(
+    probability.plot(
+        screened, [np.log10(max(item.pc, LEAST_PC)) for _, item in seen], marker="o", markersize=3
+    )
+    probability.axhline(
         np.log10(recording.table("slot_manager")["avoidance"]["pc_limit"]), color=RED, linestyle="--"
     )
-    chance.set_ylabel("log10 of screened Pc")
+    probability.set_ylabel("log10 of screened Pc")
     if errors.rows:
         tube.plot(plot.dates(errors.time_ns), np.hypot(errors.normal_m, errors.radial_m), linewidth=0.6)
         tube.axhline(tube_radius_m(recording), color=RED, linestyle="--")

@@ -1,17 +1,17 @@
-"""The scenario's conjunctions, each turned into an object fixed in space when the ground learns of it."""
+"""The objects to screen against: from a message or the scenario, each fixed in space once it is known."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.orbits.collision import ConjunctionObject, Encounter
 from orbitwin.astro.time import HOUR_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
-from orbitwin.formats.cdm import read_cdm
+from orbitwin.formats.cdm import Cdm, CdmObject, read_cdm
 from orbitwin.messages.slots import SpaceObject
-from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
-from orbitwin_services.slot_manager.probability import ConjunctionObject, Encounter
 from orbitwin_services.slot_manager.settings import ConjunctionSettings
 
 
@@ -94,3 +94,19 @@ class Notice:
 def encounter_with(own: ConjunctionObject, other: SpaceObject) -> Encounter:
     given = (other.position_gcrf_m, other.velocity_gcrf_m_s, other.covariance_rtn_m2)
     return Encounter.of(own, ConjunctionObject(*map(np.array, given)), other.hard_body_radius_m)
+
+
+def body_of(tca_ns: int, given: CdmObject) -> ConjunctionObject:
+    position_m, velocity_m_s = transform(tca_ns, given.position_m, given.velocity_m_s, given.frame, "GCRF")
+    assert velocity_m_s is not None
+    return ConjunctionObject(position_m, velocity_m_s, given.covariance_rtn[:3, :3])
+
+
+def hard_body_radius_m(cdm: Cdm, option: str) -> float:
+    """Return the message's own radius, or else the sum of the radii of both objects' AREA_PC."""
+    if cdm.hard_body_radius_m:
+        return cdm.hard_body_radius_m
+    first_m2, second_m2 = cdm.primary.area_pc_m2, cdm.secondary.area_pc_m2
+    if first_m2 and second_m2 and min(first_m2, second_m2) > 0:
+        return math.sqrt(first_m2 / math.pi) + math.sqrt(second_m2 / math.pi)
+    raise InputError(f"{cdm.source}: has no hard-body radius (COMMENT HBR, or both AREA_PC); give {option}")

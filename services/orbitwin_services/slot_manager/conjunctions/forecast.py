@@ -7,12 +7,13 @@ import numpy as np
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.orbits.collision import ConjunctionObject
+from orbitwin.astro.orbits.hill import shift_rtn_m
 from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.records import Record, Vector
 from orbitwin.messages.estimation import Estimates
-from orbitwin_services.slot_manager.linear import Impulse, shift_rtn_m
-from orbitwin_services.slot_manager.probability import ConjunctionObject
+from orbitwin_services.slot_manager.burns import Impulse
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
 
 DENSITY_STEP_S = 600

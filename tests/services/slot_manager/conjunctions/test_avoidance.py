@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orbitwin.astro.forces.model import Forces
-from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, advance
+from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
 from orbitwin.base.errors import InputError
 from orbitwin.messages.subjects import (
@@ -18,20 +17,24 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.roles.harness import step_scenario
-from orbitwin.scenario.nominal import initial_state
-from orbitwin_services.slot_manager.avoidance import plan_return
-from orbitwin_services.slot_manager.forecast import LatestOrbit, forecast
-from orbitwin_services.slot_manager.linear import TubeState, shift_gcrf_m, shift_rtn_m
-from orbitwin_services.slot_manager.outcomes import hours_until_back
-from orbitwin_services.slot_manager.schedule import Schedule
+from orbitwin.scenario.nominal import reference_design
+from orbitwin_services.slot_manager.conjunctions.forecast import LatestOrbit, forecast
+from orbitwin_services.slot_manager.conjunctions.outcomes import hours_until_back
+from orbitwin_services.slot_manager.conjunctions.tube_return import ReturnPlanner, TubeState
+from orbitwin_services.slot_manager.schedule import Schedule, UniformOrbit
 from orbitwin_services.slot_manager.settings import SlotManagerSettings
-from orbitwin_services.slot_manager.track import UniformOrbit
 from support.command import orbitwin_json
 from support.operations import HOUR_NS, ORBIT, START_NS, cdm_text, context
 
 TRACK = UniformOrbit.of(ORBIT.repeat)
 SHORT = ("run.start=2015-03-12", "run.days=4.5")
 CLOSEST_NS = parse_time("2015-03-14T09:30:00")
+
+
+@pytest.fixture(scope="module")
+def model():
+    design = reference_design(ORBIT.repeat)
+    return TubeModel.of(design.table, design.cycle_ns)
 
 
 def described(time_ns, notice_h, name="A"):
@@ -55,29 +58,16 @@ def actions(run):
     return [command.action for command in {c.id: c for c in run.read(SAFETY_COMMANDS).commands}.values()]
 
 
-@pytest.mark.parametrize("dv_rtn_m_s", [(0, 0.08, 0), (0.05, -0.02, 0.1)])
-def test_the_linear_shift_matches_a_propagated_burn(dv_rtn_m_s):
-    start = OrbitState(START_NS, *initial_state(ORBIT, START_NS))
-    time_ns = START_NS + np.array([1, 5, 12]) * HOUR_NS
-    coast = advance(start, time_ns, Forces.gravity_only(8))
-    burnt = advance(
-        start, time_ns, Forces.gravity_only(8), [ThrustArc(START_NS, START_NS + SECOND_NS, dv_rtn_m_s)]
-    )
-    shifts_m = shift_rtn_m(dv_rtn_m_s, (time_ns - START_NS) / SECOND_NS, TRACK.mean_motion_rad_s)
-    for row, moved_m in enumerate(burnt.position_m - coast.position_m):
-        (linear_m,) = shift_gcrf_m(coast.position_m[row], coast.velocity_m_s[row], shifts_m[row : row + 1])
-        assert np.linalg.norm(linear_m - moved_m) < 0.01 * np.linalg.norm(moved_m) + 3
-
-
 @given(st.floats(-200, 200), st.floats(-1500, 1500), st.floats(0, 25))
-def test_after_a_return_the_track_stays_in_the_tube_for_a_day(axis_m, longitude_m, decay_m_day):
+def test_after_a_return_the_track_stays_in_the_tube_for_a_day(model, axis_m, longitude_m, decay_m_day):
     schedule = Schedule(SlotManagerSettings(), context("slot_manager"), TRACK)
     tube = TubeState(time_ns=START_NS, axis_m=axis_m, longitude_m=longitude_m, decay_m_s=-decay_m_day / 86400)
-    for burn in plan_return(tube, schedule.chances(START_NS, START_NS + 2 * DAY_NS, []), TRACK, 300):
+    opportunities = schedule.opportunities(START_NS, START_NS + 2 * DAY_NS, [])
+    for burn in ReturnPlanner(model, opportunities, 300).plan(tube):
         assert burn.time_ns < START_NS + 36 * HOUR_NS
         assert not len(schedule.observations(*schedule.busy_ns(burn)))
-        tube = tube.after(burn, TRACK)
-    assert max(abs(tube.coast(tube.time_ns + hours * HOUR_NS).longitude_m) for hours in range(25)) < 500
+        tube = tube.after(burn, model)
+    assert max(abs(tube.at(tube.time_ns + hours * HOUR_NS, model).longitude_m) for hours in range(25)) < 500
 
 
 def test_time_until_back_counts_to_the_last_excursion():

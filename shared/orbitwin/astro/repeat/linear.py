@@ -6,23 +6,24 @@ is the complex number ex + i ey, and the argument of latitude u runs from the as
 
 import cmath
 import math
+import operator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
-from orbitwin.astro.orbits.revolutions import semi_major_axis_m
+from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
-from orbitwin.messages.tube import ReferenceTable
 
 Complexes = NDArray[np.complex128]
 
 
-class Errors(NamedTuple):
+class OrbitErrors(NamedTuple):
     """The errors at one instant. Longitude is the node's, east positive, without its eccentricity term."""
 
     longitude_m: float
@@ -30,8 +31,11 @@ class Errors(NamedTuple):
     eccentricity_m: complex
     inclination_m: float
 
+    def plus(self, step: "OrbitErrors") -> "OrbitErrors":
+        return OrbitErrors(*map(operator.add, self, step))
 
-class Path(NamedTuple):
+
+class ErrorPath(NamedTuple):
     """The errors on a grid of days."""
 
     day: Floats
@@ -40,8 +44,8 @@ class Path(NamedTuple):
     eccentricity_m: Complexes
     inclination_m: Floats
 
-    def last(self) -> Errors:
-        return Errors(
+    def last(self) -> OrbitErrors:
+        return OrbitErrors(
             float(self.longitude_m[-1]),
             float(self.axis_m[-1]),
             complex(self.eccentricity_m[-1]),
@@ -49,16 +53,8 @@ class Path(NamedTuple):
         )
 
 
-class Push(NamedTuple):
-    """A burn that a law asks for: its place in the orbit, and the step in semi-major axis or inclination."""
-
-    latitude_rad: float
-    axis_m: float = 0.0
-    inclination_m: float = 0.0
-
-
 @dataclass(frozen=True)
-class Dynamics:
+class TubeModel:
     """The linear model about one reference orbit, to first order in J2."""
 
     radius_m: float
@@ -71,8 +67,8 @@ class Dynamics:
     """The Earth's rate under the orbit plane."""
 
     @classmethod
-    def of(cls, table: ReferenceTable) -> "Dynamics":
-        period_ns = table.cycle_ns // table.rows
+    def of(cls, table: MeanElements, cycle_ns: int) -> "TubeModel":
+        period_ns = cycle_ns // len(table.node_time_ns)
         inclination_rad = float(table.inclination_rad.mean())
         return cls(
             radius_m=float(semi_major_axis_m(period_ns / SECOND_NS, inclination_rad)),
@@ -80,93 +76,86 @@ class Dynamics:
             period_ns=period_ns,
             node_ns=int(table.node_time_ns[0]),
             node_longitude_rad=float(table.node_longitude_rad[0]),
-            earth_rate_rad_s=math.tau * round(table.cycle_ns / DAY_NS) * SECOND_NS / table.cycle_ns,
+            earth_rate_rad_s=math.tau * round(cycle_ns / DAY_NS) * SECOND_NS / cycle_ns,
         )
 
-    @property
+    @cached_property
     def motion_rad_s(self) -> float:
         return math.sqrt(EARTH_MU_M3_S2 / self.radius_m**3)
 
-    @property
+    @cached_property
     def oblateness(self) -> float:
         return J2 * (EARTH_RADIUS_M / self.radius_m) ** 2
 
-    @property
+    @cached_property
     def ground_ratio(self) -> float:
         """Metres that the node moves west for each metre that the satellite is behind."""
         return self.earth_rate_rad_s * self.period_ns / SECOND_NS / math.tau
 
-    @property
+    @cached_property
     def lateness_per_axis_day(self) -> float:
         """Westward drift of the node because a higher orbit has a longer period, in m/day for each metre."""
         sine = math.sin(self.inclination_rad)
         return self.earth_rate_rad_s * DAY_S * (1.5 + 3 * self.oblateness * (3 - 4 * sine**2))
 
-    @property
+    @cached_property
     def lateness_per_inclination_day(self) -> float:
         return self.earth_rate_rad_s * DAY_S * 6 * self.oblateness * math.sin(2 * self.inclination_rad)
 
-    @property
+    @cached_property
     def west_per_axis_day(self) -> float:
         """The whole westward drift in m/day for each metre of height: 9.5 in a low orbit."""
         return self.lateness_per_axis_day + 3.5 * self._precession_rad_day
 
-    @property
+    @cached_property
     def east_per_inclination_day(self) -> float:
         return -self.lateness_per_inclination_day - self._precession_rad_day * math.tan(self.inclination_rad)
 
-    @property
+    @cached_property
     def perigee_rate_rad_day(self) -> float:
         """The rate at which an eccentricity error circles the frozen point."""
         sine = math.sin(self.inclination_rad)
         return 0.75 * self.motion_rad_s * DAY_S * self.oblateness * (4 - 5 * sine**2)
 
-    @property
+    @cached_property
     def inclination_per_decay(self) -> float:
         """Air that turns with the Earth lowers the inclination in step with the semi-major axis."""
         return EARTH_RATE_RAD_S * math.sin(self.inclination_rad) / (4 * self.motion_rad_s)
 
-    @property
+    @cached_property
     def _precession_rad_day(self) -> float:
         return -1.5 * self.motion_rad_s * DAY_S * self.oblateness * math.cos(self.inclination_rad)
 
-    def impulse(self, dv_rtn_m_s: Vector, latitude_rad: float) -> tuple[Errors, float]:
+    def latitude_argument_rad(self, time_ns: Ints | int, descending_node_ns: int) -> Floats:
+        turns = (time_ns - descending_node_ns) % self.period_ns / self.period_ns
+        return np.asarray(math.pi + math.tau * turns)
+
+    def impulse(self, dv_rtn_m_s: Vector, latitude_argument_rad: float) -> tuple[OrbitErrors, float]:
         """Gauss's equations. Return the step in the errors, and how much of its westward step is delay."""
         radial_m, along_m, normal_m = (dv_m_s / self.motion_rad_s for dv_m_s in dv_rtn_m_s)
-        plane_m = normal_m * math.sin(latitude_rad) / math.sin(self.inclination_rad)
+        plane_m = normal_m * math.sin(latitude_argument_rad) / math.sin(self.inclination_rad)
         lateness_m = self.ground_ratio * (2 * radial_m + plane_m * math.cos(self.inclination_rad))
-        step = Errors(
+        step = OrbitErrors(
             longitude_m=plane_m - lateness_m,
             axis_m=2 * along_m,
-            eccentricity_m=complex(2 * along_m, -radial_m) * cmath.exp(1j * latitude_rad),
-            inclination_m=normal_m * math.cos(latitude_rad),
+            eccentricity_m=complex(2 * along_m, -radial_m) * cmath.exp(1j * latitude_argument_rad),
+            inclination_m=normal_m * math.cos(latitude_argument_rad),
         )
         return step, lateness_m
 
-    def delta_v_m_s(self, push: Push) -> Vector:
-        """Invert `impulse` for a burn along the track, or for one across it at a node."""
-        normal_m = push.inclination_m if math.cos(push.latitude_rad) > 0 else -push.inclination_m
-        return 0.0, push.axis_m * self.motion_rad_s / 2, normal_m * self.motion_rad_s + 0.0
+    def along_track_m_s(self, axis_m: float) -> float:
+        """Return the burn that changes the semi-major axis by this much."""
+        return axis_m * self.motion_rad_s / 2
 
-    def drifted(self, errors: Errors, days: float) -> Errors:
-        """Return what errors become in some days with no force at work."""
-        east_m_day = self.east_per_inclination_day * errors.inclination_m
-        east_m_day -= self.west_per_axis_day * errors.axis_m
-        return errors._replace(
+    def drifted(self, errors: OrbitErrors, days: float, decay_m_day: float = 0.0) -> OrbitErrors:
+        """Return what errors become in some days with no force at work but a steady drag."""
+        fall_m = decay_m_day * days
+        tilt_m = self.inclination_per_decay * fall_m
+        east_m_day = self.east_per_inclination_day * (errors.inclination_m + tilt_m / 2)
+        east_m_day -= self.west_per_axis_day * (errors.axis_m + fall_m / 2)
+        return OrbitErrors(
             longitude_m=errors.longitude_m + east_m_day * days,
+            axis_m=errors.axis_m + fall_m,
             eccentricity_m=errors.eccentricity_m * cmath.exp(1j * self.perigee_rate_rad_day * days),
+            inclination_m=errors.inclination_m + tilt_m,
         )
-
-
-def added(errors: Errors, step: Errors) -> Errors:
-    return Errors(
-        errors.longitude_m + step.longitude_m,
-        errors.axis_m + step.axis_m,
-        errors.eccentricity_m + step.eccentricity_m,
-        errors.inclination_m + step.inclination_m,
-    )
-
-
-def integral(rate: Floats, day: Floats) -> Floats:
-    """Return the running trapezoid sum, which starts at zero."""
-    return np.concatenate([[0.0], np.cumsum((rate[1:] + rate[:-1]) * (day[1:] - day[:-1])) / 2])

@@ -1,10 +1,11 @@
-"""What the slot manager remembers between windows."""
+"""What the conjunction watch remembers between windows."""
 
 from orbitwin.base.records import Record, State
 from orbitwin.messages.commands import Command
 from orbitwin.messages.slots import SpaceObject
-from orbitwin_services.slot_manager.forecast import LatestOrbit
-from orbitwin_services.slot_manager.linear import Impulse, TubeState
+from orbitwin_services.slot_manager.burns import Impulse
+from orbitwin_services.slot_manager.conjunctions.forecast import LatestOrbit
+from orbitwin_services.slot_manager.conjunctions.tube_return import TubeState
 
 
 class Episode(Record):
@@ -31,8 +32,3 @@ class WatchState(State):
     episode: Episode | None = None
     commands_sent: int = 0
     unanswered: list[Command] = []
-
-
-class SlotManagerState(WatchState):
-    next_uplink_ns: int | None = None
-    planned_until_ns: int | None = None

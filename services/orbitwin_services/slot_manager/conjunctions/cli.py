@@ -22,10 +22,10 @@ def conjunction(
     ] = None,
 ) -> Result:
     """Give the miss distance and 2-D collision probability of conjunction data messages."""
+    from orbitwin.astro.orbits.collision import Encounter, too_curved, too_slow
     from orbitwin.astro.time import format_second, format_time
     from orbitwin.formats.cdm import read_cdms
-    from orbitwin_services.slot_manager.cdm_bodies import body_of, hard_body_radius_m
-    from orbitwin_services.slot_manager.probability import Encounter, too_curved, too_slow
+    from orbitwin_services.slot_manager.conjunctions.catalogue import body_of, hard_body_radius_m
 
     require_positive(RADIUS_FLAG, radius_m)
     found, rows = [], []

@@ -1,0 +1,1 @@
+"""Conjunctions: their screening, their avoidance, and the return to the tube."""

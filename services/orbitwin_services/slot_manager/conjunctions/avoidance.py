@@ -1,0 +1,80 @@
+"""Chooses the avoidance burn. It needs no run, no schedule and no reference orbit.
+
+The burn is along the track. Such a burn raises the far side of the orbit at once, and makes the satellite
+later on every revolution, which is by far the cheapest way to be somewhere else.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitwin.astro.orbits.collision import ConjunctionObject, Encounter
+from orbitwin.astro.orbits.hill import shift_gcrf_m, shift_rtn_m
+from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Bools, Ints
+from orbitwin.messages.slots import SpaceObject
+from orbitwin_services.slot_manager.burns import Impulse, Opportunities
+from orbitwin_services.slot_manager.settings import AvoidanceSettings
+
+SMALLEST_BURN_M_S = 0.002
+SIZE_RATIO = 1.1
+
+
+@dataclass(frozen=True)
+class Threat:
+    other: SpaceObject
+    own: ConjunctionObject
+    encounter: Encounter
+
+    @cached_property
+    def pc(self) -> float:
+        return self.encounter.pc
+
+    def cleared(self, time_ns: Ints, along_m_s: float, motion_rad_s: float, pc: float) -> Bools:
+        """Tell for each instant whether a burn then leaves the probability at or under `pc`."""
+        elapsed_s = (self.other.time_ns - time_ns) / SECOND_NS
+        shift_m = shift_rtn_m((0, along_m_s, 0), elapsed_s, motion_rad_s)
+        return (
+            self.encounter.pc_if_moved(shift_gcrf_m(self.own.position_m, self.own.velocity_m_s, shift_m))
+            <= pc
+        )
+
+
+def plan_avoidance(
+    threats: Sequence[Threat],
+    opportunities: Opportunities,
+    motion_rad_s: float,
+    returns_after: Callable[[Impulse], Sequence[Impulse]],
+    rules: AvoidanceSettings,
+) -> Impulse | None:
+    """Return the burn that clears the first threat, and endangers no other, for the least delta-v in all.
+
+    The return counts in that sum, so a burn that keeps the satellite in its tube is preferred.
+    """
+    steps = math.ceil(math.log(rules.largest_burn_m_s / SMALLEST_BURN_M_S, SIZE_RATIO)) + 1
+    best, best_m_s = None, math.inf
+    for sign in (1, -1):
+        open_ns = opportunities.of(sign)
+        for size_m_s in np.geomspace(SMALLEST_BURN_M_S, rules.largest_burn_m_s, steps).tolist():
+            if size_m_s >= best_m_s:
+                break
+            safe_ns = open_ns[threats[0].cleared(open_ns, sign * size_m_s, motion_rad_s, rules.pc_target)]
+            for threat in threats[1:]:
+                allowed_pc = max(rules.pc_limit / 10, 1.001 * threat.pc)
+                safe_ns = safe_ns[threat.cleared(safe_ns, sign * size_m_s, motion_rad_s, allowed_pc)]
+            open_ns = np.setdiff1d(open_ns, safe_ns)
+            for time_ns in safe_ns.tolist():
+                burn = Impulse.along(time_ns, sign * size_m_s)
+                total_m_s = size_m_s + sum(abs(back.dv_rtn_m_s[1]) for back in returns_after(burn))
+                if total_m_s < best_m_s:
+                    best, best_m_s = burn, total_m_s
+    return best
+
+
+def endangering(threats: Sequence[Threat], otherwise: Sequence[Threat], pc_limit: float) -> Threat | None:
+    """Return a threat that is over the limit, and worse than it would be otherwise."""
+    pairs = zip(threats, otherwise, strict=True)
+    return next((one for one, other in pairs if one.pc > max(pc_limit, other.pc)), None)
