@@ -11,7 +11,7 @@ from orbitwin.base.result import Result
 from orbitwin.cli import options
 
 if TYPE_CHECKING:
-    from orbitwin_services.ekf_od.settings import FilterSettings
+    from orbitwin.estimation.model.settings import FilterSettings
 
 Fixes = Annotated[
     list[Path],
@@ -56,8 +56,8 @@ def od(
     from dataclasses import replace
 
     from orbitwin.base.errors import InputError
+    from orbitwin.estimation.tracking.determination import determine
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_fixes
-    from orbitwin_services.ekf_od.batch import determine
     from orbitwin_services.ekf_od.files import read_burns, read_readings, write_result
     from orbitwin_services.ekf_od.summary import summarise
 
@@ -67,11 +67,13 @@ def od(
     settings = _settings(overrides or [])
     fixes = read_fixes(files, sat, input_frame, input_time_scale)
     given = fixes.orbit
-    felt = None if readings is None else read_readings(readings, input_time_scale, given)
+    felt = (
+        [] if readings is None else [read_readings(readings, input_time_scale, given, settings.accelerometer)]
+    )
     known = [] if burns is None else read_burns(burns, input_time_scale, settings.burn_acceleration_m_s2)
 
     try:
-        result = determine(given, settings, readings=felt, burns=known, smooth=smooth, step_s=step_s)
+        result = determine(given, settings, others=felt, burns=known, smooth=smooth, step_s=step_s)
     except InputError as error:
         raise InputError(f"{files[0]}: {error}") from error
     orbit = replace(
@@ -93,9 +95,9 @@ def od(
 
 def _settings(overrides: list[str]) -> FilterSettings:
     """Keys are those of the scenario table, with or without its name in front."""
+    from orbitwin.estimation.model.settings import FilterSettings
     from orbitwin.scenario.checking import check_table
     from orbitwin.scenario.overrides import Data, parse_override, with_value
-    from orbitwin_services.ekf_od.settings import FilterSettings
 
     data: Data = {}
     for key, value in map(parse_override, overrides):

@@ -11,14 +11,15 @@ from orbitwin.astro.propagation.propagator import ThrustArc
 from orbitwin.astro.time import format_second, format_times
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import Column, read_table, write_table
+from orbitwin.estimation.measurements.acceleration import AccelerometerReading
+from orbitwin.estimation.measurements.position import FixPosition
+from orbitwin.estimation.model.dynamics import finite_burn
+from orbitwin.estimation.model.settings import AccelerometerModel
+from orbitwin.estimation.model.state import DRAG, SRP
+from orbitwin.estimation.tracking.determination import Determination
 from orbitwin.formats.orbit_files import check_orbit_output, write_orbit
 from orbitwin.formats.orbits.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
 from orbitwin.formats.time_columns import table_times
-from orbitwin.messages.sensors import Accelerations
-from orbitwin_services.ekf_od.batch import Determination
-from orbitwin_services.ekf_od.dynamics import finite_burn
-from orbitwin_services.ekf_od.measurements import Kind
-from orbitwin_services.ekf_od.state import DRAG, SRP
 
 _READING_COLUMNS = ("ax_m_s2", "ay_m_s2", "az_m_s2")
 _EXPORTED_READING_COLUMNS = tuple(f"acceleration_body_{axis}_m_s2" for axis in "xyz")
@@ -27,7 +28,9 @@ _DV_COLUMNS = ("dv_r_m_s", "dv_t_m_s", "dv_n_m_s")
 _LARGEST_DV_M_S = 5000.0
 
 
-def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accelerations:
+def read_readings(
+    path: Path, time_scale: str | None, fixes: Ephemeris, sensor: AccelerometerModel
+) -> AccelerometerReading:
     table = read_table(path, ("time_utc", *_READING_COLUMNS, *_EXPORTED_READING_COLUMNS))
     names = _EXPORTED_READING_COLUMNS if table.has(_EXPORTED_READING_COLUMNS[0]) else _READING_COLUMNS
     turned = any(table.has(name) for name in _ATTITUDE_COLUMNS)
@@ -52,13 +55,8 @@ def read_readings(path: Path, time_scale: str | None, fixes: Ephemeris) -> Accel
         warnings.warn(text, DataWarning, stacklevel=1)
     if turned and (bad := rows[np.abs(np.linalg.norm(values[rows, 3:], axis=1) - 1) > 1e-3]).size:
         raise InputError(f"{table.where(int(bad[0]))}: q1 to q4 are not a quaternion of length 1")
-    return Accelerations.model_validate(
-        {
-            "time_ns": time_ns[rows],
-            "acceleration_body_m_s2": values[rows, :3],
-            "attitude": values[rows, 3:] if turned else None,
-        }
-    )
+    attitude = values[rows, 3:] if turned else np.empty((0, 4))
+    return AccelerometerReading(sensor, time_ns[rows], values[rows, :3], attitude)
 
 
 def read_burns(path: Path, time_scale: str | None, acceleration_m_s2: float) -> list[ThrustArc]:
@@ -85,7 +83,7 @@ def write_result(path: Path, orbit: Ephemeris, result: Determination, fixes: Eph
         write_orbit(path, orbit)
         return
     fate = np.where(np.isin(orbit.time_ns, fixes.time_ns), "rejected", "none")
-    fate[np.isin(orbit.time_ns, result.used_ns(Kind.POSITION))] = "used"
+    fate[np.isin(orbit.time_ns, result.used_ns(FixPosition.kind))] = "used"
     columns: dict[str, Column] = {
         f"time_{orbit.time_scale}": format_times(orbit.time_ns, orbit.time_scale),
         "frame": [orbit.frame] * len(orbit),

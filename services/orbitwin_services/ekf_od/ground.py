@@ -1,40 +1,47 @@
 """The ground role: measurements in; estimates, residuals and predictions out."""
 
+from collections import Counter
 from typing import get_args
 
 import numpy as np
 from pydantic import Field
 
 from orbitwin.astro.forces.space_weather import space_weather
-from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc, propagate
+from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, to_datetime64
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State
-from orbitwin.messages import burns
-from orbitwin.messages.clock import Window
-from orbitwin.messages.estimation import Estimates, Prediction, Residuals
-from orbitwin.messages.sensors import GpsFixes
-from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, PREDICTION, RANGING, RESIDUALS, THRUST
-from orbitwin.roles.role import Context, Inputs, Outputs, Role
-from orbitwin.scenario.nominal import initial_state
-from orbitwin_services.ekf_od.acquisition import FIXES_WANTED
-from orbitwin_services.ekf_od.arc import Innovations, Solution, join, solution_of
-from orbitwin_services.ekf_od.dynamics import Model, finite_burn
-from orbitwin_services.ekf_od.measurements import Kind, Tracking
-from orbitwin_services.ekf_od.recovery import ORBIT_CHANGES
-from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
-from orbitwin_services.ekf_od.state import (
+from orbitwin.estimation.kalman.blocks import Layout
+from orbitwin.estimation.measurements.acceleration import AccelerometerReading
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.measurements.position import FixPosition
+from orbitwin.estimation.measurements.protocol import Measurement
+from orbitwin.estimation.measurements.range import StationRange
+from orbitwin.estimation.measurements.range_rate import StationRangeRate
+from orbitwin.estimation.model.dynamics import Model, finite_burn
+from orbitwin.estimation.model.state import (
     DRAG,
     ORBIT,
     POSITION,
     SRP,
     VELOCITY,
-    Layout,
     OrbitEstimate,
     OrbitFix,
     start_track,
 )
-from orbitwin_services.ekf_od.tracker import Tracker
+from orbitwin.estimation.tracking.acquisition import FIXES_WANTED
+from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join, solution_of
+from orbitwin.estimation.tracking.prediction import predict_orbit
+from orbitwin.estimation.tracking.recovery import ORBIT_CHANGES
+from orbitwin.estimation.tracking.tracker import Tracker
+from orbitwin.messages import burns
+from orbitwin.messages.clock import Window
+from orbitwin.messages.estimation import Estimates, Prediction, Residuals
+from orbitwin.messages.sensors import MAX_STATIONS, GpsFixes
+from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, PREDICTION, RANGING, RESIDUALS, THRUST
+from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.nominal import initial_state
+from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 
 _FIXES_KEPT = 32
 _MANY_REJECTED = 5
@@ -60,15 +67,15 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         super().__init__(settings, context)
         if not {GPS.name, RANGING.name} & context.wired:
             raise InputError("[ekf_od] has nothing to track with. Add a [gps] or a [ranging] table")
-        self._layout = Layout.of(settings)
         self._planned = [self._finite(burn.at, burn.dv_rtn_m_s) for burn in context.burns]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         state = self.state
         model = self._model(window, inputs[THRUST])
-        before = self._track(window)
-        tracking = Tracking(self._fixes(inputs[GPS]), inputs[RANGING], inputs[ACCELEROMETER])
+        fixes = self._fixes(inputs[GPS])
+        tracking = self._tracking(fixes, inputs)
+        before = self._track(window, tracking.layout)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
         tracker = Tracker(
             model,
@@ -80,8 +87,8 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         tracker.run(window.end_ns)
 
         state.track = tracker.track
-        future = int(tracking.fixes.time_ns.searchsorted(window.end_ns))
-        state.fixes = tracking.fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
+        future = int(fixes.time_ns.searchsorted(window.end_ns))
+        state.fixes = fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
         for finding in tracker.findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
@@ -109,20 +116,35 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in thrust.burns)
         known = self._planned + [self._finite(burn.time_ns, burn.dv_rtn_m_s) for burn in state.released]
         weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
-        return Model(self.settings, self._layout, weather, known)
+        return Model(self.settings, weather, known)
 
-    def _track(self, window: Window) -> OrbitEstimate | None:
+    def _tracking(self, fixes: GpsFixes, inputs: Inputs) -> Tracking:
+        """Every stream is listed, even if empty: their order is that of their states in a checkpoint."""
+        settings, felt, ranges = self.settings, inputs[ACCELEROMETER], inputs[RANGING]
+        at_rest_m_s = np.zeros_like(ranges.station_itrf_m)
+        sites = InertialFixes.from_itrf(ranges.time_ns, ranges.station_itrf_m, at_rest_m_s)
+        others: list[Measurement] = [
+            AccelerometerReading(
+                settings.accelerometer, felt.time_ns, felt.acceleration_body_m_s2, felt.attitude
+            ),
+            StationRange(settings, sites, ranges.range_m, ranges.station, MAX_STATIONS),
+            StationRangeRate(settings, sites, ranges.range_rate_m_s),
+        ]
+        inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
+        return Tracking(settings, inertial, others)
+
+    def _track(self, window: Window, layout: Layout) -> OrbitEstimate | None:
         """Return the estimate at the window's start: the last window's, or without GPS the nominal orbit."""
         track, settings = self.state.track, self.settings
-        if track is not None and len(track.mean) != self._layout.size:  # A fork has changed the settings.
-            return start_track(self._layout, track.orbit_fix, track)
+        if track is not None and len(track.mean) != layout.size:  # A fork has changed the settings.
+            return start_track(layout, track.orbit_fix, track)
         if self.state.started or GPS.name in self.context.wired or self.context.orbit is None:
             return track
         self.state.started = True
         variances = np.repeat([settings.prior_sigma_m**2, settings.prior_sigma_m_s**2], 3)
         orbit = np.concatenate(initial_state(self.context.orbit, window.start_ns))
         return start_track(
-            self._layout, OrbitFix(time_ns=window.start_ns, orbit=orbit, covariance=np.diag(variances))
+            layout, OrbitFix(time_ns=window.start_ns, orbit=orbit, covariance=np.diag(variances))
         )
 
     def _fixes(self, new: GpsFixes) -> GpsFixes:
@@ -153,11 +175,8 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             return
         self.state.prediction_due = False
         end_ns = track.time_ns + round(prediction.span_h * HOUR_NS)
-        known = model.burns_between(track.time_ns, end_ns)
-        best = track.changed(mean=solution_of(track).mean[0])
         try:
-            forces = model.forces(best.scales)
-            orbit = propagate(best.state, end_ns, forces, prediction.step_s, known, self.settings.step_scale)
+            orbit = predict_orbit(model, track, end_ns, prediction.step_s)
         except ReentryError as error:
             outputs.event(track.time_ns, "no_prediction", f"No prediction: {error}", "alarm")
         else:
@@ -166,14 +185,11 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
     def _complain(self, window: Window, innovations: Innovations, fixes: GpsFixes, outputs: Outputs) -> None:
         """Report whole streams that go unused. Single outliers are in the residuals."""
         troubles = {}
-        rejected = np.bincount(innovations.kind[~innovations.accepted], minlength=len(Kind))
-        for kind in np.flatnonzero(rejected >= _MANY_REJECTED):
+        for kind, rejected in Counter(innovations.kind[~innovations.accepted].tolist()).items():
             total = np.count_nonzero(innovations.kind == kind)
-            if 4 * rejected[kind] > total:
-                name = Kind(int(kind)).name.lower()
-                troubles[f"{name}_rejected"] = (
-                    f"The gate rejected {rejected[kind]} of {total} measurements of {name.replace('_', ' ')}"
-                )
+            if rejected >= _MANY_REJECTED and 4 * rejected > total:
+                text = f"The gate rejected {rejected} of {total} measurements of {kind.replace('_', ' ')}"
+                troubles[f"{kind}_rejected"] = text
         if fixes.rows and fixes.time_ns[-1] < window.start_ns:
             troubles["fixes_late"] = "The fixes are tagged before their window, too late to be used"
         self._report(window, troubles, outputs)
@@ -190,7 +206,6 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
 
 
 def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
-    edges_ns = {edge for burn in model.burns for edge in (burn.start_ns, burn.end_ns)}
     # After a restart from fixes of earlier windows, rows can repeat what has been published.
     rows = np.append(True, solution.time_ns[1:] > np.maximum.accumulate(solution.time_ns)[:-1])
     rows &= solution.time_ns >= window.start_ns
@@ -199,7 +214,7 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
         time_ns=solution.time_ns[rows],
         position_gcrf_m=mean[:, POSITION],
         velocity_gcrf_m_s=mean[:, VELOCITY],
-        breaks_ns=np.array(sorted(edge for edge in edges_ns if window.start_ns <= edge <= window.end_ns)),
+        breaks_ns=np.array(model.burn_edges_ns(window.start_ns, window.end_ns)),
         covariance_gcrf=covariance[:, ORBIT, ORBIT],
         drag_scale=mean[:, DRAG],
         drag_scale_sigma=np.sqrt(covariance[:, DRAG, DRAG]),
@@ -212,8 +227,8 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
 
 
 def _residuals(innovations: Innovations, start_ns: int) -> Residuals:
-    is_range = innovations.kind == Kind.RANGE
-    rows = (is_range | (innovations.kind == Kind.POSITION)) & (innovations.time_ns >= start_ns)
+    is_range = innovations.kind == StationRange.kind
+    rows = (is_range | (innovations.kind == FixPosition.kind)) & (innovations.time_ns >= start_ns)
     residual, is_range = innovations.residual[rows], is_range[rows]
     columns = {"time_ns": innovations.time_ns[rows], "accepted": innovations.accepted[rows]}
     if not is_range.all():

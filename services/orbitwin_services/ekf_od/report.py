@@ -11,6 +11,7 @@ from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import format_time
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.result import Table
+from orbitwin.estimation.tracking.determination import sigma_rtn_m
 from orbitwin.messages import codec
 from orbitwin.messages.estimation import Estimates, Residuals
 from orbitwin.messages.orbit import Orbit
@@ -18,7 +19,6 @@ from orbitwin.messages.subjects import ESTIMATES, RESIDUALS, TRUE_ENVIRONMENT, T
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import BLUE, GREY, ORANGE, RED, Plot
 from orbitwin.runtime.report.section import Section
-from orbitwin_services.ekf_od.batch import sigma_rtn_m
 
 TITLE = "Orbit determination"
 _MOST_WINDOWS = 200

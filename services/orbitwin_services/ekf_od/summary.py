@@ -9,17 +9,16 @@ import numpy as np
 from orbitwin.astro.time import format_second, format_time
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.result import Table
+from orbitwin.estimation.model.state import DRAG, SRP
+from orbitwin.estimation.tracking.determination import Determination
 from orbitwin.formats.orbit_files import Fixes
-from orbitwin_services.ekf_od.batch import Determination
-from orbitwin_services.ekf_od.measurements import Kind
-from orbitwin_services.ekf_od.state import DRAG, SRP
 
 _EVENTS_SHOWN = 20
 _WORRYING_SHARE = 0.2
 _ADVICE = {
-    Kind.POSITION: ("fixes", "position_sigma_rtn_m, and the events"),
-    Kind.VELOCITY: ("velocities", "their frame and velocity_sigma_rtn_m_s, or set velocity=false"),
-    Kind.ACCELERATION: ("readings", "accelerometer.axes, .sigma_m_s2 and .bias_sigma_m_s2"),
+    "position": ("fixes", "position_sigma_rtn_m, and the events"),
+    "velocity": ("velocities", "their frame and velocity_sigma_rtn_m_s, or set velocity=false"),
+    "acceleration": ("readings", "accelerometer.axes, .sigma_m_s2 and .bias_sigma_m_s2"),
 }
 
 
@@ -27,8 +26,8 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
     """Return the JSON keys and the text, and warn of any stream that was largely rejected."""
     settings, innovations = result.settings, result.innovations
     counts = {kind: (len(result.used_ns(kind)), len(result.accepted(kind))) for kind in _ADVICE}
-    used = counts[Kind.POSITION][0]
-    counts[Kind.POSITION] = used, len(fixes.orbit)
+    used = counts["position"][0]
+    counts["position"] = used, len(fixes.orbit)
     for kind, (taken, total) in counts.items():
         if total - taken > _WORRYING_SHARE * total:
             text = (
@@ -42,7 +41,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         text = f"at {len(doubtful_ns):,} states between {span} the fixes disagree with the estimate"
         warnings.warn(text + ". The column 'healthy' marks them", DataWarning, stacklevel=1)
 
-    residual_m = innovations.residual[(innovations.kind == Kind.POSITION) & innovations.accepted]
+    residual_m = innovations.residual[(innovations.kind == "position") & innovations.accepted]
     residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
     sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
     mean, covariance = result.solution.mean[-1], result.solution.covariance[-1]
@@ -64,10 +63,11 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         ],
     }
     shown: list[str | Table] = [f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"]
-    for kind in (Kind.VELOCITY, Kind.ACCELERATION):
+    for kind in ("velocity", "acceleration"):
         taken, total = counts[kind]
         figures[_ADVICE[kind][0]] = {"used": taken, "rejected": total - taken}
-        shown += [f"{taken:,} {_ADVICE[kind][0]} used and {total - taken:,} rejected"] * (total > 0)
+        if total:
+            shown.append(f"{taken:,} {_ADVICE[kind][0]} used and {total - taken:,} rejected")
     rows = [
         _row("White noise of the fixes", settings.position_sigma_rtn_m),
         _row("Correlated error of the fixes", settings.correlated_sigma_rtn_m),
@@ -82,7 +82,8 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         scale, sigma = float(mean[state]), math.sqrt(covariance[state, state])
         figures |= {f"{key}_scale": scale, f"{key}_scale_sigma": sigma, f"{key}_m2_kg": scale * nominal_m2_kg}
         value = f"{scale * nominal_m2_kg:.4f} +- {sigma * nominal_m2_kg:.4f} m2/kg"
-        shown += [f"{label} = {value} at the end (scale {scale:.2f})"] * (nominal_m2_kg > 0)
+        if nominal_m2_kg > 0:
+            shown.append(f"{label} = {value} at the end (scale {scale:.2f})")
     shown += [finding.text for finding in result.findings[:_EVENTS_SHOWN]]
     if len(result.findings) > _EVENTS_SHOWN:
         shown.append(f"... and {len(result.findings) - _EVENTS_SHOWN:,} more events, which --json lists")

@@ -15,12 +15,12 @@ from orbitwin.astro.propagation.propagator import ReentryError
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import FloatArray, IntArray, State, array
+from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.messages.tube import Revolutions
 from orbitwin_services.gps_nav.decay import Decay
 from orbitwin_services.gps_nav.settings import GpsNavSettings
 from orbitwin_services.gps_nav.smoothing import (
     HIGHEST_ORBIT_M,
-    InertialFixes,
     NavigationState,
     SmoothedArc,
     acquire,
@@ -123,7 +123,7 @@ class Navigator:
             arc = smooth_arc(start, fixes, self.settings) if count else None
         except ReentryError:
             arc = None
-        if arc is not None and (used_ns := arc.time_ns[arc.forward.used]).size:
+        if arc is not None and (used_ns := arc.time_ns[arc.used]).size:
             orbit = arc.ephemeris().to_frame("ITRF")
             node = nodes(orbit)
             node = node.take(node.time_ns <= used_ns[-1] - (0 if final else _PAST_NODE_NS))
@@ -170,10 +170,10 @@ class Navigator:
         state = self.state
         elements = elements_between(orbit, node)
         edge = arc.time_ns.searchsorted(node.time_ns)
-        used = np.diff(np.cumsum(arc.forward.used)[edge - 1])
+        used = np.diff(np.cumsum(arc.used)[edge - 1])
         rejected = np.diff(np.cumsum(arc.rejected)[edge - 1])
         sound = (used >= _FEWEST_FIXES) & (used > rejected)
-        for jump_ns in arc.jumps_ns.tolist():
+        for jump_ns in arc.jumps_ns:
             sound &= (node.time_ns[1:] + _JUMP_REACH_NS < jump_ns) | (
                 node.time_ns[:-1] - _JUMP_REACH_NS > jump_ns
             )

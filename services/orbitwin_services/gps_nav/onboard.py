@@ -1,14 +1,12 @@
 """The on-board role: GPS fixes in, the elements of each revolution out."""
 
-import math
-
 import numpy as np
 
 from orbitwin.astro.forces.gravity import gravity_field
-from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.time import DAY_NS, HOUR_NS
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State
+from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import GPS, REVOLUTIONS
@@ -16,7 +14,6 @@ from orbitwin.messages.tube import Revolutions
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin_services.gps_nav.navigator import NavigationEvent, Navigator, NavigatorState
 from orbitwin_services.gps_nav.settings import GpsNavSettings
-from orbitwin_services.gps_nav.smoothing import InertialFixes
 
 _SILENCE_NS = HOUR_NS
 _TAG_REACH_NS = HOUR_NS  # A time tag further from its window is not believed.
@@ -75,14 +72,7 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
         if not believed.all():
             self.state.navigator.discarded += int((~believed).sum())
             gps = gps.select(believed)
-        velocity_m_s = gps.velocity_itrf_m_s
-        if not len(velocity_m_s):
-            velocity_m_s = np.full_like(gps.position_itrf_m, math.nan)
-        position_gcrf_m, velocity_gcrf_m_s = transform(
-            gps.time_ns, gps.position_itrf_m, velocity_m_s, "ITRF", "GCRF"
-        )
-        assert velocity_gcrf_m_s is not None
-        return InertialFixes(gps.time_ns, np.concatenate([position_gcrf_m, velocity_gcrf_m_s], axis=1))
+        return InertialFixes.from_itrf(gps.time_ns, gps.position_itrf_m, gps.velocity_itrf_m_s)
 
     def _watch_silence(self, window: Window, fixes: InertialFixes, outputs: Outputs) -> None:
         state = self.state

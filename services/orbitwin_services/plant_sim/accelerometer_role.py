@@ -9,9 +9,9 @@ from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import Settings, Sigma
 from orbitwin.messages.clock import Window
-from orbitwin.messages.sensors import Accelerations, Sigma
+from orbitwin.messages.sensors import Accelerations
 from orbitwin.messages.subjects import ACCELEROMETER, TRUE_ORBIT
 from orbitwin.roles.role import Inputs, Outputs, Role
 

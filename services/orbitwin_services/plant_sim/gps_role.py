@@ -7,9 +7,9 @@ from orbitwin.astro.frames.transforms import rtn_axes, transform
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.records import State, Vector
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import Settings, Sigmas
 from orbitwin.messages.clock import Window
-from orbitwin.messages.sensors import GpsFixes, Sigmas, Visibility
+from orbitwin.messages.sensors import GpsFixes, Visibility
 from orbitwin.messages.subjects import GPS, TRUE_ORBIT, TRUE_VISIBILITY
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import GpsBias, GpsOutage, GpsTimeTag

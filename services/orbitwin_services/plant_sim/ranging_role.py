@@ -8,9 +8,9 @@ from pydantic import Field
 
 from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
 from orbitwin.base.records import State
-from orbitwin.base.settings import Settings
+from orbitwin.base.settings import Settings, Sigma
 from orbitwin.messages.clock import Window
-from orbitwin.messages.sensors import MAX_STATIONS, Ranges, Sigma
+from orbitwin.messages.sensors import MAX_STATIONS, Ranges
 from orbitwin.messages.subjects import RANGING, TRUE_ORBIT
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 

@@ -15,6 +15,7 @@ from orbitwin.astro.repeat.linear import OrbitErrors, TubeModel
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import FloatArray, Record, State, array
+from orbitwin.estimation.kalman.core import correct, predicted
 from orbitwin.messages.burns import Burn
 
 # Metres, and metres a day. A drift is the part of a rate that the model does not explain.
@@ -23,16 +24,37 @@ LONGITUDE_DRIFT, EX_DRIFT, EY_DRIFT, INCLINATION_DRIFT, DELIVERED = range(7, 12)
 BURNS_WATCHED = 3
 SIZE = DELIVERED + BURNS_WATCHED
 
+
+class _Tuning(NamedTuple):
+    first_sigma: float
+    walk_per_root_day: float
+    measurement_sigma_m: float = math.nan
+    surprise_m: float = math.nan
+
+
 # Tuned, on the simulated receiver. The measurements are the first five states.
-MEASUREMENT_SIGMA_M = np.array([1.0, 0.1, 1.0, 1.0, 1.0])
-FIRST_SIGMA = np.array([1e3, 1e3, 1e3, 1e3, 1e3, 1e3, 50, 5, 10, 10, 0.5, 0, 0, 0])
-WALK_PER_ROOT_DAY = np.array([1.0, 0.1, 1.5, 1.5, 1.5, 0.2, 0.2, 0.5, 0.5, 0.5, 0.05, 0, 0, 0])
+_TUNING = {
+    LONGITUDE: _Tuning(first_sigma=1e3, walk_per_root_day=1.0, measurement_sigma_m=1.0, surprise_m=20.0),
+    LATENESS: _Tuning(first_sigma=1e3, walk_per_root_day=0.1, measurement_sigma_m=0.1, surprise_m=4.0),
+    EX: _Tuning(first_sigma=1e3, walk_per_root_day=1.5, measurement_sigma_m=1.0, surprise_m=10.0),
+    EY: _Tuning(first_sigma=1e3, walk_per_root_day=1.5, measurement_sigma_m=1.0, surprise_m=10.0),
+    INCLINATION: _Tuning(first_sigma=1e3, walk_per_root_day=1.5, measurement_sigma_m=1.0, surprise_m=10.0),
+    AXIS: _Tuning(first_sigma=1e3, walk_per_root_day=0.2),
+    DECAY: _Tuning(first_sigma=50.0, walk_per_root_day=0.2),
+    LONGITUDE_DRIFT: _Tuning(first_sigma=5.0, walk_per_root_day=0.5),
+    EX_DRIFT: _Tuning(first_sigma=10.0, walk_per_root_day=0.5),
+    EY_DRIFT: _Tuning(first_sigma=10.0, walk_per_root_day=0.5),
+    INCLINATION_DRIFT: _Tuning(first_sigma=0.5, walk_per_root_day=0.05),
+}
+_UNUSED_BURN = _Tuning(first_sigma=0.0, walk_per_root_day=0.0)
+FIRST_SIGMA, WALK_PER_ROOT_DAY, MEASUREMENT_SIGMA_M, SURPRISE_M = np.transpose(
+    [_TUNING.get(state, _UNUSED_BURN) for state in range(SIZE)]
+)
 DECAY_WALK_SHARE = 0.35
 DELIVERED_SIGMA = 0.3
 # Polar motion swings the measured inclination by some 10 m each day, which passes for this much burn.
 POLAR_MOTION_M_S = 0.01
 SURPRISE_SIGMAS = 6
-SURPRISE_M = np.array([20.0, 4.0, 10.0, 10.0, 10.0])
 SETTLING_REVOLUTIONS = 5
 REVOLUTIONS_AFTER_SURPRISE = 2
 USUAL_SCATTER_M = 0.5  # Of the measured eccentricity. With a worse receiver, all the sigmas grow in step.
@@ -94,7 +116,7 @@ class RevolutionEstimates(NamedTuple):
 
 
 class Estimator:
-    """The filter's fixed matrices. All that changes is in the `Estimate` that it is handed."""
+    """The filter's fixed matrices. All that changes is in the `TubeEstimate` that it is handed."""
 
     def __init__(self, dynamics: TubeModel) -> None:
         self.dynamics = dynamics
@@ -179,13 +201,13 @@ class Estimator:
         forced = forcing(self.dynamics, ends_ns - self.dynamics.period_ns // 2)
         burnt = False
         for turn, end_ns in enumerate(ends_ns.tolist()):
-            mean = self.step @ estimate.mean
-            mean[LONGITUDE] += forced.longitude_m_day[turn] * self.step_days
-            mean[LATENESS] += forced.lateness_m_day[turn] * self.step_days
-            mean[INCLINATION] += forced.inclination_m_day[turn] * self.step_days
-            walk = self.walk + self.decay_walk * (DECAY_WALK_SHARE * mean[DECAY]) ** 2
-            estimate.mean = mean
-            estimate.covariance = self.step @ estimate.covariance @ self.step.T + walk
+            walk = self.walk + self.decay_walk * (DECAY_WALK_SHARE * estimate.mean[DECAY]) ** 2
+            estimate.mean, estimate.covariance = predicted(
+                self.step, walk, estimate.mean, estimate.covariance
+            )
+            estimate.mean[LONGITUDE] += forced.longitude_m_day[turn] * self.step_days
+            estimate.mean[LATENESS] += forced.lateness_m_day[turn] * self.step_days
+            estimate.mean[INCLINATION] += forced.inclination_m_day[turn] * self.step_days
             estimate.node_ns = end_ns
             burnt = False
             while estimate.coming and estimate.coming[0].time_ns <= end_ns:
@@ -222,29 +244,21 @@ class Estimator:
         """
         count = len(measured_m)
         observe = self.observe[:count]
-        noise = np.diag((MEASUREMENT_SIGMA_M[:count] * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2)
+        noise_m2 = (MEASUREMENT_SIGMA_M[:count] * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2
         miss_m = measured_m - observe @ estimate.mean
         if count > EY and estimate.revolutions:
             scatter_m = min(
                 float(abs(miss_m[EX]) + abs(miss_m[EY])) / 2, 4 * max(estimate.scatter_m, USUAL_SCATTER_M)
             )
             estimate.scatter_m += SCATTER_GAIN * (scatter_m - estimate.scatter_m)
-        seen = observe @ estimate.covariance
-        spread = seen @ observe.T + noise
-        surprised = bool(
-            (np.abs(miss_m) > SURPRISE_M[:count] + SURPRISE_SIGMAS * np.sqrt(spread.diagonal())).any()
-        )
+        sigma_m = np.sqrt((observe @ estimate.covariance @ observe.T).diagonal() + noise_m2)
+        surprised = bool((np.abs(miss_m) > SURPRISE_M[:count] + SURPRISE_SIGMAS * sigma_m).any())
         if surprised:
             loosen = np.zeros(SIZE)
             loosen[:DECAY] = 10 * np.abs(miss_m).max()
             loosen[DECAY] = estimate.mean[DECAY]
             estimate.covariance += np.diag(loosen**2)
-            seen = observe @ estimate.covariance
-            spread = seen @ observe.T + noise
-        gain = np.linalg.solve(spread, seen).T
-        kept = np.eye(SIZE) - gain @ observe
-        estimate.mean += gain @ miss_m
-        estimate.covariance = kept @ estimate.covariance @ kept.T + gain @ noise @ gain.T
+        correct(observe, measured_m.copy(), noise_m2, estimate.mean, estimate.covariance)
         return surprised
 
 

@@ -1,8 +1,13 @@
 """The base of every table of settings."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
+
+Sigma = Annotated[float, Field(ge=0, le=1e7)]
+Sigmas = tuple[Sigma, Sigma, Sigma]
+"""The standard deviations of a noise on three axes, as a scenario gives them."""
 
 
 class Settings(BaseModel):

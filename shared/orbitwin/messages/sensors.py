@@ -1,17 +1,9 @@
 """Measurements of the orbit."""
 
-from typing import Annotated
-
-from pydantic import Field
-
 from orbitwin.base.records import BoolColumn, FloatColumn, IntColumn, QuaternionColumn, VectorColumn, array
 from orbitwin.messages.base import Message
 
 MAX_STATIONS = 6
-
-Sigma = Annotated[float, Field(ge=0, le=1e7)]
-Sigmas = tuple[Sigma, Sigma, Sigma]
-"""The standard deviations of a noise on three axes, as a scenario gives them."""
 
 
 class GpsFixes(Message):

@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 from orbitwin.astro.time import SECOND_NS, format_time, format_times
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import read_table, write_table
+from orbitwin.estimation.model.dynamics import finite_burn
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.formats.time_columns import table_times
 from orbitwin_services.ekf_od.cli import od
-from orbitwin_services.ekf_od.dynamics import finite_burn
 from support.command import orbitwin, orbitwin_json
 from support.determination import START_NS, errors_m, noisy_fixes, rms, true_orbit
 

@@ -64,13 +64,19 @@ def new_nodes() -> Nodes:
 
 
 @kernel
-def oblate_gravity(step: Step, position: Vector) -> Vector:
+def oblate_gravity(position: Vector, mu_m3_s2: float, oblateness_m2: float, pole: Vector) -> Vector:
+    """Return the pull of the point mass and J2. The oblateness is 1.5 J2 R^2."""
     inverse_square = 1.0 / dot(position, position)
-    central = -step.mu_m3_s2 * inverse_square * np.sqrt(inverse_square)
-    bulge = central * step.oblateness_m2 * inverse_square
-    north_m = dot(position, step.pole)
+    central = -mu_m3_s2 * inverse_square * np.sqrt(inverse_square)
+    bulge = central * oblateness_m2 * inverse_square
+    north_m = dot(position, pole)
     inward = scaled(position, central + bulge * (1.0 - 5.0 * north_m**2 * inverse_square))
-    return add_scaled(inward, step.pole, 2.0 * bulge * north_m)
+    return add_scaled(inward, pole, 2.0 * bulge * north_m)
+
+
+@kernel
+def cheap_gravity(step: Step, position: Vector) -> Vector:
+    return oblate_gravity(position, step.mu_m3_s2, step.oblateness_m2, step.pole)
 
 
 @kernel
@@ -89,7 +95,7 @@ def node_mass_kg(step: Step, node: int) -> float:
 def begin(step: Step, nodes: Nodes) -> None:
     """Make a first guess: no perturbation, and the starting acceleration throughout."""
     for node in range(NODES):
-        set_row(nodes.acceleration, node, oblate_gravity(step, step.position))
+        set_row(nodes.acceleration, node, cheap_gravity(step, step.position))
         set_row(nodes.perturbation, node, (0.0, 0.0, 0.0))
 
 
@@ -107,7 +113,7 @@ def settle(step: Step, nodes: Nodes, tolerance: float) -> None:
             position, velocity = _moved(step, FRACTIONS[node], once, twice)
             mass_kg = node_mass_kg(step, node)
             thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
-            acceleration = add(oblate_gravity(step, position), add(row(nodes.perturbation, node), thrust))
+            acceleration = add(cheap_gravity(step, position), add(row(nodes.perturbation, node), thrust))
             change = add_scaled(acceleration, row(nodes.acceleration, node), -1.0)
             settled &= dot(change, change) <= tolerance**2 * dot(acceleration, acceleration)
             set_row(nodes.position, node, position)

@@ -24,9 +24,9 @@ from orbitwin.astro.propagation.collocation import (
     Nodes,
     Step,
     begin,
+    cheap_gravity,
     finish,
     node_mass_kg,
-    oblate_gravity,
     settle,
     state_within,
     thrust_acceleration,
@@ -182,7 +182,7 @@ def _perturb(
         time_ns = _node_ns(step, node)
         position = row(nodes.position, node)
         mass_kg = node_mass_kg(step, node)
-        total = add_scaled(row(nodes.gravity, node), oblate_gravity(step, position), -1.0)
+        total = add_scaled(row(nodes.gravity, node), cheap_gravity(step, position), -1.0)
         total = add(total, third_body_acceleration(environment, time_ns, position))
         density = _density(disturbances, time_ns, position)
         if density > 0.0:

@@ -12,16 +12,16 @@ from orbitwin.astro.propagation.propagator import ThrustArc, sample_times
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.errors import InputError
-from orbitwin.messages.sensors import Accelerations, GpsFixes
-from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
-from orbitwin_services.ekf_od.arc import Innovations, Solution, join
-from orbitwin_services.ekf_od.dynamics import Model
-from orbitwin_services.ekf_od.measurements import Kind, Tracking
-from orbitwin_services.ekf_od.noise import with_measured_noise
-from orbitwin_services.ekf_od.recovery import NOISIEST_M, Finding
-from orbitwin_services.ekf_od.settings import FilterSettings
-from orbitwin_services.ekf_od.state import POSITION, VELOCITY
-from orbitwin_services.ekf_od.tracker import Tracker
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.measurements.protocol import Measurement
+from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import POSITION, VELOCITY
+from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
+from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
+from orbitwin.estimation.tracking.noise import with_measured_noise
+from orbitwin.estimation.tracking.recovery import NOISIEST_M, Finding
+from orbitwin.estimation.tracking.tracker import Tracker
 
 LONGEST_GAP_NS = 3 * DAY_NS
 _SHORTEST_BRIDGE_STEP_NS = SECOND_NS
@@ -47,10 +47,10 @@ class Determination:
         mean = self.solution.mean
         return sigma_rtn_m(mean[:, POSITION], mean[:, VELOCITY], self.solution.covariance)
 
-    def accepted(self, kind: Kind) -> Bools:
+    def accepted(self, kind: str) -> Bools:
         return np.asarray(self.innovations.accepted[self.innovations.kind == kind])
 
-    def used_ns(self, kind: Kind) -> Ints:
+    def used_ns(self, kind: str) -> Ints:
         return np.asarray(
             self.innovations.time_ns[(self.innovations.kind == kind) & self.innovations.accepted]
         )
@@ -65,36 +65,36 @@ def determine(
     fixes: Ephemeris,
     settings: FilterSettings,
     *,
-    readings: Accelerations | None = None,
+    others: Sequence[Measurement] = (),
     burns: Sequence[ThrustArc] = (),
     smooth: bool = False,
     step_s: float | None = None,
 ) -> Determination:
-    """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last fix or reading."""
+    """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement."""
     if len(fixes) < FEWEST_FIXES:
         raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
     itrf = fixes.to_frame("ITRF")
-    given = GpsFixes.model_validate(
-        {"time_ns": itrf.time_ns, "position_itrf_m": itrf.position_m, "velocity_itrf_m_s": itrf.velocity_m_s}
-    )
+    given = InertialFixes.from_itrf(itrf.time_ns, itrf.position_m, itrf.velocity_m_s)
     cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
-    parts = [given.select(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
+    parts = [given.take(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
     if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
-        measured = with_measured_noise(Model.of(settings, burns), max(parts, key=lambda part: part.rows))
+        measured = with_measured_noise(
+            Model.in_hindsight(settings, burns), max(parts, key=lambda part: part.rows)
+        )
         if measured is None or measured.fix_sigma_m > NOISIEST_M:
             raise _no_orbit(fixes)
         settings = measured
-    model = Model.of(settings, burns)
-    readings = readings or Accelerations()
+    model = Model.in_hindsight(settings, burns)
+    measured_ns = np.concatenate([given.time_ns[:0], *(stream.time_ns for stream in others)])
 
     trackers = []
     for part in parts:
-        followed_ns = readings.time_ns[readings.time_ns < part.time_ns[-1] + LONGEST_GAP_NS]
+        followed_ns = measured_ns[measured_ns < part.time_ns[-1] + LONGEST_GAP_NS]
         end_ns = int(followed_ns.max(initial=part.time_ns[-1]))
         wanted_ns = (
             _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
         )
-        trackers.append(Tracker(model, Tracking(part, readings=readings), wanted_ns, FEWEST_FIXES))
+        trackers.append(Tracker(model, Tracking(settings, part, others), wanted_ns, FEWEST_FIXES))
         trackers[-1].run(end_ns)
         trackers[-1].close()
     trackers = [tracker for tracker in trackers if tracker.solutions]

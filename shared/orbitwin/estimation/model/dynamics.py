@@ -15,9 +15,10 @@ from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, Traject
 from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
-from orbitwin_services.ekf_od.settings import FilterSettings
-from orbitwin_services.ekf_od.state import EMPIRICAL, SCALES, Incident, Layout, indices
-from orbitwin_services.ekf_od.variational import fill_steps
+from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import DRAG, SRP
+from orbitwin.estimation.model.variational import fill_steps
 
 LONGEST_STEP_RAD = 0.2
 LONGEST_STEP_S = 600.0
@@ -25,10 +26,11 @@ SHORTEST_BURN_S = 0.1
 # Real density swings about any model by some tens of per cent within a revolution.
 DENSITY_RIPPLE = 0.2
 DENSITY_RIPPLE_S = 600.0
+LEAST_WALKING_SCALE = 0.1  # A scale walks in proportion to its size, but never less than at this one.
 KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
 HIGHEST_DEGREE = 400
 # Gravity conserves energy, so what a model omits of it hardly accumulates along the track.
-OMITTED_GRAVITY_RTN = np.array([1.0, 0.01, 1.0])
+OMITTED_GRAVITY_ALONG_TRACK_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,13 @@ class Model:
     """The settings, the space weather and the known burns."""
 
     settings: FilterSettings
-    layout: Layout
     weather: SpaceWeather | None = None
     burns: Sequence[ThrustArc] = ()
 
     @classmethod
-    def of(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
-        return cls(settings, Layout.of(settings), space_weather() if settings.drag_m2_kg else None, burns)
+    def in_hindsight(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
+        """With the recorded space weather, which suits a past orbit but no prediction."""
+        return cls(settings, space_weather() if settings.drag_m2_kg else None, burns)
 
     @property
     def patience_ns(self) -> int:
@@ -59,6 +61,10 @@ class Model:
 
     def burns_between(self, start_ns: int, end_ns: int) -> list[ThrustArc]:
         return [burn for burn in self.burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
+
+    def burn_edges_ns(self, start_ns: int, end_ns: int) -> list[int]:
+        edges_ns = (edge for burn in self.burns for edge in (burn.start_ns, burn.end_ns))
+        return sorted({edge_ns for edge_ns in edges_ns if start_ns <= edge_ns <= end_ns})
 
     def fly(self, state: OrbitState, scales: Floats, time_ns: Ints) -> Trajectory:
         burns = self.burns_between(state.time_ns, int(time_ns[-1]))
@@ -84,40 +90,30 @@ def fill_long_steps(time_ns: Ints, state: OrbitState) -> Ints:
     )
     perigee_m = max(semi_latus_rectum_m / (1 + eccentricity), EARTH_RADIUS_M)
     longest_s = min(LONGEST_STEP_RAD * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
-    steps_ns = np.diff(time_ns)
-    parts = np.maximum(-(steps_ns // -round(longest_s * SECOND_NS)), 1)
-    if not len(parts) or parts.max() == 1:
+    return subdivided(time_ns, round(longest_s * SECOND_NS))
+
+
+def subdivided(time_ns: Ints, longest_ns: int) -> Ints:
+    """Cut each step that is longer than `longest_ns` into equal parts."""
+    steps_ns = time_ns[1:] - time_ns[:-1]
+    if steps_ns.max(initial=0) <= longest_ns:
         return time_ns
+    parts = np.maximum(-(steps_ns // -longest_ns), 1)
     step = np.repeat(np.arange(len(parts)), parts)
     part = np.arange(len(step)) - (np.cumsum(parts) - parts)[step]
     return np.append(time_ns[step] + (steps_ns // parts)[step] * part, time_ns[-1])
 
 
-def linear_steps(
-    model: Model, nominal: Trajectory, scales: Floats, incident: Incident | None = None
-) -> tuple[Floats, Floats]:
+def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floats) -> tuple[Floats, Floats]:
     """Return the transition matrix and the process noise of the step that ends at each node."""
-    settings, layout, time_ns = model.settings, model.layout, nominal.time_ns
-    step_s = np.zeros(len(time_ns))
-    step_s[1:] = (time_ns[1:] - time_ns[:-1]) / SECOND_NS
-    transition, noise = np.zeros((2, len(time_ns), layout.size, layout.size))
-    kept = transition.reshape(len(time_ns), -1)[:, :: layout.size + 1]
-    added = noise.reshape(len(time_ns), -1)[:, :: layout.size + 1]
-    kept[:] = 1.0
-
-    for states, correlation_s in (
-        (EMPIRICAL, settings.empirical_correlation_s),
-        (layout.fix_error, settings.correlation_s),
+    settings, time_ns = model.settings, nominal.time_ns
+    transition, noise = layout.steps(time_ns)
+    step_days = step_lengths_s(time_ns) / DAY_S
+    for state, walk, scale in zip(
+        (DRAG, SRP), (settings.drag_scale_walk, settings.srp_scale_walk), scales, strict=True
     ):
-        if indices(states):
-            kept[:, states] = np.exp(-step_s / correlation_s)[:, None]
-            added[:, states] = (1 - kept[:, states] ** 2) * layout.prior_sigma[states] ** 2
-    walks = np.array([settings.drag_scale_walk, settings.srp_scale_walk]) * (layout.prior_sigma[SCALES] > 0)
-    added[:, SCALES] = (walks * np.maximum(scales, 0.1)) ** 2 * step_s[:, None] / DAY_S
-    for bias, drift in zip(indices(layout.bias), indices(layout.drift), strict=False):
-        transition[:, bias, drift] = step_s
-        added[:, drift] = settings.accelerometer.drift_walk_m_s3**2 * step_s / DAY_S
-
+        if layout.prior_sigma[state] > 0:
+            noise[:, state, state] = (walk * max(scale, LEAST_WALKING_SCALE)) ** 2 * step_days
     fill_steps(
         model.forces().prepare(time_ns[0], time_ns[-1]),
         time_ns,
@@ -126,7 +122,7 @@ def linear_steps(
         nominal.density_kg_m3,
         float(scales[0]),
         float(settings.empirical_correlation_s),
-        _white_noise_rtn_m2_s3(model, nominal, float(scales[0]), incident),
+        _white_noise_rtn_m2_s3(model, nominal, float(scales[0])),
         transition,
         noise,
     )
@@ -141,21 +137,19 @@ def chained(transition: Floats) -> Floats:
     return total
 
 
-def _white_noise_rtn_m2_s3(
-    model: Model, nominal: Trajectory, drag_scale: float, incident: Incident | None
-) -> Floats:
+def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: float) -> Floats:
     settings, time_ns = model.settings, nominal.time_ns
     radius_m = np.sqrt(np.einsum("ni,ni->n", nominal.position_m, nominal.position_m))
     omitted = np.exp(np.interp(radius_m, *_omitted_gravity(gravity_field(), settings.degree)))
-    noise = omitted[:, None] * OMITTED_GRAVITY_RTN + settings.process_noise_rtn_m2_s3
+    noise = (
+        omitted[:, None] * (1.0, OMITTED_GRAVITY_ALONG_TRACK_SHARE, 1.0) + settings.process_noise_rtn_m2_s3
+    )
     drag_m_s2 = 0.5 * drag_scale * settings.drag_m2_kg * nominal.density_kg_m3 * EARTH_MU_M3_S2 / radius_m
     noise[:, 1] += 2 * DENSITY_RIPPLE_S * (DENSITY_RIPPLE * drag_m_s2) ** 2
     for burn in model.burns_between(time_ns[0], time_ns[-1]):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s
         noise[(time_ns > burn.start_ns) & (time_ns <= burn.end_ns)] += spread_m2_s3
-    if incident is not None:
-        noise[(time_ns > incident.start_ns) & (time_ns <= incident.end_ns)] += incident.noise_m2_s3
     return np.asarray(noise)
 
 

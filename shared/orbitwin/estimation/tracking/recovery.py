@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,13 +11,18 @@ from orbitwin.astro.orbits.elements import keplerian_from_state
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.base.records import Vector
-from orbitwin.messages.events import Level
-from orbitwin.messages.sensors import GpsFixes
-from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES, FIXES_WANTED, acquire, fit_orbit, tolerance_m
-from orbitwin_services.ekf_od.dynamics import Model
-from orbitwin_services.ekf_od.kalman import NOISE_HEADROOM, Alarm
-from orbitwin_services.ekf_od.measurements import rows_within
-from orbitwin_services.ekf_od.state import POSITION, VELOCITY, Incident, OrbitEstimate, OrbitFix
+from orbitwin.estimation.kalman.alarm import NOISE_HEADROOM, Alarm
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.measurements.protocol import rows_within
+from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.state import POSITION, VELOCITY, Incident, OrbitEstimate, OrbitFix
+from orbitwin.estimation.tracking.acquisition import (
+    FEWEST_FIXES,
+    FIXES_WANTED,
+    acquire,
+    fit_orbit,
+    tolerance_m,
+)
 
 ORBIT_CHANGES = ("unannounced_burn", "burn_off_plan", "sustained_disturbance", "orbit_jumped")
 """The kinds of finding after which an earlier prediction no longer holds."""
@@ -41,7 +47,7 @@ class Finding:
 
     time_ns: int
     kind: str
-    level: Level
+    level: Literal["info", "warning", "alarm"]
     text: str
     dv_rtn_m_s: Vector | None = None
 
@@ -55,7 +61,9 @@ class Response:
     noise_cap: float | None = None
 
 
-def respond(model: Model, fixes: GpsFixes, track: OrbitEstimate, alarm: Alarm, earliest_ns: int) -> Response:
+def respond(
+    model: Model, fixes: InertialFixes, track: OrbitEstimate, alarm: Alarm, earliest_ns: int
+) -> Response:
     """Answer an alarm at the track's time.
 
     If the new fixes do not agree among themselves, the receiver is at fault. If they do, and the residuals
@@ -73,7 +81,7 @@ def respond(model: Model, fixes: GpsFixes, track: OrbitEstimate, alarm: Alarm, e
         before=None if earlier is None else earlier.before,
     )
     opening = f"Measurements since {_minute(alarm.calm_ns)} miss by up to {alarm.last_miss_m:,.1f} m"
-    recent = fixes.select(rows_within(fixes.time_ns, alarm.calm_ns, now_ns))
+    recent = fixes.take(rows_within(fixes.time_ns, alarm.calm_ns, now_ns))
     if recent.rows >= FEWEST_FIXES:
         unseen = recent.time_ns[0] - alarm.calm_ns > model.patience_ns
         jumped = alarm.first_miss_m > _JUMP_RATIO * alarm.last_miss_m and not unseen
@@ -99,7 +107,7 @@ def respond(model: Model, fixes: GpsFixes, track: OrbitEstimate, alarm: Alarm, e
 
 
 def _receiver_fault(
-    model: Model, recent: GpsFixes, track: OrbitEstimate, alarm: Alarm, sigma_m: float, jumped: bool
+    model: Model, recent: InertialFixes, track: OrbitEstimate, alarm: Alarm, sigma_m: float, jumped: bool
 ) -> Response | None:
     """Test the latest fixes against any orbit. After a jump no burn is in the way, so test a longer run."""
     first = (
@@ -108,7 +116,7 @@ def _receiver_fault(
     if jumped:
         first = min(first, int(recent.time_ns.searchsorted(track.time_ns - 2 * model.patience_ns)))
     first = max(min(first, recent.rows - FIXES_WANTED), 0)
-    tried = recent.select(
+    tried = recent.take(
         np.unique(np.linspace(first, recent.rows - 1, _LATEST_FIXES).round().astype(np.int64))
     )
     fit = fit_orbit(model, tried, sigma_m)
@@ -124,10 +132,10 @@ def _receiver_fault(
     return Response(Finding(track.time_ns, "fixes_inconsistent", "alarm", text))
 
 
-def check_noise(model: Model, fixes: GpsFixes) -> tuple[float, Response | None]:
+def check_noise(model: Model, fixes: InertialFixes) -> tuple[float, Response | None]:
     """Return the noise to acquire these fixes with, and a response if that is more than the settings say."""
     sigma_m = model.settings.fix_sigma_m
-    tried = fixes.select(slice(_LATEST_FIXES))
+    tried = fixes.take(slice(_LATEST_FIXES))
     fit = fit_orbit(model, tried, sigma_m)
     if fit is None or not tolerance_m(tried.time_ns, sigma_m) < fit.scatter_m < NOISIEST_M:
         return sigma_m, None

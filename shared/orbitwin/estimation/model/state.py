@@ -1,14 +1,12 @@
 """The state vector, and all that the filter carries from one arc to the next."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from orbitwin.astro.propagation.propagator import OrbitState
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import FloatArray, Record
-from orbitwin.messages.sensors import MAX_STATIONS
-from orbitwin_services.ekf_od.settings import FilterSettings
+from orbitwin.estimation.kalman.blocks import GaussMarkov, Layout, StateBlock
+from orbitwin.estimation.model.settings import FilterSettings
 
 POSITION = slice(0, 3)
 VELOCITY = slice(3, 6)
@@ -22,45 +20,15 @@ DYNAMIC_STATES = 11
 LEAST_SCALE = 0.02
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Where the sensors' errors lie, after the states that move the orbit. An empty slice is off."""
-
-    fix_error: slice
-    bias: slice
-    drift: slice
-    range_bias: slice
-    prior_sigma: Floats
-
-    @classmethod
-    def of(cls, settings: FilterSettings) -> "Layout":
-        sigmas = [0.0] * 6
-        sigmas.append(settings.drag_scale_sigma if settings.drag_m2_kg else 0.0)
-        sigmas.append(settings.srp_scale_sigma if settings.srp_m2_kg else 0.0)
-        sigmas += settings.empirical_sigma_rtn_m_s2
-
-        def optional(prior: tuple[float, ...], wanted: bool) -> slice:
-            first = len(sigmas)
-            sigmas.extend(prior if wanted else ())
-            return slice(first, len(sigmas))
-
-        sensor = settings.accelerometer
-        drifts = sensor.drift_sigma_m_s3 > 0 or sensor.drift_walk_m_s3 > 0
-        return cls(
-            optional(settings.correlated_sigma_rtn_m, any(settings.correlated_sigma_rtn_m)),
-            optional((sensor.bias_sigma_m_s2,) * 3, drifts or sensor.bias_sigma_m_s2 > 0),
-            optional((sensor.drift_sigma_m_s3,) * 3, drifts),
-            optional((settings.range_bias_sigma_m,) * MAX_STATIONS, settings.range_bias_sigma_m > 0),
-            np.array(sigmas),
-        )
-
-    @property
-    def size(self) -> int:
-        return len(self.prior_sigma)
-
-
-def indices(states: slice) -> range:
-    return range(states.start, states.stop)
+def dynamic_blocks(settings: FilterSettings) -> list[StateBlock]:
+    """Return the blocks that move the orbit, which lie first, at the places above. Sensors' blocks follow."""
+    return [
+        StateBlock("position", (0.0, 0.0, 0.0)),
+        StateBlock("velocity", (0.0, 0.0, 0.0)),
+        StateBlock("drag", (settings.drag_scale_sigma if settings.drag_m2_kg else 0.0,)),
+        StateBlock("srp", (settings.srp_scale_sigma if settings.srp_m2_kg else 0.0,)),
+        GaussMarkov("empirical", settings.empirical_sigma_rtn_m_s2, settings.empirical_correlation_s),
+    ]
 
 
 class OrbitFix(Record):
@@ -150,7 +118,7 @@ def start_track(layout: Layout, fix: OrbitFix, old: OrbitEstimate | None = None)
     mean = np.zeros(layout.size)
     mean[ORBIT] = fix.orbit
     mean[SCALES] = 1.0 if old is None else old.scales
-    covariance = np.diag(layout.prior_sigma**2)
+    covariance = np.diag(np.square(layout.prior_sigma))
     covariance[ORBIT, ORBIT] = fix.covariance
     watch = ConsistencyTest(calm_ns=fix.time_ns, quiet_ns=fix.time_ns, born_ns=fix.time_ns)
     if old is not None:

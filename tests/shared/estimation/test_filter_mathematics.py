@@ -9,19 +9,22 @@ from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, advance, sample_times
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.messages.sensors import GpsFixes
-from orbitwin_services.ekf_od.acquisition import acquire
-from orbitwin_services.ekf_od.dynamics import Model, chained, fill_long_steps, linear_steps
-from orbitwin_services.ekf_od.kalman import Alarm, Filtered, Steps, filter_arc, smooth_arc
-from orbitwin_services.ekf_od.measurements import Equations, Kind
-from orbitwin_services.ekf_od.settings import FilterSettings
-from orbitwin_services.ekf_od.state import DRAG, LEAST_SCALE, physical
+from orbitwin.estimation.kalman.blocks import Layout
+from orbitwin.estimation.kalman.forward import Equations, Steps, filter_arc
+from orbitwin.estimation.kalman.smoother import smooth, smooth_with_covariance
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.model.dynamics import Model, chained, fill_long_steps, linear_steps
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import DRAG, LEAST_SCALE, dynamic_blocks, physical
+from orbitwin.estimation.tracking.acquisition import acquire
 from support.determination import START_NS, noisy_fixes, true_orbit
 
 
 def transition_errors(elements, span_s):
     """Return for each of the 11 columns its distance from central differences, relative to its size."""
-    model = Model.of(FilterSettings(degree=36, drag_m2_kg=0.13, srp_m2_kg=0.08, empirical_correlation_s=1e9))
+    model = Model.in_hindsight(
+        FilterSettings(degree=36, drag_m2_kg=0.13, srp_m2_kg=0.08, empirical_correlation_s=1e9)
+    )
     orbit = np.concatenate(state_from_keplerian(elements))
     time_ns = sample_times(START_NS, START_NS + span_s * SECOND_NS, 10)
 
@@ -34,7 +37,8 @@ def transition_errors(elements, span_s):
         final = flown(change).final
         return np.concatenate([final.position_m, 1000 * final.velocity_m_s])
 
-    ours = chained(linear_steps(model, flown(np.zeros(11)), np.ones(2))[0])[-1, :6]
+    layout = Layout(dynamic_blocks(model.settings))
+    ours = chained(linear_steps(model, layout, flown(np.zeros(11)), np.ones(2))[0])[-1, :6]
     ours[3:] *= 1000
     nudges = np.diag([10.0] * 3 + [0.01] * 3 + [0.5] * 2 + [1e-6] * 3)
     differences = np.array([(end(nudge) - end(-nudge)) / (2 * nudge.sum()) for nudge in nudges]).T
@@ -67,23 +71,16 @@ def linear_problem(seed, prior_sigma, nodes=12, size=11):
     design = random.standard_normal((count, 3, size))
     groups = Equations(
         node,
-        np.full(count, int(Kind.VELOCITY)),
         np.full(count, 3),
         design,
         0.3 * random.standard_normal((count, 3)),
         random.uniform(0.5, 2, (count, 3)),
+        np.full(count, 25.9),
         np.zeros(count),
         np.ones((count, 3)),
-    )
-    out = Filtered(
-        np.zeros((nodes, size)),
-        np.tile(prior_sigma**2 * np.eye(size), (nodes, 1, 1)),
-        np.zeros(nodes),
-        np.zeros((count, 3)),
         np.zeros(count, dtype=bool),
     )
-    filter_arc(steps, groups, Alarm(0.0, 0, 0.0, 1.0, 1.0, 0.0, False), 0, 0, out)
-    return steps, groups, out
+    return steps, groups, filter_arc(steps, groups, np.zeros(size), prior_sigma**2 * np.eye(size))
 
 
 def least_squares(steps, groups, prior_sigma):
@@ -92,7 +89,7 @@ def least_squares(steps, groups, prior_sigma):
     at = np.eye(nodes * size).reshape(nodes, size, -1)
     rows = [at[0] / prior_sigma] + [(at[k] - steps.transition[k] @ at[k - 1]) / 0.1 for k in range(1, nodes)]
     weight = groups.variance**-0.5
-    rows += list(weight[:, :, None] * groups.design @ at[groups.node])
+    rows += list(weight[:, :, None] * groups.jacobian @ at[groups.node])
     inverse = np.linalg.pinv(np.vstack(rows))
     mean = inverse @ np.concatenate([np.zeros(nodes * size), (weight * groups.residual).ravel()])
     return mean.reshape(nodes, size), at @ (inverse @ inverse.T) @ at.transpose(0, 2, 1)
@@ -103,8 +100,9 @@ def least_squares(steps, groups, prior_sigma):
 def test_filter_and_smoother_equal_batch_least_squares(seed):
     steps, groups, out = linear_problem(seed, 3.0)
     mean, covariance = least_squares(steps, groups, 3.0)
-    smoothed = smooth_arc(steps, out.deviation, out.covariance, (out.deviation[-1], out.covariance[-1]))
+    smoothed = smooth_with_covariance(steps, out, out.deviation[-1], out.covariance[-1])
     assert out.accepted.all()
+    np.testing.assert_allclose(smooth(steps, out), mean, atol=1e-9)
     np.testing.assert_allclose(smoothed[0], mean, atol=1e-9)
     np.testing.assert_allclose(smoothed[1], covariance, atol=1e-9)
 
@@ -121,8 +119,8 @@ def test_process_noise_is_given_along_the_orbit_axes():
     quiet = FilterSettings(degree=120, drag_m2_kg=0, process_noise_rtn_m2_s3=(1e-6, 4e-6, 9e-6))
     orbit = true_orbit(hours=0.01, degree=2)
     state = OrbitState(START_NS, orbit.position_m[0], orbit.velocity_m_s[0])
-    nominal = Model.of(quiet).fly(state, np.ones(2), START_NS + np.array([0, SECOND_NS]))
-    noise = linear_steps(Model.of(quiet), nominal, np.ones(2))[1][1]
+    nominal = Model.in_hindsight(quiet).fly(state, np.ones(2), START_NS + np.array([0, SECOND_NS]))
+    noise = linear_steps(Model.in_hindsight(quiet), Layout(dynamic_blocks(quiet)), nominal, np.ones(2))[1][1]
     axes = rtn_axes(state.position_m, state.velocity_m_s)
     np.testing.assert_allclose(axes @ noise[3:6, 3:6] @ axes.T, np.diag([1e-6, 4e-6, 9e-6]), atol=1e-8)
     np.testing.assert_allclose(noise[:3, :3], noise[3:6, 3:6] / 3)
@@ -151,8 +149,8 @@ def test_an_orbit_is_found_from_positions_alone_despite_wild_ones(eccentricity, 
     truth = true_orbit(7e6 / (1 - eccentricity), eccentricity, 20 * step_s / 3600, step_s, degree=8)
     fixes = noisy_fixes(truth)
     fixes.position_m[list(wild)] += 30e3
-    given_fixes = GpsFixes(time_ns=fixes.time_ns, position_itrf_m=fixes.position_m)
-    found, row = acquire(Model.of(FilterSettings(degree=8)), given_fixes, 0, 7, 2.6)
+    given_fixes = InertialFixes.from_itrf(fixes.time_ns, fixes.position_m, None)
+    found, row = acquire(Model.in_hindsight(FilterSettings(degree=8)), given_fixes, 0, 7, 2.6)
     error = found.orbit - np.concatenate([truth.position_m[row], truth.velocity_m_s[row]])
     assert row not in wild
     assert np.linalg.norm(error[:3]) < 10

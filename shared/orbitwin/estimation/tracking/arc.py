@@ -5,21 +5,51 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin_services.ekf_od.dynamics import Model, fill_long_steps, linear_steps
-from orbitwin_services.ekf_od.kalman import HEALTHY_SCORE, Alarm, Filtered, Steps, filter_arc
-from orbitwin_services.ekf_od.measurements import Tracking, equations, rows_within
-from orbitwin_services.ekf_od.state import CORE, POSITION, SCALES, VELOCITY, OrbitEstimate, physical
+from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
+from orbitwin.estimation.kalman.allowance import Allowance
+from orbitwin.estimation.kalman.blocks import Layout
+from orbitwin.estimation.kalman.forward import Filtered, Steps, filter_arc
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.measurements.position import FixPosition
+from orbitwin.estimation.measurements.protocol import Measurement, equations, rows_within
+from orbitwin.estimation.measurements.velocity import FixVelocity
+from orbitwin.estimation.model.dynamics import Model, fill_long_steps, linear_steps
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import (
+    CORE,
+    POSITION,
+    SCALES,
+    VELOCITY,
+    OrbitEstimate,
+    dynamic_blocks,
+    physical,
+)
 
 MOST_NODES = 1000
-_WATCHED = Alarm._fields[:-2]
+_WATCHED = ("calm_ns", "quiet_ns", "score", "first_miss_m", "noise_factor", "noise_cap")
 # The nominal orbit is renewed before the second-order pull on a deviation, 3 mu d^2 / r^4, matters: before it
 # reaches this share of the process noise, kept within these bounds.
 _NEGLIGIBLE_M_S2 = (1e-11, 3e-7)
 _NEGLIGIBLE_SHARE = 0.1
+
+
+class Tracking:
+    """All the measurements, and the state that they need. Only the fixes can start or restart the filter."""
+
+    def __init__(
+        self, settings: FilterSettings, fixes: InertialFixes, others: Sequence[Measurement] = ()
+    ) -> None:
+        self.fixes = fixes
+        velocities = [FixVelocity(settings, fixes)] if settings.velocity else []
+        streams: list[Measurement] = [FixPosition(settings, fixes), *velocities, *others]
+        self.layout = Layout(dynamic_blocks(settings) + [block for one in streams for block in one.blocks])
+        self.streams = streams[:1] + [stream for stream in streams[1:] if len(stream.time_ns)]
+        self.kinds = np.array([stream.kind for stream in self.streams])
 
 
 class Solution(NamedTuple):
@@ -32,10 +62,10 @@ class Solution(NamedTuple):
 
 
 class Innovations(NamedTuple):
-    """Measurements minus the filter's prediction of them. A range uses the first column alone."""
+    """Measurements minus the filter's prediction of them. A kind with fewer axes leaves columns at zero."""
 
     time_ns: Ints
-    kind: Ints
+    kind: NDArray[np.str_]
     residual: Floats
     accepted: Bools
 
@@ -71,12 +101,9 @@ class Arc:
 
     steps: Steps
     nominal: Floats
-    deviation: Floats
-    covariance: Floats
-    score: Floats
+    filtered: Filtered
     wanted: Ints
     innovations: Innovations
-    alarm: Alarm
     end: OrbitEstimate
 
     @property
@@ -87,7 +114,10 @@ class Arc:
         rows = self.wanted
         mean = physical(self.nominal[rows] + deviation[rows], covariance[rows])
         return Solution(
-            self.steps.time_ns[rows], mean, covariance[rows, CORE, CORE], self.score[rows] < HEALTHY_SCORE
+            self.steps.time_ns[rows],
+            mean,
+            covariance[rows, CORE, CORE],
+            self.filtered.score[rows] < HEALTHY_SCORE,
         )
 
 
@@ -97,52 +127,46 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
     time_ns, wanted = _nodes(model, tracking, wanted_ns, leg)
     scales = track.scales
     orbit = model.fly(track.state, scales, time_ns)
-    nominal = np.zeros((len(time_ns), model.layout.size))
+    nominal = np.zeros((len(time_ns), tracking.layout.size))
     nominal[:, POSITION], nominal[:, VELOCITY], nominal[:, SCALES] = (
         orbit.position_m,
         orbit.velocity_m_s,
         scales,
     )
-    steps = _steps(time_ns, orbit.position_m, *linear_steps(model, orbit, scales, track.incident))
-    groups = equations(model, tracking, orbit, scales, max(track.used_ns, track.time_ns - 1))
+    transition, noise = linear_steps(model, tracking.layout, orbit, scales)
+    if (incident := track.incident) is not None:
+        Allowance(incident.start_ns, incident.end_ns, incident.noise_m2_s3).add_to(noise, time_ns)
+    steps = _steps(time_ns, orbit.position_m, transition, noise)
+    after_ns = max(track.used_ns, track.time_ns - 1)
+    groups, source = equations(tracking.streams, tracking.layout, model, orbit, scales, after_ns)
 
-    out = Filtered(
-        np.empty_like(nominal),
-        np.empty_like(steps.noise),
-        np.zeros(len(time_ns)),
-        np.zeros_like(groups.residual),
-        np.zeros(len(groups.node), dtype=np.bool_),
-    )
-    out.deviation[0], out.covariance[0] = track.mean - nominal[0], track.covariance
-    watch = track.watch
-    alarm = Alarm(**{name: getattr(watch, name) for name in _WATCHED}, last_miss_m=0.0, raised=False)
-    nodes, done, alarm = filter_arc(steps, groups, alarm, watch.quiet_ns, model.patience_ns, out)
-
+    alarm = Alarm(**{name: getattr(track.watch, name) for name in _WATCHED})
+    out = filter_arc(steps, groups, track.mean - nominal[0], track.covariance, alarm, model.patience_ns)
+    nodes, done = len(out.deviation), len(out.accepted)
     measured_ns = time_ns[groups.node[:done]]
     end = track.changed(
         time_ns=int(time_ns[nodes - 1]),
         used_ns=int(measured_ns[-1]) if done else track.used_ns,
         mean=nominal[nodes - 1] + out.deviation[nodes - 1],
         covariance=out.covariance[nodes - 1].copy(),
-        watch=watch.model_copy(update={name: getattr(alarm, name) for name in _WATCHED}),
+        watch=track.watch.model_copy(update={name: getattr(out.alarm, name) for name in _WATCHED}),
     )
-    innovations = Innovations(measured_ns, groups.kind[:done], out.innovation[:done], out.accepted[:done])
-    by_node = nominal[:nodes], out.deviation[:nodes], out.covariance[:nodes], out.score[:nodes]
-    return Arc(steps, *by_node, wanted[wanted < nodes], innovations, alarm, end)
+    innovations = Innovations(measured_ns, tracking.kinds[source[:done]], out.innovation, out.accepted)
+    return Arc(steps, nominal[:nodes], out, wanted[wanted < nodes], innovations, end)
 
 
 def _nodes(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> tuple[Ints, Ints]:
     """Return the instants of the nodes, the start twice over, and the indices of those to keep."""
     start_ns, end_ns, most = leg.start.time_ns, leg.end_ns, leg.most_nodes
-    edges_ns = [
-        edge for burn in model.burns_between(start_ns, end_ns) for edge in (burn.start_ns, burn.end_ns)
-    ]
+    edges_ns = model.burn_edges_ns(start_ns, end_ns)
     kept_ns = wanted_ns[rows_within(wanted_ns, start_ns - 1, end_ns)][: most + 1]
     kept_ns = np.append(kept_ns, edges_ns) if edges_ns else kept_ns
     marks_ns = [start_ns, end_ns]
     if leg.start.incident is not None:
         marks_ns += [leg.start.incident.start_ns, leg.start.incident.end_ns]
-    measured_ns = [times[rows_within(times, start_ns, end_ns)][:most] for times in tracking.times_ns]
+    measured_ns = [one.time_ns[rows_within(one.time_ns, start_ns, end_ns)][:most] for one in tracking.streams]
+    # Rows can share an instant. The arc must not pass a measurement that has no node.
+    end_ns = min([end_ns, *(times[-1] for times in measured_ns if len(times) == most)])
     time_ns = np.unique(np.concatenate([marks_ns, kept_ns, *measured_ns]))
     time_ns = time_ns[rows_within(time_ns, start_ns - 1, end_ns)][: most + 1]
     time_ns = np.concatenate([[start_ns], fill_long_steps(time_ns, leg.start.state)[: most + 1]])

@@ -14,7 +14,7 @@ from orbitwin.astro.frames.transforms import rtn_matrix
 from orbitwin.astro.vectors import Vector, add, add_scaled, norm, row, scaled
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel
-from orbitwin_services.ekf_od.state import DRAG, DYNAMIC_STATES, SRP
+from orbitwin.estimation.model.state import DRAG, DYNAMIC_STATES, SRP
 
 
 @kernel
@@ -52,8 +52,7 @@ def fill_steps(
                 partials[point],
             )
         for column in range(DYNAMIC_STATES):
-            dr = (1.0 * (column == 0), 1.0 * (column == 1), 1.0 * (column == 2))
-            dv = (1.0 * (column == 3), 1.0 * (column == 4), 1.0 * (column == 5))
+            dr, dv = _unit(column), _unit(column - 3)
             r_end, v_end, r, v = dr, dv, dr, dv
             for stage in range(4):
                 a = _acceleration(partials, (stage + 1) // 2, column, r, v)
@@ -73,6 +72,12 @@ def fill_steps(
                 noise[node, i, j] = q * h * h * h / 3
                 noise[node, i, 3 + j] = noise[node, 3 + i, j] = q * h * h / 2
                 noise[node, 3 + i, 3 + j] = q * h
+
+
+@kernel
+def _unit(axis: int) -> Vector:
+    """Return the unit vector along axis 0, 1 or 2, and zero for any other number."""
+    return 1.0 if axis == 0 else 0.0, 1.0 if axis == 1 else 0.0, 1.0 if axis == 2 else 0.0
 
 
 @kernel
@@ -99,7 +104,7 @@ def _partials(
     s = up[2]
     for i in range(3):
         for j in range(3):
-            same, pole_i, pole_j = 1.0 * (i == j), 1.0 * (i == 2), 1.0 * (j == 2)
+            same, pole_i, pole_j = _unit(i)[j], _unit(2)[i], _unit(2)[j]
             bulge = (1 - 5 * s * s) * same + 2 * pole_i * pole_j + (35 * s * s - 5) * up[i] * up[j]
             bulge -= 10 * s * (up[i] * pole_j + pole_i * up[j])
             partials[i, j] = central * (3 * up[i] * up[j] - same) - oblate * bulge

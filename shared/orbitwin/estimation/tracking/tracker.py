@@ -7,13 +7,14 @@ import numpy as np
 from orbitwin.astro.propagation.propagator import ReentryError
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin_services.ekf_od.acquisition import acquire
-from orbitwin_services.ekf_od.arc import MOST_NODES, Innovations, Leg, Solution, join, run_arc
-from orbitwin_services.ekf_od.dynamics import Model
-from orbitwin_services.ekf_od.kalman import Alarm, smooth_arc
-from orbitwin_services.ekf_od.measurements import Tracking
-from orbitwin_services.ekf_od.recovery import Finding, check_noise, explain, respond
-from orbitwin_services.ekf_od.state import ORBIT, Incident, OrbitEstimate, start_track
+from orbitwin.estimation.kalman.alarm import Alarm
+from orbitwin.estimation.kalman.allowance import white_acceleration
+from orbitwin.estimation.kalman.smoother import smooth_with_covariance
+from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
+from orbitwin.estimation.tracking.acquisition import acquire
+from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
+from orbitwin.estimation.tracking.recovery import Finding, check_noise, explain, respond
 
 _LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
@@ -76,8 +77,8 @@ class Tracker:
         for done in reversed(self._done):
             arc = run_arc(self.model, self.tracking, self.wanted_ns, done.leg)
             mean, covariance = later or (arc.end.mean, arc.end.covariance)
-            last = mean - arc.nominal[-1], covariance
-            deviation, covariance = smooth_arc(arc.steps, arc.deviation, arc.covariance, last)
+            last = mean - arc.nominal[-1]
+            deviation, covariance = smooth_with_covariance(arc.steps, arc.filtered, last, covariance)
             parts.append(arc.solution(deviation, covariance))
             later = None if done.leg.fresh else (arc.nominal[0] + deviation[0], covariance[0])
         return join(parts[::-1])
@@ -86,11 +87,11 @@ class Tracker:
         fixes = self.tracking.fixes
         if fixes.rows - self.first_fix < self.fewest_fixes:
             return None
-        sigma_m, noisy = check_noise(self.model, fixes.select(slice(self.first_fix, None)))
+        sigma_m, noisy = check_noise(self.model, fixes.take(slice(self.first_fix, None)))
         found, self.first_fix = acquire(self.model, fixes, self.first_fix, self.fewest_fixes, sigma_m)
         if found is None or found.time_ns >= end_ns:
             return None
-        track, self.fresh = start_track(self.model.layout, found), True
+        track, self.fresh = start_track(self.tracking.layout, found), True
         if noisy is None:
             return track
         self.findings.append(noisy.finding)
@@ -105,13 +106,15 @@ class Tracker:
                 self._lose(leg.start, str(error))
             self._most_nodes = max(self._most_nodes // 4, _FEWEST_NODES)
             return
-        self._done.append(_Done(leg, arc.solution(arc.deviation, arc.covariance), arc.innovations))
+        self._done.append(
+            _Done(leg, arc.solution(arc.filtered.deviation, arc.filtered.covariance), arc.innovations)
+        )
         self.track, self.fresh = arc.end, False
         # After an arc cut short, the next is not propagated far for nothing.
         reach = len(arc.nominal) if arc.cut_short else self._most_nodes
         self._most_nodes = min(max(4 * reach, _FEWEST_NODES), MOST_NODES)
-        if arc.alarm.raised:
-            self._answer(arc.end, arc.alarm)
+        if arc.filtered.alarm.raised:
+            self._answer(arc.end, arc.filtered.alarm)
 
     def _lose(self, track: OrbitEstimate, why: str) -> None:
         self.findings.append(Finding(track.time_ns, "orbit_lost", "alarm", f"The estimate is dropped: {why}"))
@@ -155,7 +158,7 @@ class Tracker:
         if incident.before is None and track.time_ns >= incident.start_ns:
             incident = incident.model_copy(update={"before": track.orbit_fix})
         if incident.restart is not None and track.time_ns >= incident.restart.time_ns - 1:
-            track, self.fresh = start_track(self.model.layout, incident.restart, track), True
+            track, self.fresh = start_track(self.tracking.layout, incident.restart, track), True
             incident = incident.model_copy(update={"restart": None})
         if incident.before is not None and track.time_ns >= incident.settled_ns:
             self.findings.append(explain(self.model, incident, incident.before, track))
@@ -174,7 +177,7 @@ def _next_stop_ns(track: OrbitEstimate, end_ns: int) -> int:
 
 def _noise_before(track: OrbitEstimate, incident: Incident) -> Floats:
     """Return what the incident's noise has added by the track's time, for when the filter cannot go back."""
-    t = max(track.time_ns - incident.start_ns, 0) / SECOND_NS
+    elapsed_s = max(track.time_ns - incident.start_ns, 0) / SECOND_NS
     noise = np.zeros_like(track.covariance)
-    noise[ORBIT, ORBIT] = incident.noise_m2_s3 * np.kron([[t**3 / 3, t**2 / 2], [t**2 / 2, t]], np.eye(3))
+    noise[ORBIT, ORBIT] = white_acceleration(np.array([elapsed_s]), incident.noise_m2_s3)[0]
     return noise

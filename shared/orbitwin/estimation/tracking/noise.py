@@ -1,19 +1,20 @@
 """Measures how noisy a file's fixes are, so that no receiver's figures need be the default."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.astro.frames.transforms import rtn_axes, transform
+from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats
-from orbitwin.messages.sensors import GpsFixes
-from orbitwin_services.ekf_od.acquisition import FEWEST_FIXES
-from orbitwin_services.ekf_od.dynamics import Model
-from orbitwin_services.ekf_od.measurements import Tracking
-from orbitwin_services.ekf_od.settings import FilterSettings
-from orbitwin_services.ekf_od.state import POSITION, VELOCITY
-from orbitwin_services.ekf_od.tracker import Tracker
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import POSITION, VELOCITY
+from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
+from orbitwin.estimation.tracking.arc import Tracking
+from orbitwin.estimation.tracking.tracker import Tracker
 
 SAMPLE_FIXES = 480
 _SAMPLE_STEP_NS = 20 * SECOND_NS
@@ -25,21 +26,21 @@ _WILD_SIGMAS = 7.0
 _MEDIAN_TO_SIGMA = 1.4826
 
 
-def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings | None:
+def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | None:
     """Return the settings with the noise of the first fixes, or None if they lie on no orbit.
 
     They are smoothed under a guess of their noise, and the residuals give the next guess, until it settles.
     """
     _, spaced = np.unique((fixes.time_ns - fixes.time_ns[0]) // _SAMPLE_STEP_NS, return_index=True)
-    sample = fixes.select(
+    sample = fixes.take(
         spaced[:SAMPLE_FIXES] if len(spaced) >= 3 * FEWEST_TO_MEASURE else slice(SAMPLE_FIXES)
     )
     settings = _with_noise(model.settings, np.full(3, _FIRST_GUESS_M), np.zeros(3))
     if sample.rows < 2 * FEWEST_TO_MEASURE:
         return model.settings
     for number in range(_MOST_ROUNDS):
-        trial = Model.of(settings.model_copy(update={"velocity": False}), model.burns)
-        tracker = Tracker(trial, Tracking(sample), sample.time_ns, FEWEST_FIXES)
+        trial = replace(model, settings=settings.model_copy(update={"velocity": False}))
+        tracker = Tracker(trial, Tracking(trial.settings, sample), sample.time_ns, FEWEST_FIXES)
         tracker.run(int(sample.time_ns[-1]))
         if sum(len(solution.time_ns) for solution in tracker.solutions) < FEWEST_TO_MEASURE:
             return settings if number else None
@@ -50,14 +51,12 @@ def with_measured_noise(model: Model, fixes: GpsFixes) -> FilterSettings | None:
     return settings
 
 
-def _noise_of_residuals(tracker: Tracker, fixes: GpsFixes, hidden: bool) -> tuple[Floats, Floats]:
+def _noise_of_residuals(tracker: Tracker, fixes: InertialFixes, hidden: bool) -> tuple[Floats, Floats]:
     """Split the variance: neighbours h apart differ by 2 white + 2 correlated (1 - e^(-h / T))."""
     orbit = tracker.smoothed()
     at_fix = np.isin(orbit.time_ns, fixes.time_ns)
     time_ns, mean = orbit.time_ns[at_fix], orbit.mean[at_fix]
-    fix_m, _ = transform(
-        time_ns, fixes.position_itrf_m[fixes.time_ns.searchsorted(time_ns)], None, "ITRF", "GCRF"
-    )
+    fix_m = fixes.state[fixes.time_ns.searchsorted(time_ns), POSITION]
     axes = rtn_axes(mean[:, POSITION], mean[:, VELOCITY])
     residual_m = np.einsum("nij,nj->ni", axes, fix_m - mean[:, POSITION])
 

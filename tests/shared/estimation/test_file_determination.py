@@ -8,12 +8,11 @@ import pytest
 from orbitwin.astro.orbits.ephemeris import concatenate
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.errors import InputError
+from orbitwin.estimation.model.dynamics import finite_burn
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.tracking.determination import determine
 from orbitwin.formats.orbit_files import read_fixes, read_orbit
-from orbitwin_services.ekf_od.batch import determine
-from orbitwin_services.ekf_od.dynamics import finite_burn
-from orbitwin_services.ekf_od.measurements import Kind
 from orbitwin_services.ekf_od.report import nees
-from orbitwin_services.ekf_od.settings import FilterSettings
 from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, true_orbit
 
 DEFAULTS = FilterSettings()
@@ -86,8 +85,8 @@ def test_outliers_are_rejected_even_among_the_first_fixes_and_in_bursts(truth):
     wild = np.union1d([0, 1, 5, *range(600, 610)], np.flatnonzero(random.random(len(truth)) < 0.1))
     fixes = moved(noisy_fixes(truth), wild, random.normal(0, 30e3, (len(wild), 3)))
     result = determine(fixes, DEFAULTS)
-    assert set(result.used_ns(Kind.POSITION)) <= set(np.delete(fixes.time_ns, wild))
-    assert len(result.used_ns(Kind.POSITION)) > len(fixes) - len(wild) - 3
+    assert set(result.used_ns("position")) <= set(np.delete(fixes.time_ns, wild))
+    assert len(result.used_ns("position")) > len(fixes) - len(wild) - 3
     assert errors_m(result.orbit, truth, 0).max() < 6
     assert kinds(result) == []
 
@@ -114,7 +113,7 @@ def test_a_known_burn_that_is_two_per_cent_weak_raises_nothing():
     truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.49, 0), 0.008)])
     result = determine(noisy_fixes(truth), DEFAULTS, burns=[finite_burn(BURN_NS, (0, 0.5, 0), 0.008)])
     assert kinds(result) == []
-    assert result.accepted(Kind.POSITION).all()
+    assert result.accepted("position").all()
     assert errors_m(result.orbit, truth).max() < 4
     assert len(result.orbit.segments()) == 3
 

@@ -1,4 +1,4 @@
-"""An orbit from a few fixes and no prior, some of which may be wild."""
+"""An orbit by batch least squares, from no prior and a few fixes, some of which may be wild."""
 
 import itertools
 import math
@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.messages.sensors import GpsFixes
-from orbitwin_services.ekf_od.dynamics import Model, chained, fill_long_steps, linear_steps
-from orbitwin_services.ekf_od.state import ORBIT, POSITION, VELOCITY, OrbitFix
+from orbitwin.estimation.kalman.blocks import Layout
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.model.dynamics import Model, chained, fill_long_steps, linear_steps
+from orbitwin.estimation.model.state import ORBIT, POSITION, VELOCITY, OrbitFix, dynamic_blocks
 
 FIXES_WANTED = 7
 FEWEST_FIXES = 4
@@ -36,12 +36,12 @@ class Fit(NamedTuple):
 
 
 def acquire(
-    model: Model, fixes: GpsFixes, first: int, fewest: int, sigma_m: float
+    model: Model, fixes: InertialFixes, first: int, fewest: int, sigma_m: float
 ) -> tuple[OrbitFix | None, int]:
     """Search from row `first`. Return the orbit at the first good fix, and the row where the search ended."""
     failures = 0
     while fixes.rows - first >= fewest:
-        tried = fixes.select(slice(first, first + FIXES_WANTED))
+        tried = fixes.take(slice(first, first + FIXES_WANTED))
         fit = fit_orbit(model, tried, sigma_m)
         if fit is not None and fit.suits_first and fit.scatter_m <= tolerance_m(tried.time_ns, sigma_m):
             return fit.orbit, first
@@ -55,21 +55,20 @@ def tolerance_m(time_ns: Ints, sigma_m: float) -> float:
     return _SCATTER_SIGMAS * sigma_m + _MODEL_ERROR_M_S2 * (float(time_ns[-1] - time_ns[0]) / SECOND_NS) ** 2
 
 
-def fit_orbit(model: Model, fixes: GpsFixes, sigma_m: float) -> Fit | None:
+def fit_orbit(model: Model, fixes: InertialFixes, sigma_m: float) -> Fit | None:
     """Return None if the fixes are nothing like an orbit."""
     time_ns = fixes.time_ns
     if len(time_ns) < FEWEST_FIXES or time_ns[-1] - time_ns[0] > _LONGEST_SPAN_NS:
         return None
-    given_m_s = fixes.velocity_itrf_m_s if len(fixes.velocity_itrf_m_s) else None
-    position_m, velocity_m_s = transform(time_ns, fixes.position_itrf_m, given_m_s, "ITRF", "GCRF")
+    position_m, has_velocity = fixes.state[:, POSITION], not np.isnan(fixes.state[0]).any()
     elapsed_s = (time_ns - time_ns[0]) / SECOND_NS
     rate_rad_s = math.sqrt(EARTH_MU_M3_S2 / max(np.median(np.linalg.norm(position_m, axis=1)), 1.0) ** 3)
     furthest = max(int(np.searchsorted(elapsed_s * rate_rad_s, 0.8)) - 1, 1)
 
-    for other in dict.fromkeys([furthest, 1] if velocity_m_s is None else [0, furthest, 1]):
+    for other in dict.fromkeys([0, furthest, 1] if has_velocity else [furthest, 1]):
         try:
-            if velocity_m_s is not None and other == 0:
-                guess = np.concatenate([position_m[0], velocity_m_s[0]])
+            if other == 0:
+                guess = fixes.state[0]
             else:
                 guess = _through_two(model, time_ns[[0, other]], position_m[[0, other]], rate_rad_s)
             found = _through_most(model, time_ns, position_m, guess, sigma_m)
@@ -126,5 +125,5 @@ def _positions(model: Model, time_ns: Ints, orbit: Floats) -> tuple[Floats, Floa
     scales = np.ones(2)
     nominal = model.fly(state, scales, fill_long_steps(time_ns, state))
     node = nominal.time_ns.searchsorted(time_ns)
-    transition, _ = linear_steps(model, nominal, scales)
+    transition, _ = linear_steps(model, Layout(dynamic_blocks(model.settings)), nominal, scales)
     return nominal.position_m[node], chained(transition[:, ORBIT, ORBIT])[node, POSITION]

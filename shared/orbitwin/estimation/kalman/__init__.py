@@ -1,0 +1,1 @@
+"""The filter and the smoother, on equations that are already linear."""

@@ -1,0 +1,96 @@
+"""The smoother of Rauch, Tung and Striebel.
+
+With the gain G = P F' inverse(P predicted), each node's x gains G (x smoothed - x predicted) of the next
+node, and its P gains G (P smoothed - P predicted) G'.
+"""
+
+import numpy as np
+
+from orbitwin.base.arrays import Floats
+from orbitwin.base.jit import kernel
+from orbitwin.estimation.kalman.forward import Filtered, Steps
+
+# The variances span thirty orders of magnitude, and some are zero. Each is raised by this share and amount.
+_RIDGE_SHARE = 1e-13
+_LEAST_VARIANCE = 1e-100
+
+
+def smooth(steps: Steps, filtered: Filtered) -> Floats:
+    """Return the deviation at each node, given all the measurements of the arc."""
+    deviation = filtered.deviation.copy()
+    _smooth(steps.transition, filtered, deviation, filtered.covariance[:0])
+    return deviation
+
+
+def smooth_with_covariance(
+    steps: Steps, filtered: Filtered, last: Floats, last_covariance: Floats
+) -> tuple[Floats, Floats]:
+    """Return the covariances too. `last` is the smoothed deviation at the end, which later arcs may give."""
+    deviation, covariance = filtered.deviation.copy(), filtered.covariance.copy()
+    deviation[-1], covariance[-1] = last, last_covariance
+    _smooth(steps.transition, filtered, deviation, covariance)
+    return deviation, covariance
+
+
+@kernel
+def _smooth(transition: Floats, filtered: Filtered, deviation: Floats, covariance: Floats) -> None:
+    size = deviation.shape[1]
+    factors, change, work = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    for node in range(len(deviation) - 1, 0, -1):
+        f, p, p_predicted = (
+            transition[node],
+            filtered.covariance[node - 1],
+            filtered.predicted_covariance[node],
+        )
+        _factorise(p_predicted, factors)
+        for i in range(size):
+            change[0, i] = deviation[node, i] - filtered.predicted_deviation[node, i]
+        _apply_gain(f, p, factors, change[0], work)
+        for i in range(size):
+            deviation[node - 1, i] += change[0, i]
+        if len(covariance):
+            for i in range(size):
+                for j in range(size):
+                    change[i, j] = covariance[node, i, j] - p_predicted[i, j]
+                _apply_gain(f, p, factors, change[i], work)
+            for i in range(size):
+                column = change[:, i].copy()
+                _apply_gain(f, p, factors, column, work)
+                for j in range(size):
+                    covariance[node - 1, i, j] += column[j]
+
+
+@kernel
+def _factorise(p: Floats, factors: Floats) -> None:
+    """P = L D L'. `factors` gets L below the diagonal, 1 / D on it, and D L' above."""
+    for i in range(len(p)):
+        pivot = p[i, i] * (1.0 + _RIDGE_SHARE) + _LEAST_VARIANCE
+        for j in range(i):
+            rest = p[i, j]
+            for k in range(j):
+                rest -= factors[k, i] * factors[j, k]
+            factors[j, i], factors[i, j] = rest, rest * factors[j, j]
+            pivot -= rest * factors[i, j]
+        factors[i, i] = 1.0 / pivot
+
+
+@kernel
+def _apply_gain(f: Floats, p: Floats, factors: Floats, v: Floats, work: Floats) -> None:
+    """v = P F' inverse(L D L') v."""
+    n = len(v)
+    for i in range(n):
+        work[i] = 0.0
+        for k in range(i):
+            v[i] -= factors[i, k] * v[k]
+    for i in range(n - 1, -1, -1):
+        solved = v[i] * factors[i, i]
+        for k in range(i + 1, n):
+            solved -= factors[k, i] * v[k]
+        v[i] = solved
+        for k in range(n):
+            work[k] += f[i, k] * solved
+    for i in range(n):
+        total = 0.0
+        for k in range(n):
+            total += p[i, k] * work[k]
+        v[i] = total

@@ -1,0 +1,1 @@
+"""One class for each kind of measurement, behind the protocol in `protocol.py`."""
