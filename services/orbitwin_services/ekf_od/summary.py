@@ -57,7 +57,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
                 "time_utc": format_time(item.time_ns),
                 "kind": item.kind,
                 "text": item.text,
-                "dv_rtn_m_s": item.dv_rtn_m_s,
+                "dv_rtn_m_s": item.burn and item.burn.dv_rtn_m_s,
             }
             for item in result.findings
         ],

@@ -125,7 +125,7 @@ def test_an_unannounced_burn_is_found_measured_and_followed(dv_rtn_m_s, smooth):
     result = determine(noisy_fixes(truth), DEFAULTS, smooth=smooth)
     (found,) = [finding for finding in result.findings if finding.kind == "unannounced_burn"]
     assert abs(found.time_ns - BURN_NS) < 180 * SECOND_NS
-    np.testing.assert_allclose(found.dv_rtn_m_s, dv_rtn_m_s, atol=0.01, rtol=0.01)
+    np.testing.assert_allclose(found.burn.dv_rtn_m_s, dv_rtn_m_s, atol=0.01, rtol=0.01)
     assert errors_m(result.orbit, truth).max() < 8
     assert position_nees(result, truth) < 4
 

@@ -16,11 +16,12 @@ from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Measurement
 from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import POSITION, VELOCITY
+from orbitwin.estimation.model.state import DRAG, POSITION, SRP, VELOCITY, OrbitEstimate
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn
 from orbitwin.estimation.tracking.noise import with_measured_noise
-from orbitwin.estimation.tracking.recovery import NOISIEST_M, Finding
+from orbitwin.estimation.tracking.recovery import NOISIEST_M
 from orbitwin.estimation.tracking.tracker import Tracker
 
 LONGEST_GAP_NS = 3 * DAY_NS
@@ -36,6 +37,22 @@ class Determination:
     findings: Sequence[Finding]
     breaks_ns: tuple[int, ...]
     settings: FilterSettings
+    last: OrbitEstimate
+    """The estimate at the last measurement, from which a prediction starts."""
+
+    @property
+    def burns_found(self) -> list[FoundBurn]:
+        return [finding.burn for finding in self.findings if finding.burn is not None]
+
+    @property
+    def drag_m2_kg(self) -> float:
+        """Cd A / m, calibrated."""
+        return self.settings.drag_m2_kg * float(self.solution.mean[-1, DRAG])
+
+    @property
+    def srp_m2_kg(self) -> float:
+        """Cr A / m, calibrated."""
+        return self.settings.srp_m2_kg * float(self.solution.mean[-1, SRP])
 
     @property
     def orbit(self) -> Ephemeris:
@@ -114,6 +131,7 @@ def determine(
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
         settings,
+        trackers[-1].last,
     )
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.elements import keplerian_from_state
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
-from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.alarm import NOISE_HEADROOM, Alarm
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import rows_within
@@ -23,6 +21,7 @@ from orbitwin.estimation.tracking.acquisition import (
     fit_orbit,
     tolerance_m,
 )
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn
 
 ORBIT_CHANGES = ("unannounced_burn", "burn_off_plan", "sustained_disturbance", "orbit_jumped")
 """The kinds of finding after which an earlier prediction no longer holds."""
@@ -39,17 +38,6 @@ _SMALL_JUMP_SIGMAS = 10.0
 _NOISE_RATIO = 5.0
 _LATEST_FIXES = 12
 _SEARCH_POINTS = 1000
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Something that the user must hear of."""
-
-    time_ns: int
-    kind: str
-    level: Literal["info", "warning", "alarm"]
-    text: str
-    dv_rtn_m_s: Vector | None = None
 
 
 @dataclass(frozen=True)
@@ -193,11 +181,12 @@ def explain(model: Model, incident: Incident, before: OrbitFix, after: OrbitEsti
     if math.hypot(*dv_rtn_m_s) < _SURE_SIGMAS * sigma_m_s:
         text = f"The measurements agree again. Any burn was under {_SURE_SIGMAS * sigma_m_s:.4f} m/s"
         return Finding(after.time_ns, "filter_recovered", "info", text)
+    burn = FoundBurn(time_ns=burn_ns, dv_rtn_m_s=dv_rtn_m_s, sigma_rtn_m_s=(sigma_m_s,) * 3, sigma_time_s=60)
     if model.burns_between(incident.start_ns, incident.end_ns):
         text = f"The burn near {_minute(burn_ns)} was off its plan by {change}"
-        return Finding(burn_ns, "burn_off_plan", "warning", text, dv_rtn_m_s)
+        return Finding(burn_ns, "burn_off_plan", "warning", text, burn)
     text = f"An unannounced change of velocity near {_minute(burn_ns)}: {change}"
-    return Finding(burn_ns, "unannounced_burn", "warning", text, dv_rtn_m_s)
+    return Finding(burn_ns, "unannounced_burn", "warning", text, burn)
 
 
 def _minute(time_ns: int) -> str:

@@ -14,7 +14,8 @@ from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
 from orbitwin.estimation.tracking.acquisition import acquire
 from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
-from orbitwin.estimation.tracking.recovery import Finding, check_noise, explain, respond
+from orbitwin.estimation.tracking.findings import Finding
+from orbitwin.estimation.tracking.recovery import check_noise, explain, respond
 
 _LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
@@ -57,6 +58,11 @@ class Tracker:
         incident = None if self.track is None else self.track.incident
         if self.track is not None and incident is not None and incident.before is not None:
             self.findings.append(explain(self.model, incident, incident.before, self.track))
+
+    @property
+    def last(self) -> OrbitEstimate:
+        """The newest estimate, even if the orbit has since been lost."""
+        return self.track or self._done[-1].leg.start
 
     @property
     def solutions(self) -> list[Solution]:
