@@ -8,14 +8,12 @@ import typer
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.cli.options import (
-    InputFrame,
-    InputTimeScale,
     OrbitFiles,
-    Satellite,
     positive,
     refuse_overwriting_input,
 )
 from orbitwin.cli.upload_options import MaxBytes, SpanStart, UploadOutput
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 _POOR_M = 1.0
 
@@ -27,7 +25,6 @@ def geo_table(
         Literal["chebyshev", "quadratic", "linear"],
         typer.Option("--scheme", help="Series broken at burns, or a table of evenly spaced rows."),
     ] = "chebyshev",
-    sat: Satellite = None,
     hours: Annotated[
         float | None,
         typer.Option(
@@ -48,8 +45,7 @@ def geo_table(
         ),
     ] = None,
     max_bytes: MaxBytes = None,
-    input_frame: InputFrame = None,
-    input_time_scale: InputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Make the on-board table of a geostationary orbit, and write the upload."""
     from orbitwin.base.files.text import check_writable
@@ -65,7 +61,7 @@ def geo_table(
         raise InputError(f"--longitude must be from -180 to 360 degrees east, not {longitude_deg:g}")
     check_writable(output)
     refuse_overwriting_input(output, files)
-    orbit = read_orbit(files, sat, input_frame, input_time_scale)
+    orbit = read_orbit(files, **reading)
     span_ns = choose_span(orbit, start_of(start, orbit), hours, tables.USUAL_SPAN_H)
     tables.check_geostationary(orbit, *span_ns)
     source = searched_source(orbit, *span_ns)

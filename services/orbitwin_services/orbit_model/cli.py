@@ -6,14 +6,12 @@ import typer
 
 from orbitwin.base.result import Result
 from orbitwin.cli.options import (
-    InputFrame,
-    InputTimeScale,
     OrbitFiles,
-    Satellite,
     positive,
     refuse_overwriting_input,
 )
 from orbitwin.cli.upload_options import MaxBytes, SpanStart, UploadOutput
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 
 def fit(
@@ -23,7 +21,6 @@ def fit(
         Literal["10", "15", "extended"],
         typer.Option("--model", help="10 or 15 parameters, or 15 with as many further terms as fit."),
     ] = "15",
-    sat: Satellite = None,
     days: Annotated[
         float | None,
         typer.Option(
@@ -32,8 +29,7 @@ def fit(
     ] = None,
     start: SpanStart = None,
     max_bytes: MaxBytes = None,
-    input_frame: InputFrame = None,
-    input_time_scale: InputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Fit the on-board orbit model to a near-circular low orbit, and write the upload."""
     from orbitwin.base.files.text import check_writable
@@ -47,7 +43,7 @@ def fit(
 
     check_writable(output)
     refuse_overwriting_input(output, files)
-    orbit = read_orbit(files, sat, input_frame, input_time_scale)
+    orbit = read_orbit(files, **reading)
     span_ns = choose_span(orbit, start_of(start, orbit), days and 24 * days, USUAL_SPAN_H)
     check_representable(orbit, *span_ns)
     source = searched_source(orbit, *span_ns)

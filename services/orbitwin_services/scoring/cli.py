@@ -8,14 +8,12 @@ import typer
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
 from orbitwin.cli.options import (
-    InputFrame,
-    InputTimeScale,
     OptionalOutput,
     OrbitFiles,
-    Satellite,
     refuse_overwriting_input,
     require_positive,
 )
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 _REFERENCE_HELP = "The tube's axis: an exported reference cycle, or an earlier pass."
 _AT_HELP = "Score only the plane at this UTC time of the reference or, failing that, of the files."
@@ -29,21 +27,19 @@ def tube(
     radius_m: Annotated[
         float, typer.Option("--radius", metavar="M", help="The tube's radius in metres.")
     ] = 500,
-    sat: Satellite = None,
-    input_frame: InputFrame = None,
-    input_time_scale: InputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Score orbit files against the tube round a reference cycle or an earlier pass."""
     from orbitwin.astro.time import parse_time
-    from orbitwin.formats.orbit_files import read_orbit
+    from orbitwin.formats.orbit_files import read_orbit, read_reference
     from orbitwin_services.scoring import passes, tube_result
 
     require_positive("--radius", radius_m)
     if output is not None:
         refuse_overwriting_input(output, [*files, reference])
     at_ns = None if at is None else parse_time(at)
-    actual = read_orbit(files, sat, input_frame, input_time_scale).to_frame("ITRF")
-    axis = passes.read_reference(reference, sat, input_frame, input_time_scale).to_frame("ITRF")
+    actual = read_orbit(files, **reading).to_frame("ITRF")
+    axis = read_reference(reference, **reading).to_frame("ITRF")
     passes.check_reference(axis)
     if at_ns is None:
         offsets, unmatched = passes.offsets_everywhere(actual, axis)

@@ -1,7 +1,8 @@
 """Builds the command line from the `orbitwin.commands` entry points.
 
 A command is a function with typer annotations that returns a `Result`. `--json`, error reporting and
-exit codes are added here. Its module imports heavy libraries inside the function, to keep `--help` quick.
+exit codes are added here, and so are the options behind a parameter `reading: Reading`. Its module imports
+heavy libraries inside the function, to keep `--help` quick.
 """
 
 import atexit
@@ -20,6 +21,7 @@ import typer
 from orbitwin.base import plugins
 from orbitwin.base.errors import InputError, OrbitwinError
 from orbitwin.base.result import Result
+from orbitwin.cli.options import reading_of
 from orbitwin.cli.output import configure_logs, show
 
 INTERRUPTED = 130
@@ -27,19 +29,26 @@ GC_ALLOCATIONS = 100_000
 _JSON = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 
 
-def _with_json_flag(command: Callable[..., Result | None]) -> Callable[..., None]:
+def _with_shared_options(command: Callable[..., Result | None]) -> Callable[..., None]:
+    signature = inspect.signature(command, eval_str=True)
+    reads = "reading" in signature.parameters
+    reading_options = inspect.signature(reading_of, eval_str=True).parameters if reads else {}
+
     @functools.wraps(command)
     def wrapped(*, as_json: bool, **arguments: Any) -> None:
         configure_logs(as_json)
+        if reads:
+            arguments["reading"] = reading_of(**{name: arguments.pop(name) for name in reading_options})
         result = command(**arguments)
         if result is not None:
             show(result, as_json)
             sys.stdout.flush()
             sys.exit(result.exit_code)
 
-    signature = inspect.signature(command, eval_str=True)
     flag = inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_JSON)
-    parameters = [*signature.parameters.values(), flag]
+    own = [parameter for name, parameter in signature.parameters.items() if name != "reading"]
+    shared = [parameter.replace(kind=flag.kind) for parameter in reading_options.values()]
+    parameters = [*own, *shared, flag]
     wrapped.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapped
@@ -67,7 +76,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     commands = plugins.find("orbitwin.commands")
     for name in [only] if only in commands else commands:
-        app.command(name)(_with_json_flag(commands[name].load()))
+        app.command(name)(_with_shared_options(commands[name].load()))
     return app
 
 

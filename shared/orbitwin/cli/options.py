@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from orbitwin.base.errors import InputError
+from orbitwin.formats.reading import Reading
 
 if TYPE_CHECKING:
     from orbitwin.astro.frames.transforms import Frame
@@ -54,6 +55,43 @@ InputTimeScale = Annotated[
     str | None,
     typer.Option("--input-time-scale", metavar="SCALE", help="The time scale of an input that names none."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="NAME=HEADING",
+        help="Read a table's HEADING as NAME, such as x_km=P1 or time_unix=stamp. May be repeated.",
+    ),
+]
+InputUnit = Annotated[
+    Literal["m", "km"] | None,
+    typer.Option("--input-unit", help="The unit of length of a table that names none."),
+]
+
+
+def reading_of(
+    sat: Satellite = None,
+    input_frame: InputFrame = None,
+    input_time_scale: InputTimeScale = None,
+    column: Columns = None,
+    input_unit: InputUnit = None,
+) -> Reading:
+    """A command with a parameter `reading: Reading` gets these options in its place."""
+    return Reading(
+        sat=sat, frame=input_frame, time_scale=input_time_scale, columns=columns_of(column), unit=input_unit
+    )
+
+
+def columns_of(pairs: list[str] | None) -> dict[str, str] | None:
+    """Return the heading for each name of `--column`."""
+    headings: dict[str, str] = {}
+    for pair in pairs or ():
+        name, _, heading = (part.strip() for part in pair.partition("="))
+        if not (name and heading):
+            raise InputError(f"--column takes NAME=HEADING, such as x_km=P1, not {pair[:60]!r}")
+        if headings.setdefault(name, heading) != heading:
+            raise InputError(f"--column gives {name} twice: as {headings[name]!r} and as {heading!r}")
+    return headings or None
 
 
 def frame_of(option: str | None) -> Frame | None:

@@ -48,6 +48,11 @@ def merge(tracks: Sequence[Track]) -> Ephemeris:
     if merged.velocity_m_s is None and any(track.orbit.velocity_m_s is not None for track in ranked):
         lacking = next(track.source for track in ranked if track.orbit.velocity_m_s is None)
         warn(f"{lacking}: has no velocities, so those of the other files are not used")
+    for track in ranked:
+        if lost := np.setdiff1d(
+            track.orbit.time_ns[track.orbit.has_covariance], merged.time_ns[merged.has_covariance]
+        ).size:
+            warn(f"{track.source}: {lost:,} covariances are dropped with the states that later ones replace")
     return replace(
         merged,
         time_scale=first.time_scale,

@@ -1,6 +1,6 @@
 """Reads and writes orbit files. Content tells an input's format, and the extension an output's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -46,30 +46,61 @@ class Fixes:
 
 
 def read_orbit(
-    paths: Paths, sat: str | None = None, frame: str | None = None, time_scale: str | None = None
+    paths: Paths,
+    sat: str | None = None,
+    frame: str | None = None,
+    time_scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
 ) -> Ephemeris:
-    """Return one satellite's orbit from one or more files.
-
-    `frame` and `time_scale` are for inputs that name none: they convert nothing.
-    """
-    return merge([track.tidy(keep_burns=True)[0] for track in read_tracks(paths, sat, frame, time_scale)])
+    """Return one satellite's orbit from one or more files. `Reading` explains the other arguments."""
+    return merge(
+        [
+            track.tidy(keep_burns=True)[0]
+            for track in read_tracks(paths, sat, frame, time_scale, columns, unit)
+        ]
+    )
 
 
 def read_satellites(
-    paths: Paths, frame: str | None = None, time_scale: str | None = None
+    paths: Paths,
+    frame: str | None = None,
+    time_scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
 ) -> dict[str, Ephemeris]:
     """Return the orbit of every satellite in the files, by name."""
-    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale)))
+    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit)))
     return {
         name: merge([track.tidy(keep_burns=True)[0] for track in own]) for name, own in satellites.items()
     }
 
 
+def read_reference(
+    paths: Paths,
+    sat: str | None = None,
+    frame: str | None = None,
+    time_scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+) -> Ephemeris:
+    """Return an orbit to compare with. `sat` counts only if it has several: it may bear another name."""
+    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit)))
+    return read_orbit(paths, sat if len(satellites) > 1 else None, frame, time_scale, columns, unit)
+
+
 def read_fixes(
-    paths: Paths, sat: str | None = None, frame: str | None = None, time_scale: str | None = None
+    paths: Paths,
+    sat: str | None = None,
+    frame: str | None = None,
+    time_scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
 ) -> Fixes:
     """Return raw navigation fixes. A fix that is merely far off stays, for the filter to judge."""
-    tidied = [track.tidy(keep_burns=False) for track in read_tracks(paths, sat, frame, time_scale)]
+    tidied = [
+        track.tidy(keep_burns=False) for track in read_tracks(paths, sat, frame, time_scale, columns, unit)
+    ]
     orbit = merge([track for track, _ in tidied])
     orbit = orbit.take(np.append(np.diff(orbit.time_ns) > 0, True))
     rows = sum(repairs.rows for _, repairs in tidied)
@@ -78,9 +109,16 @@ def read_fixes(
     return Fixes(orbit, rows, out_of_order, rows - invalid - len(orbit), invalid)
 
 
-def read_tracks(paths: Paths, sat: str | None, frame: str | None, time_scale: str | None) -> list[Track]:
+def read_tracks(
+    paths: Paths,
+    sat: str | None = None,
+    frame: str | None = None,
+    time_scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    unit: str | None = None,
+) -> list[Track]:
     """Return one satellite's states as they stand in each file, with those of files that name none."""
-    tracks = _all_tracks(paths, Assumed(frame, time_scale))
+    tracks = _all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit))
     satellites = _by_satellite(tracks)
     unnamed = satellites.pop("", [])
     if not satellites:
@@ -191,4 +229,6 @@ def write_orbit(path: Path | str, ephemeris: Ephemeris) -> None:
     if not len(ephemeris):
         raise InputError(f"{path}: there are no states to write")
     found = _formats_by_suffix()[suffix]
+    if ephemeris.covariance is not None and not found.writes_covariance:
+        warn(f"{path}: the covariance is not written in this format. An .oem keeps it")
     found.writers[suffix](path, with_velocities(ephemeris) if found.needs_velocities else ephemeris)

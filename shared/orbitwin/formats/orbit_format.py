@@ -27,6 +27,8 @@ class OrbitFormat:
     """Whether its writers do."""
     has_signature: bool = True
     """A format that can only be guessed from its contents is tried after the others."""
+    writes_covariance: bool = False
+    """Whether its writers keep the covariance, or its sigmas. If not, the user is told."""
 
 
 @functools.cache

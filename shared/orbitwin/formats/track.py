@@ -1,8 +1,8 @@
 """What each orbit reader returns: the states of one satellite as they stand in one file, and their checks."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,10 +28,12 @@ def warn(message: str) -> None:
 
 @dataclass(frozen=True)
 class Assumed:
-    """The frame and time scale that the user gave for inputs that name none."""
+    """What the user said of inputs that do not say it themselves. `Reading` explains each."""
 
     frame: str | None = None
     time_scale: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
 
     def frame_at(self, where: str, label: str) -> Frame:
         if not label:

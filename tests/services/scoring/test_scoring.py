@@ -230,7 +230,9 @@ def test_a_chosen_satellite_is_scored_against_a_reference_of_another_name(design
     orbits = {"A": moved(stretch, higher=1e-5), "B": stretch, "reference": stretch}
     for name, orbit in orbits.items():
         write_orbit(tmp_path / f"{name}.oem", replace(orbit, name=name))
-    found = tube([tmp_path / "A.oem", tmp_path / "B.oem"], tmp_path / "reference.oem", sat="A").data
+    found = tube(
+        [tmp_path / "A.oem", tmp_path / "B.oem"], tmp_path / "reference.oem", reading={"sat": "A"}
+    ).data
     assert found["rms_radial_m"] == pytest.approx(70, abs=0.5)
 
 
@@ -246,7 +248,7 @@ def test_sentinel_1a_passes_match_the_gamma_processor(flight_data):
 
 def test_nine_years_of_real_alos2_passes_lie_in_our_tube(flight_data, reference_file, tmp_path):
     passes = flight_data / "repeat-pass/alos2-path161.csv"
-    found = tube([passes], reference_file, output=tmp_path / "errors.csv", input_frame="ITRF").data
+    found = tube([passes], reference_file, output=tmp_path / "errors.csv", reading={"frame": "ITRF"}).data
     rows = list(csv.DictReader((tmp_path / "errors.csv").read_text().splitlines()))
     assert found["checkpoints"] == len(rows) == 75
     assert found["inside_percent"] == 100 * sum(float(row["total_m"]) <= 500 for row in rows) / 75 >= 90

@@ -66,7 +66,7 @@ def test_bad_outputs_are_refused(tmp_path, name, cause):
 )
 def test_real_files_become_one_oem_segment(flight_data, tmp_path, pattern, sat, states, scale):
     files = list(flight_data.glob(pattern))
-    said = convert(files, tmp_path / "out.oem", sat).data
+    said = convert(files, tmp_path / "out.oem", reading={"sat": sat}).data
     assert (said["states"], said["time_scale"], said["gaps"]) == (states, scale, [])
     (segment,) = ccsds_ndm.from_file(str(tmp_path / "out.oem")).segments
     theirs_m = segment.data.state_vector_numpy[:, :3] * 1000

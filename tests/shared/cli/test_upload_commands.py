@@ -56,7 +56,7 @@ def test_a_burn_survives_geo_table_and_evaluate(tmp_path):
 
 def test_several_real_days_of_positions_in_any_order(flight_data, tmp_path):
     files = [flight_data / day for day in reversed(BEIDOU_DAYS)]
-    made = geo_table(files, tmp_path / "up.bin", sat="C01").data
+    made = geo_table(files, tmp_path / "up.bin", reading={"sat": "C01"}).data
     evaluate(tmp_path / "up.bin", tmp_path / "back.csv", 900.0)
     back = read_orbit(tmp_path / "back.csv")
     assert (made["hours"], len(back)) == (48, 193)

@@ -41,6 +41,9 @@ class Ephemeris:
 
     Nothing is interpolated across an instant of `breaks_ns`, two rows of one epoch, or a long gap. A row
     at a break ends one segment and starts the next. Of two rows at one epoch, the second holds there.
+
+    `covariance` has a 6 x 6 matrix for each row: position in m and velocity in m/s, in `frame`. It is NaN for
+    a row that has none, and None if no row has one. It is never interpolated.
     """
 
     time_ns: Ints
@@ -51,6 +54,7 @@ class Ephemeris:
     name: str = ""
     breaks_ns: tuple[int, ...] = ()
     object_id: str = ""
+    covariance: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_ns", _kernel_ready(self.time_ns, np.int64))
@@ -59,6 +63,9 @@ class Ephemeris:
             if getattr(self, field) is not None:
                 rows = _kernel_ready(getattr(self, field), np.float64)
                 object.__setattr__(self, field, rows.reshape(len(self.time_ns), 3))
+        if self.covariance is not None:
+            matrices = _kernel_ready(self.covariance, np.float64).reshape(len(self.time_ns), 6, 6)
+            object.__setattr__(self, "covariance", None if np.isnan(matrices[:, 0, 0]).all() else matrices)
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -76,6 +83,29 @@ class Ephemeris:
         """The velocities, from the slope of the positions if there are none."""
         return self.at(self.time_ns).velocities_m_s if self.velocity_m_s is None else self.velocity_m_s
 
+    @property
+    def has_covariance(self) -> Bools:
+        """Which rows have one."""
+        if self.covariance is None:
+            return np.zeros(len(self), dtype=np.bool_)
+        return np.asarray(~np.isnan(self.covariance[:, 0, 0]))
+
+    def sigmas_rtn_m(self) -> Floats:
+        """Return each row's radial, transverse and normal sigma of position, or NaN if it has no covariance.
+
+        The axes are those of the inertial orbit, whatever the frame.
+        """
+        from orbitwin.astro.frames.transforms import rtn_axes
+
+        sigmas_m = np.full((len(self), 3), np.nan)
+        known = self.take(self.has_covariance)
+        if known.covariance is not None and known.velocity_m_s is not None:
+            spin_rad_s = np.array([0.0, 0.0, EARTH_RATE_RAD_S if self.frame == "ITRF" else 0.0])
+            axes = rtn_axes(known.position_m, known.velocity_m_s + np.cross(spin_rad_s, known.position_m))
+            variances_m2 = np.einsum("nij,njk,nik->ni", axes, known.covariance[:, :3, :3], axes)
+            sigmas_m[self.has_covariance] = np.sqrt(np.maximum(variances_m2, 0.0))
+        return sigmas_m
+
     def to_frame(self, frame: Frame) -> Ephemeris:
         if frame == self.frame:
             return self
@@ -84,10 +114,18 @@ class Ephemeris:
         position_m, velocity_m_s = transform(
             self.time_ns, self.position_m, self.velocity_m_s, self.frame, frame
         )
-        return replace(self, position_m=position_m, velocity_m_s=velocity_m_s, frame=frame)
+        covariance = None
+        if self.covariance is not None:
+            covariance = transform_covariance(self.time_ns, self.covariance, self.frame, frame)
+        return replace(
+            self, position_m=position_m, velocity_m_s=velocity_m_s, frame=frame, covariance=covariance
+        )
 
     def at(self, time_ns: Ints | int) -> Ephemeris:
-        """Return positions and velocities at these instants, in their order. Never extrapolates."""
+        """Return positions and velocities at these instants, in their order. Never extrapolates.
+
+        An instant has a covariance only if it is the epoch of a row that has one.
+        """
         from orbitwin.astro.orbits.interpolation import interpolate
 
         wanted_ns = _kernel_ready(time_ns, np.int64)
@@ -118,7 +156,14 @@ class Ephemeris:
             self.name,
             self.breaks_ns,
             self.object_id,
+            self._covariance_at(wanted_ns),
         )
+
+    def _covariance_at(self, wanted_ns: Ints) -> Floats | None:
+        if self.covariance is None:
+            return None
+        rows = np.searchsorted(self.time_ns, wanted_ns, side="right") - 1
+        return np.where((self.time_ns[rows] == wanted_ns)[:, None, None], self.covariance[rows], np.nan)
 
     def covers(self, time_ns: Ints) -> Bools:
         """Return which of these instants `at` accepts."""
@@ -141,6 +186,7 @@ class Ephemeris:
             position_m=self.position_m[rows],
             velocity_m_s=velocity_m_s,
             breaks_ns=breaks_ns,
+            covariance=None if self.covariance is None else self.covariance[rows],
         )
 
     def between(self, start_ns: int, end_ns: int) -> Ephemeris:
@@ -269,6 +315,23 @@ def _long_gaps(step_s: Floats, position_m: Floats, at_coarse_steps: bool) -> Boo
     return np.asarray(gap)
 
 
+def transform_covariance(time_ns: Ints, covariance: Floats, source: Frame, target: Frame) -> Floats:
+    """Return J P J' for each instant's 6 x 6 matrix, where J takes a state from `source` to `target`."""
+    from orbitwin.astro.frames.transforms import transform
+
+    known = ~np.isnan(covariance[:, 0, 0])
+    # The change of frame is linear in the state, so the images of the six unit states are J's columns.
+    units = np.tile(np.eye(6), (int(known.sum()), 1))
+    positions, velocities = transform(
+        np.repeat(time_ns[known], 6), units[:, :3], units[:, 3:], source, target
+    )
+    assert velocities is not None
+    transposed = np.hstack([positions, velocities]).reshape(-1, 6, 6)
+    turned = np.full_like(covariance, np.nan)
+    turned[known] = transposed.transpose(0, 2, 1) @ covariance[known] @ transposed
+    return np.asarray((turned + turned.transpose(0, 2, 1)) / 2)
+
+
 def concatenate(parts: Sequence[Ephemeris]) -> Ephemeris:
     """Join ephemerides that follow one another, in the frame of the first.
 
@@ -287,10 +350,21 @@ def concatenate(parts: Sequence[Ephemeris]) -> Ephemeris:
         twin = twin[(np.abs(velocity_m_s[twin + 1] - velocity_m_s[twin]) < 1e-7).all(axis=1)]
     keep = np.ones(len(time_ns), dtype=np.bool_)
     keep[twin] = False
+    covariance = None
+    if any(part.covariance is not None for part in filled):
+        covariance = np.concatenate(
+            [
+                np.full((len(part), 6, 6), np.nan) if part.covariance is None else part.covariance
+                for part in filled
+            ]
+        )
+        lacking = twin[np.isnan(covariance[twin + 1, 0, 0])]
+        covariance[lacking + 1] = covariance[lacking]
     return replace(
         filled[0],
         time_ns=time_ns[keep],
         position_m=position_m[keep],
         velocity_m_s=None if velocity_m_s is None else velocity_m_s[keep],
         breaks_ns=tuple(sorted({edge_ns for part in filled for edge_ns in part.breaks_ns})),
+        covariance=None if covariance is None else covariance[keep],
     )

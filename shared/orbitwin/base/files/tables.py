@@ -1,7 +1,7 @@
 """Any table that a user gives or gets: CSV as spreadsheets save it, and Parquet."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,15 @@ class UserTable:
 
     def has(self, column: str) -> bool:
         return self._in_any_unit(column)[0] in self.columns
+
+    def renamed(self, headings: Mapping[str, str]) -> "UserTable":
+        """Apply `--column NAME=HEADING`. A heading that is not here is left for other tables."""
+        names = {column_name(heading): column_name(name) for name, heading in headings.items()}
+        taken = {stem_of(name) for heading, name in names.items() if heading in self.columns}
+        columns = [
+            names.get(old) or (f"other_{old}" if stem_of(old) in taken else old) for old in self.columns
+        ]
+        return replace(self, columns=tuple(columns))
 
     def texts(self, column: str) -> list[str]:
         texts = [str(cell).strip() for cell in self._cells(column)]

@@ -2,6 +2,7 @@
 
 from orbitwin.base.result import Result
 from orbitwin.cli import options
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 _GAPS_SHOWN = 5
 
@@ -9,12 +10,10 @@ _GAPS_SHOWN = 5
 def convert(
     files: options.OrbitFiles,
     output: options.Output,
-    sat: options.Satellite = None,
     frame: options.OutputFrame = None,
     time_scale: options.OutputTimeScale = None,
     step_s: options.OptionalStep = None,
-    input_frame: options.InputFrame = None,
-    input_time_scale: options.InputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Convert and merge orbit files, to .csv, .oem, .xml or .parquet.
 
@@ -33,13 +32,15 @@ def convert(
         with_velocities,
         write_orbit,
     )
+    from orbitwin.formats.track import warn
 
-    as_oem = check_orbit_output(output) in OEM_SUFFIXES
+    suffix = check_orbit_output(output)
+    as_oem = suffix in OEM_SUFFIXES
     options.refuse_overwriting_input(output, files)
     new_frame = options.frame_of(frame)
     new_scale = options.time_scale_of(time_scale)
 
-    tidied = [track.tidy(keep_burns=True) for track in read_tracks(files, sat, input_frame, input_time_scale)]
+    tidied = [track.tidy(keep_burns=True) for track in read_tracks(files, **reading)]
     tracks = [track for track, _ in tidied]
     derived = [track.orbit.velocity_m_s is None for track in tracks]
     # A precise orbit's slope is its velocity. The slope of noisy fixes is not, so a table gets none unasked.
@@ -49,12 +50,18 @@ def convert(
             tracks[index] = replace(track, orbit=with_velocities(track.orbit))
     orbit = merge(tracks)
     gaps_ns = orbit.gaps()
+    covariances = int(orbit.has_covariance.sum())
     if step_s is not None:
         orbit = orbit.resample(step_s, keep_edges=as_oem)
     if as_oem:
         orbit = with_velocities(orbit)
     orbit = replace(orbit.to_frame(new_frame or orbit.frame), time_scale=new_scale or orbit.time_scale)
     write_orbit(output, orbit)
+    kept = int(orbit.has_covariance.sum())
+    if kept < covariances or (step_s is not None and 0 < kept < len(orbit)):
+        warn(f"covariance is not interpolated: of {covariances:,} read, the {kept:,} at these epochs stay")
+    if kept and suffix in (".csv", ".parquet"):
+        warn(f"{output}: a table keeps only three sigmas of the covariance. An .oem keeps all of it")
 
     def label(time_ns: int) -> str:
         return format_time(time_ns, orbit.time_scale)

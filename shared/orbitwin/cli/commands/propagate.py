@@ -14,6 +14,7 @@ import typer
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.cli import options
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 if TYPE_CHECKING:
     from orbitwin.astro.orbits.ephemeris import Ephemeris
@@ -68,12 +69,10 @@ def propagate(
     mass_kg: _Mass = None,
     drag_m2_kg: _Drag = None,
     srp_m2_kg: _Srp = None,
-    sat: options.Satellite = None,
-    input_frame: options.InputFrame = None,
-    input_time_scale: options.InputTimeScale = None,
     gravity_file: _Gravity = None,
     space_weather_file: _Weather = None,
     eop_file: _Eop = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Predict an orbit from one state, to .csv, .oem, .xml or .parquet.
 
@@ -96,8 +95,8 @@ def propagate(
     new_scale = options.time_scale_of(time_scale)
     _use_tables({"gravity": gravity_file, "space_weather": space_weather_file, "earth_orientation": eop_file})
 
-    opm = read_opm(file, input_frame, input_time_scale)
-    given = read_orbit(file, sat, input_frame, input_time_scale)
+    opm = read_opm(file, reading.get("frame"), reading.get("time_scale"))
+    given = read_orbit(file, **reading)
     state = _starting_state(file, given, start)
     end_ns = _end_ns(state, days)
     spacecraft = _spacecraft(names, opm, mass_kg, drag_m2_kg, srp_m2_kg)

@@ -11,6 +11,7 @@ import numpy as np
 from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_times
+from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
 from orbitwin.base.files import parquet
 from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
@@ -24,6 +25,7 @@ from orbitwin.formats.track import Assumed, Track
 
 POSITION_COLUMNS = ("x_m", "y_m", "z_m")
 VELOCITY_COLUMNS = ("vx_m_s", "vy_m_s", "vz_m_s")
+SIGMA_COLUMNS = ("sigma_r_m", "sigma_t_m", "sigma_n_m")
 # A line with two of the headings x, y and z, in any unit, tells a state table from other text.
 HEADINGS = re.compile(r"(?<![a-z])[xyz](?![a-z]).{1,2000}?(?<![a-z])[xyz](?![a-z])", re.IGNORECASE)
 
@@ -48,7 +50,8 @@ def _with_state_columns(table: UserTable) -> tuple[UserTable, str]:
 
 
 def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
-    table, named_frame = _with_state_columns(parse_table(document, ("time_utc", "frame", *POSITION_COLUMNS)))
+    expected = ("time_utc", "frame", *POSITION_COLUMNS, *assumed.columns.values())
+    table, named_frame = _with_state_columns(parse_table(document, expected).renamed(assumed.columns))
     position_m = np.column_stack([table.numbers(column, allow_missing=True) for column in POSITION_COLUMNS])
     if not len(table):
         raise InputError(f"{table.name}:{table.header_line}: there are no states under this header")
@@ -85,12 +88,10 @@ def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
     ]
 
 
-def state_text(orbit: Ephemeris, template: str, unit_m: float) -> Iterator[str]:
+def state_text(orbit: Ephemeris, template: str, unit_m: float, more: Floats | None = None) -> Iterator[str]:
     """Yield the rows in batches, each through a %-template of the time's label and the numbers."""
     labels = format_times(orbit.time_ns, orbit.time_scale)
-    states = (
-        orbit.position_m if orbit.velocity_m_s is None else np.hstack([orbit.position_m, orbit.velocity_m_s])
-    )
+    states = np.hstack([part for part in (orbit.position_m, orbit.velocity_m_s, more) if part is not None])
     for start in range(0, len(orbit), ROWS_PER_WRITE):
         batch = slice(start, start + ROWS_PER_WRITE)
         columns = (states[batch] / unit_m).T.tolist()
@@ -100,9 +101,15 @@ def state_text(orbit: Ephemeris, template: str, unit_m: float) -> Iterator[str]:
 def write_state_csv(path: Path, orbit: Ephemeris) -> None:
     """Write positions to the micrometre and velocities to the nanometre a second."""
     velocities = () if orbit.velocity_m_s is None else VELOCITY_COLUMNS
-    header = ",".join([f"time_{orbit.time_scale}", "frame", *POSITION_COLUMNS, *velocities])
-    template = f"%s,{orbit.frame},%.6f,%.6f,%.6f{',%.9f' * len(velocities)}\n"
-    write_text(path, chain([header + "\n"], state_text(orbit, template, 1.0)))
+    sigmas = () if orbit.covariance is None else SIGMA_COLUMNS
+    header = ",".join([f"time_{orbit.time_scale}", "frame", *POSITION_COLUMNS, *velocities, *sigmas])
+    template = f"%s,{orbit.frame},%.6f,%.6f,%.6f{',%.9f' * len(velocities)}{',%.6g' * len(sigmas)}\n"
+    if sigmas:
+        rows = state_text(orbit, template, 1.0, orbit.sigmas_rtn_m())
+        rows = (batch.replace(",nan", ",") for batch in rows)
+    else:
+        rows = state_text(orbit, template, 1.0)
+    write_text(path, chain([header + "\n"], rows))
 
 
 def write_state_parquet(path: Path, orbit: Ephemeris) -> None:
@@ -114,6 +121,8 @@ def write_state_parquet(path: Path, orbit: Ephemeris) -> None:
     }
     if orbit.velocity_m_s is not None:
         columns.update(zip(VELOCITY_COLUMNS, orbit.velocity_m_s.T, strict=True))
+    if orbit.covariance is not None:
+        columns.update(zip(SIGMA_COLUMNS, orbit.sigmas_rtn_m().T, strict=True))
     write_table(path, columns)
 
 
@@ -129,4 +138,5 @@ FORMAT = OrbitFormat(
     read_state_table,
     {".csv": write_state_csv, ".parquet": write_state_parquet},
     has_signature=False,
+    writes_covariance=True,
 )
