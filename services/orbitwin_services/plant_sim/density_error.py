@@ -32,10 +32,16 @@ class DensityNoise(State):
         first = (window.start_ns - start_ns) // KNOT_NS
         last = -((start_ns - window.end_ns) // KNOT_NS)
         while self.first_knot + len(self.values) <= last:
-            self._draw(context, math.exp(-KNOT_NS / (correlation_h * 3600 * SECOND_NS)))
+            self._draw(context, _memory(correlation_h))
         self.values = self.values[first - self.first_knot :]
         self.first_knot = first
         return start_ns + KNOT_NS * np.arange(first, last + 1), self.values[: last + 1 - first]
+
+    def start_from(self, value: float, window: Window, context: Context, correlation_h: float) -> None:
+        """Condition the sequence on its value at the knot that opens a window. Every later shock stays."""
+        self.over(window, context, correlation_h)
+        fading = _memory(correlation_h) ** np.arange(len(self.values))
+        self.values = self.values + (value - self.values[0]) * fading
 
     def _draw(self, context: Context, memory: float) -> None:
         block = (self.first_knot + len(self.values)) // _KNOTS_PER_DRAW
@@ -43,6 +49,15 @@ class DensityNoise(State):
         for shock in context.random("density", block).standard_normal(_KNOTS_PER_DRAW).tolist():
             values.append(memory * values[-1] + math.sqrt(1 - memory**2) * shock if values else shock)
         self.values = np.append(self.values, values[-_KNOTS_PER_DRAW:])
+
+
+def _memory(correlation_h: float) -> float:
+    return math.exp(-KNOT_NS / (correlation_h * 3600 * SECOND_NS))
+
+
+def noise_of_scale(scale: float, sigma: float) -> float:
+    """Return the value of the noise at which `density_scale` gives this factor."""
+    return (math.log(scale) + sigma**2 / 2) / sigma
 
 
 def density_scale(

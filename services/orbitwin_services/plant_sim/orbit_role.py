@@ -20,9 +20,9 @@ from orbitwin.messages.subjects import THRUST, TRUE_BURNS, TRUE_ENVIRONMENT, TRU
 from orbitwin.messages.truth import Environment, ExecutedBurns, TrueOrbit
 from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import DensityStorm
-from orbitwin.scenario.nominal import initial_state
+from orbitwin.scenario.nominal import initial_state, other_epoch
 from orbitwin.scenario.orbit import check_apsides
-from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale
+from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale, noise_of_scale
 from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
 from orbitwin_services.plant_sim.thrusters import Firing, Thrusters, ThrusterState
 
@@ -50,8 +50,9 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         for key, degree in (("plant", settings.degree), ("orbit.repeat", repeat.degree if repeat else 0)):
             if degree > field.max_degree:
                 raise InputError(f"{key}.degree: {field.name} ends at {field.max_degree}. Use at most that")
+        first_ns = self._first_instant_ns()
         if self._is_displaced:
-            self._start(context.clock.start_ns)  # So that an impossible offset is refused before the run.
+            self._start(first_ns)  # So that an impossible offset is refused before the run.
         if context.clock.window_ns > _MAX_ROWS * settings.step_s * 1e9:
             raise InputError(f"plant.step_s gives over {_MAX_ROWS:,} rows a window. Shorten run.window_s")
         weather_file = settings.space_weather_file
@@ -103,6 +104,16 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale)
         return outputs
 
+    def _first_instant_ns(self) -> int:
+        """Return the epoch of the start state. In a fork that adds the plant, it starts a later window."""
+        clock, orbit = self.context.clock, self.context.orbit
+        if orbit is None or orbit.state is None or orbit.state.epoch is None:
+            return clock.start_ns
+        index = clock.index_at(orbit.state.epoch)
+        if not 0 <= index < clock.windows or clock.window(index).start_ns != orbit.state.epoch:
+            raise other_epoch(orbit, clock.start_ns)
+        return orbit.state.epoch
+
     def _start(self, time_ns: int) -> tuple[Floats, Floats]:
         assert self.context.orbit is not None
         nominal = initial_state(self.context.orbit, time_ns)
@@ -113,7 +124,17 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         return self.settings.offset != InitialOffset()
 
     def _launch(self, window: Window, outputs: Outputs) -> None:
+        orbit = self.context.orbit
+        if window.index and orbit and (orbit.keplerian or (orbit.state and orbit.state.epoch is None)):
+            raise InputError(
+                f"[orbit] describes the start of the run, but the plant joins at "
+                f"{format_second(window.start_ns)}. Give [orbit.state] with that epoch"
+            )
         self.state.position_gcrf_m, self.state.velocity_gcrf_m_s = self._start(window.start_ns)
+        plant = self.settings
+        if plant.density_start_scale is not None and plant.density_sigma > 0:
+            known = noise_of_scale(plant.density_start_scale, plant.density_sigma)
+            self.state.density.start_from(known, window, self.context, plant.density_correlation_h)
         for burn in self.context.burns:
             if burn.at < window.start_ns:
                 text = f"The planned burn at {format_second(burn.at)} precedes the run, and is not flown"

@@ -48,6 +48,12 @@ class PlantSettings(Settings):
         default=0.15, ge=0, le=2, description="Standard deviation of the logarithm of the density error"
     )
     density_correlation_h: float = Field(default=24, ge=1, description="Correlation time of that error")
+    density_start_scale: float | None = Field(
+        default=None,
+        ge=0.01,
+        le=100,
+        description="True over modelled density when the plant starts, if it was measured; drawn if absent",
+    )
     thrust_n: Annotated[float, FromSpacecraft("thrust_n")] = Field(
         default=16, ge=1e-6, le=1e6, description="Nominal thrust of all thrusters together"
     )
@@ -70,7 +76,9 @@ class PlantSettings(Settings):
         return self.mass_kg / 2 if self.propellant_kg is None else self.mass_kg - self.propellant_kg
 
     @model_validator(mode="after")
-    def _has_dry_mass(self) -> Self:
+    def _consistent(self) -> Self:
         if self.dry_mass_kg <= 0:
             raise ValueError("propellant_kg is part of mass_kg, so it must be the smaller")
+        if self.density_sigma == 0 and self.density_start_scale not in (None, 1):
+            raise ValueError("with density_sigma = 0 the density has no error: set density_start_scale to 1")
         return self

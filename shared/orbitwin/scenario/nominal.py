@@ -18,20 +18,34 @@ from orbitwin.scenario.orbit import GeostationaryOrbit, KeplerianOrbit, NominalO
 
 
 def initial_state(orbit: NominalOrbit, time_ns: int) -> tuple[Floats, Floats]:
-    """Return the nominal position and velocity in GCRF, for a run that starts at `time_ns`."""
+    """Return the nominal position and velocity in GCRF, for a flight that starts at `time_ns`."""
     instant = np.array([time_ns])
-    if orbit.repeat:
+    if given := orbit.state:
+        if given.epoch not in (None, time_ns):
+            raise other_epoch(orbit, time_ns)
+        state = Ephemeris(instant, np.array(given.position_m), np.array(given.velocity_m_s), given.frame)
+    elif orbit.repeat:
         state = reference_design(orbit.repeat).at(time_ns)
     elif orbit.keplerian:
         state = Ephemeris(instant, *state_from_keplerian(_elements(orbit.keplerian)), orbit.keplerian.frame)
-    elif orbit.geostationary:
-        state = Ephemeris(instant, *state_from_keplerian(_on_station(orbit.geostationary, time_ns)), "TOD")
     else:
-        assert orbit.state is not None
-        given = orbit.state
-        state = Ephemeris(instant, np.array(given.position_m), np.array(given.velocity_m_s), given.frame)
+        assert orbit.geostationary is not None
+        state = Ephemeris(instant, *state_from_keplerian(_on_station(orbit.geostationary, time_ns)), "TOD")
     state = state.to_frame("GCRF")
     return state.position_m[0], state.velocities_m_s[0]
+
+
+def other_epoch(orbit: NominalOrbit, time_ns: int) -> InputError:
+    """Return the refusal to start from `[orbit.state]` at an instant that is not its own."""
+    assert orbit.state is not None
+    assert orbit.state.epoch is not None
+    otherwise = (
+        "--set orbit.state=false to start on the reference" if orbit.repeat else "give a state for then"
+    )
+    return InputError(
+        f"orbit.state holds at {format_time(orbit.state.epoch)}, but the flight would start from it at "
+        f"{format_time(time_ns)}. Set run.start to its epoch, or {otherwise}"
+    )
 
 
 def reference_design(orbit: RepeatOrbit) -> ReferenceDesign:

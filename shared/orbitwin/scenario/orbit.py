@@ -81,8 +81,11 @@ class GeostationaryOrbit(Settings):
 
 
 class StateOrbit(Settings):
-    """Position and velocity at the start of the run."""
+    """Position and velocity from which the plant starts."""
 
+    epoch: Instant | None = Field(
+        default=None, description="Their instant (UTC), and no other; the start of the run if absent"
+    )
     frame: Literal["ITRF", "GCRF", "EME2000", "TOD", "TEME"] = Field(description="Their frame")
     position_m: Vector = Field(description="x, y, z")
     velocity_m_s: Vector = Field(description="x, y, z")
@@ -125,7 +128,7 @@ def check_apsides(semi_major_axis_m: float, eccentricity: float) -> None:
 
 
 class NominalOrbit(Settings):
-    """The mission's orbit. Give exactly one of these tables."""
+    """The mission's orbit. Give one of these tables, or `repeat` (the reference) and `state` (the start)."""
 
     repeat: RepeatOrbit | None = Field(default=None, description="A repeating ground track")
     keplerian: KeplerianOrbit | None = Field(default=None, description="Elements")
@@ -134,6 +137,11 @@ class NominalOrbit(Settings):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(value is not None for _, value in self) != 1:
-            raise ValueError(f"give exactly one of: {', '.join(type(self).model_fields)}")
+        given = {name for name, value in self if value is not None}
+        if len(given) != 1 and given != {"repeat", "state"}:
+            raise ValueError(
+                f"give exactly one of: {', '.join(type(self).model_fields)}; or repeat and state"
+            )
+        if self.repeat and self.state and self.state.epoch is None:
+            raise ValueError("beside [orbit.repeat], [orbit.state] needs its epoch: add epoch = <UTC time>")
         return self
