@@ -1,13 +1,15 @@
 """A recorded topic as named arrays. It needs no model, so it serves other packages' topics too."""
 
-from collections import defaultdict
-from typing import Any
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel
 
 from orbitwin.messages import codec
-from orbitwin.messages.subjects import TOPICS
+from orbitwin.messages.base import Message
+from orbitwin.messages.subjects import TOPICS, model_of
 from orbitwin.recording.reader import Recording
 
 Columns = dict[str, NDArray[Any]]
@@ -52,12 +54,14 @@ def read_columns(recording: Recording, name: str) -> Columns:
                 if len(getattr(message, column))
             }
         return {column: getattr(message, column) for column in message.columns()}
-    parts: dict[str, list[NDArray[Any]]] = defaultdict(list)
+    windows = [_no_rows(model)] if (model := model_of(name)) else []
     for index, payload in recording.payloads(name):
         data = codec.with_arrays(codec.open_envelope(payload)["data"])
-        for key, values in _rows(data, recording.clock.window(index).start_ns).items():
-            parts[key].append(values)
-    return {key: np.concatenate(values) for key, values in parts.items()}
+        if rows := _rows(data, recording.clock.window(index).start_ns):
+            windows.append(rows)
+    counts = [max(map(len, rows.values())) for rows in windows]
+    keys = dict.fromkeys(key for rows in windows for key in rows)
+    return {key: _joined([rows.get(key) for rows in windows], counts) for key in keys}
 
 
 def _rows(data: dict[str, Any], window_start_ns: int) -> Columns:
@@ -71,3 +75,57 @@ def _rows(data: dict[str, Any], window_start_ns: int) -> Columns:
     singles["window_start_ns"] = np.array([window_start_ns])
     repeated = {key: np.repeat(values, count) for key, values in singles.items() if key not in fields}
     return {key: values for key, values in (fields | repeated).items() if len(values)}
+
+
+def _no_rows(model: type[Message]) -> Columns:
+    """Return the columns that `_rows` gives for a model, so that they do not depend on what a run held."""
+    kinds = {name: field.annotation for name, field in model.model_fields.items()}
+    lists = [name for name, kind in kinds.items() if get_args(kind)[1:] == (...,)]
+    record = get_args(kinds[lists[0]])[0] if len(lists) == 1 else None
+    if isinstance(record, type) and issubclass(record, BaseModel):
+        del kinds[lists[0]]
+        kinds = {name: field.annotation for name, field in record.model_fields.items()} | kinds
+    arrays = {name: _no_values(kind) for name, kind in (kinds | {"window_start_ns": int}).items()}
+    return {name: values for name, values in arrays.items() if values is not None}
+
+
+def _no_values(kind: Any) -> NDArray[Any] | None:
+    """Return an empty array for values of a type, or None if it has no one shape."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Annotated, Union, UnionType):
+        return _no_values(parts[0])
+    if origin is tuple and ... not in parts:
+        inner = _no_values(parts[0])
+        return None if inner is None else np.empty((0, len(parts), *inner.shape[1:]), inner.dtype)
+    if kind in (str, bytes) or origin is Literal:
+        return np.empty(0, object)
+    return np.empty(0, kind) if kind in (bool, int, float) else None
+
+
+def _joined(parts: list[NDArray[Any] | None], counts: list[int]) -> NDArray[Any]:
+    """Join a field over windows, keeping its rows beside those of the others.
+
+    A vector that is absent becomes NaN, and any other absent value None.
+    """
+    given = [part for part in parts if part is not None]
+    is_column = all(part is None or len(part) == count for part, count in zip(parts, counts, strict=True))
+    if is_column:
+        given = [
+            np.full(count, None) if part is None else part for part, count in zip(parts, counts, strict=True)
+        ]
+    shapes = {part.shape[1:] for part in given}
+    filled = [part for part in given if len(part)] or given
+    if len(shapes) == 1 and all(part.dtype != object for part in filled):
+        return np.concatenate(filled)
+    values = [value for part in filled for value in part.tolist()]
+    shapes = (shapes - {()}) | {_shape(value) for value in values if value is not None}
+    if len(shapes) == 1 and (shape := shapes.pop()):
+        absent = np.full(shape, np.nan).tolist()
+        vectors = as_array([absent if value is None else value for value in values])
+        if vectors.dtype != object:
+            return vectors.reshape(-1, *shape)
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return (len(value), *_shape(value[0])) if isinstance(value, list) and value else ()

@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbitwin.astro.frames.transforms import Frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.time import SECOND_NS, TimeScale, format_times
-from orbitwin.base.errors import InputError
+from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import write_table
 from orbitwin.base.files.text import format_suffix
 from orbitwin.formats.aem import write_aem
@@ -53,8 +55,13 @@ def export_part(
     }
     read = special.get(name, read_columns)
     columns = read(recording, name)
-    write_table(path, _flat(columns, scale))
-    return max(map(len, columns.values()), default=0)
+    rows = len(columns.get("window_start_ns", max(columns.values(), key=len, default=())))
+    if others := [key for key, values in columns.items() if len(values) != rows]:
+        text = f"{name}: left out {', '.join(others)}, with no value for each row. read_recording gives it"
+        warnings.warn(text, DataWarning, stacklevel=2)
+    kept = {key: values for key, values in columns.items() if key not in others}
+    write_table(path, _flat(kept or {"window_start_ns": np.empty(0, np.int64)}, scale))
+    return rows
 
 
 def _write_orbit(
@@ -126,17 +133,34 @@ def _flat(columns: Columns, scale: TimeScale) -> dict[str, Any]:
     """Give each component a column, and each instant a calendar label."""
     flat: dict[str, Any] = {}
     for name, values in columns.items():
-        if name.endswith("_ns") and (values.dtype.kind == "i" or not len(values)):
-            flat[f"{name.removesuffix('_ns')}_{scale}"] = format_times(values.astype(np.int64), scale)
+        if name.endswith("_ns") and (values.dtype.kind == "i" or _are_all(int, values)) and values.ndim == 1:
+            flat[f"{name.removesuffix('_ns')}_{scale}"] = _labels(values, scale)
         elif values.ndim == 1:
-            flat[name] = [_cell(value) for value in values] if values.dtype == object else values
+            flat[name] = _cells(values) if values.dtype == object else values
         else:
             flat |= {_component(name, place): values[:, *place] for place in np.ndindex(values.shape[1:])}
     return flat
 
 
-def _cell(value: object) -> str:
-    return value.hex() if isinstance(value, bytes) else "" if value is None else str(value)
+def _are_all(kind: type, values: NDArray[Any]) -> bool:
+    """Whether every value that is not absent has this type."""
+    return all(value is None or type(value) is kind for value in values)
+
+
+def _labels(time_ns: NDArray[Any], scale: TimeScale) -> list[str | None] | list[str]:
+    if time_ns.dtype != object:
+        return format_times(time_ns.astype(np.int64), scale)
+    labels = iter(format_times(np.array([value for value in time_ns if value is not None], np.int64), scale))
+    return [None if value is None else next(labels) for value in time_ns]
+
+
+def _cells(values: NDArray[Any]) -> list[Any]:
+    """Numbers stay numbers, and all else becomes text. An absent value is an empty cell, or a null."""
+    if any(_are_all(kind, values) for kind in (int, float, bool)):
+        return list(values)
+    return [
+        None if value is None else value.hex() if isinstance(value, bytes) else str(value) for value in values
+    ]
 
 
 def _component(name: str, place: tuple[int, ...]) -> str:
