@@ -63,6 +63,13 @@ class Block:
             )
         return default
 
+    def choice(self, key: str, choices: Sequence[str], required: bool = False) -> str:
+        """Return one of the upper-case `choices`. Unless the keyword is required, the first is its default."""
+        text = self.text(key, None if required else choices[0]).upper()
+        if text not in choices:
+            raise InputError(f"{self.where(key)}: {key} is {text[:40]!r}. Use {' or '.join(choices)}")
+        return text
+
     def number(self, key: str, unit: str = "") -> float:
         """Return a value in SI units. `unit` is the one that the standard assumes if none is written."""
         value = self._number(key, self.text(key), unit)
@@ -133,6 +140,49 @@ def kvn_blocks(document: Document, first_key: str) -> list[Block]:
                 )
             blocks[-1].add(key, value)
     return blocks
+
+
+def kvn_segments(document: Document) -> Iterator[tuple[Block, list[tuple[int, str]]]]:
+    """Yield the metadata of each segment of an AEM or a TDM, with its lines of data and their numbers."""
+    following = {"META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
+    expected = "META_START"
+    metadata = Block(document.name, "", 1)
+    rows: list[tuple[int, str]] = []
+    number = 0
+    for number, line in enumerate(map(str.strip, document.lines()), 1):
+        marker = line[:11].upper()
+        if not line or marker.startswith("COMMENT"):
+            continue
+        if marker == expected:
+            if marker == "META_START":
+                metadata, rows = Block(document.name, marker, number), []
+            elif marker == "DATA_STOP":
+                yield metadata, rows
+            expected = following.get(marker, "META_START")
+        elif expected == "DATA_START" or marker in following or marker == "DATA_STOP":
+            raise InputError(f"{document.name}:{number}: expected {expected}, and found {line[:40]!r}")
+        elif expected == "DATA_STOP":
+            rows.append((number, line))
+        else:
+            key, value = keyword_line(document.name, number, line)
+            if expected == "META_STOP":
+                metadata.add(key, value)
+    if expected != "META_START":
+        raise InputError(f"{document.name}:{number}: the file ends before {expected}. Is it cut off?")
+
+
+def numbers_on_line(source: str, number: int, words: Sequence[str]) -> list[float]:
+    """Return the words of a line as numbers. One that is missing, as N/A, is NaN."""
+    try:
+        return list(map(float, words))
+    except ValueError:
+        values = []
+    for word in words:
+        try:
+            values.append(parse_number(word, None))
+        except ValueError as error:
+            raise InputError(f"{source}:{number}: {word[:40]!r} {error}") from None
+    return values
 
 
 def xml_blocks(document: Document, tags: Collection[str]) -> Iterator[Block]:

@@ -45,8 +45,12 @@ def read_opm(path: Path | str, frame: str | None = None, time_scale: str | None 
     document, *others = read_documents(path)
     if others or ccsds.message_type(document) != "OPM":
         return None
+    return parse_opm(document, Assumed(frame, time_scale))
+
+
+def parse_opm(document: Document, assumed: Assumed) -> Opm:
     head, maneuvers = _blocks(document)
-    state = _state(head, Assumed(frame, time_scale)).orbit
+    state = _state(head, assumed).orbit
     return Opm(
         state=state,
         mass_kg=_not_negative(head, "MASS", "kg"),
