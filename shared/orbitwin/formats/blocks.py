@@ -64,7 +64,7 @@ class Block:
         return default
 
     def choice(self, key: str, choices: Sequence[str], required: bool = False) -> str:
-        """Return one of the upper-case `choices`. Unless the keyword is required, the first is its default."""
+        """Return one of the upper-case `choices`. Unless it is required, the first is the default."""
         text = self.text(key, None if required else choices[0]).upper()
         if text not in choices:
             raise InputError(f"{self.where(key)}: {key} is {text[:40]!r}. Use {' or '.join(choices)}")

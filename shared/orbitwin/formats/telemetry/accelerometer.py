@@ -6,7 +6,6 @@ import numpy as np
 
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.tables import parse_table
 from orbitwin.base.files.text import read_document
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.telemetry import samples
@@ -20,22 +19,25 @@ _EXPORTED_ATTITUDE_COLUMNS = tuple(f"attitude_{index}" for index in "1234")
 
 
 def read_accelerations(
-    path: Path | str, time_scale: str | None = None, fixes: Ephemeris | None = None
+    path: Path | str,
+    time_scale: str | None = None,
+    fixes: Ephemeris | None = None,
+    columns: samples.Headings = None,
 ) -> Accelerations:
     """Return the readings in order of time. With `fixes`, a file that lies outside their span is refused."""
     document = read_document(path)
     if message := message_type(document):
         raise InputError(f"{document.name}:1: is a CCSDS {message}. Give accelerometer readings as a table")
-    table = parse_table(document, ("time_utc", *READING_COLUMNS, *EXPORTED_READING_COLUMNS))
-    columns = EXPORTED_READING_COLUMNS if table.has(EXPORTED_READING_COLUMNS[0]) else READING_COLUMNS
+    table = samples.telemetry_table(document, (*READING_COLUMNS, *EXPORTED_READING_COLUMNS), columns)
+    names = EXPORTED_READING_COLUMNS if table.has(EXPORTED_READING_COLUMNS[0]) else READING_COLUMNS
     turns = next(
-        (names for names in (_ATTITUDE_COLUMNS, _EXPORTED_ATTITUDE_COLUMNS) if any(map(table.has, names))), ()
+        (group for group in (_ATTITUDE_COLUMNS, _EXPORTED_ATTITUDE_COLUMNS) if any(map(table.has, group))), ()
     )
-    columns = (*columns, *turns)
-    values = np.column_stack([table.numbers(name, allow_missing=True) for name in columns])
+    names = (*names, *turns)
+    values = np.column_stack([table.numbers(name, allow_missing=True) for name in names])
     time_ns, _ = table_times(table, "time", time_scale)
 
-    rows = samples.whole_rows(table, time_ns, values, columns)
+    rows = samples.whole_rows(table, time_ns, values, names)
     samples.require_overlap(table.name, "reading", time_ns[rows], fixes)
     samples.warn_of_dropped(table, rows, "readings")
     attitude = values[rows, 3:] if turns else np.empty((0, 4))

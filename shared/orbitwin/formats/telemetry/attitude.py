@@ -6,7 +6,6 @@ import numpy as np
 
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.tables import parse_table
 from orbitwin.base.files.text import Document, read_document
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.telemetry import samples
@@ -20,7 +19,10 @@ _RATE_COLUMNS = tuple(f"rate_body_{axis}_rad_s" for axis in "xyz")
 
 
 def read_attitude(
-    path: Path | str, time_scale: str | None = None, orbit: Ephemeris | None = None
+    path: Path | str,
+    time_scale: str | None = None,
+    orbit: Ephemeris | None = None,
+    columns: samples.Headings = None,
 ) -> Attitude:
     """Return quaternions from GCRF to the body in order of time, and the rates if the file has them all.
 
@@ -30,24 +32,26 @@ def read_attitude(
     message = message_type(document)
     if message not in (None, "AEM"):
         raise InputError(f"{document.name}:1: is a CCSDS {message}. Give the attitude as an AEM or a table")
-    attitude = read_aem(document, time_scale, orbit) if message else _table_attitude(document, time_scale)
+    attitude = (
+        read_aem(document, time_scale, orbit) if message else _table_attitude(document, time_scale, columns)
+    )
     samples.require_overlap(document.name, "attitude", attitude.time_ns, orbit)
     return attitude
 
 
-def _table_attitude(document: Document, time_scale: str | None) -> Attitude:
-    table = parse_table(document, ("time_utc", *QUATERNION_COLUMNS, *_SHORT_COLUMNS))
+def _table_attitude(document: Document, time_scale: str | None, columns: samples.Headings) -> Attitude:
+    table = samples.telemetry_table(document, (*QUATERNION_COLUMNS, *_SHORT_COLUMNS), columns)
     if table.has("q0"):
         raise InputError(
             f"{table.name}:{table.header_line}: q0 suggests that the scalar comes first. "
             "Name the columns q1 to q4, with the scalar as q4, for the turn from GCRF to the body"
         )
-    columns = QUATERNION_COLUMNS if table.has(QUATERNION_COLUMNS[0]) else _SHORT_COLUMNS
+    names = QUATERNION_COLUMNS if table.has(QUATERNION_COLUMNS[0]) else _SHORT_COLUMNS
     if any(map(table.has, _RATE_COLUMNS)):
-        columns = (*columns, *_RATE_COLUMNS)
-    values = np.column_stack([table.numbers(name, allow_missing=True) for name in columns])
+        names = (*names, *_RATE_COLUMNS)
+    values = np.column_stack([table.numbers(name, allow_missing=True) for name in names])
     time_ns, _ = table_times(table, "time", time_scale)
-    rows = samples.whole_rows(table, time_ns, values, columns)
+    rows = samples.whole_rows(table, time_ns, values, names)
     samples.warn_of_dropped(table, rows, "attitudes")
     quaternion = values[rows, :4]
     samples.require_unit_length(quaternion, lambda row: table.where(int(rows[row])))

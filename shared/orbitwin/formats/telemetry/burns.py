@@ -9,10 +9,10 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.tables import parse_table
 from orbitwin.base.files.text import Document, read_document
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.orbits.opm import Opm, parse_opm
+from orbitwin.formats.telemetry import samples
 from orbitwin.formats.telemetry.ids_log import is_ids_log, read_ids_log
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn, checked_burn
 from orbitwin.formats.time_columns import table_times
@@ -25,7 +25,10 @@ _AIMING_DEGREE = 8
 
 
 def read_burns(
-    path: Path | str, time_scale: str | None = None, orbit: Ephemeris | None = None
+    path: Path | str,
+    time_scale: str | None = None,
+    orbit: Ephemeris | None = None,
+    columns: samples.Headings = None,
 ) -> list[LoggedBurn]:
     """Return every burn of non-zero size, in order of time. An operator's log covers the whole mission.
 
@@ -43,13 +46,13 @@ def read_burns(
     elif is_ids_log(document):
         burns = read_ids_log(document)
     else:
-        burns = _table_burns(document, time_scale)
+        burns = _table_burns(document, time_scale, columns)
     return sorted((burn for burn in burns if burn.size_m_s > 0), key=lambda burn: burn.time_ns)
 
 
-def _table_burns(document: Document, time_scale: str | None) -> list[LoggedBurn]:
+def _table_burns(document: Document, time_scale: str | None, columns: samples.Headings) -> list[LoggedBurn]:
     """Read a table like that of `orbitwin export RUN maneuvers`. The duration is optional."""
-    table = parse_table(document, ("time_utc", *DV_COLUMNS))
+    table = samples.telemetry_table(document, DV_COLUMNS, columns)
     dv_rtn_m_s = np.column_stack([table.numbers(name) for name in DV_COLUMNS]).tolist()
     duration_s = (
         table.numbers("duration_s", allow_missing=True) if table.has("duration_s") else np.zeros(len(table))

@@ -51,9 +51,7 @@ def read_ids_log(document: Document) -> list[LoggedBurn]:
     if without_delta_v and not burns:
         raise InputError(f"{without_delta_v[0]}: this log gives the times of manoeuvres, but no delta-v")
     if without_delta_v:
-        warn(
-            f"{without_delta_v[0]}: {len(without_delta_v):,} manoeuvres with no delta-v dropped, the first here"
-        )
+        warn(f"{without_delta_v[0]}: {len(without_delta_v):,} lines with no delta-v dropped, the first here")
     return burns
 
 

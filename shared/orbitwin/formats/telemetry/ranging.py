@@ -8,7 +8,7 @@ import numpy as np
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.tables import UserTable, parse_table
+from orbitwin.base.files.tables import UserTable
 from orbitwin.base.files.text import Document, read_document
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.telemetry import samples
@@ -23,7 +23,11 @@ _SITE_COLUMNS = tuple(f"station_itrf_{axis}_m" for axis in "xyz")
 
 
 def read_ranging(
-    path: Path | str, orbit: Ephemeris, stations: Sequence[Site] = (), time_scale: str | None = None
+    path: Path | str,
+    orbit: Ephemeris,
+    stations: Sequence[Site] = (),
+    time_scale: str | None = None,
+    columns: samples.Headings = None,
 ) -> Ranges:
     """Return instantaneous geometric ranges and their rates, in order of time and then of station.
 
@@ -37,14 +41,16 @@ def read_ranging(
     if message:
         ranges = geometric_ranges(read_tdm(document, time_scale, stations, orbit), stations, orbit)
     else:
-        ranges = _table_ranges(document, stations, time_scale)
+        ranges = _table_ranges(document, stations, time_scale, columns)
     samples.require_overlap(document.name, "measurement", ranges.time_ns, orbit)
     unmeasured = [name for name in MEASURED_COLUMNS if np.isnan(getattr(ranges, name)).all()]
     return ranges.model_copy(update=dict.fromkeys(unmeasured, np.empty(0)))
 
 
-def _table_ranges(document: Document, stations: Sequence[Site], time_scale: str | None) -> Ranges:
-    table = parse_table(document, ("time_utc", "station", *MEASURED_COLUMNS, *_SITE_COLUMNS))
+def _table_ranges(
+    document: Document, stations: Sequence[Site], time_scale: str | None, columns: samples.Headings
+) -> Ranges:
+    table = samples.telemetry_table(document, ("station", *MEASURED_COLUMNS, *_SITE_COLUMNS), columns)
     given = [name for name in MEASURED_COLUMNS if table.has(name)] or MEASURED_COLUMNS[:1]
     range_m, rate_m_s = (
         table.numbers(name, allow_missing=True) if name in given else np.full(len(table), np.nan)

@@ -1,6 +1,6 @@
 """What the readers of sampled telemetry share: which rows are kept, and the check of a quaternion."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -8,10 +8,19 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_second
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.tables import UserTable
+from orbitwin.base.files.tables import UserTable, parse_table
+from orbitwin.base.files.text import Document
 from orbitwin.formats.track import warn
 
 _UNIT_LENGTH_TOLERANCE = 1e-3
+
+Headings = Mapping[str, str] | None
+"""A table's own heading for each of our names, as `--column` gives them."""
+
+
+def telemetry_table(document: Document, expected: Sequence[str], headings: Headings) -> UserTable:
+    headings = headings or {}
+    return parse_table(document, ("time_utc", *expected, *headings.values())).renamed(headings)
 
 
 def whole_rows(table: UserTable, time_ns: Ints, values: Floats, columns: Sequence[str]) -> Ints:

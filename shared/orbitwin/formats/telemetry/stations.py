@@ -74,7 +74,7 @@ def named_site(source: str, name: str, sites: Sequence[Site]) -> int:
 
 def unknown_station(where: str, name: str) -> InputError:
     return InputError(
-        f"{where}: the place of station {name[:40]!r} is not known. Give --station '{name[:40]}=LAT,LON,HEIGHT'"
+        f"{where}: station {name[:40]!r} has no place. Give --station '{name[:40]}=LAT,LON,HEIGHT'"
     )
 
 

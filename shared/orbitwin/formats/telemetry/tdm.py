@@ -42,7 +42,7 @@ class _Observations:
 def read_tdm(
     document: Document, time_scale: str | None, stations: Sequence[Site], orbit: Ephemeris
 ) -> list[Pass]:
-    """Return a pass for each kind of measurement in each segment. Of several spacecraft, `orbit` names one."""
+    """Return a pass for each segment and kind of measurement. Of several spacecraft, `orbit` names one."""
     segments = list(_xml_observations(document) if is_xml(document) else _kvn_observations(document))
     others = sorted({key for segment in segments for key in segment.by_keyword} - set(_KEYWORDS))
     passes = [

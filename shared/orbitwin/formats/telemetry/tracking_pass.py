@@ -168,8 +168,8 @@ def _refuse_ambiguous(passes: Sequence[Pass], orbit: Ephemeris) -> None:
             farthest_m = np.sqrt(max((orbit.position_m**2).sum(axis=1).max() - 0.98 * EARTH_RADIUS_M**2, 0.0))
             if found.modulus_m < farthest_m * (2 if found.link == "two-way" else 1):
                 raise InputError(
-                    f"{found.where}: ranges that wrap at a RANGE_MODULUS of {found.modulus_m / 1e3:.6g} km are "
-                    "not supported. Resolve the ambiguity, and remove that keyword"
+                    f"{found.where}: ranges that wrap at a RANGE_MODULUS of {found.modulus_m / 1e3:.6g} km "
+                    "are not supported. Resolve the ambiguity, and remove that keyword"
                 )
 
 
@@ -204,9 +204,7 @@ def _reduced(passes: Sequence[Pass], site_m: Floats, orbit: Ephemeris) -> tuple[
     usable = np.isfinite(shift_s) & (np.isfinite(range_m) | np.isfinite(rate_m_s))
     kept = np.isfinite(range_m[usable]).sum() + np.isfinite(rate_m_s[usable]).sum()
     if dropped := sum(len(found.values) for found in passes) - kept:
-        warn(
-            f"{first.where}: {dropped:,} measurements dropped as repeated, or as too far from a fix to convert"
-        )
+        warn(f"{first.where}: {dropped:,} measurements dropped as repeated, or too far from a fix to convert")
     time_ns = tag_ns[usable] + np.round(shift_s[usable] * SECOND_NS).astype(np.int64)
     return time_ns, range_m[usable], rate_m_s[usable]
 
