@@ -50,7 +50,8 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
             )
         self.repeat = context.orbit.repeat
         self.schedule = Schedule(settings, context, UniformOrbit.of(self.repeat))
-        self.notices = [Notice.of(number, entry) for number, entry in enumerate(settings.conjunctions, 1)]
+        entries = enumerate(settings.conjunctions, 1)
+        self.notices = [notice for number, entry in entries for notice in Notice.all_of(number, entry)]
 
     @cached_property
     def model(self) -> TubeModel:

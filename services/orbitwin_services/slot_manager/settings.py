@@ -14,7 +14,9 @@ Sigma = Annotated[float, Field(gt=0, le=1e7)]
 class ConjunctionSettings(Settings):
     """A close approach: from a message (`cdm`), or described (`at`, `sigma_rtn_m`, `hard_body_radius_m`)."""
 
-    cdm: InputFile | None = Field(default=None, description="A conjunction data message, in KVN or XML")
+    cdm: InputFile | None = Field(
+        default=None, description="Conjunction data messages, in KVN, XML, JSON or CSV"
+    )
     at: Instant | None = Field(
         default=None, description="Closest approach (UTC). With `cdm`, its geometry is moved to this time"
     )

@@ -1,23 +1,39 @@
 """The objects to screen against: from a message or the scenario, each fixed in space once it is known."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.orbits.collision import ConjunctionObject, Encounter
 from orbitwin.astro.time import HOUR_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
-from orbitwin.formats.cdm import Cdm, CdmObject, read_cdm
+from orbitwin.formats.cdm import read_cdms
+from orbitwin.formats.conjunctions.message import Cdm
 from orbitwin.messages.slots import SpaceObject
+from orbitwin_services.slot_manager.conjunctions.assessment import (
+    assess,
+    body_of,
+    encounter_of,
+    fault_of,
+    hard_body_of,
+    newest_of_each_event,
+    require_covariances,
+)
 from orbitwin_services.slot_manager.settings import ConjunctionSettings
+
+RADIUS_KEY = "hard_body_radius_m"
+NUMBERS_AN_EVENT = 100_000
+"""A file's first event has its entry's number, and each further one this much more."""
+DOUBTS_TOLD = ("miss", "speed", "covariance", "stated Pc", "radius")
+OTHER_WAY_M_S = 100.0
+"""The second object of a message is ours if its velocity is nearer ours by this much."""
 
 
 @dataclass(frozen=True)
 class Notice:
-    """One entry of the scenario. A described one has no bodies."""
+    """One event of an entry of the scenario. A described one has no bodies."""
 
     number: int
     name: str
@@ -26,25 +42,72 @@ class Notice:
     settings: ConjunctionSettings
     primary: ConjunctionObject | None = None
     secondary: ConjunctionObject | None = None
+    doubts: tuple[str, ...] = ()
+    refusals: tuple[str, ...] = ()
+    """Why other messages of its file are not screened."""
+    primary_name: str = ""
+    primary_fault: str | None = None
 
     @classmethod
-    def of(cls, number: int, settings: ConjunctionSettings) -> "Notice":
+    def all_of(cls, number: int, settings: ConjunctionSettings) -> list["Notice"]:
+        """Return the newest usable message of each event in the entry's file. There must be one."""
         if settings.cdm is None:
             assert settings.at is not None and settings.hard_body_radius_m is not None
             name = settings.name or f"object {number}"
-            return cls(number, name, settings.at, settings.hard_body_radius_m, settings)
-        path = settings.cdm.path()
-        try:
-            cdm = read_cdm(path)
-            radius_m = settings.hard_body_radius_m or hard_body_radius_m(cdm, "hard_body_radius_m")
-            primary, secondary = body_of(cdm.tca_ns, cdm.primary), body_of(cdm.tca_ns, cdm.secondary)
-            Encounter.of(primary, secondary, radius_m)
-        except InputError as error:
-            cause = str(error).replace(str(path), settings.cdm.name)
-            raise InputError(f"slot_manager.conjunctions, entry {number}: {cause}") from error
-        name = settings.name or f"{cdm.secondary.name} ({cdm.secondary.designator})"
-        time_ns = cdm.tca_ns if settings.at is None else settings.at
-        return cls(number, name, time_ns, radius_m, settings, primary, secondary)
+            return [cls(number, name, settings.at, settings.hard_body_radius_m, settings)]
+        path, file_name = settings.cdm.path(), settings.cdm.name
+        messages, refused = read_cdms([path])
+        errors = [item.error for item in refused]
+        usable = {}
+        for cdm in messages:
+            try:
+                usable[cdm] = cls._of_message(number, settings, cdm)
+            except InputError as error:
+                errors.append(str(error))
+        errors = [error.replace(str(path), file_name) for error in errors]
+        notices = [usable[cdm] for cdm in newest_of_each_event(list(usable))[0]]
+        if len(notices) > 1 and (settings.at is not None or settings.name):
+            errors.insert(0, f"{file_name} holds {len(notices)} events, and `at` and `name` are for one")
+        elif notices:
+            notices[0] = replace(notices[0], refusals=tuple(errors))
+            return [replace(item, number=number + row * NUMBERS_AN_EVENT) for row, item in enumerate(notices)]
+        raise InputError(f"slot_manager.conjunctions, entry {number}: {errors[0]}")
+
+    @classmethod
+    def _of_message(cls, number: int, settings: ConjunctionSettings, cdm: Cdm) -> "Notice":
+        """The ground has its own covariance for the spacecraft, so the message's may be unusable."""
+        require_covariances(cdm, cdm.secondary)
+        primary, secondary = body_of(cdm.tca_ns, cdm.primary), body_of(cdm.tca_ns, cdm.secondary)
+        radius_m = hard_body_of(cdm, settings.hard_body_radius_m, RADIUS_KEY).radius_m
+        primary_fault = fault_of(cdm.primary)
+        if primary_fault:
+            encounter_of(cdm, replace(primary, covariance_rtn_m2=np.eye(3)), secondary, radius_m)
+        doubts = {} if primary_fault else assess(cdm, settings.hard_body_radius_m, RADIUS_KEY).doubts
+        return cls(
+            number,
+            settings.name or f"{cdm.secondary.name} ({cdm.secondary.designator})",
+            cdm.tca_ns if settings.at is None else settings.at,
+            radius_m,
+            settings,
+            primary,
+            secondary,
+            tuple(doubts[kind] for kind in DOUBTS_TOLD if kind in doubts),
+            primary_name=settings.name or f"{cdm.primary.name} ({cdm.primary.designator})",
+            primary_fault=primary_fault,
+        )
+
+    def is_turned_round(self, own: ConjunctionObject) -> bool:
+        """Tell whether the message has the spacecraft as its second object."""
+        if self.primary is None or self.secondary is None or self.settings.at is not None:
+            return False
+        first_m_s, second_m_s = (
+            float(np.linalg.norm(body.velocity_m_s - own.velocity_m_s))
+            for body in (self.primary, self.secondary)
+        )
+        return second_m_s < min(first_m_s - OTHER_WAY_M_S, first_m_s / 2)
+
+    def turned_round(self) -> "Notice":
+        return replace(self, name=self.primary_name, primary=self.secondary, secondary=self.primary)
 
     @property
     def known_ns(self) -> int:
@@ -94,19 +157,3 @@ class Notice:
 def encounter_with(own: ConjunctionObject, other: SpaceObject) -> Encounter:
     given = (other.position_gcrf_m, other.velocity_gcrf_m_s, other.covariance_rtn_m2)
     return Encounter.of(own, ConjunctionObject(*map(np.array, given)), other.hard_body_radius_m)
-
-
-def body_of(tca_ns: int, given: CdmObject) -> ConjunctionObject:
-    position_m, velocity_m_s = transform(tca_ns, given.position_m, given.velocity_m_s, given.frame, "GCRF")
-    assert velocity_m_s is not None
-    return ConjunctionObject(position_m, velocity_m_s, given.covariance_rtn[:3, :3])
-
-
-def hard_body_radius_m(cdm: Cdm, option: str) -> float:
-    """Return the message's own radius, or else the sum of the radii of both objects' AREA_PC."""
-    if cdm.hard_body_radius_m:
-        return cdm.hard_body_radius_m
-    first_m2, second_m2 = cdm.primary.area_pc_m2, cdm.secondary.area_pc_m2
-    if first_m2 and second_m2 and min(first_m2, second_m2) > 0:
-        return math.sqrt(first_m2 / math.pi) + math.sqrt(second_m2 / math.pi)
-    raise InputError(f"{cdm.source}: has no hard-body radius (COMMENT HBR, or both AREA_PC); give {option}")

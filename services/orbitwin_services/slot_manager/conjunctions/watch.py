@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from orbitwin.astro.orbits.collision import too_slow
 from orbitwin.astro.repeat.linear import TubeModel
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second
+from orbitwin.astro.time import DAY_NS, HOUR_NS, format_second
 from orbitwin.messages.commands import Commands
 from orbitwin.messages.events import Level
 from orbitwin.messages.slots import Conjunction, Conjunctions
@@ -17,6 +17,7 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.roles.role import Inputs
 from orbitwin_services.slot_manager.burns import Impulse
+from orbitwin_services.slot_manager.conjunctions.assessment import UPDATE_NS
 from orbitwin_services.slot_manager.conjunctions.avoidance import Threat, endangering
 from orbitwin_services.slot_manager.conjunctions.catalogue import Notice, encounter_with
 from orbitwin_services.slot_manager.conjunctions.episode import Avoider
@@ -24,7 +25,6 @@ from orbitwin_services.slot_manager.conjunctions.forecast import LatestOrbit, fo
 from orbitwin_services.slot_manager.conjunctions.situation import Situation
 from orbitwin_services.slot_manager.conjunctions.tube_return import TubeState
 
-UPDATE_NS = 600 * SECOND_NS
 BURNS_KEPT_NS = 7 * DAY_NS
 STRAY_M = 100e3
 
@@ -75,6 +75,8 @@ class ConjunctionWatch:
         if notice.number in state.admitted or notice.known_ns >= now.window.end_ns:
             return False
         state.admitted.append(notice.number)
+        for refusal in notice.refusals:
+            now.tell("conjunction_refused", f"A message is not screened: {refusal}", "alarm")
         what = f"{notice.name} at {format_second(notice.time_ns)}"
         if notice.time_ns <= now.window.end_ns:
             now.tell(
@@ -83,6 +85,14 @@ class ConjunctionWatch:
             return False
         assert state.estimate is not None
         (own,) = forecast(state.estimate, now.burns(), [notice.time_ns], now.schedule.settings)
+        if notice.is_turned_round(own) and notice.stray_m(own) <= STRAY_M:
+            if notice.primary_fault:
+                now.tell("conjunction_refused", f"A message is not screened: {notice.primary_fault}", "alarm")
+                return False
+            notice = notice.turned_round()
+            what = f"{notice.name} at {format_second(notice.time_ns)}"
+        for text in notice.doubts:
+            now.tell("conjunction_doubted", f"{notice.name}: {text}", "warning")
         if (stray_m := notice.stray_m(own)) > STRAY_M:
             text = f"The message on {what} is for a spacecraft {stray_m / 1000:.0f} km from this one"
             now.tell("conjunction_elsewhere", f"{text}; give `at` to re-enact its geometry", "warning")

@@ -6,11 +6,11 @@ relative velocity, inside a disc of the hard-body radius.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orbitwin.astro.constants import EARTH_MU_M3_S2
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.elements import mean_motion_rad_s
 from orbitwin.base.arrays import Floats
@@ -19,6 +19,9 @@ from orbitwin.base.errors import InputError
 SLOWEST_M_S = 10.0
 LONGEST_SHARE_OF_ORBIT = 0.02
 ENCOUNTER_SIGMAS = 5.0
+SMALLEST_SIGMA_M = 1e-3
+ROUNDED_CORRELATION = 2e-3
+"""How negative an eigenvalue of the correlations can come out when the terms have only four digits."""
 
 _TAIL_SIGMAS = 38.0  # the normal density underflows beyond
 _NODES = (np.arange(400) + 0.5) / 400
@@ -90,6 +93,15 @@ class Encounter:
     def pc(self) -> float:
         return float(self.pc_if_moved(np.zeros((1, 3)))[0])
 
+    def radius_for(self, pc: float) -> float | None:
+        """Return the hard-body radius that would give this probability, if one from 1 cm to 1 km does."""
+        from scipy.optimize import brentq
+
+        def excess(radius_m: float) -> float:
+            return replace(self, radius_m=radius_m).pc - pc
+
+        return float(brentq(excess, 0.01, 1000, rtol=1e-4)) if excess(0.01) < 0 < excess(1000) else None
+
     def pc_if_moved(self, primary_shift_m: Floats) -> Floats:
         """Return the probability for each row of shifts of the primary."""
         return disc_probability((self.offset_m - primary_shift_m) @ self.plane.T, self.sigma_m, self.radius_m)
@@ -129,6 +141,30 @@ def disc_probability(mean_m: Floats, sigma_m: Floats, radius_m: float) -> Floats
     density_per_m = np.exp(-(sigmas**2) / 2) / (sigma_m[0] * math.sqrt(math.tau))
     mass = np.mean(density_per_m * chord * half_chord_m * (last_rad - first_rad), axis=1)
     return np.asarray(np.minimum(mass, 1.0))
+
+
+def covariance_fault(covariance_rtn_m2: Floats) -> str | None:
+    """Say why an object's position covariance describes no error, as words that follow "its covariance"."""
+    if np.isnan(covariance_rtn_m2).any():
+        return "is not given"
+    variances_m2 = np.diag(covariance_rtn_m2)
+    least = int(np.argmin(variances_m2))
+    term = f"C{'RTN'[least]}_{'RTN'[least]}"
+    if variances_m2[least] < 0:
+        return f"has a negative variance ({term} = {variances_m2[least]:g} m**2)"
+    if variances_m2[least] < SMALLEST_SIGMA_M**2:
+        return (
+            f"is zero{'' if variances_m2.max() < SMALLEST_SIGMA_M**2 else f' in {term}'}, which means unknown"
+        )
+    sigma_m = np.sqrt(variances_m2)
+    if sigma_m.max() > EARTH_RADIUS_M and sigma_m.min() > EARTH_RADIUS_M / 100:
+        radii = sigma_m.max() / EARTH_RADIUS_M
+        return f"is a default that stands for unknown (a sigma of {radii:.3g} Earth radii)"
+    correlations = covariance_rtn_m2 / np.outer(sigma_m, sigma_m)
+    if np.linalg.eigvalsh(correlations)[0] < -ROUNDED_CORRELATION:
+        strongest = np.abs(correlations - np.eye(3)).max()
+        return f"is not positive definite (its correlations reach {strongest:.3g})"
+    return None
 
 
 def too_slow(encounter: Encounter, primary: ConjunctionObject) -> str | None:

@@ -1,0 +1,1 @@
+"""What a conjunction data message says, whichever way it is encoded."""
