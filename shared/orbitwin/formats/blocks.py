@@ -94,7 +94,7 @@ class Block:
     def _number(self, key: str, text: str, unit: str) -> float:
         digits, _, bracket = text.partition("[")
         written = self.values[key].unit or bracket.rstrip("] ").strip()
-        factor = 1000.0 if unit.startswith("km") else 1.0
+        factor = 1e6 if unit.startswith("km**2") else 1000.0 if unit.startswith("km") else 1.0
         if unit and written and written != unit:
             written = written.lower().replace("^", "**").replace("sec", "s")
             if written.replace("km", "m") != unit.replace("km", "m"):
@@ -185,12 +185,13 @@ def numbers_on_line(source: str, number: int, words: Sequence[str]) -> list[floa
     return values
 
 
-def xml_blocks(document: Document, tags: Collection[str]) -> Iterator[Block]:
+def xml_blocks(document: Document, tags: Collection[str], whole: str | None = None) -> Iterator[Block]:
     """Yield a block as each element of `tags` (upper case) closes, and last a block of all other values.
 
     The file is streamed. Entity declarations are refused, so nothing is fetched and nothing expands.
+    `whole` stands in for the document's text.
     """
-    whole = document.text()
+    whole = document.text() if whole is None else whole
     text = whole.lstrip()
     builder = _XmlBuilder(document.name, tags, whole.count("\n", 0, len(whole) - len(text)))
     try:

@@ -1,6 +1,6 @@
-"""CCSDS Orbit Ephemeris Messages (502.0-B), in KVN and XML. Accelerations and covariances are skipped."""
+"""CCSDS Orbit Ephemeris Messages (502.0-B), in KVN and XML, with covariance. Accelerations are skipped."""
 
-from array import array
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,13 +12,15 @@ import numpy as np
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, format_time, format_times
 from orbitwin.base.errors import InputError
-from orbitwin.base.files.numbers import parse_number
+from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
 from orbitwin.base.files.text import Document, refuse_cut_number, write_text
-from orbitwin.formats import ccsds
-from orbitwin.formats.blocks import Block, is_xml, keyword_line, xml_blocks
+from orbitwin.formats import ccsds, covariance
+from orbitwin.formats.blocks import Block, is_xml, keyword_line, numbers_on_line, xml_blocks
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.orbits.state_table import state_text
+from orbitwin.formats.source_frames import SourceFrame
+from orbitwin.formats.state_vector_runs import RUN_TAG, StateRows, lift_runs
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 _KVN_ROW = "%s %.9f %.9f %.9f %.12f %.12f %.12f\n"
@@ -26,22 +28,38 @@ _XML_ROW = (
     "<stateVector><EPOCH>%s</EPOCH><X>%.9f</X><Y>%.9f</Y><Z>%.9f</Z>"
     "<X_DOT>%.12f</X_DOT><Y_DOT>%.12f</Y_DOT><Z_DOT>%.12f</Z_DOT></stateVector>\n"
 )
+# A covariance in a frame is nearly singular after some days of prediction, so it keeps every digit.
+_KVN_MATRIX = "EPOCH = %s\nCOV_REF_FRAME = %s\n" + "".join(
+    " ".join(["%.16e"] * n) + "\n" for n in range(1, 7)
+)
+_XML_MATRIX = (
+    "<covarianceMatrix><EPOCH>%s</EPOCH><COV_REF_FRAME>%s</COV_REF_FRAME>"
+    + "".join(f"<{key}>%.16e</{key}>" for key in covariance.KEYS)
+    + "</covarianceMatrix>\n"
+)
+
+
+@dataclass
+class _Matrix:
+    """`head` has the epoch and the frame. `triangle` is in m and m/s."""
+
+    head: Block
+    triangle: list[float] = field(default_factory=list)
 
 
 @dataclass
 class _Segment:
     metadata: Block
-    labels: list[str] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-    states: "array[float]" = field(default_factory=lambda: array("d"))
+    rows: StateRows = field(default_factory=StateRows)
+    matrices: list[_Matrix] = field(default_factory=list)
 
 
 def read_oem(document: Document, assumed: Assumed) -> list[Track]:
     """Return one track for each segment."""
-    segments, unit_m = (_xml_segments(document), 1.0) if is_xml(document) else (_kvn_segments(document), 1e3)
+    segments = _xml_segments(document) if is_xml(document) else _kvn_segments(document)
     if not segments:
         raise InputError(f"{document.name}:1: this OEM has no segment of states. Is it cut off?")
-    tracks = [_track(segment, unit_m, assumed) for segment in segments]
+    tracks = [_track(segment, assumed) for segment in segments]
     for index, (earlier, later) in enumerate(pairwise(segments)):
         tracks[index : index + 2] = _trim_overlap(
             tracks[index], tracks[index + 1], earlier.metadata, later.metadata
@@ -59,7 +77,7 @@ def _kvn_segments(document: Document) -> list[_Segment]:
             continue
         marker = words[0].upper()
         if section == "data" and marker[0].isdigit():
-            _add_kvn_row(segments[-1], words, number)
+            _add_kvn_row(document.name, segments[-1].rows, words, number)
         elif marker == "META_START":
             segments.append(_Segment(Block(document.name, marker, number)))
             section = "metadata"
@@ -74,63 +92,107 @@ def _kvn_segments(document: Document) -> list[_Segment]:
                 segments[-1].metadata.add(key, value)
             elif key == "CCSDS_OEM_VERS":
                 section = "header"
-    if segments and segments[-1].lines[-1:] == [len(lines)]:
-        last_words = [word for number in segments[-1].lines[-10:] for word in lines[number - 1].split()[-3:]]
+        elif not marker.startswith("COMMENT"):
+            _add_covariance_line(document.name, segments[-1].matrices, line.strip(), number)
+    if section == "covariance" and lines[-1].strip() and segments[-1].matrices:
+        segments[-1].matrices[-1].triangle.clear()  # Its last number may be cut short.
+    if segments and segments[-1].rows.lines[-1:] == [len(lines)]:
+        last_lines = segments[-1].rows.lines[-10:]
+        last_words = [word for number in last_lines for word in lines[number - 1].split()[-3:]]
         refuse_cut_number(f"{document.name}:{len(lines)}", last_words)
     return segments
 
 
-def _add_kvn_row(segment: _Segment, words: list[str], number: int) -> None:
+def _add_kvn_row(source: str, rows: StateRows, words: list[str], number: int) -> None:
     if len(words) > 1 and ":" in words[1]:
         words[:2] = [f"{words[0]}T{words[1]}"]
     if len(words) not in (7, 10):
         raise InputError(
-            f"{segment.metadata.source}:{number}: a state needs a time and 6 or 9 numbers, "
+            f"{source}:{number}: a state needs a time and 6 or 9 numbers, "
             f"and this has {len(words) - 1}. Is it cut off?"
         )
+    rows.states_km.extend(numbers_on_line(source, number, words[1:7]))
+    rows.labels.append(words[0])
+    rows.lines.append(number)
+
+
+def _add_covariance_line(source: str, matrices: list[_Matrix], line: str, number: int) -> None:
+    """A line that cannot be read spoils its matrix, and no more."""
+    if not matrices or (matrices[-1].triangle and "=" in line):
+        matrices.append(_Matrix(Block(source, "COVARIANCE", number)))
     try:
-        state = list(map(float, words[1:7]))
-    except ValueError:
-        state = []
-        for word in words[1:7]:
-            try:
-                state.append(parse_number(word, None))
-            except ValueError as error:
-                raise InputError(f"{segment.metadata.source}:{number}: {word[:40]!r} {error}") from None
-    segment.states.extend(state)
-    segment.labels.append(words[0])
-    segment.lines.append(number)
+        if "=" in line:
+            matrices[-1].head.add(*keyword_line(source, number, line))
+        else:
+            matrices[-1].triangle += [
+                x * covariance.KM2_M2 for x in numbers_on_line(source, number, line.split())
+            ]
+    except InputError:
+        matrices[-1].triangle.append(math.nan)
 
 
 def _xml_segments(document: Document) -> list[_Segment]:
     segments = []
     segment = _Segment(Block(document.name, "", 1))
-    for block in xml_blocks(document, {"SEGMENT", "STATEVECTOR", "COVARIANCEMATRIX"}):
-        if block.tag == "STATEVECTOR":
-            segment.states.extend([block.number(key, "km") for key in ccsds.POSITION_KEYS])
-            segment.states.extend([block.number(key, "km/s") for key in ccsds.VELOCITY_KEYS])
-            segment.labels.append(block.text("EPOCH"))
-            segment.lines.append(block.values["EPOCH"].line)
+    rest, runs = lift_runs(document.text())
+    for block in xml_blocks(document, {"SEGMENT", "STATEVECTOR", "COVARIANCEMATRIX", RUN_TAG}, rest):
+        if block.tag == RUN_TAG:
+            segment.rows.extend(runs.pop(block.text("NUMBER"), StateRows()))
+        elif block.tag == "STATEVECTOR":
+            segment.rows.states_km.extend([block.number(key, "km") / 1e3 for key in ccsds.POSITION_KEYS])
+            segment.rows.states_km.extend([block.number(key, "km/s") / 1e3 for key in ccsds.VELOCITY_KEYS])
+            segment.rows.labels.append(block.text("EPOCH"))
+            segment.rows.lines.append(block.values["EPOCH"].line)
+        elif block.tag == "COVARIANCEMATRIX":
+            head = {key: value for key, value in block.values.items() if key not in covariance.KEYS}
+            segment.matrices.append(_Matrix(replace(block, values=head), ccsds.covariance_triangle(block)))
         elif block.tag == "SEGMENT":
             segments.append(replace(segment, metadata=block))
             segment = _Segment(block)
     return segments
 
 
-def _track(segment: _Segment, unit_m: float, assumed: Assumed) -> Track:
-    metadata = segment.metadata
-    if not segment.labels:
+def _track(segment: _Segment, assumed: Assumed) -> Track:
+    metadata, rows = segment.metadata, segment.rows
+    if not rows.labels:
         raise InputError(f"{metadata.where()}: the segment that starts here has no states. Is it cut off?")
-    described = ccsds.described_orbit(metadata, assumed)
-    scale = described.time_scale
-    time_ns = times_on_lines(metadata.source, segment.labels, segment.lines, scale)
+    ccsds.require_earth(metadata, "CENTER_NAME")
+    scale = ccsds.time_scale_of(metadata, assumed)
+    time_ns = times_on_lines(metadata.source, rows.labels, rows.lines, scale)
+    frame = ccsds.frame_of(metadata, assumed, time_ns, scale)
     for key, actual_ns in (("START_TIME", int(time_ns.min())), ("STOP_TIME", int(time_ns.max()))):
         if key in metadata.values and abs(metadata.time(key, scale) - actual_ns) > SECOND_NS:
             stated, actual = metadata.text(key), format_time(actual_ns, scale)
             warn(f"{metadata.where(key)}: {key} is {stated}, but the data has {actual}; the data wins")
-    states = np.array(segment.states).reshape(-1, 6) * unit_m
-    orbit = replace(described, time_ns=time_ns, position_m=states[:, :3], velocity_m_s=states[:, 3:])
-    return Track(metadata.source, "OEM", orbit, np.array(segment.lines, dtype=np.int64))
+    states = np.array(rows.states_km).reshape(-1, 6) * 1e3
+    name, object_id = ccsds.names_of(metadata)
+    orbit = Ephemeris(time_ns, states[:, :3], states[:, 3:], frame.frame, scale, name, (), object_id)
+    orbit = _with_matrices(frame.turned(orbit), segment, frame)
+    return Track(metadata.source, "OEM", orbit, np.array(rows.lines, dtype=np.int64))
+
+
+def _with_matrices(orbit: Ephemeris, segment: _Segment, frame: SourceFrame) -> Ephemeris:
+    source = segment.metadata.source
+    by_label: dict[str, list[_Matrix]] = {}
+    try:
+        for matrix in segment.matrices:
+            by_label.setdefault(ccsds.covariance_label(matrix.head, segment.metadata), []).append(matrix)
+        for label, matrices in by_label.items():
+            lines = [matrix.head.line for matrix in matrices]
+            epochs = [matrix.head.text("EPOCH") for matrix in matrices]
+            time_ns = times_on_lines(source, epochs, lines, orbit.time_scale)
+            triangles = np.full((len(matrices), covariance.TRIANGLE_SIZE), np.nan)
+            for triangle, matrix in zip(triangles, matrices, strict=True):
+                if len(matrix.triangle) == len(triangle):
+                    triangle[:] = matrix.triangle
+            given = covariance.Covariances(
+                source, lines, time_ns, covariance.from_triangles(triangles), label
+            )
+            orbit = covariance.with_covariances(orbit, given, frame)
+    except InputError as error:
+        warn(f"{error}. The covariance of this segment is dropped")
+        return replace(orbit, covariance=None)
+    return orbit
 
 
 def _trim_overlap(
@@ -166,11 +228,27 @@ def _metadata(segment: Ephemeris) -> dict[str, str]:
     return metadata
 
 
+def _matrix_text(segment: Ephemeris, template: str) -> Iterator[str]:
+    known = segment.take(segment.has_covariance)
+    if known.covariance is None:
+        return
+    labels = format_times(known.time_ns, known.time_scale)
+    triangles = known.covariance[:, *covariance.LOWER] / covariance.KM2_M2
+    for start in range(0, len(known), ROWS_PER_WRITE):
+        batch = slice(start, start + ROWS_PER_WRITE)
+        matrices = zip(labels[batch], triangles[batch].tolist(), strict=True)
+        yield "".join(template % (label, known.frame, *triangle) for label, triangle in matrices)
+
+
 def _kvn_pieces(orbit: Ephemeris) -> Iterator[str]:
     yield ccsds.opening("OEM", as_xml=False)
     for segment in orbit.segments():
         yield f"\nMETA_START\n{ccsds.kvn_lines(_metadata(segment))}META_STOP\n\n"
         yield from state_text(segment, _KVN_ROW, 1e3)
+        if segment.covariance is not None:
+            yield "\nCOVARIANCE_START\n"
+            yield from _matrix_text(segment, _KVN_MATRIX)
+            yield "COVARIANCE_STOP\n"
 
 
 def _xml_pieces(orbit: Ephemeris) -> Iterator[str]:
@@ -178,6 +256,7 @@ def _xml_pieces(orbit: Ephemeris) -> Iterator[str]:
     for segment in orbit.segments():
         yield f"<segment>\n{ccsds.xml_element('metadata', _metadata(segment))}<data>\n"
         yield from state_text(segment, _XML_ROW, 1e3)
+        yield from _matrix_text(segment, _XML_MATRIX)
         yield "</data>\n</segment>\n"
     yield "</body>\n</oem>\n"
 
@@ -188,4 +267,5 @@ FORMAT = OrbitFormat(
     read_oem,
     {".oem": partial(write_oem, as_xml=False), ".xml": partial(write_oem, as_xml=True)},
     needs_velocities=True,
+    writes_covariance=True,
 )

@@ -1,8 +1,10 @@
 """CCSDS Orbit Parameter Messages (502.0-B), in KVN and XML: one state, the spacecraft and its manoeuvres."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from orbitwin.astro.frames.transforms import parse_frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
@@ -17,13 +19,14 @@ from orbitwin.base.files.text import (
     too_large,
     write_text,
 )
-from orbitwin.formats import ccsds
+from orbitwin.formats import ccsds, covariance
 from orbitwin.formats.blocks import Block, is_xml, kvn_blocks, xml_blocks
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.orbit_format import OrbitFormat
 from orbitwin.formats.track import Assumed, Track
 
 _DELTA_V_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
+_COVARIANCE_KEYS = ("COV_REF_FRAME", *covariance.KEYS)
 _ORBIT_FRAMES = {"RTN": "RTN", "RSW": "RTN", "QSW": "RTN", "RIC": "RTN", "TNW": "TNW"}
 
 
@@ -73,12 +76,27 @@ def _blocks(document: Document) -> tuple[Block, list[Block]]:
         *maneuvers, head = xml_blocks(document, {"MANEUVERPARAMETERS"})
     else:
         head, *maneuvers = kvn_blocks(document, "MAN_EPOCH_IGNITION")
+        for maneuver in maneuvers:  # Some writers put the covariance after the manoeuvres.
+            head.values |= {key: value for key, value in maneuver.values.items() if key in _COVARIANCE_KEYS}
     return head, maneuvers
 
 
 def _state(head: Block, assumed: Assumed) -> Track:
-    like = ccsds.described_orbit(head, assumed)
-    return ccsds.one_state(head, "OPM", head.time("EPOCH", like.time_scale), like)
+    ccsds.require_earth(head, "CENTER_NAME")
+    scale = ccsds.time_scale_of(head, assumed)
+    time_ns = np.array([head.time("EPOCH", scale)])
+    frame = ccsds.frame_of(head, assumed, time_ns, scale)
+    name, object_id = ccsds.names_of(head)
+    like = Ephemeris(time_ns[:0], np.empty((0, 3)), None, frame.frame, scale, name, (), object_id)
+    track = ccsds.one_state(head, "OPM", int(time_ns[0]), like)
+    state = frame.turned(track.orbit)
+    if lines := [head.values[key].line for key in covariance.KEYS if key in head.values]:
+        matrix = covariance.from_triangles(np.array([ccsds.covariance_triangle(head)]))
+        given = covariance.Covariances(
+            head.source, lines, time_ns, matrix, ccsds.covariance_label(head, head)
+        )
+        state = covariance.with_covariances(state, given, frame)
+    return replace(track, orbit=state)
 
 
 def _not_negative(block: Block, key: str, unit: str = "") -> float | None:
@@ -91,7 +109,9 @@ def _not_negative(block: Block, key: str, unit: str = "") -> float | None:
 def _maneuver(block: Block, scale: TimeScale) -> Maneuver:
     label = block.text("MAN_REF_FRAME")
     try:
-        frame = _ORBIT_FRAMES.get(label.upper().removesuffix("_ROTATING")) or parse_frame(label)
+        frame = _ORBIT_FRAMES.get(
+            label.upper().removesuffix("_ROTATING").removesuffix("_INERTIAL")
+        ) or parse_frame(label)
     except InputError as error:
         raise InputError(f"{block.where('MAN_REF_FRAME')}: {error}, RTN or TNW") from None
     first, second, third = (block.number(key, "km/s") for key in _DELTA_V_KEYS)
@@ -106,14 +126,29 @@ def _maneuver(block: Block, scale: TimeScale) -> Maneuver:
 
 
 def write_burns_opm(
-    path: Path | str, state: Ephemeris, maneuvers: Sequence[Maneuver], mass_kg: float
+    path: Path | str,
+    state: Ephemeris,
+    maneuvers: Sequence[Maneuver],
+    mass_kg: float,
+    *,
+    drag_m2_kg: float | None = None,
+    srp_m2_kg: float | None = None,
+    comments: Sequence[str] = (),
 ) -> None:
-    """Write the first row of `state`, with the burns that follow it, as .opm (KVN) or .xml."""
+    """Write the first row of `state`, with the burns that follow it, as .opm (KVN) or .xml.
+
+    `drag_m2_kg` is Cd A / m and `srp_m2_kg` is Cr A / m. Each is written as an area with a coefficient of 1.
+    """
     as_xml = check_output(Path(path), (".opm", ".xml")) == ".xml"
-    vector = {"EPOCH": format_time(state.start_ns, state.time_scale)}
+    vector = {"COMMENT": "\n".join(map(ccsds.one_line, comments))} if comments else {}
+    vector |= {"EPOCH": format_time(state.start_ns, state.time_scale)}
     vector |= {key: f"{m / 1e3:.9f}" for key, m in zip(ccsds.POSITION_KEYS, state.position_m[0], strict=True)}
     vector |= _kilometres_a_second(ccsds.VELOCITY_KEYS, state.velocities_m_s[0].tolist())
-    data = [("stateVector", vector), ("spacecraftParameters", {"MASS": f"{mass_kg:.6f}"})]
+    spacecraft = {"MASS": f"{mass_kg:.6f}"}
+    for force, ratio_m2_kg in (("SOLAR_RAD", srp_m2_kg), ("DRAG", drag_m2_kg)):
+        if ratio_m2_kg is not None:
+            spacecraft |= {f"{force}_AREA": f"{ratio_m2_kg * mass_kg:.9f}", f"{force}_COEFF": "1.0"}
+    data = [("stateVector", vector), ("spacecraftParameters", spacecraft)]
     data += [("maneuverParameters", _maneuver_values(maneuver, state.time_scale)) for maneuver in maneuvers]
     metadata = ccsds.metadata_of(state)
     if as_xml:

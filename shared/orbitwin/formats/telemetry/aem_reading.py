@@ -15,6 +15,7 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document
 from orbitwin.formats.blocks import Block, is_xml, kvn_segments, numbers_on_line, xml_blocks
+from orbitwin.formats.ccsds import time_scale_of
 from orbitwin.formats.telemetry import samples
 from orbitwin.formats.track import Assumed, times_on_lines, warn
 from orbitwin.messages.attitude import Attitude
@@ -126,7 +127,7 @@ def _attitude(states: _States, assumed: Assumed, orbit: Ephemeris | None) -> Att
     metadata = states.metadata
     if not states.labels:
         raise InputError(f"{metadata.where()}: the segment that starts here has no attitudes. Is it cut off?")
-    scale = assumed.time_scale_at(metadata.where("TIME_SYSTEM"), metadata.text("TIME_SYSTEM", ""))
+    scale = time_scale_of(metadata, assumed)
     time_ns = times_on_lines(metadata.source, states.labels, states.lines, scale)
     numbers = np.array(states.numbers).reshape(len(time_ns), -1)
     if not (usable := (np.abs(numbers) < 1e6).all(axis=1)).all():

@@ -20,6 +20,7 @@ from orbitwin.formats.blocks import (
     numbers_on_line,
     xml_blocks,
 )
+from orbitwin.formats.ccsds import time_scale_of
 from orbitwin.formats.telemetry.stations import STATION_FORM, Site, find_site
 from orbitwin.formats.telemetry.tracking_pass import Link, Pass
 from orbitwin.formats.track import Assumed, times_on_lines, warn
@@ -96,7 +97,7 @@ def _pass(segment: _Observations, keyword: str, assumed: Assumed, stations: Sequ
     labels, texts = zip(*segment.by_keyword[keyword], strict=True)
     link, station, spacecraft = _link(metadata, stations)
     _refuse_delays(metadata)
-    scale = assumed.time_scale_at(metadata.where("TIME_SYSTEM"), metadata.text("TIME_SYSTEM", ""))
+    scale = time_scale_of(metadata, assumed)
     time_ns = times_on_lines(metadata.source, labels, [text.line for text in texts], scale)
     values = np.array([numbers_on_line(metadata.source, text.line, [text.text])[0] for text in texts])
     if not (usable := np.abs(values) < 1e15).all():
