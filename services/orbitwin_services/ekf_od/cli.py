@@ -1,30 +1,29 @@
-"""`orbitwin od`: a file of GPS fixes becomes an orbit."""
-
-from __future__ import annotations
+"""`orbitwin od` and `orbitwin predict`: files of GPS fixes become an orbit, past or to come."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
 from orbitwin.cli import options
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
-if TYPE_CHECKING:
-    from orbitwin.estimation.model.settings import FilterSettings
-
-Fixes = Annotated[
+FixFiles = Annotated[
     list[Path],
     typer.Argument(metavar="FIXES...", help="Positions, with or without velocities, in any orbit format."),
 ]
-Readings = Annotated[
+ReadingsFile = Annotated[
     Path | None,
     typer.Option("--accel", metavar="FILE", help="Accelerometer readings: time_utc,ax_m_s2,ay_m_s2,az_m_s2."),
 ]
-Burns = Annotated[
+BurnsFile = Annotated[
     Path | None,
     typer.Option(
-        "--burns", metavar="FILE", help="Known burns: time_utc,dv_r_m_s,dv_t_m_s,dv_n_m_s at mid-burn."
+        "--burns",
+        metavar="FILE",
+        help="Planned burns: an OPM, an IDS log, or time_utc,dv_r_m_s,dv_t_m_s,dv_n_m_s at mid-burn.",
     ),
 ]
 Smooth = Annotated[bool, typer.Option("--smooth", help="Let later fixes improve earlier states too.")]
@@ -32,60 +31,42 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="A.B=V", help="Change a filter setting, such as degree=36. Repeatable."),
 ]
+Days = Annotated[
+    float | None,
+    typer.Option("--days", metavar="N", callback=options.positive, help="How far past the last fix to go."),
+]
+Until = Annotated[str | None, typer.Option("--until", metavar="T", help="Or the UTC time to go to.")]
 
 
 def od(
-    files: Fixes,
+    files: FixFiles,
     output: options.Output,
-    readings: Readings = None,
-    burns: Burns = None,
+    readings: ReadingsFile = None,
+    burns: BurnsFile = None,
     smooth: Smooth = False,
     overrides: Overrides = None,
-    sat: options.Satellite = None,
     frame: options.OutputFrame = None,
     time_scale: options.OutputTimeScale = None,
     step_s: options.OptionalStep = None,
-    input_frame: options.InputFrame = None,
-    input_time_scale: options.InputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Determine an orbit from GPS fixes, with a Kalman filter and optionally a smoother.
 
-    It needs no initial state, measures the noise of the fixes, rejects outliers, bridges gaps, and reports
-    any burn that it finds.
+    It needs no initial state, measures the noise of the fixes, rejects outliers, bridges gaps, calibrates
+    drag, and lists the burns that it finds.
     """
-    from dataclasses import replace
-
-    from orbitwin.base.errors import InputError
-    from orbitwin.estimation.tracking.determination import determine
-    from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_fixes
-    from orbitwin_services.ekf_od.files import read_burns, read_readings, write_result
+    from orbitwin.formats.orbit_files import describe_output
+    from orbitwin_services.ekf_od.files import OrbitOutput, read_inputs, write_result
     from orbitwin_services.ekf_od.summary import summarise
 
-    check_orbit_output(output)
-    options.refuse_overwriting_input(output, [*files, *filter(None, (readings, burns))])
-    new_frame, new_scale = options.frame_of(frame), options.time_scale_of(time_scale)
-    settings = _settings(overrides or [])
-    fixes = read_fixes(files, sat, input_frame, input_time_scale)
-    given = fixes.orbit
-    felt = (
-        [] if readings is None else [read_readings(readings, input_time_scale, given, settings.accelerometer)]
-    )
-    known = [] if burns is None else read_burns(burns, input_time_scale, settings.burn_acceleration_m_s2)
-
-    try:
-        result = determine(given, settings, others=felt, burns=known, smooth=smooth, step_s=step_s)
-    except InputError as error:
-        raise InputError(f"{files[0]}: {error}") from error
-    orbit = replace(
-        result.orbit.to_frame(new_frame or given.frame),
-        time_scale=new_scale or given.time_scale,
-        name=given.name,
-        object_id=given.object_id,
-    )
-    write_result(output, orbit, result, given)
+    out = OrbitOutput.checked(output, frame, time_scale, [*files, readings, burns])
+    inputs = read_inputs(files, readings, burns, overrides or [], reading)
+    result = inputs.determine(smooth=smooth, step_s=step_s)
+    orbit = out.labelled(result.orbit, inputs.fixes.orbit)
+    write_result(output, orbit, result, inputs.fixes.orbit)
 
     written = describe_output(output, orbit)
-    figures, shown = summarise(result, fixes)
+    figures, shown = summarise(result, inputs.fixes)
     line = (
         f"{output}: {len(orbit):,} {'smoothed' if smooth else 'filtered'} states in {orbit.frame}, "
         f"{written['start']} to {written['end']} {orbit.time_scale.upper()}"
@@ -93,13 +74,44 @@ def od(
     return Result({**written, "smoothed": smooth, **figures}, [line, *shown])
 
 
-def _settings(overrides: list[str]) -> FilterSettings:
-    """Keys are those of the scenario table, with or without its name in front."""
-    from orbitwin.estimation.model.settings import FilterSettings
-    from orbitwin.scenario.checking import check_table
-    from orbitwin.scenario.overrides import Data, parse_override, with_value
+def predict(
+    files: FixFiles,
+    output: options.Output,
+    days: Days = None,
+    until: Until = None,
+    burns: BurnsFile = None,
+    step_s: options.Step = 60.0,
+    overrides: Overrides = None,
+    frame: options.OutputFrame = None,
+    time_scale: options.OutputTimeScale = None,
+    reading: Reading = AS_WRITTEN,
+) -> Result:
+    """Predict the orbit and its covariance from GPS fixes and planned burns.
 
-    data: Data = {}
-    for key, value in map(parse_override, overrides):
-        data = with_value(data, key.removeprefix("ekf_od."), value)
-    return check_table(FilterSettings, data)
+    It calibrates drag on the fixes, and uses only the space weather that was known at the last of them.
+    """
+    from orbitwin.astro.time import parse_time
+    from orbitwin.formats.orbit_files import describe_output, write_orbit
+    from orbitwin_services.ekf_od.files import OrbitOutput, read_inputs
+    from orbitwin_services.ekf_od.outlook import describe_prediction, predict_to, prediction_end_ns
+    from orbitwin_services.ekf_od.summary import summarise
+
+    if days is None and until is None:
+        raise InputError("say how far to predict, with --days N or --until T")
+    until_ns = None if until is None else parse_time(until)
+    out = OrbitOutput.checked(output, frame, time_scale, [*files, burns])
+    inputs = read_inputs(files, None, burns, overrides or [], reading)
+    end_ns = prediction_end_ns(inputs.fixes.orbit.end_ns, days, until_ns)
+    result = inputs.determine(hindsight=False)
+    predicted, reentry = predict_to(result, end_ns, step_s)
+    orbit = out.labelled(predicted, inputs.fixes.orbit)
+    write_orbit(output, orbit)
+
+    written = describe_output(output, orbit)
+    figures, shown = summarise(result, inputs.fixes)
+    ahead, told = describe_prediction(result, predicted, reentry)
+    line = (
+        f"{output}: {len(orbit):,} predicted states in {orbit.frame}, "
+        f"{written['start']} to {written['end']} {orbit.time_scale.upper()}"
+    )
+    return Result({**written, **figures, **ahead}, [line, *told, *shown])

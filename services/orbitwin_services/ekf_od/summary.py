@@ -1,6 +1,5 @@
 """What `orbitwin od` says of its result."""
 
-import math
 import warnings
 from collections.abc import Iterable
 
@@ -9,7 +8,6 @@ import numpy as np
 from orbitwin.astro.time import format_second, format_time
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.result import Table
-from orbitwin.estimation.model.state import DRAG, SRP
 from orbitwin.estimation.tracking.determination import Determination
 from orbitwin.formats.orbit_files import Fixes
 
@@ -44,7 +42,6 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
     residual_m = innovations.residual[(innovations.kind == "position") & innovations.accepted]
     residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
     sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
-    mean, covariance = result.solution.mean[-1], result.solution.covariance[-1]
     figures: dict[str, object] = {
         "fixes": {**fixes.counts(), "used": used, "rejected": len(fixes.orbit) - used},
         "position_sigma_rtn_m": list(settings.position_sigma_rtn_m),
@@ -52,6 +49,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         "residual_rms_rtn_m": residual_rms_m,
         "median_sigma_rtn_m": sigma_m,
         "unhealthy_states": len(doubtful_ns),
+        "burns_found": [burn.as_json() for burn in result.burns_found],
         "events": [
             {
                 "time_utc": format_time(item.time_ns),
@@ -75,15 +73,18 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         _row("Sigma of the orbit, median", sigma_m),
     ]
     shown.append(Table("Position (m)", ("", "Radial", "Along-track", "Normal"), rows))
-    for key, label, state, nominal_m2_kg in (
-        ("drag", "Drag: Cd A / m", DRAG, settings.drag_m2_kg),
-        ("srp", "Solar pressure: Cr A / m", SRP, settings.srp_m2_kg),
+    for key, label, nominal_m2_kg, value_m2_kg, sigma_m2_kg in (
+        ("drag", "Drag: Cd A / m", settings.drag_m2_kg, result.drag_m2_kg, result.drag_sigma_m2_kg),
+        ("srp", "Solar pressure: Cr A / m", settings.srp_m2_kg, result.srp_m2_kg, result.srp_sigma_m2_kg),
     ):
-        scale, sigma = float(mean[state]), math.sqrt(covariance[state, state])
-        figures |= {f"{key}_scale": scale, f"{key}_scale_sigma": sigma, f"{key}_m2_kg": scale * nominal_m2_kg}
-        value = f"{scale * nominal_m2_kg:.4f} +- {sigma * nominal_m2_kg:.4f} m2/kg"
+        scale, sigma = (
+            (value_m2_kg / nominal_m2_kg, sigma_m2_kg / nominal_m2_kg) if nominal_m2_kg else (1.0, 0.0)
+        )
+        figures |= {f"{key}_scale": scale, f"{key}_scale_sigma": sigma, f"{key}_m2_kg": value_m2_kg}
         if nominal_m2_kg > 0:
-            shown.append(f"{label} = {value} at the end (scale {scale:.2f})")
+            shown.append(
+                f"{label} = {value_m2_kg:.4f} +- {sigma_m2_kg:.4f} m2/kg at the end (scale {scale:.2f})"
+            )
     shown += [finding.text for finding in result.findings[:_EVENTS_SHOWN]]
     if len(result.findings) > _EVENTS_SHOWN:
         shown.append(f"... and {len(result.findings) - _EVENTS_SHOWN:,} more events, which --json lists")

@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.forces.weather_forecast import autoregression
 from orbitwin.astro.time import parse_time
 from orbitwin.roles.loading import load_scenario
 from orbitwin.scenario.nominal import reference_design
-from orbitwin_services.tube_controller.bulletin import autoregression, bulletin
+from orbitwin_services.tube_controller.bulletin import bulletin
 
 
 @pytest.fixture(scope="module")

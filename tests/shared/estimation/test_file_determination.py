@@ -133,7 +133,7 @@ def test_an_unannounced_burn_is_found_measured_and_followed(dv_rtn_m_s, smooth):
 def test_a_burn_inside_a_gap_is_found_and_the_bridge_owns_up_to_it():
     truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.1, 0), 0.008)])
     result = determine(noisy_fixes(truth).take(np.r_[:650, 850:1440]), DEFAULTS)
-    assert result.findings[0].dv_rtn_m_s[1] == pytest.approx(0.1, rel=0.03)
+    assert result.findings[0].burn.dv_rtn_m_s[1] == pytest.approx(0.1, rel=0.03)
     assert position_nees(result, truth) < 4
 
 

@@ -23,7 +23,9 @@ from support.determination import START_NS, noisy_fixes, true_orbit
 def transition_errors(elements, span_s):
     """Return for each of the 11 columns its distance from central differences, relative to its size."""
     model = Model.in_hindsight(
-        FilterSettings(degree=36, drag_m2_kg=0.13, srp_m2_kg=0.08, empirical_correlation_s=1e9)
+        FilterSettings(
+            degree=36, drag_m2_kg=0.13, srp_m2_kg=0.08, empirical_correlation_s=1e9, drag_memory_h=1e5
+        )
     )
     orbit = np.concatenate(state_from_keplerian(elements))
     time_ns = sample_times(START_NS, START_NS + span_s * SECOND_NS, 10)
@@ -38,7 +40,7 @@ def transition_errors(elements, span_s):
         return np.concatenate([final.position_m, 1000 * final.velocity_m_s])
 
     layout = Layout(dynamic_blocks(model.settings))
-    ours = chained(linear_steps(model, layout, flown(np.zeros(11)), np.ones(2))[0])[-1, :6]
+    ours = chained(linear_steps(model, layout, flown(np.zeros(11)), np.ones(2))[0])[-1, :6, :11]
     ours[3:] *= 1000
     nudges = np.diag([10.0] * 3 + [0.01] * 3 + [0.5] * 2 + [1e-6] * 3)
     differences = np.array([(end(nudge) - end(-nudge)) / (2 * nudge.sum()) for nudge in nudges]).T
@@ -127,10 +129,10 @@ def test_process_noise_is_given_along_the_orbit_axes():
 
 
 def test_a_negative_scale_is_moved_to_the_bound_along_its_correlations():
-    mean, covariance = np.zeros((1, 8)), np.eye(8)[None].copy()
-    mean[0, 6:] = LEAST_SCALE - 1, 1
+    mean, covariance = np.zeros((1, 12)), np.eye(12)[None].copy()
+    mean[0, [6, 7, 11]] = LEAST_SCALE - 1, 1, 1
     covariance[0, 0, DRAG] = covariance[0, DRAG, 0] = 0.5
-    np.testing.assert_allclose(physical(mean, covariance)[0], [0.5, 0, 0, 0, 0, 0, LEAST_SCALE, 1])
+    np.testing.assert_allclose(physical(mean, covariance)[0, :8], [0.5, 0, 0, 0, 0, 0, LEAST_SCALE, 1])
 
 
 @given(st.lists(st.integers(1, 20_000), min_size=1, max_size=8))

@@ -80,6 +80,11 @@ class SpaceWeather:
             self._daily_ap(day),
         )
 
+    def recent_ap(self, time_ns: Ints) -> Floats:
+        """Return the mean ap of the 12 hours up to the end of each instant's interval."""
+        offset = self._offsets(time_ns)
+        return np.asarray(self.ap.take(offset[:, None] - _AP_LAGS[:4], mode="clip").sum(axis=1) / 4)
+
     def density_indices(self, time_ns: Ints) -> DensityIndices:
         offset = self._offsets(time_ns)
         day = offset // AP_PER_DAY

@@ -29,7 +29,7 @@ class Linearised(NamedTuple):
     """Some measurements, by row and axis. All but the residual need only broadcast to their shape."""
 
     residual: Floats
-    """Measured minus computed, on the nominal orbit and with the measurement's own states at zero."""
+    """Measured minus computed, on the nominal orbit and with its own states at zero. NaN skips a row."""
     jacobian: Mapping[str, Floats]
     """By the name of a block, the derivatives of the computed value: by row, axis and state."""
     variance: Floats | float
@@ -95,8 +95,9 @@ def equations(
         out.adaptive[groups] = given.adaptive
         for name, derivatives in given.jacobian.items():
             out.jacobian[groups, axes, layout.states[name]] = derivatives
+        usable[groups] = np.isfinite(given.residual).all(axis=1)
         if given.usable is not None:
-            usable[groups] = given.usable
+            usable[groups] &= given.usable
         first += length
     order = out.node.argsort(kind="stable")
     order = order[usable[order]]

@@ -17,7 +17,7 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import DRAG, SRP
+from orbitwin.estimation.model.state import DRAG, MEAN_DRAG, SRP
 from orbitwin.estimation.model.variational import fill_steps
 
 LONGEST_STEP_RAD = 0.2
@@ -26,6 +26,12 @@ SHORTEST_BURN_S = 0.1
 # Real density swings about any model by some tens of per cent within a revolution.
 DENSITY_RIPPLE = 0.2
 DENSITY_RIPPLE_S = 600.0
+UNREST_AP = 60.0  # At this ap the density model errs twice as fast as on a quiet day.
+FORECAST_WALK = 0.17  # What an error of the forecast adds to the walk: see docs/prediction.md.
+# Errors that repeat every revolution, as of ocean tides and winds, turn the plane and the eccentricity at a
+# steady rate. A forecast has them as radial and normal noise that grows with its age.
+STEADY_ERROR_M_S2 = 3e-8
+STEADY_DRAG_SHARE = 0.1
 LEAST_WALKING_SCALE = 0.1  # A scale walks in proportion to its size, but never less than at this one.
 KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
 HIGHEST_DEGREE = 400
@@ -40,6 +46,8 @@ class Model:
     settings: FilterSettings
     weather: SpaceWeather | None = None
     burns: Sequence[ThrustArc] = ()
+    forecasting: bool = False
+    """Whether the space weather is a forecast."""
 
     @classmethod
     def in_hindsight(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
@@ -109,11 +117,16 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
     settings, time_ns = model.settings, nominal.time_ns
     transition, noise = layout.steps(time_ns)
     step_days = step_lengths_s(time_ns) / DAY_S
-    for state, walk, scale in zip(
-        (DRAG, SRP), (settings.drag_scale_walk, settings.srp_scale_walk), scales, strict=True
-    ):
-        if layout.prior_sigma[state] > 0:
-            noise[:, state, state] = (walk * max(scale, LEAST_WALKING_SCALE)) ** 2 * step_days
+    unrest = _unrest(model, time_ns)
+    drag_size, srp_size = np.maximum(scales, LEAST_WALKING_SCALE)
+    if layout.prior_sigma[SRP] > 0:
+        noise[:, SRP, SRP] = (settings.srp_scale_walk * srp_size) ** 2 * step_days
+    if layout.prior_sigma[DRAG] > 0:
+        kept = np.exp(-step_days * (24 / settings.drag_memory_h))
+        transition[:, DRAG, DRAG], transition[:, DRAG, MEAN_DRAG] = kept, 1 - kept
+        walk = (settings.drag_scale_walk * unrest) ** 2 + (FORECAST_WALK**2 if model.forecasting else 0.0)
+        noise[:, DRAG, DRAG] = walk * drag_size**2 * step_days
+        noise[:, MEAN_DRAG, MEAN_DRAG] = (settings.mean_drag_walk * drag_size) ** 2 * step_days
     fill_steps(
         model.forces().prepare(time_ns[0], time_ns[-1]),
         time_ns,
@@ -122,7 +135,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
         nominal.density_kg_m3,
         float(scales[0]),
         float(settings.empirical_correlation_s),
-        _white_noise_rtn_m2_s3(model, nominal, float(scales[0])),
+        _white_noise_rtn_m2_s3(model, nominal, scales[0] * unrest),
         transition,
         noise,
     )
@@ -137,7 +150,13 @@ def chained(transition: Floats) -> Floats:
     return total
 
 
-def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: float) -> Floats:
+def _unrest(model: Model, time_ns: Ints) -> Floats:
+    if model.weather is None:
+        return np.ones(len(time_ns))
+    return 1 + model.weather.recent_ap(time_ns) / UNREST_AP
+
+
+def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats) -> Floats:
     settings, time_ns = model.settings, nominal.time_ns
     radius_m = np.sqrt(np.einsum("ni,ni->n", nominal.position_m, nominal.position_m))
     omitted = np.exp(np.interp(radius_m, *_omitted_gravity(gravity_field(), settings.degree)))
@@ -146,6 +165,12 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: float)
     )
     drag_m_s2 = 0.5 * drag_scale * settings.drag_m2_kg * nominal.density_kg_m3 * EARTH_MU_M3_S2 / radius_m
     noise[:, 1] += 2 * DENSITY_RIPPLE_S * (DENSITY_RIPPLE * drag_m_s2) ** 2
+    if model.forecasting:
+        ahead_s = (time_ns - time_ns[0]) / SECOND_NS
+        steady_m_s2 = (
+            STEADY_ERROR_M_S2 * (EARTH_RADIUS_M / radius_m) ** 4 + STEADY_DRAG_SHARE * drag_m_s2.mean()
+        )
+        noise[:, ::2] += (steady_m_s2**2 * ahead_s)[:, None]
     for burn in model.burns_between(time_ns[0], time_ns[-1]):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s

@@ -35,14 +35,18 @@ class FilterSettings(Settings):
         default=0.02, ge=0, le=100, description="Cd A / m at a drag scale of 1"
     )
     drag_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the drag scale")
-    drag_scale_walk: float = Field(default=0.3, ge=0, le=10, description="Its relative random walk in a day")
+    drag_scale_walk: float = Field(default=0.15, ge=0, le=10, description="Its relative random walk in a day")
+    drag_memory_h: float = Field(
+        default=18, ge=0.1, le=1e5, description="Time in which the drag scale returns to its mean"
+    )
+    mean_drag_walk: float = Field(default=0.12, ge=0, le=10, description="That mean's relative walk in a day")
     srp_m2_kg: Annotated[float, FromSpacecraft("srp_m2_kg")] = Field(
         default=0.02, ge=0, le=100, description="Cr A / m at a solar-pressure scale of 1"
     )
     srp_scale_sigma: float = Field(default=1, ge=0, le=100, description="Prior of the solar-pressure scale")
     srp_scale_walk: float = Field(default=0.01, ge=0, le=10, description="Its relative random walk in a day")
     empirical_sigma_rtn_m_s2: Sigmas = Field(
-        default=(5e-8, 2e-8, 5e-8), description="Slowly changing accelerations that the force model lacks"
+        default=(5e-8, 2e-9, 5e-8), description="Slowly changing accelerations that the force model lacks"
     )
     empirical_correlation_s: float = Field(default=1800, ge=60, le=1e9, description="Their correlation time")
     process_noise_rtn_m2_s3: Sigmas = Field(

@@ -17,17 +17,23 @@ SCALES = slice(6, 8)
 CORE = slice(0, 8)
 EMPIRICAL = slice(8, 11)
 DYNAMIC_STATES = 11
+MEAN_DRAG = 11
+"""The level to which the drag scale returns. It moves the orbit only through that scale."""
 LEAST_SCALE = 0.02
+_POSITIVE = [MEAN_DRAG, DRAG, SRP]
+_DRAG_SCATTER = 0.1  # Of the drag scale about its mean at the start, as a share of the prior.
 
 
 def dynamic_blocks(settings: FilterSettings) -> list[StateBlock]:
     """Return the blocks that move the orbit, which lie first, at the places above. Sensors' blocks follow."""
+    drag_sigma = settings.drag_scale_sigma if settings.drag_m2_kg else 0.0
     return [
         StateBlock("position", (0.0, 0.0, 0.0)),
         StateBlock("velocity", (0.0, 0.0, 0.0)),
-        StateBlock("drag", (settings.drag_scale_sigma if settings.drag_m2_kg else 0.0,)),
+        StateBlock("drag", (drag_sigma,)),
         StateBlock("srp", (settings.srp_scale_sigma if settings.srp_m2_kg else 0.0,)),
         GaussMarkov("empirical", settings.empirical_sigma_rtn_m_s2, settings.empirical_correlation_s),
+        StateBlock("mean_drag", (drag_sigma,)),
     ]
 
 
@@ -89,6 +95,10 @@ class OrbitEstimate(Record):
         return np.maximum(self.mean[SCALES], LEAST_SCALE)
 
     @property
+    def mean_drag_scale(self) -> float:
+        return max(float(self.mean[MEAN_DRAG]), LEAST_SCALE)
+
+    @property
     def orbit_fix(self) -> OrbitFix:
         return OrbitFix(
             time_ns=self.time_ns, orbit=self.mean[ORBIT], covariance=self.covariance[ORBIT, ORBIT]
@@ -104,12 +114,12 @@ def physical(mean: Floats, covariance: Floats) -> Floats:
     The filter itself is left unconstrained, since feeding the bound back would bias it.
     """
     mean = mean.copy()
-    for scale in (DRAG, SRP):
+    for scale in _POSITIVE:
         rows = np.flatnonzero(mean[:, scale] < LEAST_SCALE)
         if len(rows):
             lack = (LEAST_SCALE - mean[rows, scale]) / covariance[rows, scale, scale]
             mean[rows] += covariance[rows, scale] * lack[:, None]
-    mean[:, SCALES] = np.maximum(mean[:, SCALES], LEAST_SCALE)
+    mean[:, _POSITIVE] = np.maximum(mean[:, _POSITIVE], LEAST_SCALE)
     return mean
 
 
@@ -118,7 +128,10 @@ def start_track(layout: Layout, fix: OrbitFix, old: OrbitEstimate | None = None)
     mean = np.zeros(layout.size)
     mean[ORBIT] = fix.orbit
     mean[SCALES] = 1.0 if old is None else old.scales
+    mean[MEAN_DRAG] = mean[DRAG]
     covariance = np.diag(np.square(layout.prior_sigma))
+    covariance[DRAG, MEAN_DRAG] = covariance[MEAN_DRAG, DRAG] = covariance[DRAG, DRAG]
+    covariance[DRAG, DRAG] *= 1 + _DRAG_SCATTER**2
     covariance[ORBIT, ORBIT] = fix.covariance
     watch = ConsistencyTest(calm_ns=fix.time_ns, quiet_ns=fix.time_ns, born_ns=fix.time_ns)
     if old is not None:

@@ -22,6 +22,7 @@ from orbitwin.estimation.model.dynamics import Model, fill_long_steps, linear_st
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import (
     CORE,
+    MEAN_DRAG,
     POSITION,
     SCALES,
     VELOCITY,
@@ -133,6 +134,7 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
         orbit.velocity_m_s,
         scales,
     )
+    nominal[:, MEAN_DRAG] = scales[0]
     transition, noise = linear_steps(model, tracking.layout, orbit, scales)
     if (incident := track.incident) is not None:
         Allowance(incident.start_ns, incident.end_ns, incident.noise_m2_s3).add_to(noise, time_ns)

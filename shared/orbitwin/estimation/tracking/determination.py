@@ -1,11 +1,14 @@
 """Orbit determination from a whole file of fixes."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from orbitwin.astro.constants import EARTH_RADIUS_M
+from orbitwin.astro.forces.gravity import gravity_field
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.propagation.propagator import ThrustArc, sample_times
@@ -16,29 +19,37 @@ from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Measurement
 from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import DRAG, POSITION, SRP, VELOCITY, OrbitEstimate
+from orbitwin.estimation.model.state import MEAN_DRAG, ORBIT, POSITION, SRP, VELOCITY, OrbitEstimate
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn
 from orbitwin.estimation.tracking.noise import with_measured_noise
+from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.recovery import NOISIEST_M
 from orbitwin.estimation.tracking.tracker import Tracker
 
 LONGEST_GAP_NS = 3 * DAY_NS
+_LOW_ORBIT_M = 650e3
+_LOW_ORBIT_DEGREE = 100
 _SHORTEST_BRIDGE_STEP_NS = SECOND_NS
 
 
 @dataclass(frozen=True)
 class Determination:
-    """The estimates in GCRF, and how they came about. `settings` holds the noise as measured."""
+    """The estimates in GCRF, and how they came about."""
 
     solution: Solution
     innovations: Innovations
     findings: Sequence[Finding]
     breaks_ns: tuple[int, ...]
-    settings: FilterSettings
+    model: Model
     last: OrbitEstimate
     """The estimate at the last measurement, from which a prediction starts."""
+
+    @property
+    def settings(self) -> FilterSettings:
+        """With the noise of the fixes as measured."""
+        return self.model.settings
 
     @property
     def burns_found(self) -> list[FoundBurn]:
@@ -46,13 +57,35 @@ class Determination:
 
     @property
     def drag_m2_kg(self) -> float:
-        """Cd A / m, calibrated."""
-        return self.settings.drag_m2_kg * float(self.solution.mean[-1, DRAG])
+        """Cd A / m, calibrated: the level about which it wanders."""
+        return self.settings.drag_m2_kg * self.last.mean_drag_scale
 
     @property
     def srp_m2_kg(self) -> float:
         """Cr A / m, calibrated."""
-        return self.settings.srp_m2_kg * float(self.solution.mean[-1, SRP])
+        return self.settings.srp_m2_kg * float(self.last.scales[1])
+
+    @property
+    def drag_sigma_m2_kg(self) -> float:
+        return self.settings.drag_m2_kg * math.sqrt(self.last.covariance[MEAN_DRAG, MEAN_DRAG])
+
+    @property
+    def srp_sigma_m2_kg(self) -> float:
+        return self.settings.srp_m2_kg * math.sqrt(self.last.covariance[SRP, SRP])
+
+    def predict(self, time_ns: Ints, burns: Sequence[ThrustArc] = ()) -> Ephemeris:
+        """Return the orbit and its covariance in GCRF, with these burns too. Needs `hindsight=False`."""
+        model = replace(self.model, burns=[*self.model.burns, *burns])
+        states, covariance = predict_states(model, self.last, time_ns)
+        edges_ns = tuple(model.burn_edges_ns(int(time_ns[0]), int(time_ns[-1])))
+        return Ephemeris(
+            time_ns,
+            states[:, POSITION],
+            states[:, VELOCITY],
+            "GCRF",
+            breaks_ns=edges_ns,
+            covariance=covariance[:, ORBIT, ORBIT],
+        )
 
     @property
     def orbit(self) -> Ephemeris:
@@ -86,22 +119,26 @@ def determine(
     burns: Sequence[ThrustArc] = (),
     smooth: bool = False,
     step_s: float | None = None,
+    hindsight: bool = True,
 ) -> Determination:
-    """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement."""
+    """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement.
+
+    Without `hindsight`, the space weather is only what was known at the last fix, as a prediction needs.
+    """
     if len(fixes) < FEWEST_FIXES:
         raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
     itrf = fixes.to_frame("ITRF")
     given = InertialFixes.from_itrf(itrf.time_ns, itrf.position_m, itrf.velocity_m_s)
     cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
     parts = [given.take(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
+    model = Model.in_hindsight(_with_enough_gravity(settings, given), burns)
+    if model.weather is not None and not hindsight:
+        model = replace(model, weather=model.weather.known_at(fixes.end_ns))
     if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
-        measured = with_measured_noise(
-            Model.in_hindsight(settings, burns), max(parts, key=lambda part: part.rows)
-        )
+        measured = with_measured_noise(model, max(parts, key=lambda part: part.rows))
         if measured is None or measured.fix_sigma_m > NOISIEST_M:
             raise _no_orbit(fixes)
-        settings = measured
-    model = Model.in_hindsight(settings, burns)
+        model = replace(model, settings=measured)
     measured_ns = np.concatenate([given.time_ns[:0], *(stream.time_ns for stream in others)])
 
     trackers = []
@@ -111,7 +148,7 @@ def determine(
         wanted_ns = (
             _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
         )
-        trackers.append(Tracker(model, Tracking(settings, part, others), wanted_ns, FEWEST_FIXES))
+        trackers.append(Tracker(model, Tracking(model.settings, part, others), wanted_ns, FEWEST_FIXES))
         trackers[-1].run(end_ns)
         trackers[-1].close()
     trackers = [tracker for tracker in trackers if tracker.solutions]
@@ -130,9 +167,17 @@ def determine(
         join([part for tracker in trackers for part in tracker.innovations]),
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
-        settings,
+        model,
         trackers[-1].last,
     )
+
+
+def _with_enough_gravity(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
+    """In a low orbit, the resonances above degree 70 would pass for drag."""
+    height_m = np.percentile(np.linalg.norm(fixes.state[:, POSITION], axis=1), 10) - EARTH_RADIUS_M
+    if "degree" in settings.model_fields_set or height_m > _LOW_ORBIT_M:
+        return settings
+    return settings.model_copy(update={"degree": min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)})
 
 
 def _no_orbit(fixes: Ephemeris) -> InputError:

@@ -10,7 +10,7 @@ from orbitwin.base.records import Record, Vector
 
 
 class FoundBurn(Record):
-    """A change of velocity that the measurements show, as one impulse. It includes any part that was planned."""
+    """A change of velocity that the measurements show, as one impulse, with any part that was planned."""
 
     time_ns: int = Field(description="Mid-burn")
     dv_rtn_m_s: Vector = Field(description="Radial, along-track and normal")
