@@ -12,9 +12,9 @@ DAYS = 20
 
 
 def design_time() -> str:
-    design_cycle(repeat_orbit(revolutions=15, days=1))
+    design_cycle(repeat_orbit(revolutions=15, days=1).conditions())
     started_s = time.process_time()
-    design_cycle(repeat_orbit())
+    design_cycle(repeat_orbit().conditions())
     return f"{time.process_time() - started_s:.1f} s of CPU"
 
 

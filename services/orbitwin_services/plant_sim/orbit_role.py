@@ -20,14 +20,15 @@ from orbitwin.messages.subjects import THRUST, TRUE_BURNS, TRUE_ENVIRONMENT, TRU
 from orbitwin.messages.truth import Environment, ExecutedBurns, TrueOrbit
 from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import DensityStorm
-from orbitwin.scenario.nominal import initial_state, other_epoch
-from orbitwin.scenario.orbit import check_apsides
+from orbitwin.scenario.nominal import initial_state, other_epoch, reference_design
+from orbitwin.scenario.orbit import RepeatOrbit, check_apsides
 from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale, noise_of_scale
 from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
 from orbitwin_services.plant_sim.thrusters import Firing, Thrusters, ThrusterState
 
 _ENVIRONMENT_STEP_S = 3600.0
 _MAX_ROWS = 1_000_000
+_OFF_REFERENCE_M = 2000e3  # Five minutes of flight, which is more than a local time drifts.
 
 
 class PlantState(State):
@@ -131,6 +132,8 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
                 f"{format_second(window.start_ns)}. Give [orbit.state] with that epoch"
             )
         self.state.position_gcrf_m, self.state.velocity_gcrf_m_s = self._start(window.start_ns)
+        if orbit and orbit.repeat and orbit.state:
+            self._compare_with_reference(orbit.repeat, window, outputs)
         plant = self.settings
         if plant.density_start_scale is not None and plant.density_sigma > 0:
             known = noise_of_scale(plant.density_start_scale, plant.density_sigma)
@@ -139,6 +142,17 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             if burn.at < window.start_ns:
                 text = f"The planned burn at {format_second(burn.at)} precedes the run, and is not flown"
                 outputs.event(window.start_ns, "burn_skipped", text, "warning")
+
+    def _compare_with_reference(self, repeat: RepeatOrbit, window: Window, outputs: Outputs) -> None:
+        """The controller pairs revolutions by their time, so the right track at the wrong time is no use."""
+        there = reference_design(repeat).at(window.start_ns).to_frame("GCRF")
+        apart_m = math.dist(there.position_m[0], self.state.position_gcrf_m)
+        if apart_m > _OFF_REFERENCE_M:
+            text = (
+                f"The start state is {apart_m / 1e3:,.0f} km from where the reference is at that time, so "
+                "the two do not belong together. orbitwin init fits a reference to a flown orbit"
+            )
+            outputs.event(window.start_ns, "start_off_reference", text, "alarm")
 
     def _rows_ns(self, window: Window, firings: list[Firing]) -> Ints:
         ticks_ns = self.context.clock.ticks(window, self.settings.step_s)

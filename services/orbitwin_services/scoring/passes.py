@@ -1,7 +1,6 @@
 """Matches the passes of real orbit files to a reference by place alone: they may be years apart."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ from orbitwin.astro.repeat.tube import (
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
-from orbitwin.formats.orbit_files import read_orbit, read_satellites
 
 REACH_M = 50e3  # Tracks further apart than this are different tracks.
 _SAME_PASSAGE_NS = 20 * SECOND_NS
@@ -48,12 +46,6 @@ class Offsets(NamedTuple):
         return cls(
             pierced.time_ns, planes.time_ns, planes.latitude_argument_rad, pierced.normal_m, pierced.radial_m
         )
-
-
-def read_reference(path: Path, sat: str | None, frame: str | None, time_scale: str | None) -> Ephemeris:
-    """`sat` counts only if the file holds several: a designed cycle does not bear the satellite's name."""
-    orbit, *others = read_satellites(path, frame, time_scale).values()
-    return read_orbit(path, sat, frame, time_scale) if others else orbit
 
 
 def check_reference(reference: Ephemeris) -> None:

@@ -9,7 +9,7 @@ from matplotlib.patches import Circle, Rectangle
 from orbitwin.astro.frames.transforms import geodetic
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.revolutions import ElementOffsets
-from orbitwin.astro.repeat.reference import repeated
+from orbitwin.astro.repeat.closing import repeated
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages.control import ElementErrors

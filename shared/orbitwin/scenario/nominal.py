@@ -9,8 +9,7 @@ from orbitwin.astro.frames.transforms import rotation
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.revolutions import nodes
-from orbitwin.astro.repeat.design import RepeatCycle
-from orbitwin.astro.repeat.reference import ReferenceDesign, designed
+from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.time import DAY_NS, format_time, parse_time
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
@@ -49,8 +48,7 @@ def other_epoch(orbit: NominalOrbit, time_ns: int) -> InputError:
 
 
 def reference_design(orbit: RepeatOrbit) -> ReferenceDesign:
-    anchor = orbit.node, orbit.anchor_node_ns, orbit.anchor_longitude_deg
-    return designed(RepeatCycle(orbit.revolutions, orbit.days, *anchor, orbit.degree))
+    return orbit.design()
 
 
 def _elements(orbit: KeplerianOrbit) -> Keplerian:
@@ -87,8 +85,17 @@ def through_first_node(flown: Ephemeris, orbit: RepeatOrbit) -> RepeatOrbit:
         raise InputError(
             f"{flown.name or 'the orbit'} has no descending node to anchor on. Give a whole revolution"
         )
-    midnight_ns = parse_time(format_time(node.start_ns)[:10])
+    if orbit.reference:
+        raise InputError("a reference from a file cannot be moved to another node")
     longitude_deg = math.degrees(math.atan2(node.position_m[0, 1], node.position_m[0, 0]))
-    local_time_h = 24 * (((node.start_ns - midnight_ns) / DAY_NS + longitude_deg / 360) % 1)
-    anchor = {"anchor_date": midnight_ns, "anchor_longitude_deg": longitude_deg, "local_time_h": local_time_h}
-    return orbit.model_copy(update={"node": "descending", **anchor})
+    return anchored(orbit, node.start_ns, longitude_deg)
+
+
+def anchored(orbit: RepeatOrbit, node_ns: int, longitude_deg: float) -> RepeatOrbit:
+    """Return the same cycle, with a descending node at this time and longitude."""
+    anchor = {"node": "descending", "anchor_date": node_ns, "anchor_longitude_deg": longitude_deg}
+    if orbit.local_time_h is not None:
+        midnight_ns = parse_time(format_time(node_ns)[:10])
+        local_time_h = 24 * (((node_ns - midnight_ns) / DAY_NS + longitude_deg / 360) % 1)
+        anchor |= {"anchor_date": midnight_ns, "local_time_h": local_time_h}
+    return orbit.model_copy(update=anchor)

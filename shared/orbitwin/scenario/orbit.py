@@ -6,51 +6,14 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.time import DAY_NS, DAY_S, format_time
 from orbitwin.base.records import Vector
 from orbitwin.base.settings import Settings
 from orbitwin.scenario.fields import Instant
+from orbitwin.scenario.repeat import LOWEST_PERIGEE_M, RepeatOrbit
 
-LOWEST_PERIGEE_M = 150e3
+__all__ = ["GeostationaryOrbit", "KeplerianOrbit", "NominalOrbit", "RepeatOrbit", "StateOrbit"]
+
 HIGHEST_APOGEE_M = 300e6  # Farther out, the Moon is no longer a perturbation.
-HIGHEST_SUN_SYNCHRONOUS_M = 5500e3  # At 5,970 km the orbit would have to be equatorial.
-
-
-class RepeatOrbit(Settings):
-    """A sun-synchronous, frozen orbit whose ground track repeats."""
-
-    revolutions: int = Field(gt=0, le=10_000, description="Revolutions in one cycle")
-    days: int = Field(gt=0, le=200, description="Days in one cycle")
-    node: Literal["ascending", "descending"] = Field(description="The node that the next keys describe")
-    local_time_h: float = Field(ge=0, lt=24, description="Mean local time at that node")
-    anchor_date: Instant = Field(description="A UTC day on which the node falls at the anchor longitude")
-    anchor_longitude_deg: float = Field(ge=-180, le=360, description="East longitude of that node")
-    degree: int = Field(default=70, ge=3, le=360, description="Degree and order of the design's gravity")
-
-    @property
-    def cycle_ns(self) -> int:
-        return self.days * DAY_NS
-
-    @property
-    def anchor_node_ns(self) -> int:
-        """The instant at which the anchor longitude has the local time."""
-        day_fraction = (self.local_time_h / 24 - self.anchor_longitude_deg / 360) % 1
-        return self.anchor_date + round(day_fraction * DAY_NS)
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        if not format_time(self.anchor_date).endswith("T00:00:00.000"):
-            raise ValueError("give anchor_date without a time of day: local time and longitude set that")
-        period_s = DAY_S * self.days / self.revolutions
-        height_m = math.cbrt(EARTH_MU_M3_S2 * (period_s / math.tau) ** 2) - EARTH_RADIUS_M
-        cycle = (
-            f"{self.revolutions} revolutions in {self.days} days need a height of {height_m / 1e3:,.0f} km"
-        )
-        if height_m < LOWEST_PERIGEE_M:
-            raise ValueError(f"{cycle}, where no orbit lasts. Give at most 16.4 revolutions a day")
-        if height_m > HIGHEST_SUN_SYNCHRONOUS_M:
-            raise ValueError(f"{cycle}, too high to be sun-synchronous. Give at least 6.8 revolutions a day")
-        return self
 
 
 class KeplerianOrbit(Settings):

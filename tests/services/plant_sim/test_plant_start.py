@@ -15,7 +15,7 @@ from orbitwin.roles.role import Context, Inputs
 from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.plant_sim.density_error import DensityNoise
 from orbitwin_services.plant_sim.orbit_role import PlantOrbit
-from support.tube import ALOS2, GRAVITY_ONLY, START, hours_in, repeat_orbit, scenario_file
+from support.tube import ALOS2, GRAVITY_ONLY, START, hours_in, kinds, repeat_orbit, scenario_file
 
 START_NS = parse_time("2014-08-01")
 
@@ -86,3 +86,12 @@ def test_a_known_density_fades_into_the_same_random_error():
     kept = np.exp(-np.arange(121) / 24)
     assert np.mean(series, axis=0) == pytest.approx(2 * kept, abs=0.15)
     assert np.std(series, axis=0) == pytest.approx(np.sqrt(1 - kept**2), abs=0.1)
+
+
+def test_a_state_that_does_not_keep_time_with_the_reference_raises_an_alarm(tmp_path):
+    def events(state):
+        orbit = {"repeat": ALOS2, "state": state}
+        return kinds(step_scenario(scenario_file(tmp_path, days=0.01, orbit=orbit, plant=GRAVITY_ONLY)))
+
+    assert events(state_above_reference(0, 300)) == []
+    assert events(state_above_reference(24, 0) | {"epoch": START}) == ["start_off_reference"]

@@ -122,6 +122,11 @@ def _shape_and_tilt(states_itrf: Ephemeris) -> Floats:
     return np.array([toward_node, past_node, np.arctan2(tilted, hz)])
 
 
+def westward_steps_rad(table: MeanElements) -> Floats:
+    """Return how far west each node falls of the one before, for a table that lacks no revolution."""
+    return np.asarray(-np.diff(table.node_longitude_rad) % math.tau)
+
+
 def element_offsets(measured: MeanElements, reference: MeanElements, cycle_ns: int) -> ElementOffsets:
     """Compare each revolution with the reference's that is nearest in time, whole cycles apart."""
     revolutions = len(reference.node_time_ns)

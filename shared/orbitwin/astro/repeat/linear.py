@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2
-from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m
-from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
+from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m, westward_steps_rad
+from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
 
@@ -70,13 +70,14 @@ class TubeModel:
     def of(cls, table: MeanElements, cycle_ns: int) -> "TubeModel":
         period_ns = cycle_ns // len(table.node_time_ns)
         inclination_rad = float(table.inclination_rad.mean())
+        nodal_days = round(len(table.node_time_ns) * float(westward_steps_rad(table).mean()) / math.tau)
         return cls(
             radius_m=float(semi_major_axis_m(period_ns / SECOND_NS, inclination_rad)),
             inclination_rad=inclination_rad,
             period_ns=period_ns,
             node_ns=int(table.node_time_ns[0]),
             node_longitude_rad=float(table.node_longitude_rad[0]),
-            earth_rate_rad_s=math.tau * round(cycle_ns / DAY_NS) * SECOND_NS / cycle_ns,
+            earth_rate_rad_s=math.tau * nodal_days * SECOND_NS / cycle_ns,
         )
 
     @cached_property

@@ -13,18 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.orbits.revolutions import MeanElements, mean_elements, semi_major_axis_m
-from orbitwin.astro.propagation.propagator import sample_times
+from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m
 from orbitwin.astro.repeat import design
-from orbitwin.astro.repeat.design import ClosedCycle, RepeatCycle
+from orbitwin.astro.repeat.closing import ClosedCycle, repeated
+from orbitwin.astro.repeat.design import RepeatCycle
 from orbitwin.astro.tables.sources import table_hashes
-from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder, whole_file
 
-_LONGEST_PERIOD_NS = 4 * HOUR_NS
-_SEAM_NS = 120 * SECOND_NS  # An anchor node lies on the cycle's ends only to rounding, so look past them.
 _designing = threading.Lock()
 
 
@@ -43,18 +40,19 @@ class ReferenceDesign:
     @functools.cached_property
     def table(self) -> MeanElements:
         """A row for each revolution that ends after the cycle's start, up to and at its end."""
-        start_ns, end_ns = self.cycle.start_ns, self.cycle.end_ns
-        time_ns = sample_times(start_ns - _LONGEST_PERIOD_NS, end_ns + _SEAM_NS, design.STEP_S)
-        elements = mean_elements(self.at(time_ns))
-        return elements.take(elements.node_time_ns > start_ns + _SEAM_NS)
+        return ClosedCycle(self.cycle, self.closing_gap_m, self.closing_gap_m_s).table()
 
     @property
     def inclination_rad(self) -> float:
         return float(self.table.inclination_rad.mean())
 
     @property
+    def eccentricity_vector(self) -> tuple[float, float]:
+        return float(self.table.eccentricity_x.mean()), float(self.table.eccentricity_y.mean())
+
+    @property
     def eccentricity(self) -> float:
-        return math.hypot(self.table.eccentricity_x.mean(), self.table.eccentricity_y.mean())
+        return math.hypot(*self.eccentricity_vector)
 
     @property
     def semi_major_axis_m(self) -> float:
@@ -63,12 +61,6 @@ class ReferenceDesign:
     def at(self, time_ns: Ints | int) -> Ephemeris:
         """Return ITRF states at any dates, by repeating the cycle."""
         return repeated(self.cycle, np.array(time_ns, dtype=np.int64, ndmin=1))
-
-
-def repeated(cycle: Ephemeris, time_ns: Ints) -> Ephemeris:
-    """Return the states of a closed cycle at instants before, in or after it."""
-    states = cycle.at(cycle.start_ns + (time_ns - cycle.start_ns) % (cycle.end_ns - cycle.start_ns))
-    return Ephemeris(time_ns, states.position_m, states.velocity_m_s, cycle.frame, name=cycle.name)
 
 
 def designed(orbit: RepeatCycle) -> ReferenceDesign:

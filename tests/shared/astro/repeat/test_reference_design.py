@@ -63,7 +63,7 @@ def test_the_cycle_starts_at_the_anchor(alos2):
 )
 def test_resonant_and_high_cycles_close_smoothly(revolutions, days, node, local_time_h):
     orbit = repeat_orbit(revolutions=revolutions, days=days, node=node, local_time_h=local_time_h)
-    design = ReferenceDesign(*design_cycle(orbit))
+    design = ReferenceDesign(*design_cycle(orbit.conditions()))
     assert np.array_equal(design.cycle.position_m[0], design.cycle.position_m[-1])
     assert np.array_equal(design.cycle.velocity_m_s[0], design.cycle.velocity_m_s[-1])
     assert len(design.table.node_time_ns) == revolutions

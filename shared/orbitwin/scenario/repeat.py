@@ -1,0 +1,172 @@
+"""The reference orbit of a mission whose ground track repeats: the `[orbit.repeat]` table."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.time import DAY_NS, DAY_S, format_time
+from orbitwin.base.settings import Settings
+from orbitwin.formats.reading_settings import ReadingSettings
+from orbitwin.scenario.fields import InputFile, Instant
+
+if TYPE_CHECKING:
+    from orbitwin.astro.repeat.design import RepeatCycle
+    from orbitwin.astro.repeat.reference import ReferenceDesign
+
+LOWEST_PERIGEE_M = 150e3
+HIGHEST_REPEAT_M = 5500e3  # At 5,970 km a sun-synchronous orbit would have to be equatorial.
+LEAST_TILT_DEG = 5.0
+CRITICAL_INCLINATION_DEG = math.degrees(math.asin(math.sqrt(0.8)))
+CRITICAL_BAND_DEG = 1.0  # The frozen eccentricity is 0.004 at its edge. Any other drifts by 100 m a day.
+LARGEST_STATED_ECCENTRICITY = 0.01
+LONGEST_CYCLE_DAYS = 200
+
+_Removable = BeforeValidator(lambda value: None if value is False else value)
+"""TOML has no null, so `false` takes away a value that `extends` has brought."""
+
+
+def why_no_tube_at(inclination_deg: float) -> str | None:
+    tilt_deg = 90 - abs(90 - inclination_deg)
+    if tilt_deg < LEAST_TILT_DEG:
+        return f"within {LEAST_TILT_DEG:g} degrees of the equator, the node is too ill defined for a tube"
+    if abs(tilt_deg - CRITICAL_INCLINATION_DEG) < CRITICAL_BAND_DEG:
+        return (
+            f"within {CRITICAL_BAND_DEG:g} degree of the critical inclination (63.4 or 116.6), no "
+            "near-circular orbit is frozen, so none stays in a tube"
+        )
+    return None
+
+
+class ReferenceFile(ReadingSettings):
+    """The operator's own reference. It takes the place of the design, whose keys are then unused."""
+
+    file: InputFile = Field(description="At least one cycle, in any format that `convert` reads")
+    start: Instant | None = Field(
+        default=None, description="An instant at which its first state is flown; the file's own if absent"
+    )
+
+
+class RepeatOrbit(Settings):
+    """An orbit whose ground track repeats. Give its local time, its inclination, or a file."""
+
+    revolutions: int = Field(gt=0, le=10_000, description="Revolutions in one cycle")
+    days: int = Field(
+        gt=0, le=LONGEST_CYCLE_DAYS, description="Nodal days in one cycle: the Earth's turns under the plane"
+    )
+    node: Literal["ascending", "descending"] | None = Field(
+        default=None, description="The node that the next keys describe"
+    )
+    local_time_h: Annotated[Annotated[float, Field(ge=0, lt=24)] | None, _Removable] = Field(
+        default=None, description="Mean local time at that node, for a sun-synchronous orbit"
+    )
+    inclination_deg: Annotated[Annotated[float, Field(ge=0, le=180)] | None, _Removable] = Field(
+        default=None, description="Mean inclination, in place of the local time"
+    )
+    anchor_date: Instant | None = Field(
+        default=None,
+        description="A UTC day on which the node falls at the anchor longitude; "
+        "with `inclination_deg`, the instant at which it does",
+    )
+    anchor_longitude_deg: float | None = Field(
+        default=None, ge=-180, le=360, description="East longitude of that node"
+    )
+    inclination_offset_deg: float = Field(
+        default=0, ge=-0.5, le=0.5, description="Added to the sun-synchronous inclination"
+    )
+    eccentricity_vector: Annotated[tuple[float, float] | None, _Removable] = Field(
+        default=None, description="Mean e cos(argument of perigee) and e sin; the frozen one if absent"
+    )
+    degree: int = Field(default=70, ge=3, le=360, description="Degree and order of the design's gravity")
+    reference: Annotated[ReferenceFile | None, _Removable] = Field(
+        default=None, description="The operator's own reference"
+    )
+
+    @property
+    def cycle_ns(self) -> int:
+        """Only a sun-synchronous cycle lasts whole days. The length of any other comes from its design."""
+        is_whole = self.local_time_h is not None and not (self.inclination_offset_deg or self.reference)
+        return self.days * DAY_NS if is_whole else self.design().cycle_ns
+
+    @property
+    def anchor_node_ns(self) -> int:
+        """An instant at which the reference is at the named node, or at a descending one if none is named."""
+        if self.reference:
+            from orbitwin.astro.orbits.revolutions import nodes
+
+            return nodes(self.design().cycle, ascending=self.node == "ascending").start_ns
+        assert self.anchor_date is not None
+        assert self.anchor_longitude_deg is not None
+        if self.local_time_h is None:
+            return self.anchor_date
+        day_fraction = (self.local_time_h / 24 - self.anchor_longitude_deg / 360) % 1
+        return self.anchor_date + round(day_fraction * DAY_NS)
+
+    def design(self) -> ReferenceDesign:
+        """Return the reference. The first call may take seconds, and its imports are too slow for the sdk."""
+        from orbitwin.astro.repeat.reference import designed
+        from orbitwin.scenario.reference_file import reference_from_file
+
+        if self.reference:
+            return reference_from_file(self.reference, self.revolutions, self.days)
+        return designed(self.conditions())
+
+    def conditions(self) -> RepeatCycle:
+        """Return what a design must meet."""
+        from orbitwin.astro.repeat.design import RepeatCycle
+
+        assert self.node is not None
+        assert self.anchor_longitude_deg is not None
+        anchor = self.node, self.anchor_node_ns, self.anchor_longitude_deg
+        shape = self.inclination_deg, self.inclination_offset_deg, self.eccentricity_vector
+        return RepeatCycle(self.revolutions, self.days, *anchor, self.degree, *shape)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.reference is None:
+            self._check_keys()
+        period_s = DAY_S * self.days / self.revolutions
+        height_m = math.cbrt(EARTH_MU_M3_S2 * (period_s / math.tau) ** 2) - EARTH_RADIUS_M
+        if self.inclination_deg is not None and LOWEST_PERIGEE_M / 2 < height_m < HIGHEST_REPEAT_M:
+            height_m = self._inclined_height_m(math.radians(self.inclination_deg))
+        cycle = (
+            f"{self.revolutions} revolutions in {self.days} days need a height of {height_m / 1e3:,.0f} km"
+        )
+        if height_m < LOWEST_PERIGEE_M:
+            raise ValueError(f"{cycle}, where no orbit lasts. Give fewer revolutions a day: about 16 at most")
+        if height_m > HIGHEST_REPEAT_M:
+            raise ValueError(f"{cycle}, too high for a tube. Give at least 6.8 revolutions a day")
+        return self
+
+    def _check_keys(self) -> None:
+        for key in ("node", "anchor_date", "anchor_longitude_deg"):
+            if getattr(self, key) is None:
+                raise ValueError(f"'{key}' is required, unless [orbit.repeat.reference] names a file")
+        if self.local_time_h is None and self.inclination_deg is None:
+            raise ValueError("give local_time_h for a sun-synchronous orbit, or inclination_deg for another")
+        if self.local_time_h is not None and self.inclination_deg is not None:
+            raise ValueError(
+                "give local_time_h or inclination_deg, not both. To drop an inherited one, set it to false"
+            )
+        if self.inclination_deg is not None and (reason := why_no_tube_at(self.inclination_deg)):
+            raise ValueError(f"{reason}. Give another inclination, or [orbit.keplerian] with no tube control")
+        if self.inclination_deg is not None and self.inclination_offset_deg:
+            raise ValueError("inclination_offset_deg goes with local_time_h. Add it to inclination_deg")
+        assert self.anchor_date is not None
+        if self.local_time_h is not None and not format_time(self.anchor_date).endswith("T00:00:00.000"):
+            raise ValueError("give anchor_date without a time of day: local time and longitude set that")
+        if self.eccentricity_vector and math.hypot(*self.eccentricity_vector) > LARGEST_STATED_ECCENTRICITY:
+            raise ValueError(
+                f"eccentricity_vector is longer than {LARGEST_STATED_ECCENTRICITY}, and a tube is for "
+                "near-circular orbits. It has no unit: [0, 0.0012] is usual"
+            )
+
+    def _inclined_height_m(self, inclination_rad: float) -> float:
+        from orbitwin.astro.orbits.revolutions import semi_major_axis_m
+        from orbitwin.astro.repeat.design import repeat_period_s
+
+        period_s = repeat_period_s(self.revolutions / self.days, inclination_rad)
+        return float(semi_major_axis_m(period_s, inclination_rad)) - EARTH_RADIUS_M
