@@ -10,7 +10,7 @@ from orbitwin.astro.propagation.planned_burns import burns_of
 from orbitwin.astro.propagation.propagator import OrbitState, advance
 from orbitwin.astro.tables.earth_orientation import read_earth_orientation
 from orbitwin.astro.tables.sources import SHIPPED, table_hashes
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.cli.commands.propagate import propagate
 from orbitwin.formats.orbit_files import read_orbit
@@ -156,3 +156,16 @@ def test_a_users_table_is_never_written_over(state_csv, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="also an input"):
         propagate(state_csv, 0.01, weather, force_list="none", space_weather_file=weather)
     assert weather.read_text() == "precious"
+
+
+def test_the_states_up_to_a_reentry_are_written(tmp_path):
+    path = tmp_path / "low.csv"
+    header = "time_utc,frame,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s"
+    path.write_text(f"{header}\n2015-03-10T00:00:00,GCRF,6528137,0,0,0,7814,0\n")
+    with pytest.warns(DataWarning, match="ends early, at the orbit's re-entry"):
+        data = propagate(path, 5, tmp_path / "fall.csv", drag_m2_kg=0.02, srp_m2_kg=0.0).data
+    fall = read_orbit(tmp_path / "fall.csv")
+    heights_m = np.linalg.norm(fall.position_m, axis=1) - 6_378_137
+    assert 0 < (parse_time(data["reentry_utc"]) + 60 * SECOND_NS - fall.end_ns) / SECOND_NS < 300
+    assert heights_m[0] == pytest.approx(150e3)
+    assert 119e3 < heights_m[-1] < 125e3

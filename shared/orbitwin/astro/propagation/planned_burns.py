@@ -7,11 +7,19 @@ from itertools import pairwise
 
 import numpy as np
 
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.maneuver import Maneuver
-from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, advance, propagate, sample_times
+from orbitwin.astro.propagation.propagator import (
+    OrbitState,
+    ReentryError,
+    ThrustArc,
+    advance,
+    propagate,
+    sample_times,
+)
 from orbitwin.astro.time import SECOND_NS, format_time
 from orbitwin.base.errors import InputError
 
@@ -42,6 +50,35 @@ def propagate_with_maneuvers(
         path.time_ns[row] = ignition_ns
     breaks_ns = np.setdiff1d(edges_ns, impulses_ns[:, 1])
     return replace(path.ephemeris(), breaks_ns=tuple(breaks_ns.tolist()))
+
+
+def propagate_until_reentry(
+    state: OrbitState, end_ns: int, forces: Forces, step_s: float, maneuvers: Sequence[Maneuver]
+) -> tuple[Ephemeris, int | None]:
+    """Return the orbit as far as it goes, and the time of its re-entry if it has one.
+
+    A state that heads into the ground from the start is refused: it is more likely a slip than an orbit.
+    The air is found along a rough path first, which lasts too long, so a shorter flight may re-enter too.
+    """
+    reentry_ns = None
+    while True:
+        try:
+            ahead = [maneuver for maneuver in maneuvers if maneuver.ignition_ns < end_ns]
+            return propagate_with_maneuvers(state, end_ns, forces, step_s, ahead), reentry_ns
+        except ReentryError as error:
+            if error.reached_ns is None or _perigee_radius_m(state) < EARTH_RADIUS_M:
+                raise
+            reentry_ns = error.reached_ns
+            end_ns = (min(error.reached_ns, end_ns) // SECOND_NS - 1) * SECOND_NS
+            if end_ns <= state.time_ns:
+                raise
+
+
+def _perigee_radius_m(state: OrbitState) -> float:
+    momentum = np.cross(state.position_m, state.velocity_m_s)
+    toward_perigee = np.cross(state.velocity_m_s, momentum) / EARTH_MU_M3_S2
+    eccentricity = np.linalg.norm(toward_perigee - state.position_m / np.linalg.norm(state.position_m))
+    return float(momentum @ momentum / EARTH_MU_M3_S2 / (1 + eccentricity))
 
 
 def burns_of(maneuvers: Sequence[Maneuver], state: OrbitState, forces: Forces) -> list[ThrustArc]:

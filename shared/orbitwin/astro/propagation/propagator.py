@@ -33,7 +33,11 @@ _MAX_PASSES = 6
 
 
 class ReentryError(InputError):
-    """The orbit falls into the dense atmosphere."""
+    """The orbit falls into the dense atmosphere. `reached_ns` is how far it was followed, if known."""
+
+    def __init__(self, message: str, reached_ns: int | None = None) -> None:
+        super().__init__(message)
+        self.reached_ns = reached_ns
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +165,8 @@ class _Integration:
         if reached_ns != arc_ns[1]:
             raise ReentryError(
                 f"the orbit falls below {REENTRY_HEIGHT_M / 1000:.0f} km at about "
-                f"{format_minute(reached_ns)} UTC. End before then, or check the state and its units"
+                f"{format_minute(reached_ns)} UTC. End before then, or check the state and its units",
+                reached_ns,
             )
         return motion
 

@@ -82,7 +82,9 @@ def propagate(
     from orbitwin.astro.forces.gravity import gravity_field
     from orbitwin.astro.forces.model import Forces
     from orbitwin.astro.forces.space_weather import space_weather
-    from orbitwin.astro.propagation.planned_burns import propagate_with_maneuvers
+    from orbitwin.astro.propagation.integrator import REENTRY_HEIGHT_M
+    from orbitwin.astro.propagation.planned_burns import propagate_until_reentry
+    from orbitwin.astro.time import format_minute
     from orbitwin.formats.orbit_files import check_orbit_output, describe_output, read_orbit, write_orbit
     from orbitwin.formats.orbits.opm import read_opm
 
@@ -112,7 +114,8 @@ def propagate(
         weather=space_weather() if spacecraft.drag_m2_kg else None,
     )
     maneuvers = _maneuvers_ahead(file, opm, spacecraft, state.time_ns, end_ns)
-    path = propagate_with_maneuvers(state, end_ns, forces, step_s, maneuvers)
+    path, reentry_ns = propagate_until_reentry(state, end_ns, forces, step_s, maneuvers)
+    maneuvers = [each for each in maneuvers if each.ignition_ns < path.end_ns]
     orbit = replace(
         path.to_frame(new_frame or given.frame),
         time_scale=new_scale or given.time_scale,
@@ -129,6 +132,7 @@ def propagate(
         "drag_m2_kg": spacecraft.drag_m2_kg,
         "srp_m2_kg": spacecraft.srp_m2_kg,
         "maneuvers": len(maneuvers),
+        "reentry_utc": None if reentry_ns is None else format_minute(reentry_ns),
     }
     span = f"{data['start']} to {data['end']} {orbit.time_scale.upper()}"
     shown = [f"{output}: {len(orbit):,} states in {orbit.frame}, {span}"]
@@ -140,6 +144,12 @@ def propagate(
     shown.append("Forces: " + ", ".join([gravity, *(name + ratios.get(name, "") for name in names)]))
     if maneuvers:
         shown.append(f"Manoeuvres flown: {len(maneuvers)}")
+    if reentry_ns is not None:
+        warnings.warn(f"{output}: ends early, at the orbit's re-entry", DataWarning, stacklevel=1)
+        shown.append(
+            f"Re-entry: the orbit falls below {REENTRY_HEIGHT_M / 1000:.0f} km at about "
+            f"{data['reentry_utc']} UTC. The states end before it."
+        )
     if len(given) > 1 and start == "first":
         shown.append(f"Started from the first of {len(given):,} states. --from last continues from the end.")
     return Result(data, shown)
