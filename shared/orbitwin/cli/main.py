@@ -22,7 +22,7 @@ from orbitwin.base import plugins
 from orbitwin.base.errors import InputError, OrbitwinError
 from orbitwin.base.result import Result
 from orbitwin.cli.options import reading_of
-from orbitwin.cli.output import configure_logs, show
+from orbitwin.cli.output import configure_logs, show, tolerate_narrow_console
 
 INTERRUPTED = 130
 GC_ALLOCATIONS = 100_000
@@ -87,6 +87,7 @@ def main() -> None:
     # exit, takes a fifth of a short command's time.
     gc.set_threshold(GC_ALLOCATIONS)
     atexit.register(gc.freeze)
+    tolerate_narrow_console()
     try:
         app = build_app(sys.argv[1] if len(sys.argv) > 1 else None)
         exit_code = app(sys.argv[1:] or ["--help"], prog_name="orbitwin", standalone_mode=False)

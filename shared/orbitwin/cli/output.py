@@ -1,5 +1,7 @@
 """Results go to stdout, and everything else to stderr."""
 
+import codecs
+import io
 import json
 import logging
 import os
@@ -7,6 +9,21 @@ import sys
 import warnings
 
 from orbitwin.base.result import Result, Table, plain
+
+
+def _escaped(error: UnicodeError) -> tuple[str, int]:
+    """Use TOML's escapes, so that a printed scenario reads back the same."""
+    assert isinstance(error, UnicodeEncodeError)
+    codes = map(ord, error.object[error.start : error.end])
+    return "".join(f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}" for code in codes), error.end
+
+
+def tolerate_narrow_console() -> None:
+    """Escape the characters that the console's encoding lacks, rather than fail on them."""
+    codecs.register_error("orbitwin.escape", _escaped)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="orbitwin.escape")
 
 
 def show(result: Result, as_json: bool) -> None:
@@ -47,6 +64,15 @@ class _Stderr:
     debug = info = warning = error = critical = exception = msg
 
 
+class _Notes(logging.Handler):
+    """Shows what the library logs: things worth knowing that are no warning."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        import structlog
+
+        structlog.get_logger().info(record.getMessage())
+
+
 def configure_logs(as_json: bool) -> None:
     """Send structlog lines and warnings to stderr. `ORBITWIN_LOG` sets the level."""
     import structlog
@@ -62,4 +88,8 @@ def configure_logs(as_json: bool) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(level),
         logger_factory=lambda *_: _Stderr(),
     )
+    notes = logging.getLogger("orbitwin")
+    notes.handlers = [_Notes()]
+    notes.setLevel(logging.INFO)
+    notes.propagate = False
     warnings.showwarning = lambda message, *_, **__: structlog.get_logger().warning(str(message))

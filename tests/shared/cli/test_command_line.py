@@ -1,7 +1,9 @@
 """What every command has in common."""
 
+import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -21,3 +23,10 @@ def test_help_lists_the_commands_without_loading_the_numerical_libraries():
     script = "import sys; from orbitwin.cli.main import build_app; build_app(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert {"numpy", "numba", "nats", "pydantic"}.isdisjoint(loaded.split())
+
+
+def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
+    path = tmp_path / "mission.toml"
+    path.write_text('version = 1\nextends = "alos2"\nname = "\u3060\u3044\u3061"\n', encoding="utf-8")
+    done = orbitwin("scenarios", path, env={**os.environ, "PYTHONIOENCODING": "cp1252"}, encoding="cp1252")
+    assert tomllib.loads(done.stdout)["name"] == "\u3060\u3044\u3061"
