@@ -1,5 +1,6 @@
 """The one place where a user's file is opened, unpacked and decoded."""
 
+import bz2
 import codecs
 import gzip
 import io
@@ -12,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.storage import whole_file
@@ -32,12 +33,15 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_KINDS = {
-    b"\x1f\x9d": "is packed with Unix compress (.Z). Unpack it with gzip -d",
-    b"\xfd7zXZ": "is packed with xz. Unpack it first",
-    b"BZh91AY": "is packed with bzip2. Unpack it first",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet. Save it as CSV",
+    b"7z\xbc\xaf": "is a 7-Zip archive. Unpack it first",
+    b"Rar!\x1a": "is a RAR archive. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "is packed with Zstandard. Unpack it first",
+    b"version https://git-lfs": "is a Git LFS pointer, not the file itself. Fetch it with git lfs pull",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet (Excel) or an office document. Save it as CSV",
     b"%PDF-": "is a PDF, not a data file",
 }
+_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_MAX_PACKINGS = 3
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([-\w]+)")
 
 
@@ -53,6 +57,8 @@ class Document:
         for magic, problem in _OTHER_KINDS.items():
             if self.content.startswith(magic):
                 raise InputError(f"{self.name}: {problem}")
+        if self.content[257:262] == b"ustar":
+            raise InputError(f"{self.name}: is a tar archive. Unpack it, or pack its files as a zip")
         text = self._decode().lstrip("\ufeff").rstrip("\x1a")
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
@@ -105,7 +111,7 @@ def too_large(name: str, max_bytes: int) -> InputError:
     return InputError(f"{name}: is over the size limit of {max_bytes / MEGABYTE:g} MB unpacked. Split it")
 
 
-def _read_within(stream: IO[bytes] | gzip.GzipFile, name: str, room: int, max_bytes: int) -> bytes:
+def _read_within(stream: IO[bytes] | io.BufferedIOBase, name: str, room: int, max_bytes: int) -> bytes:
     content = io.BytesIO()
     while block := stream.read(MEGABYTE):
         if content.tell() + len(block) > room:
@@ -114,16 +120,42 @@ def _read_within(stream: IO[bytes] | gzip.GzipFile, name: str, room: int, max_by
     return content.getvalue()
 
 
-def _gunzip(name: str, content: bytes, room: int, max_bytes: int) -> Document:
-    if content.startswith(b"\x1f\x8b"):
-        content = _read_within(gzip.GzipFile(fileobj=io.BytesIO(content)), name, room, max_bytes)
+class _BoundedBuffer(io.BytesIO):
+    def __init__(self, room: int, refusal: InputError) -> None:
+        super().__init__()
+        self._room = room
+        self._refusal = refusal
+
+    def write(self, block: Any) -> int:
+        if self.tell() + len(block) > self._room:
+            raise self._refusal
+        return super().write(block)
+
+
+def _unpacked(name: str, content: bytes, room: int, max_bytes: int) -> Document:
+    """Undo each packing: browsers and mirrors sometimes gzip a file that is packed already."""
+    for _ in range(_MAX_PACKINGS):
+        packed = io.BytesIO(content)
+        if content.startswith(b"\x1f\x8b"):
+            content = _read_within(gzip.GzipFile(fileobj=packed), name, room, max_bytes)
+        elif content.startswith(b"\xfd7zXZ"):
+            with lzma.LZMAFile(packed) as stream:
+                content = _read_within(stream, name, room, max_bytes)
+        elif _BZIP2.match(content):
+            content = _read_within(bz2.BZ2File(packed), name, room, max_bytes)
+        elif content.startswith(b"\x1f\x9d"):
+            import ncompress
+
+            plain = _BoundedBuffer(room, too_large(name, max_bytes))
+            ncompress.decompress(content, plain)
+            content = plain.getvalue()
     return Document(name, content)
 
 
 def _unzip(name: str, content: bytes, max_bytes: int) -> list[Document]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InputError(f"{name}: is a spreadsheet or an office document. Save it as CSV")
+        raise InputError(f"{name}: is a spreadsheet (Excel) or an office document. Save it as CSV")
     members = [
         item
         for item in archive.infolist()
@@ -138,13 +170,13 @@ def _unzip(name: str, content: bytes, max_bytes: int) -> list[Document]:
     for member in members:
         with archive.open(member) as stream:
             packed = _read_within(stream, name, room, max_bytes)
-        documents.append(_gunzip(f"{name}/{member.filename}", packed, room, max_bytes))
+        documents.append(_unpacked(f"{name}/{member.filename}", packed, room, max_bytes))
         room -= len(documents[-1].content)
     return documents
 
 
 def read_documents(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> list[Document]:
-    """Return the file, unpacked if it is gzipped, or each file of a zip archive."""
+    """Return the file, unpacked if it is .gz, .Z, .bz2 or .xz, or each file of a zip archive."""
     name = str(path)
     try:
         with Path(path).open("rb") as stream:
@@ -156,7 +188,7 @@ def read_documents(path: Path | str, max_bytes: int = MAX_FILE_BYTES) -> list[Do
     try:
         if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return _unzip(name, content, max_bytes)
-        return [_gunzip(name, content, max_bytes, max_bytes)]
+        return [_unpacked(name, content, max_bytes, max_bytes)]
     except InputError:
         raise
     except (

@@ -1,9 +1,12 @@
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import tracemalloc
 import zipfile
 
+import ncompress
 import numpy as np
 import pytest
 
@@ -52,6 +55,10 @@ SAME = {
     "zoned": lambda text: text.replace("time_utc", "time").replace(",GCRF", "Z,GCRF"),
     "km": in_km,
     "gzip": lambda text: gzip.compress(text.encode()),
+    "compress": lambda text: ncompress.compress(text.encode()),
+    "compress, then gzip": lambda text: gzip.compress(ncompress.compress(text.encode())),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
     "zip": lambda text: zipped(orbit=text, README="About this archive"),
 }
 
@@ -135,7 +142,10 @@ def test_text_cannot_become_a_formula(tmp_path):
     assert rows == [["'=name", "value"], ["'=SUM(A1)", "-1.5"], ["' +cmd", "2"], ["-1.5", ""]]
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: zipped(big=content)])
+@pytest.mark.parametrize(
+    "pack",
+    [bytes, gzip.compress, lambda content: ncompress.compress(content), lambda content: zipped(big=content)],
+)
 def test_the_size_limit_holds_in_bounded_memory(tmp_path, pack):
     path = saved(tmp_path, pack(b"0" * 30_000_000))
     tracemalloc.start()
