@@ -8,6 +8,7 @@ import numpy as np
 
 from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
 from orbitwin.astro.time import format_time
+from orbitwin.formats.stray_times import refuse_rollover
 from orbitwin.formats.track import Track, is_burn, warn
 
 # Solutions that differ by more than this are not interpolated into one another.
@@ -53,6 +54,7 @@ def merge(tracks: Sequence[Track]) -> Ephemeris:
             track.orbit.time_ns[track.orbit.has_covariance], merged.time_ns[merged.has_covariance]
         ).size:
             warn(f"{track.source}: {lost:,} covariances are dropped with the states that later ones replace")
+    refuse_rollover(merged, f"{ranked[0].source} and {ranked[-1].source}")
     return replace(
         merged,
         time_scale=first.time_scale,

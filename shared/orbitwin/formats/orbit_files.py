@@ -85,7 +85,7 @@ def read_reference(
     unit: str | None = None,
 ) -> Ephemeris:
     """Return an orbit to compare with. `sat` counts only if it has several: it may bear another name."""
-    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit)))
+    satellites = _by_satellite(_all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit, sat)))
     return read_orbit(paths, sat if len(satellites) > 1 else None, frame, time_scale, columns, unit)
 
 
@@ -118,7 +118,7 @@ def read_tracks(
     unit: str | None = None,
 ) -> list[Track]:
     """Return one satellite's states as they stand in each file, with those of files that name none."""
-    tracks = _all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit))
+    tracks = _all_tracks(paths, Assumed(frame, time_scale, columns or {}, unit, sat))
     satellites = _by_satellite(tracks)
     unnamed = satellites.pop("", [])
     if not satellites:
@@ -136,6 +136,7 @@ def read_tracks(
 
 def _answers_to(sat: str, name: str, tracks: Sequence[Track]) -> bool:
     known = {name, *(track.orbit.name for track in tracks), *(track.orbit.object_id for track in tracks)}
+    known.update(alias for track in tracks for alias in track.aliases)
     return bool(
         {sat.strip().upper(), sp3.satellite_id(sat).upper()} & {text.upper() for text in known if text}
     )

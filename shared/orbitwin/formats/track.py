@@ -6,20 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.frames.transforms import Frame, parse_frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.time import SECOND_NS, TimeError, TimeScale, parse_time_scale, parse_times
+from orbitwin.astro.time import TimeError, TimeScale, parse_time_scale, parse_times
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.formats.motion_check import with_checked_motion
+from orbitwin.formats.stray_times import stray_rows
 
 # No Earth orbit lies below the polar radius or beyond the Earth's sphere of influence, with some margin.
 _LOWEST_RADIUS_M = 6.3e6
 _HIGHEST_RADIUS_M = 3e9
-_HIGHEST_SPEED_M_S = 3e5
 # Two rows of one epoch are an impulsive burn, not a repeat, if they are this near and differ this much.
 _BURN_DISTANCE_M = 1000.0
 _BURN_SPEED_M_S = 1e-4
+_TABLE_FIX = "Name the columns x_{0}, y_{0}, z_{0}, or give --column x_{0}=HEADING for each"
 
 
 def warn(message: str) -> None:
@@ -34,6 +35,8 @@ class Assumed:
     time_scale: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     unit: str | None = None
+    sat: str | None = None
+    """A hint, for a reader that would otherwise work out every satellite of a catalogue."""
 
     def frame_at(self, where: str, label: str) -> Frame:
         if not label:
@@ -76,24 +79,45 @@ class Repairs:
 
 @dataclass(frozen=True)
 class Track:
-    """`lines` gives the line of each row. `kind` is the format's name."""
+    """`lines` gives the line of each row. `kind` is the format's name.
+
+    `dropped` counts the rows that the reader itself left out as invalid, and `ignored` names a table's unused
+    columns. `aliases` are other names of the satellite, such as its catalogue number.
+    """
 
     source: str
     kind: str
     orbit: Ephemeris
     lines: Ints
+    dropped: int = 0
+    ignored: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
 
     def tidy(self, keep_burns: bool) -> tuple["Track", Repairs]:
         """Return the track sorted, without invalid or repeated rows, and warn of each kind of repair."""
         orbit = self.orbit
-        radius_m = np.linalg.norm(orbit.position_m, axis=1)
+        with np.errstate(over="ignore"):
+            radius_m = np.linalg.norm(orbit.position_m, axis=1)
         self._check_position_unit(radius_m)
-        valid = (radius_m > _LOWEST_RADIUS_M) & (radius_m < _HIGHEST_RADIUS_M)
+        valid = is_possible(radius_m)
         if orbit.velocity_m_s is not None:
-            valid &= np.isfinite(orbit.velocity_m_s).all(axis=1)
+            moving = np.isfinite(orbit.velocity_m_s).all(axis=1) & (np.abs(orbit.velocity_m_s) < 1e12).all(
+                axis=1
+            )
+            if 2 * (valid & moving).sum() < valid.sum() and valid.sum() > 1:
+                first = self.lines[np.argmax(valid & ~moving)]
+                warn(f"{self.source}:{first}: most rows lack a velocity, so none is used")
+                orbit = replace(orbit, velocity_m_s=None, covariance=None)
+            else:
+                valid &= moving
         rows = np.flatnonzero(valid)
         if not len(rows):
             raise InputError(f"{self.source}:{self.lines[0]}: no row holds a whole state")
+        whole = rows
+        stray = stray_rows(
+            orbit if valid.all() else orbit.take(whole), lambda row: f"{self.source}:{self.lines[whole[row]]}"
+        )
+        rows = whole[~stray]
         late = rows[1:][np.diff(orbit.time_ns[rows]) < 0]
         rows = rows[np.argsort(orbit.time_ns[rows], kind="stable")]
         twin = np.flatnonzero(np.diff(orbit.time_ns[rows]) == 0) + 1
@@ -109,9 +133,13 @@ class Track:
                 count = f"{len(faulty):,} rows" if len(faulty) > 1 else "1 row"
                 warn(f"{self.source}:{self.lines[faulty.min()]}: {count} {what}, the first here")
         rows = np.delete(rows, twin)
-        tidied = replace(self, orbit=orbit.take(rows), lines=self.lines[rows])
-        tidied._check_velocity_unit()
-        return tidied, Repairs(len(orbit), len(late), len(twin), int((~valid).sum()))
+        lines = self.lines[rows]
+        checked = with_checked_motion(orbit.take(rows), lambda row: f"{self.source}:{lines[row]}", self.kind)
+        if self.orbit.covariance is not None and checked.covariance is None:
+            warn(f"{self.source}: its covariance is dropped, with the values that it belonged to")
+        invalid = int((~valid).sum() + stray.sum()) + self.dropped
+        repairs = Repairs(len(orbit) + self.dropped, len(late), len(twin), invalid)
+        return replace(self, orbit=checked, lines=lines), repairs
 
     def _check_position_unit(self, radius_m: Floats) -> None:
         given_m = radius_m[radius_m > 0]
@@ -120,44 +148,16 @@ class Track:
             return
         problem = f"{self.source}:{self.lines[0]}: positions are {usual_m:.6g} m from the Earth's centre"
         if _LOWEST_RADIUS_M < usual_m * 1000 < _HIGHEST_RADIUS_M / 6:
-            fix = "Name the columns x_km, y_km, z_km" if self.kind == "table" else "Correct their unit"
+            fix = _TABLE_FIX.format("km") if self.kind == "table" else "Correct their unit"
             raise InputError(f"{problem}: they look like kilometres given as metres. {fix}")
         if _LOWEST_RADIUS_M < usual_m / 1000 < _HIGHEST_RADIUS_M:
-            fix = (
-                "Name the columns x_m, y_m, z_m" if self.kind == "table" else f"{self.kind} needs kilometres"
-            )
+            fix = _TABLE_FIX.format("m") if self.kind == "table" else f"{self.kind} needs kilometres"
             raise InputError(f"{problem}: they look like metres given as kilometres. {fix}")
         raise InputError(f"{problem}, which is no Earth orbit. Check their unit and origin")
 
-    def _check_velocity_unit(self) -> None:
-        orbit = self.orbit
-        if orbit.velocity_m_s is None:
-            return
-        speed_m_s = np.linalg.norm(orbit.velocity_m_s, axis=1)
-        radius_m = np.linalg.norm(orbit.position_m, axis=1)
-        circular_m_s = np.sqrt(EARTH_MU_M3_S2 / radius_m)
-        step_s = np.diff(orbit.time_ns) / SECOND_NS
-        short = np.flatnonzero((step_s > 0) & (step_s * circular_m_s[1:] < 0.5 * radius_m[1:]))
-        ratio = 1.0
-        if len(short):
-            chord_m = np.linalg.norm(orbit.position_m[short + 1] - orbit.position_m[short], axis=1)
-            ratio = _middle(speed_m_s[short] * step_s[short] / np.maximum(chord_m, 1e-9))
-        elif _middle(radius_m) < 2e7:
-            ratio = _middle(speed_m_s / circular_m_s)
-        problem = (
-            f"{self.source}:{self.lines[0]}: speeds of {_middle(speed_m_s):.6g} m/s do not fit the positions"
-        )
-        is_table = self.kind == "table"
-        if 0.7e-3 < ratio < 1.4e-3:
-            fix = "Name the columns vx_km_s, vy_km_s, vz_km_s" if is_table else "Correct their unit"
-            raise InputError(f"{problem}: they look like km/s given as m/s. {fix}")
-        if _middle(speed_m_s) > _HIGHEST_SPEED_M_S:
-            fix = "Name the columns vx_m_s, vy_m_s, vz_m_s" if is_table else "Correct their unit"
-            raise InputError(f"{problem}: they look like m/s given as km/s. {fix}")
-        if len(short) > 3 and (9.8 < ratio < 10.2 or 0.098 < ratio < 0.102):
-            raise InputError(
-                f"{problem}: they are off by a factor of ten, as between dm/s and m/s. Correct their unit"
-            )
+
+def is_possible(radius_m: Floats) -> Bools:
+    return (radius_m > _LOWEST_RADIUS_M) & (radius_m < _HIGHEST_RADIUS_M)
 
 
 def _middle(values: Floats) -> float:

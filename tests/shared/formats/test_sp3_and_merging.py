@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from orbitwin.astro.constants import EARTH_RATE_RAD_S
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_orbit, read_satellites, write_orbit
 from support.formats import START_NS, assert_same_orbit, instants, kepler, orbit_at, saved, with_warnings
@@ -13,7 +14,7 @@ MANY = [f"{system}{number:02d}" for system in "GREC" for number in range(1, 31)]
 
 
 def state(index, epoch):
-    return [vectors[0] for vectors in kepler([900 * epoch], radius_m=26e6 + 1000 * index)]
+    return [vectors[0] for vectors in kepler([900 * epoch], 26e6 + 1000 * index, 0.0, EARTH_RATE_RAD_S)]
 
 
 def sp3_text(names, version="d", system="GPS", velocities=False, absent=(), zeroed=()):
@@ -44,7 +45,10 @@ def test_each_value_stays_with_its_satellite(tmp_path):
         assert (orbit.frame, orbit.time_scale, orbit.velocity_m_s) == ("ITRF", "gps", None)
         assert orbit.time_ns.tolist() == instants(900 * epochs - 18).tolist()
         np.testing.assert_allclose(
-            orbit.position_m, kepler(900 * epochs, 26e6 + 1000 * index)[0], rtol=0, atol=1e-3
+            orbit.position_m,
+            kepler(900 * epochs, 26e6 + 1000 * index, 0.0, EARTH_RATE_RAD_S)[0],
+            rtol=0,
+            atol=1e-3,
         )
 
 
@@ -79,6 +83,38 @@ def test_satellites_are_listed_and_faults_named(tmp_path):
     )
     assert len(orbit) == 12
     assert "header has 5 epochs" in shown
+
+
+@pytest.mark.parametrize(
+    ("plain", "odd"),
+    [
+        ("2020  3  1  1  0  0.0", "2020  3  1  0 60  0.0"),
+        ("2020  3  1  1  0  0.0", "2020  3  1  0 59 60.0"),
+        ("*  2020  3  1  0  0", "*  2020  2 29 24  0"),
+        ("*  2020  3  1  0  0", "*  2020  3  1 24  0"),
+        ("*  2020  2 29", "*  2020  3  0"),
+        ("*  2020  3  1  0  0", "*  2020  3  0 24  0"),
+    ],
+)
+@pytest.mark.parametrize("midnight_within", [False, True])
+def test_epochs_that_were_not_carried_over(tmp_path, plain, odd, midnight_within):
+    text = sp3_text(["G01"], velocities=True)
+    if midnight_within:
+        for old, new in (("3  1  0 ", "2 29 23 "), ("3  1  1 ", "3  1  0 "), ("3  1  2 ", "3  1  1 ")):
+            text = text.replace(f"*  2020  {old}", f"*  2020  {new}")
+    orbit, said = with_warnings(read_orbit, saved(tmp_path, text.replace(plain, odd)))
+    assert orbit.time_ns.tolist() == instants(900 * np.arange(12) - 18 - 3600 * midnight_within).tolist()
+    assert said == ""
+
+
+def test_velocities_in_metres_a_second_are_read_so_and_named(tmp_path):
+    lines = sp3_text(["L01"], velocities=True).splitlines()
+    for row, line in enumerate(lines):
+        if line.startswith("V"):
+            lines[row] = line[:4] + "".join(f"{float(value) / 10:14.6f}" for value in line[4:46].split())
+    orbit, said = with_warnings(read_orbit, saved(tmp_path, "\n".join(lines) + "\nEOF\n"))
+    assert "in m/s, not dm/s" in said
+    np.testing.assert_allclose(orbit.velocity_m_s[4], state(0, 4)[1], rtol=0, atol=1e-5)
 
 
 def shifted(folder, name, seconds, shift_m):

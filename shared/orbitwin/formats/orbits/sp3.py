@@ -3,6 +3,7 @@
 import re
 from array import array
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
 FIRST_LINE = re.compile(r"#[a-dA-D ][PV ]\d{4} ")
 
-_EPOCH = re.compile(r"\*\s+(\d{4})\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d*)\.(\d+)")
+_EPOCH = re.compile(r"\*\s+(\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d{0,2})\.(\d+)", re.ASCII)
+_HOUR_24 = re.compile(r"\*(?:\s+\d+){3}\s+24\s")
 _INERTIAL_FRAMES: dict[str, Frame] = {"J2000": "EME2000", "EME00": "EME2000", "GCRF": "GCRF", "ICRF": "GCRF"}
 # Galileo, QZSS and NavIC time keep GPS time's seconds. BeiDou time is 14 s behind it.
 _BEHIND_GPS_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14}
@@ -50,10 +52,12 @@ def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
         )
     first_line = next(line for line in lines if line.strip())
     stated = first_line[32:39].strip()
-    if stated.isdigit() and int(stated) != len(labels):
+    if stated.isdecimal() and int(stated) != len(labels):
         warn(f"{document.name}:1: the header has {stated} epochs and the data {len(labels)}; the data wins")
     frame = _frame(document.name, first_line[46:51].strip().upper(), assumed)
     scale, behind_s = _time_scale(document.name, lines, assumed)
+    if len(labels) > 1 and _HOUR_24.match(lines[label_lines[0] - 1]) and labels[0] > labels[1]:
+        labels[0] = (datetime.fromisoformat(labels[0][:19]) - timedelta(1)).isoformat() + labels[0][19:]
     epoch_ns = times_on_lines(document.name, labels, label_lines, scale) + behind_s * SECOND_NS
     tracks = (
         _track(document.name, name, satellites[name], epoch_ns, frame, scale) for name in sorted(satellites)
@@ -69,7 +73,7 @@ def _read_records(source: str, lines: list[str]) -> tuple[list[str], list[int], 
     for number, line in enumerate(lines, 1):
         kind = line[:1]
         if kind == "*":
-            labels.append(_epoch_label(f"{source}:{number}", line))
+            labels.append(_epoch_label(f"{source}:{number}", line, labels[-1] if labels else ""))
             label_lines.append(number)
         elif kind in ("P", "V") and labels:
             name = names.get(line[1:4]) or names.setdefault(line[1:4], satellite_id(line[1:4]))
@@ -95,14 +99,31 @@ def _read_records(source: str, lines: list[str]) -> tuple[list[str], list[int], 
     return labels, label_lines, satellites
 
 
-def _epoch_label(where: str, line: str) -> str:
+def _epoch_label(where: str, line: str, previous: str) -> str:
+    """Analysis centres have written second 60, minute 60, hour 24 and day 0. Each is carried over."""
     found = _EPOCH.match(line)
     if found is None:
         raise InputError(f"{where}: the epoch {line[:40]!r} is cut off or malformed")
     year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
-    if second == 60 and (hour, minute) != (23, 59):  # some writers round 59.999999999 up without a carry
-        hour, minute, second = *divmod(hour * 60 + minute + 1, 60), 0
+    leap = (hour, minute, second) == (23, 59, 60)
+    if (day == 0 or hour == 24 or 60 in (minute, second)) and not leap:
+        try:
+            date = datetime(year, month, 1) + timedelta(day - 1)
+            if day > 31 or hour > 24 or minute > 60 or second > 60:
+                raise ValueError
+            carried = date + timedelta(hours=hour, minutes=minute, seconds=second)
+            if hour == 24 and previous:
+                carried = _midnight_after(previous, carried)
+        except (ValueError, OverflowError):
+            raise InputError(f"{where}: the epoch {line[:40]!r} is no time") from None
+        return f"{carried.isoformat()}.{found[7]}"
     return f"{year}-{month:02d}-{day:02d}T{hour:02d}:{minute:02d}:{second:02d}.{found[7]}"
+
+
+def _midnight_after(previous: str, carried: datetime) -> datetime:
+    """Hour 24 ends the day that it names, unless its writer has moved the date on already."""
+    earlier = carried - timedelta(1)
+    return earlier if earlier.isoformat() > previous else carried
 
 
 def _frame(source: str, label: str, assumed: Assumed) -> Frame:
@@ -139,6 +160,9 @@ def _track(
     given = states.any(axis=2) & ~(np.floor(np.abs(states)) == _UNKNOWN_VALUE).all(axis=2)
     rows = np.flatnonzero(given[:, 0])
     velocity_m_s = states[rows, 1] / 10 if given[rows, 1].all() else None
+    if velocity_m_s is None and given[rows, 1].any():
+        lacking = rows[~given[rows, 1]]
+        warn(f"{source}:{records.lines[lacking[0]]}: {name} lacks a velocity here, so none is used")
     # The flag says that a manoeuvre took place at some time since the epoch before.
     breaks_ns = tuple(int(epoch_ns[epoch]) - 1 for epoch in records.maneuver_epochs)
     time_ns = epoch_ns[records.epochs][rows]
