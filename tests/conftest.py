@@ -10,6 +10,8 @@ from support.deployment import Deployment, with_more_toys
 from support.toys import install_toys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# With these set, `orbitwin tables --update` cannot reach CelesTrak or the IERS from a test or a doc example.
+os.environ["ORBITWIN_EOP_URL"] = os.environ["ORBITWIN_SPACE_WEATHER_URL"] = "no-downloads-in-tests"
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

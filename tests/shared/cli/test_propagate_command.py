@@ -8,7 +8,7 @@ from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.propagation.planned_burns import burns_of
 from orbitwin.astro.propagation.propagator import OrbitState, advance
-from orbitwin.astro.tables.earth_orientation import read_earth_orientation
+from orbitwin.astro.tables.reading import read_rows
 from orbitwin.astro.tables.sources import SHIPPED, table_hashes
 from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
 from orbitwin.base.errors import DataWarning, InputError
@@ -140,7 +140,7 @@ def test_a_bad_earth_orientation_file_names_its_line(tmp_path):
     for kept in (lines[:6] + lines[7:], [*lines[:6], lines[6][:50]]):
         (tmp_path / "finals").write_text("\n".join(kept))
         with pytest.raises(InputError, match="finals:7"):
-            read_earth_orientation(tmp_path / "finals")
+            read_rows(tmp_path / "finals", "earth_orientation")
 
 
 def test_table_hashes_follow_the_environment(monkeypatch):

@@ -19,14 +19,12 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.tables.gravity import read_gravity
-from orbitwin.astro.tables.sources import table_path
+from orbitwin.astro.tables.gravity import GravityFile
+from orbitwin.astro.tables.sources import table_from_file, table_in_use
+from orbitwin.astro.tables.table import DataTable
 from orbitwin.base.arrays import Floats
-from orbitwin.base.errors import InputError
 from orbitwin.base.jit import kernel_fast
 
-MAX_DEGREE = 180
 # The permanent tide's part of C20 (IERS Conventions 2010, section 6.2.2). The solid-tide force adds it back.
 _PERMANENT_TIDE = {"zero_tide": -4.2e-9, "mean_tide": -4.2e-9 - 1.39e-8}
 POINTS = 16
@@ -61,17 +59,15 @@ class GravityField:
 
 def gravity_field(path: Path | None = None) -> GravityField:
     """Return the field in an ICGEM file: by default `$ORBITWIN_GRAVITY_FILE`, or EGM2008 to degree 120."""
-    return _load(Path(path) if path else table_path("gravity"))
+    return _field(table_from_file("gravity", Path(path)) if path else table_in_use("gravity"))
 
 
-@functools.cache
-def _load(path: Path) -> GravityField:
-    found = read_gravity(path, MAX_DEGREE)
-    ratios = np.array([found.mu_m3_s2 / EARTH_MU_M3_S2, found.radius_m / EARTH_RADIUS_M])
-    if np.abs(ratios - 1.0).max() > 0.01:
-        raise InputError(f"{path}: its gravity constant and radius are not the Earth's, in metres")
-    found.cosine[2, 0] -= _PERMANENT_TIDE.get(found.tide_system, 0.0)
-    return GravityField(found.name, found.mu_m3_s2, found.radius_m, found.cosine, found.sine)
+@functools.lru_cache(maxsize=8)
+def _field(table: DataTable) -> GravityField:
+    found = table.rows_as(GravityFile)
+    cosine = found.cosine.copy()
+    cosine[2, 0] -= _PERMANENT_TIDE.get(found.tide_system, 0.0)
+    return GravityField(found.name, found.mu_m3_s2, found.radius_m, cosine, found.sine.copy())
 
 
 @kernel_fast

@@ -11,8 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.astro.tables.sources import SHIPPED, VARIABLES, table_path
-from orbitwin.astro.tables.space_weather import AP_PER_DAY, TYPICAL_AP, SpaceWeatherRecord, read_space_weather
+from orbitwin.astro.tables.days import date_of, today
+from orbitwin.astro.tables.sources import table_from_file, table_in_use
+from orbitwin.astro.tables.space_weather import AP_PER_DAY, TYPICAL_AP, SpaceWeatherRecord
+from orbitwin.astro.tables.table import STALE_AFTER_DAYS, DataTable, last_day, last_observed_day
+from orbitwin.astro.tables.table_format import VARIABLES
 from orbitwin.astro.time import DAY_NS, to_datetime64
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import DataWarning
@@ -20,6 +23,7 @@ from orbitwin.base.errors import DataWarning
 _MEAN_DAYS = 81
 _RADIO_BURST_SFU = 400.0  # Above this, a flare spoiled the day's reading.
 _TYPICAL_F107_SFU = 120.0
+_NEAR_FORECAST_DAYS = 180  # The errors that the warnings state are measured in docs/tables.md.
 _EPOCH = np.datetime64("2000-01-01", "ns")
 _INTERVAL = np.timedelta64(DAY_NS // AP_PER_DAY, "ns")
 _AP_LAGS = np.arange(20)  # NRLMSISE-00 looks back 57 hours.
@@ -37,19 +41,18 @@ class DensityIndices(NamedTuple):
 class SpaceWeather:
     """Indices by UTC day since 2000-01-01. Each array's first and last values hold beyond its ends."""
 
-    name: str
     first_day: int
     f107_sfu: Floats
     f107_mean_sfu: Floats
     f107_trailing_mean_sfu: Floats
     ap: Floats  # One value for every three hours.
-    observed: tuple[int, int] | None  # The first and last day. Days outside them draw a warning.
+    table: DataTable | None  # Days that it has not observed draw a warning.
     known_interval: float = math.inf  # The three-hour interval from which values are persistence forecasts.
 
     @classmethod
     def constant(cls, f107_sfu: float, ap: float) -> SpaceWeather:
         flux_sfu = np.array([f107_sfu], dtype=np.float64)
-        return cls("constant", 0, flux_sfu, flux_sfu, flux_sfu, np.array([ap], dtype=np.float64), None)
+        return cls(0, flux_sfu, flux_sfu, flux_sfu, np.array([ap], dtype=np.float64), None)
 
     def known_at(self, time_ns: int) -> SpaceWeather:
         """Return a view that holds nothing from after `time_ns`.
@@ -104,50 +107,55 @@ class SpaceWeather:
     def _offsets(self, time_ns: Ints | int) -> Ints:
         """Return indices into `ap`."""
         interval = _intervals(time_ns)
-        if self.observed and interval.size:
-            first_day, last_day = self.observed
-            if interval.min() // AP_PER_DAY < first_day:
-                self._warn(f"starts on {_date(first_day)}. Moderate activity is assumed before that")
-            if min(interval.max(), self.known_interval) // AP_PER_DAY > last_day:
-                self._warn(f"is observed up to {_date(last_day)}. Forecasts are used after that")
+        if self.table and interval.size:
+            last_interval = min(interval.max(), self.known_interval)
+            _warn_unobserved(self.table, int(interval.min()) // AP_PER_DAY, int(last_interval) // AP_PER_DAY)
         return interval - self.first_day * AP_PER_DAY
-
-    def _warn(self, limit: str) -> None:
-        warnings.warn(
-            f"the space-weather table {self.name} {limit}, so drag can be wrong by a factor of 3 or more. "
-            f"Set {VARIABLES['space_weather']} to a current copy of CelesTrak's SW-All.csv",
-            DataWarning,
-            stacklevel=1,
-        )
 
 
 def space_weather(path: Path | None = None) -> SpaceWeather:
-    """Return a CelesTrak file's record: by default `$ORBITWIN_SPACE_WEATHER_FILE`, or the shipped table."""
-    return _load(Path(path) if path else table_path("space_weather"))
+    """Return a CelesTrak file's record: by default, that of the table in use."""
+    return _weather(table_from_file("space_weather", Path(path)) if path else table_in_use("space_weather"))
 
 
-@functools.cache
-def _load(path: Path) -> SpaceWeather:
-    record = _shipped() if path == SHIPPED["space_weather"] else read_space_weather(path)
+@functools.lru_cache(maxsize=16)
+def _weather(table: DataTable) -> SpaceWeather:
+    record = table.rows_as(SpaceWeatherRecord)
     # One typical day goes in front, to be held for all earlier dates.
     f107_sfu = np.append(_TYPICAL_F107_SFU, record.f107_sfu)
     for burst in np.flatnonzero(f107_sfu > _RADIO_BURST_SFU):
         f107_sfu[burst] = f107_sfu[burst - 1]
     return SpaceWeather(
-        path.name,
         record.first_day - 1,
         f107_sfu,
         np.append(f107_sfu[0], _running_mean(f107_sfu[1:], _MEAN_DAYS // 2)),
         np.append(f107_sfu[0], _running_mean(f107_sfu[1:], 0)),
         np.concatenate([np.full(AP_PER_DAY, TYPICAL_AP), record.ap.reshape(-1), [TYPICAL_AP]]),
-        (record.first_day, record.first_day + record.observed_days - 1),
+        table,
     )
 
 
-def _shipped() -> SpaceWeatherRecord:
-    with np.load(SHIPPED["space_weather"]) as table:
-        days = int(table["first_day"]), int(table["observed_days"])
-        return SpaceWeatherRecord(*days, table["f107_sfu"], table["ap"].astype(np.float64))
+def _warn_unobserved(table: DataTable, first_day: int, latest_day: int) -> None:
+    """Say how wrong drag can be and, if a newer table could help, how to get one."""
+    record = table.rows_as(SpaceWeatherRecord)
+    observed = last_observed_day(record)
+    stale_from = observed + STALE_AFTER_DAYS["space_weather"] + 1
+    large = "can be wrong by a factor of 3 or more"
+    problems = []
+    if first_day < record.first_day:
+        problems.append(
+            f"starts on {date_of(record.first_day)}. Moderate activity is assumed before that, so drag "
+            f"{large}. Set {VARIABLES['space_weather']} to CelesTrak's SW-All.csv"
+        )
+    if latest_day >= stale_from:
+        used = "Its forecast is used" if last_day(record) > observed else "Its last values are held"
+        near = latest_day <= observed + _NEAR_FORECAST_DAYS
+        error = "is typically off by 20 to 45%, and at times by a factor of 2 or more" if near else large
+        when = "after that" if near else f"over {_NEAR_FORECAST_DAYS} days after that"
+        fix = f". {table.renewal}" if today() >= stale_from else ""
+        problems.append(f"is observed up to {date_of(observed)}. {used} {when}, where drag {error}{fix}")
+    for problem in problems:
+        warnings.warn(f"the space-weather table {table.file} {problem}", DataWarning, stacklevel=1)
 
 
 def _running_mean(values: Floats, days_ahead: int) -> Floats:
@@ -162,7 +170,3 @@ def _running_mean(values: Floats, days_ahead: int) -> Floats:
 def _intervals(time_ns: Ints | int) -> Ints:
     """Count three-hour intervals of UTC since 2000."""
     return np.asarray((to_datetime64(time_ns) - _EPOCH) // _INTERVAL, dtype=np.int64)
-
-
-def _date(day: int) -> str:
-    return str(_EPOCH + np.timedelta64(day, "D"))[:10]

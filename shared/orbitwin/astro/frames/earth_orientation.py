@@ -7,13 +7,14 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
-from orbitwin.astro.tables.earth_orientation import read_earth_orientation
-from orbitwin.astro.tables.sources import VARIABLES, table_path
-from orbitwin.astro.time import format_time, from_datetime64, tai_minus_utc_s
+from orbitwin.astro.tables.days import date_of, today
+from orbitwin.astro.tables.earth_orientation import EarthOrientation
+from orbitwin.astro.tables.sources import table_in_use
+from orbitwin.astro.tables.table import STALE_AFTER_DAYS, DataTable, last_day, last_observed_day
+from orbitwin.astro.tables.table_format import VARIABLES
+from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import DataWarning
-
-_MJD_ZERO = np.datetime64("1858-11-17")
 
 
 class Orientation(NamedTuple):
@@ -24,14 +25,13 @@ class Orientation(NamedTuple):
     nutation_dy_rad: Floats
 
 
-@functools.cache
-def _daily() -> tuple[Ints, Orientation]:
-    table = read_earth_orientation(table_path("earth_orientation"))
-    time_ns = from_datetime64(_MJD_ZERO + table.mjd.astype("timedelta64[D]"))
-    return time_ns, Orientation(
+@functools.lru_cache(maxsize=8)
+def _daily(source: DataTable) -> tuple[Ints, Orientation]:
+    table = source.rows_as(EarthOrientation)
+    return table.midnights_ns(), Orientation(
         table.pole_x_arcsec * erfa.DAS2R,
         table.pole_y_arcsec * erfa.DAS2R,
-        table.ut1_minus_utc_s - tai_minus_utc_s(time_ns),
+        table.ut1_minus_tai_s(),
         table.nutation_dx_mas * erfa.DMAS2R,
         table.nutation_dy_mas * erfa.DMAS2R,
     )
@@ -39,7 +39,7 @@ def _daily() -> tuple[Ints, Orientation]:
 
 def earth_orientation(time_ns: Ints) -> Orientation:
     """Interpolate through four days, as the IERS advises. Outside the table, hold its nearest values."""
-    day_ns, daily = _daily()
+    day_ns, daily = _daily(table_in_use("earth_orientation"))
     held_ns = np.clip(time_ns, day_ns[0], day_ns[-1])
     first = np.clip(np.searchsorted(day_ns, held_ns) - 2, 0, len(day_ns) - 4)
     days = first + np.arange(4)[:, None]
@@ -52,14 +52,28 @@ def earth_orientation(time_ns: Ints) -> Orientation:
 
 
 def warn_outside_table(first_ns: int, last_ns: int) -> None:
-    day_ns, _ = _daily()
+    """Also warn of a forecast that is long overtaken. One for dates still to come cannot be bettered."""
+    table = table_in_use("earth_orientation")
+    rows = table.rows_as(EarthOrientation)
+    day_ns, _ = _daily(table)
+    observed = last_observed_day(rows)
+    stale_from = observed + STALE_AFTER_DAYS["earth_orientation"] + 1
     if first_ns < day_ns[0] or last_ns > day_ns[-1]:
-        warnings.warn(
-            f"the Earth-orientation table {table_path('earth_orientation').name} runs from "
-            f"{format_time(day_ns[0])[:10]} to {format_time(day_ns[-1])[:10]}. Its nearest values are used "
+        problem = (
+            f"runs from {date_of(rows.first_day)} to {date_of(last_day(rows))}. Its nearest values are used "
             "beyond that, so Earth-fixed positions can be off by 500 m in low orbit and 3 km in "
-            "geostationary orbit. Upgrade astropy-iers-data, or set "
-            f"{VARIABLES['earth_orientation']} to a newer file",
-            DataWarning,
-            stacklevel=1,
+            "geostationary orbit"
         )
+    elif last_ns // DAY_NS >= stale_from and today() >= stale_from:
+        problem = (
+            f"is observed up to {date_of(observed)}. Its forecast for months later can put "
+            "Earth-fixed positions off by metres to tens of metres in low orbit"
+        )
+    else:
+        return
+    fix = (
+        f"Name a file that starts earlier in {VARIABLES[table.name]}"
+        if first_ns < day_ns[0]
+        else table.renewal
+    )
+    warnings.warn(f"the Earth-orientation table {table.file} {problem}. {fix}", DataWarning, stacklevel=1)

@@ -4,6 +4,7 @@ ERFA fills one table on a fixed 6-hour grid, a block at a time as dates are firs
 interpolate it with cubics. A value therefore depends on its instant alone, never on what was asked before.
 """
 
+import functools
 import threading
 
 import erfa
@@ -11,6 +12,7 @@ import numpy as np
 
 from orbitwin.astro.constants import ASTRONOMICAL_UNIT_M, EARTH_RATE_RAD_S
 from orbitwin.astro.frames.earth_orientation import earth_orientation
+from orbitwin.astro.tables.sources import table_in_use
 from orbitwin.astro.time import DAY_NS, julian_date
 from orbitwin.astro.vectors import Vector
 from orbitwin.base.arrays import Floats, Ints
@@ -31,9 +33,17 @@ _FIRST_NODE = -4 * 366 * 29  # Before 1972, where instants begin.
 _BLOCK_ROWS = 32
 _BLOCKS = 12_850  # Past 2250, where they end.
 
-_table = np.zeros((_BLOCKS * _BLOCK_ROWS, MOON + 3))  # Only the pages that are written take memory.
-_built: set[int] = set()
 _lock = threading.Lock()
+
+
+@functools.lru_cache(maxsize=8)
+def _sky_for(_orientation_key: str) -> tuple[Floats, set[int]]:
+    """Return a table and its blocks that are built. Only the pages that are written take memory."""
+    return np.zeros((_BLOCKS * _BLOCK_ROWS, MOON + 3)), set()
+
+
+def _sky() -> tuple[Floats, set[int]]:
+    return _sky_for(table_in_use("earth_orientation").key)
 
 
 def sky_between(first_ns: int, last_ns: int) -> Floats:
@@ -42,31 +52,32 @@ def sky_between(first_ns: int, last_ns: int) -> Floats:
     last = (last_ns // _STEP_NS - _FIRST_NODE + 2) // _BLOCK_ROWS
     if first < 0 or last >= _BLOCKS:
         raise InputError("an instant is outside the years 1972 to 2250. Instants are nanoseconds since 2000")
+    table, built = _sky()
     for block in range(first, last + 1):
-        if block not in _built:
-            _build(block)
-    return _table
+        if block not in built:
+            _build(table, built, block)
+    return table
 
 
 def sky_at(time_ns: Ints) -> Floats:
     """Return the table, filled in for these instants, which may be years apart."""
     if time_ns.size == 0:
-        return _table
+        return _sky()[0]
     first_ns = int(time_ns.min())
     last_ns = int(time_ns.max())
     if last_ns - first_ns <= _BLOCK_ROWS * _STEP_NS:
         return sky_between(first_ns, last_ns)
     for day in np.unique(time_ns // DAY_NS).tolist():
-        sky_between(day * DAY_NS, (day + 1) * DAY_NS)
-    return _table
+        table = sky_between(day * DAY_NS, (day + 1) * DAY_NS)
+    return table
 
 
-def _build(block: int) -> None:
+def _build(table: Floats, built: set[int], block: int) -> None:
     with _lock:
-        if block not in _built:
+        if block not in built:
             rows = np.arange(block * _BLOCK_ROWS, (block + 1) * _BLOCK_ROWS)
-            _table[rows] = _evaluate((rows + _FIRST_NODE) * _STEP_NS)
-            _built.add(block)
+            table[rows] = _evaluate((rows + _FIRST_NODE) * _STEP_NS)
+            built.add(block)
 
 
 def _evaluate(time_ns: Ints) -> Floats:

@@ -1,1 +1,1 @@
-"""The data tables: which are in use, and their readers."""
+"""The data tables: which are in use, their readers, and their updates."""

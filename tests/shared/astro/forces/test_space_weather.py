@@ -15,6 +15,11 @@ from support.astro import EPOCH_NS, LEO, celestrak_csv, celestrak_text
 STORM_NS = parse_time("2015-03-17T16:00")
 
 
+@pytest.fixture
+def no_update(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORBITWIN_CACHE", str(tmp_path))
+
+
 def celestrak_rows(first, last):
     with celestrak_csv().open() as stream:
         return [row for row in csv.DictReader(stream) if first <= row["DATE"] <= last]
@@ -51,15 +56,33 @@ def test_a_flare_does_not_pass_for_the_days_flux():
 
 @pytest.mark.parametrize(
     ("date", "message"),
-    [("2030-01-01", "2026-02-23"), ("2060-01-01", "2026-02-23"), ("1990-01-01", "1999-10-01")],
+    [("2030-01-01", "2026-10-15"), ("2060-01-01", "2026-10-15"), ("1990-01-01", "1999-10-01")],
 )
-def test_beyond_the_table_warns_and_stays_plausible(date, message):
+def test_beyond_the_table_warns_and_stays_plausible(date, message, no_update):
     for weather in (space_weather(), space_weather().known_at(parse_time(date))):
         with pytest.warns(DataWarning, match=f"space_weather.npz .*{message}.*factor of 3"):
             f107_sfu, mean_sfu, ap = weather.daily(parse_time(date))
         assert 60 < f107_sfu < 200
         assert 60 < mean_sfu < 200
         assert ap > 0
+
+
+@pytest.mark.parametrize(
+    ("now", "date", "ending"),
+    [
+        ("2026-10-16", "2026-10-17T23:00", None),
+        ("2026-12-24", "2026-10-15T23:00", None),
+        ("2026-10-16", "2026-10-30", "20 to 45%, and at times by a factor of 2 or more"),
+        ("2026-12-24", "2026-12-24", "a factor of 2 or more. Run `orbitwin tables --update`"),
+        ("2026-12-24", "2027-12-24", "a factor of 3 or more. Run `orbitwin tables --update`"),
+    ],
+)
+def test_the_warning_fits_the_forecasts_age_and_advises_an_update_only_if_one_exists(
+    now, date, ending, no_update, monkeypatch, recwarn
+):
+    monkeypatch.setattr("orbitwin.astro.forces.space_weather.today", lambda: parse_time(now) // DAY_NS)
+    space_weather().daily(parse_time(date))
+    assert [str(warning.message)[-len(ending) :] for warning in recwarn] == ([ending] if ending else [])
 
 
 def test_a_forecast_from_inside_the_table_does_not_warn():

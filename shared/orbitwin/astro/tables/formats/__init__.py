@@ -1,0 +1,1 @@
+"""One file for each format of data table. Each ends with `FORMAT`, a `TableFormat`."""
