@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from orbitwin.astro.tables.table_format import TITLES
 from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import matching
+from orbitwin.recording.kept_tables import table_differences
 from orbitwin.recording.reader import Recording
 from orbitwin_services.replay.findings import Findings
 from orbitwin_services.replay.message_comparison import Comparison, Tolerance
@@ -35,11 +37,20 @@ def diff_recordings(
         comparison.add_window(first.clock.window(index), *pair)
     changes = list(_changes(first.header.scenario, second.header.scenario, ""))
     notes = [f"The scenarios differ in: {', '.join(changes)}."] if changes else []
+    tables = table_differences(first, second)
+    notes += [f"Their tables of {TITLES[name]} differ: {text}." for name, text in tables.items()]
     notes += [
         f"{recording.path}: {recording.shortfall}" for recording in (first, second) if recording.shortfall
     ]
     title = f"{first.header.run} against {second.header.run}"
-    return Findings(title, ("first", "second"), comparison, notes, mismatches, {"scenario_changes": changes})
+    return Findings(
+        title,
+        ("first", "second"),
+        comparison,
+        notes,
+        mismatches,
+        {"scenario_changes": changes, "table_changes": tables},
+    )
 
 
 def _changes(first: dict[str, Any], second: dict[str, Any], prefix: str) -> Iterator[str]:

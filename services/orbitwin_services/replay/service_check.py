@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import CHECKPOINT_PREFIX
 from orbitwin.recording.reader import Recording
-from orbitwin.recording.recomputation import Recomputation, warn_of_other_tables
+from orbitwin.recording.recomputation import Recomputation
 from orbitwin.roles.catalog import role_class, sections_of, services
 from orbitwin.roles.wiring import outputs_of
 from orbitwin.scenario.overrides import parse_override
@@ -56,7 +56,6 @@ class ServiceReplay:
 
     def windows(self, span: range, in_parallel: bool = False) -> Iterator[dict[str, bytes]]:
         """Yield the fresh outputs of each window, comparing as it goes."""
-        warn_of_other_tables(self._recording)
         recomputations = {role: Recomputation(self._recording, role) for role in self._roles}
         fresh = {
             role: recomputation.outputs(max(span.start, recomputation.joined_at), span.stop, self._overrides)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from orbitwin.astro.frames.transforms import Frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.maneuver import Maneuver
+from orbitwin.astro.tables.sources import using
 from orbitwin.astro.time import SECOND_NS, TimeScale, format_times
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import write_table
@@ -24,6 +25,7 @@ from orbitwin.messages.attitude import TICK_S, Attitude
 from orbitwin.messages.events import Event
 from orbitwin.messages.orbit import Orbit
 from orbitwin.recording.columns import Columns, as_array, read_columns
+from orbitwin.recording.kept_tables import tables_for
 from orbitwin.recording.reader import Recording
 
 ALIASES = {
@@ -40,14 +42,17 @@ def export_part(
     """Write one part, and return its number of rows."""
     kind = format_suffix(path)
     if what == "reference":
-        return _write_orbit(recording, _reference(recording), path, frame, step_s, scale)
+        with using(tables_for(recording)):
+            return _write_orbit(recording, _reference(recording), path, frame, step_s, scale)
     name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
     if name == subjects.TRUE_BURNS.name and kind in (".opm", ".xml"):
-        return _write_opm(recording, path, frame, step_s, scale)
+        with using(tables_for(recording)):
+            return _write_opm(recording, path, frame, step_s, scale)
     if kind == ".aem":
         return _write_aem(recording, name, path, frame, step_s, scale)
     if what == "truth" or frame or step_s or kind in OEM_SUFFIXES:
-        return _write_orbit(recording, _orbit(recording, name), path, frame, step_s, scale)
+        with using(tables_for(recording)):
+            return _write_orbit(recording, _orbit(recording, name), path, frame, step_s, scale)
     special = {
         "events": _events,
         subjects.TRUE_BURNS.name: _maneuvers,

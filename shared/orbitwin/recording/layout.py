@@ -10,6 +10,7 @@ FILE_NAME = "recording.mcap"
 HEADER_CHANNEL = "runtime.header"
 PROGRESS_CHANNEL = "runtime.progress"
 NOTICE_CHANNEL = "runtime.notices"
+TABLES_CHANNEL = "runtime.tables"
 
 # MCAP wants unsigned times. A message's log time is its window's start, as TAI since 1970.
 LOG_TIME_OFFSET_NS = 946_684_800 * 10**9

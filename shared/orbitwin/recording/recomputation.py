@@ -1,16 +1,16 @@
 """Steps roles afresh on a recording's inputs, open loop."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from orbitwin.astro.tables.sources import table_hashes
 from orbitwin.astro.time import DAY_NS, format_second, parse_time
-from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.errors import InputError
+from orbitwin.recording.kept_tables import tables_for
 from orbitwin.recording.reader import Recording
 from orbitwin.roles.loading import Scenario, changed_scenario
 from orbitwin.roles.stepper import Stepper
+from orbitwin.roles.table_stepper import TableStepper
 from orbitwin.roles.wiring import Assignment, wire
 from orbitwin.scenario.overrides import Data
 
@@ -46,10 +46,7 @@ def rerun_scenario(data: Data, overrides: Sequence[str]) -> Scenario:
 
 
 def warn_of_other_tables(recording: Recording) -> None:
-    changed = [name for name, digest in table_hashes().items() if recording.header.tables.get(name) != digest]
-    if changed:
-        text = f"{recording.path} was made with other {' and '.join(changed)} tables, so results may differ"
-        warnings.warn(text, DataWarning, stacklevel=2)
+    tables_for(recording)
 
 
 class Recomputation:
@@ -58,6 +55,7 @@ class Recomputation:
     def __init__(self, recording: Recording, section: str) -> None:
         self._recording = recording
         self._section = section
+        self._tables = tables_for(recording)
         absent = [window for window, scenario in recording.header.forks if section not in scenario]
         self.joined_at = max(absent, default=0)
         """The role's first window, which is later than 0 if a fork added it."""
@@ -65,11 +63,11 @@ class Recomputation:
     def state_before(self, index: int) -> Stepper | None:
         """Return the role as it was before window `index`, from the last checkpoint; None if it is new."""
         first = max(index - index % self._recording.mission.run.checkpoint_windows, self.joined_at)
-        stepper = None
+        stepper: Stepper | None = None
         if index <= self.joined_at:
             return None
         if first > self.joined_at:
-            stepper = Stepper(self._assignment(first - 1, ()))
+            stepper = TableStepper(self._assignment(first - 1, ()), self._tables)
             saved = dict(self._recording.payloads(stepper.checkpoint_name, first - 1, first))
             if not saved:
                 raise InputError(
@@ -100,7 +98,7 @@ class Recomputation:
             stop,
         ]
         for start, end in pairwise(edges):
-            stepper = Stepper(self._assignment(start, overrides))
+            stepper = TableStepper(self._assignment(start, overrides), self._tables)
             if previous:
                 stepper.restore(previous.checkpoint(start - 1))
             earliest = max(start - stepper.longest_lag, 0)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from mcap.writer import Writer
 
+from orbitwin.astro.tables.sharing import packed_tables
+from orbitwin.astro.tables.sources import tables_in_use
 from orbitwin.base.errors import RunError
 from orbitwin.messages import codec
 from orbitwin.messages.clock import Clock
@@ -41,6 +43,8 @@ class RecordingWriter:
             *sorted(header.topics),
         ]
         names += [CHECKPOINT_PREFIX + section for section in header.roles]
+        names.append(layout.TABLES_CHANNEL)
+        tables = codec.pack(packed_tables(tables_in_use()))
         with self._writing():
             self._file = path.open("xb")
             self._mcap = Writer(self._file, chunk_size=4 * BATCH_BYTES)
@@ -51,6 +55,8 @@ class RecordingWriter:
             self._mcap.add_metadata(
                 "orbitwin", {"format_version": str(header.format_version), **header.versions}
             )
+            self._add(layout.TABLES_CHANNEL, 0, tables)
+            self._mcap.flush()
 
     def add_window(self, payloads: Mapping[str, bytes]) -> None:
         """Add the next window: every topic, and the checkpoints that follow it, if any."""

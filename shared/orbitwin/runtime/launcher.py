@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 import structlog
 from pydantic import BaseModel
 
+from orbitwin.astro.tables.sharing import packed_tables
+from orbitwin.astro.tables.sources import Tables, tables_in_use, using
 from orbitwin.base.errors import RunError
 from orbitwin.messages.codec import MessageError
 from orbitwin.messages.events import Event
@@ -19,6 +21,7 @@ from orbitwin.recording.layout import Outcome
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.roles.loading import Scenario
 from orbitwin.roles.stepper import Key, Stepper
+from orbitwin.roles.table_stepper import Briefing, TableStepper
 from orbitwin.roles.wiring import Wiring, wire
 from orbitwin.runtime.role_runner import Gate, Runner
 from orbitwin.runtime.supervisor import Supervisor
@@ -53,11 +56,16 @@ class Plan:
     first_window: int = 0
     seeds: Mapping[Key, bytes] = field(default_factory=dict)
     """For a start after window 0: each role's checkpoint, and the messages that lagged inputs still need."""
+    tables: Tables = field(default_factory=tables_in_use)
+    """Every role uses these, wherever it runs, and the recording keeps them."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Plan":
+        """The run will use the data tables that are in use now."""
         wiring = wire(scenario)
-        return cls(scenario, wiring, {name: Stepper(role) for name, role in wiring.assignments.items()})
+        tables = tables_in_use()
+        steppers = {name: TableStepper(role, tables) for name, role in wiring.assignments.items()}
+        return cls(scenario, wiring, steppers, tables=tables)
 
 
 @dataclass(frozen=True)
@@ -115,8 +123,10 @@ class Launcher:
                 open_stream(connection, self._run, self._pace.patience_s, self._pace.keep_bytes)
             )
             outbox = await enter(open_outbox(connection))
+            tables = packed_tables(self._plan.tables)
             for section, role in self._plan.wiring.assignments.items():
-                hand_out = functools.partial(handouts.hand_out, connection, record=role)
+                briefing = Briefing.model_construct(**dict(role), tables=tables)
+                hand_out = functools.partial(handouts.hand_out, connection, record=briefing)
                 place = (self._run, role.side, section)
                 await enter(connection.serving(names.assignment(*place), hand_out, self._set_aside))
                 hear = functools.partial(self._hear, section)
@@ -128,7 +138,8 @@ class Launcher:
             )
             on_roll = await enter(contextlib.AsyncExitStack())
             await on_roll.enter_async_context(present(connection, RUNS, self._run))
-            writer = open_writer()
+            with using(self._plan.tables):
+                writer = open_writer()
             outcome: Outcome = "interrupted"
             failure = ""
             try:

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 import structlog
 from pydantic import BaseModel
 
+from orbitwin.astro.tables.sharing import leap_second_conflict, unpacked_tables
 from orbitwin.base.errors import RunError
 from orbitwin.roles.catalog import label, role_class, services
 from orbitwin.roles.stepper import Stepper
-from orbitwin.roles.wiring import Assignment
+from orbitwin.roles.table_stepper import Briefing, TableStepper
 from orbitwin.runtime.role_runner import Gate, Runner
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, Connection
@@ -71,11 +72,11 @@ class _Job:
         run = self._info.run
         subject = names.assignment(run, self._offer.side, self._offer.section)
         try:
-            assignment = await handouts.fetch(self._connection, subject, Assignment)
+            assignment = await handouts.fetch(self._connection, subject, Briefing)
         except PASSING_ERRORS:
             return  # The launcher's next announcement starts the job again.
         with contextlib.closing(Worker("builder")) as builder:
-            stepper = await builder.call(Stepper, assignment)
+            stepper = await builder.call(_stepper_for, assignment, self._info.end_ns)
         resume = self._info.resume
         models: dict[str, type[BaseModel]] = {name: topic.model for name, topic in stepper.inputs.items()}
         subjects = [names.data(run, name) for name in models]
@@ -93,6 +94,13 @@ class _Job:
             ]
             stepping = self._runner.run(self._connection, outbox, self._gate, self._worker)
             await first_of(stepping, *map(mailbox.fill, feeds))
+
+
+def _stepper_for(briefing: Briefing, end_ns: int) -> Stepper:
+    tables = unpacked_tables(briefing.tables)
+    if conflict := leap_second_conflict(tables["leap_seconds"], end_ns):
+        raise RunError(f"its table of leap seconds is not the launcher's: {conflict}")
+    return TableStepper(briefing, tables)
 
 
 def offers_for(sections: Sequence[str]) -> list[Offer]:

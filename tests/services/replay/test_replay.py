@@ -14,6 +14,7 @@ from orbitwin.messages import codec
 from orbitwin.messages.clock import Window
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.chunks import find_chunks
+from orbitwin.recording.kept_tables import own_tables
 from orbitwin.recording.reader import Recording
 from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 from support.command import orbitwin, orbitwin_json
@@ -178,6 +179,7 @@ def test_a_corrupt_chunk_is_named(toys, folder, tmp_path):
 def test_any_damaged_byte_gives_the_right_data_or_an_input_error(folder, tmp_path):
     whole = (folder / "recording.mcap").read_bytes()
     original = list(Recording(folder).by_window(Recording(folder).topics))
+    keys = [table.key for table in own_tables(Recording(folder)).values()]
     refused = 0
     for offset in np.random.default_rng(2).integers(0, len(whole), 150):
         content = bytearray(whole)
@@ -186,6 +188,7 @@ def test_any_damaged_byte_gives_the_right_data_or_an_input_error(folder, tmp_pat
         try:
             damaged = Recording(tmp_path / "damaged.mcap")
             assert list(damaged.by_window(damaged.topics)) == original
+            assert [table.key for table in own_tables(damaged).values()] == keys
         except InputError:
             refused += 1
     assert refused > 30
