@@ -11,12 +11,12 @@ MAX_PARTS = 128
 MAX_UNFINISHED = 64
 
 
-def split(name: str, index: int, payload: bytes) -> list[bytes]:
+def split(name: str, index: int, payload: bytes, most_parts: int = MAX_PARTS) -> list[bytes]:
     if len(payload) <= PART_BYTES:
         return [payload]
     offsets = range(0, len(payload), PART_BYTES)
-    if len(offsets) > MAX_PARTS:
-        limit_mib = PART_BYTES * MAX_PARTS >> 20
+    if len(offsets) > most_parts:
+        limit_mib = PART_BYTES * most_parts >> 20
         raise MessageError(f"{name} is over {limit_mib} MiB in window {index}; shorten run.window_s")
     head = {"v": codec.WIRE_VERSION, "topic": name, "window": index, "parts": len(offsets)}
     head["crc32"] = zlib.crc32(payload)  # Keeps apart the parts of two different messages for one window.
@@ -27,7 +27,8 @@ def split(name: str, index: int, payload: bytes) -> list[bytes]:
 
 
 class Joiner:
-    def __init__(self) -> None:
+    def __init__(self, most_parts: int = MAX_PARTS) -> None:
+        self._most_parts = most_parts
         self._unfinished: dict[tuple[str, int, int, int], dict[int, tuple[int, bytes]]] = {}
 
     def sequences_from(self, index: int) -> list[int]:
@@ -45,8 +46,8 @@ class Joiner:
         part, parts, crc32, chunk = (envelope.get(key) for key in ("part", "parts", "crc32", "chunk"))
         if not (type(part) is int and type(parts) is int and type(crc32) is int and type(chunk) is bytes):
             raise MessageError("a malformed part of a message")
-        if not 0 <= part < parts <= MAX_PARTS:
-            raise MessageError(f"part {part} of {parts}, but a message may have at most {MAX_PARTS}")
+        if not 0 <= part < parts <= self._most_parts:
+            raise MessageError(f"part {part} of {parts}, but a message may have at most {self._most_parts}")
         key = (name, envelope["window"], parts, crc32)
         chunks = self._unfinished.setdefault(key, {})
         chunks[part] = (sequence, chunk)
