@@ -36,9 +36,18 @@ from orbitwin.estimation.tracking.recovery import ORBIT_CHANGES
 from orbitwin.estimation.tracking.tracker import Tracker
 from orbitwin.messages import burns
 from orbitwin.messages.clock import Window
-from orbitwin.messages.estimation import Estimates, Prediction, Residuals
+from orbitwin.messages.estimation import Estimates, FoundBurns, Prediction, Residuals
 from orbitwin.messages.sensors import MAX_STATIONS, GpsFixes
-from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, PREDICTION, RANGING, RESIDUALS, THRUST
+from orbitwin.messages.subjects import (
+    ACCELEROMETER,
+    ESTIMATES,
+    FOUND_BURNS,
+    GPS,
+    PREDICTION,
+    RANGING,
+    RESIDUALS,
+    THRUST,
+)
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.nominal import initial_state
 from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
@@ -61,7 +70,7 @@ class EkfOdState(State):
 class EkfOd(Role[EkfOdSettings, EkfOdState]):
     side = "ground"
     reads = {GPS: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1}
-    writes = (ESTIMATES, RESIDUALS, PREDICTION)
+    writes = (ESTIMATES, RESIDUALS, PREDICTION, FOUND_BURNS)
 
     def __init__(self, settings: EkfOdSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -75,7 +84,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         model = self._model(window, inputs[THRUST])
         fixes = self._fixes(inputs[GPS])
         tracking = self._tracking(fixes, inputs)
-        before = self._track(window, tracking.layout)
+        before = self._track(window, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
         tracker = Tracker(
             model,
@@ -87,11 +96,14 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         tracker.run(window.end_ns)
 
         state.track = tracker.track
+        state.started |= tracker.track is not None
         future = int(fixes.time_ns.searchsorted(window.end_ns))
         state.fixes = fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
         for finding in tracker.findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
+        if found := tuple(finding.burn for finding in tracker.findings if finding.burn is not None):
+            outputs[FOUND_BURNS] = FoundBurns(burns=found)
         if tracker.solutions:
             solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
             outputs[ESTIMATES] = _estimates(solution, window, model)
@@ -133,19 +145,19 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
         return Tracking(settings, inertial, others)
 
-    def _track(self, window: Window, layout: Layout) -> OrbitEstimate | None:
-        """Return the estimate at the window's start: the last window's, or without GPS the nominal orbit."""
+    def _track(self, window: Window, layout: Layout, ranged: bool) -> OrbitEstimate | None:
+        """Return the estimate to go on from: the last window's, or with ranges alone the nominal orbit."""
         track, settings = self.state.track, self.settings
         if track is not None and len(track.mean) != layout.size:  # A fork has changed the settings.
             return start_track(layout, track.orbit_fix, track)
-        if self.state.started or GPS.name in self.context.wired or self.context.orbit is None:
+        has_gps = GPS.name in self.context.wired
+        if track is not None or self.state.started or self.context.orbit is None or (has_gps and not ranged):
             return track
         self.state.started = True
+        start_ns = self.context.clock.start_ns if has_gps else window.start_ns
         variances = np.repeat([settings.prior_sigma_m**2, settings.prior_sigma_m_s**2], 3)
-        orbit = np.concatenate(initial_state(self.context.orbit, window.start_ns))
-        return start_track(
-            layout, OrbitFix(time_ns=window.start_ns, orbit=orbit, covariance=np.diag(variances))
-        )
+        orbit = np.concatenate(initial_state(self.context.orbit, start_ns))
+        return start_track(layout, OrbitFix(time_ns=start_ns, orbit=orbit, covariance=np.diag(variances)))
 
     def _fixes(self, new: GpsFixes) -> GpsFixes:
         """Return the kept fixes and the new ones, thinned, and without any that are out of order."""

@@ -73,7 +73,7 @@ def _sample(recording: Recording) -> _Sample:
     """Read evenly spaced windows, and evenly spaced rows of each, so that a year costs what a week does."""
     stride = max(math.ceil(recording.windows / _MOST_WINDOWS), 1)
     most_rows = _MOST_ROWS // math.ceil(max(recording.windows, 1) / stride)
-    parts, errors, thinned = [], [], stride > 1
+    parts, simulated, errors, thinned = [], [], [], stride > 1
     names = [topic.name for topic in (ESTIMATES, TRUE_ORBIT) if recording.has(topic)]
     for payloads in itertools.islice(recording.by_window(names), 0, None, stride):
         estimates = codec.decode(Estimates, payloads[ESTIMATES.name])
@@ -82,9 +82,11 @@ def _sample(recording: Recording) -> _Sample:
         step = math.ceil((estimates.rows - 1) / most_rows)
         thinned |= step > 1
         parts.append(estimates.select(slice(1 + (estimates.rows - 2) % step, None, step)))
-        if TRUE_ORBIT.name in payloads:
-            errors.append(state_errors(parts[-1], codec.decode(TRUE_ORBIT.model, payloads[TRUE_ORBIT.name])))
-    return _Sample(Estimates.join(parts), np.concatenate(errors) if errors else None, thinned)
+        if TRUE_ORBIT.name in payloads and (truth := codec.decode(Orbit, payloads[TRUE_ORBIT.name])).rows:
+            simulated.append(parts[-1])
+            errors.append(state_errors(parts[-1], truth))
+    # Of a run that goes on from real telemetry, only the simulated part can be judged.
+    return _Sample(Estimates.join(simulated or parts), np.concatenate(errors) if errors else None, thinned)
 
 
 def state_errors(estimates: Estimates, truth: Orbit) -> Floats:

@@ -18,6 +18,7 @@ from orbitwin.messages.subjects import (
     REVOLUTIONS,
     TRUE_BURNS,
     TRUE_ENVIRONMENT,
+    TRUE_ORBIT,
     TUBE_ERRORS,
 )
 from orbitwin.messages.tube import TubeErrors
@@ -33,17 +34,20 @@ from orbitwin_services.scoring.tube_settings import Thresholds, TubeScoreSetting
 _MOST_CHECKPOINTS_DRAWN = 70_000
 _MOST_ROWS_DRAWN = 10_000
 _CHECKPOINTS_A_DAY = 16 * PLANES_PER_REVOLUTION
+_ESTIMATED = "This run has no truth. The orbit that is scored here is the filter's estimate."
 
 Figures = Mapping[str, float | None]
 
 
 def section(recording: Recording) -> Section:
     settings = recording.settings("tube_score", TubeScoreSettings)
-    span_ns = np.array([recording.clock.start_ns, _end_ns(recording)])
-    score, drawn = _score(recording, settings.radius_m)
+    simulated = recording.has(TRUE_ORBIT)
+    first = _first_simulated(recording)
+    span_ns = np.array([recording.clock.reached_ns(first), _end_ns(recording)])
+    score, drawn = _score(recording, settings.radius_m, first)
     burns = recording.read(TRUE_BURNS).burns
     design = _design(recording)
-    figures = score.figures() | burn_figures(burns, settings.flown.span_ns)
+    figures = score.figures() | (burn_figures(burns, settings.flown.span_ns) if simulated else {})
     inside_percent = figures["inside_percent"]
     figures["required_percent"] = settings.required_percent
     figures["requirement_met"] = (
@@ -59,7 +63,7 @@ def section(recording: Recording) -> Section:
             tube_plots.distribution(drawn, settings),
         ]
     else:
-        parts.append("The run ended before the first checkpoint.")
+        parts.append("No checkpoint was scored.")
     parts += _element_plots(recording, design, settings.thresholds)
     if burns:
         parts.append(tube_plots.burn_history(burns, span_ns))
@@ -68,14 +72,23 @@ def section(recording: Recording) -> Section:
             tube_plots.ground_track(design.cycle, recording.clock.start_ns, burns),
             _design_table(design),
         ]
+    if not simulated:  # The flight's own section leads with the place in the tube.
+        return Section("The tube", figures, parts=[_ESTIMATED, *parts])
     return Section("Tube control", figures, [_headline(figures, settings, span_ns)], parts)
+
+
+def _first_simulated(recording: Recording) -> int:
+    """Return the window from which the run has a truth, if it began without: the figures must not mix."""
+    if not recording.has(TRUE_ORBIT):
+        return 0
+    return next((window.index for window, orbit in recording.messages(TRUE_ORBIT) if orbit.rows), 0)
 
 
 def _end_ns(recording: Recording) -> int:
     return recording.clock.reached_ns(recording.windows)
 
 
-def _score(recording: Recording, radius_m: float) -> tuple[Score, TubeErrors]:
+def _score(recording: Recording, radius_m: float, first: int) -> tuple[Score, TubeErrors]:
     """Sum over every checkpoint, and keep some to draw: at a stride that favours no latitude."""
     days = (_end_ns(recording) - recording.clock.start_ns) / DAY_NS
     stride = max(math.ceil(days * _CHECKPOINTS_A_DAY / _MOST_CHECKPOINTS_DRAWN - 0.1), 1)
@@ -83,7 +96,7 @@ def _score(recording: Recording, radius_m: float) -> tuple[Score, TubeErrors]:
         stride += 1
     score = Score(radius_m)
     drawn = []
-    for _, errors in recording.messages(TUBE_ERRORS):
+    for _, errors in recording.messages(TUBE_ERRORS, first):
         if errors.rows:
             drawn.append(
                 errors if stride == 1 else errors.select(slice(-score.checkpoints % stride, None, stride))

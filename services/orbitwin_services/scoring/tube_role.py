@@ -1,17 +1,19 @@
-"""Follows the true orbit through the evaluation planes of the reference."""
+"""Follows the orbit through the planes of the reference: the true one, or else the ground's estimate."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.repeat.tube import Planes, cycle_checkpoints, nearest_pass, pierce
+from orbitwin.astro.repeat.tube import Planes, cycle_checkpoints, nearest_pass, pierce, stretches
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State
 from orbitwin.messages.clock import Window
-from orbitwin.messages.subjects import REFERENCE, TRUE_ORBIT, TUBE_ERRORS
+from orbitwin.messages.estimation import Estimates
+from orbitwin.messages.subjects import ESTIMATES, REFERENCE, TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.messages.tube import Reference, TubeErrors
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.nominal import reference_design
@@ -19,6 +21,7 @@ from orbitwin_services.scoring.tube_settings import TubeScoreSettings
 
 _SEARCH_NS = 600 * SECOND_NS  # How far the delay can change in one window.
 _LOST_M = 1000e3  # Beyond this, the orbit is scored against whichever revolution is now the nearest.
+_KNOWN_SHARE = 0.1  # Of the radius: the largest sigma of an estimate that is scored.
 _SETTLED_NS = 3 * HOUR_NS  # A violation is over after this long inside: the offset swings each orbit.
 
 
@@ -53,8 +56,8 @@ class TubeScoreState(State):
 
 class TubeScore(Role[TubeScoreSettings, TubeScoreState]):
     side = "scoring"
-    reads = {TRUE_ORBIT: 0, REFERENCE: 0}
-    needs = (TRUE_ORBIT,)
+    reads = {TRUE_ORBIT: 0, ESTIMATES: 0, REFERENCE: 0}
+    needs_one_of = (TRUE_ORBIT, ESTIMATES)
     writes = (TUBE_ERRORS,)
 
     def __init__(self, settings: TubeScoreSettings, context: Context) -> None:
@@ -72,10 +75,26 @@ class TubeScore(Role[TubeScoreSettings, TubeScoreState]):
             self._adopt(inputs[REFERENCE])
         tube = self._current_tube()
         if tube and inputs[TRUE_ORBIT].rows:
-            errors = self._score(tube, inputs[TRUE_ORBIT].ephemeris().to_frame("ITRF"))
-            self._watch(errors, outputs)
-            outputs[TUBE_ERRORS] = errors
+            outputs[TUBE_ERRORS] = self._score(tube, inputs[TRUE_ORBIT].ephemeris().to_frame("ITRF"))
+        elif tube and inputs[ESTIMATES].rows:
+            outputs[TUBE_ERRORS] = self._score_estimates(tube, inputs[ESTIMATES])
+        if outputs.messages:
+            self._watch(outputs[TUBE_ERRORS], outputs)
         return outputs
+
+    def _score_estimates(self, tube: Tube, estimates: Estimates) -> TubeErrors:
+        """Score only where the orbit is known well enough to say on which side of the wall it is."""
+        across = rtn_axes(estimates.position_gcrf_m, estimates.velocity_gcrf_m_s)[:, ::2]
+        variance_m2 = np.einsum("nij,njk,nik->n", across, estimates.covariance_gcrf[:, :3, :3], across)
+        known = variance_m2 < (_KNOWN_SHARE * self.settings.radius_m) ** 2
+        rows = np.flatnonzero(known & estimates.healthy)
+        scored = []
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            if len(run) > 1:
+                orbit = estimates.select(run).ephemeris().to_frame("ITRF")
+                spans_ns = zip(*(edges.tolist() for edges in stretches(orbit)), strict=True)
+                scored += [self._score(tube, orbit.between(*span)) for span in spans_ns if span[0] < span[1]]
+        return TubeErrors.join(scored)
 
     def _adopt(self, sent: Reference) -> None:
         design = reference_design(self._nominal).cycle if self._nominal else None

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.records import State
 from orbitwin.messages.burns import Burns
@@ -13,6 +13,7 @@ from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Verdicts
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.subjects import (
+    BURN_FORECAST,
     BURN_PLAN,
     COMMANDS,
     ELEMENT_ERRORS,
@@ -56,7 +57,7 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
         GROUND_BURNS: 1,
     }
     needs = (REVOLUTIONS, REFERENCE_TABLE, SLOTS)
-    writes = (ELEMENT_ERRORS, BURN_PLAN, THRUST, ONBOARD_VERDICTS)
+    writes = (ELEMENT_ERRORS, BURN_PLAN, THRUST, ONBOARD_VERDICTS, BURN_FORECAST)
 
     def __init__(self, settings: TubeControllerSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -90,6 +91,9 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
                 handler.take_ground_burn(burn, planner.model.period_ns)
             if ledger.autonomy != "C" and not state.ledger.suspended:
                 self._plan(planner, ledger, window, outputs)
+            if self.settings.advisory and self._forecast_due(window):
+                earliest_ns = self.timing.earliest_ns(window.index, planner.model.period_ns)
+                outputs[BURN_FORECAST] = planner.forecast(window, earliest_ns, state.ledger.pending)
 
         outputs[BURN_PLAN] = ledger.message()
         outputs[THRUST] = Burns(burns=tuple(released))
@@ -123,6 +127,10 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
         pending = () if self.settings.advisory else self.state.ledger.pending
         for burn, reason in planner.plan(window, earliest_ns, pending, outputs):
             ledger.announce(burn, reason, "awaiting-go" if ledger.autonomy == "B" else "announced")
+
+    def _forecast_due(self, window: Window) -> bool:
+        clock = self.context.clock
+        return window.end_ns == clock.end_ns or len(clock.ticks(window, DAY_S)) > 0
 
     def _watch_thresholds(self, errors: ElementErrors, outputs: Outputs) -> None:
         settings, over = self.settings, self.state.over_threshold

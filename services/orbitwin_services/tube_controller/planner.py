@@ -1,5 +1,6 @@
 """From measured revolutions to burns in slots. The spacecraft runs this, and at level C the ground does."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import RunError
 from orbitwin.base.records import State, Vector
-from orbitwin.messages.burns import Burn
+from orbitwin.messages.burns import Burn, BurnForecast, PlannedBurn
 from orbitwin.messages.clock import Window
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.slots import Slots
@@ -129,6 +130,26 @@ class Planner:
             self._check_slot_in_time(window, slots, known, outputs)
         return planned
 
+    def forecast(self, window: Window, earliest_ns: int, announced: Sequence[PlannedBurn]) -> BurnForecast:
+        """Ask the law about each slot to come, with no burn flown, until it wants one. Nothing is decided."""
+        if not self._knows_orbit(window):
+            return BurnForecast()
+        slots = self._slots_after(max(earliest_ns, self.state.decided_until_ns))
+        until_ns = slots[-1].end_ns if slots else window.end_ns
+        wanted = [(burn.bare(), burn.reason) for burn in announced]
+        remembered = copy.deepcopy(self.state.law_states)
+        while slots and not wanted:
+            slot = slots.pop(0)
+            wanted = self._plan_slot(slot._replace(start_ns=max(slot.start_ns, earliest_ns)), slots, [])
+        self.state.law_states = remembered
+        burns, reasons = zip(*wanted, strict=True) if wanted else ((), ())
+        return BurnForecast(made_ns=window.end_ns, until_ns=until_ns, burns=burns, reasons=reasons)
+
+    def _knows_orbit(self, window: Window) -> bool:
+        estimate = self.state.estimate
+        stale = window.end_ns - estimate.node_ns > self.settings.navigation_timeout_h * HOUR_NS
+        return estimate.settled and not estimate.shaken and not stale
+
     def _navigating(self, window: Window, outputs: Outputs) -> bool:
         estimate = self.state.estimate
         age_h = (window.end_ns - estimate.node_ns) / HOUR_NS
@@ -137,7 +158,7 @@ class Planner:
             text = f"No revolution has been measured for {age_h:.0f} h, so no burns are planned"
             outputs.event(window.end_ns - 1, "navigation_stale", text, "alarm")
         self.state.warned_of_navigation = stale
-        return estimate.settled and not estimate.shaken and not stale
+        return self._knows_orbit(window)
 
     def _slots_after(self, time_ns: int) -> list[Slot]:
         if self._listed[0] is not self.state.slots:

@@ -48,3 +48,15 @@ class BurnPlan(Message):
 
     def pending(self) -> list[PlannedBurn]:
         return [burn for burn in self.burns if burn.status in ("announced", "awaiting-go", "approved")]
+
+
+class BurnForecast(Message):
+    """The first burns that the law will want if none is flown before. Only an advisory controller sends it.
+
+    It is sent daily and at the run's end, and is empty while the controller does not know its orbit.
+    """
+
+    made_ns: int | None = Field(default=None, description="When it was made")
+    until_ns: int | None = Field(default=None, description="The end of the last slot that was considered")
+    burns: tuple[Burn, ...] = Field(default=(), description="Those of the first slot that needs any")
+    reasons: tuple[str, ...] = Field(default=(), description="One for each burn")

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import ArraySpec, BoolColumn, FloatColumn, IntColumn, VectorColumn, array
+from orbitwin.estimation.tracking.findings import FoundBurn
 from orbitwin.messages.base import Message
 from orbitwin.messages.orbit import Orbit
 
@@ -32,6 +33,12 @@ class Residuals(Message):
     residual_rtn_m: VectorColumn = array("Of a fix: radial, along-track, normal")
     range_residual_m: FloatColumn = array("Of a range")
     accepted: BoolColumn = array("False where the gate rejected the measurement")
+
+
+class FoundBurns(Message):
+    """The burns that the filter made out in this window, some time after each was flown."""
+
+    burns: tuple[FoundBurn, ...] = ()
 
 
 class Prediction(Orbit):

@@ -33,6 +33,7 @@ ATTITUDE = Topic("sensor", "attitude", attitude.Attitude, "Attitude filtered fro
 REVOLUTIONS = Topic("onboard", "revolutions", tube.Revolutions, "Elements of each revolution")
 ELEMENT_ERRORS = Topic("onboard", "element_errors", control.ElementErrors, "Errors from the reference")
 BURN_PLAN = Topic("onboard", "burn_plan", burns.BurnPlan, "Announced burns and the autonomy level")
+BURN_FORECAST = Topic("onboard", "burn_forecast", burns.BurnForecast, "The next burn due, as advice")
 THRUST = Topic("onboard", "thrust", burns.Burns, "Burns released to the thrusters")
 ONBOARD_VERDICTS = Topic("onboard", "verdicts", commands.Verdicts, "The spacecraft's answers to commands")
 MODEL_ORBIT = Topic("onboard", "model_orbit", uploads.OnboardOrbit, "The orbit from the analytic model")
@@ -45,6 +46,7 @@ OBSERVATIONS = Topic("ground", "observations", slots.Observations, "The observat
 CONJUNCTIONS = Topic("ground", "conjunctions", slots.Conjunctions, "Screened conjunctions")
 ESTIMATES = Topic("ground", "estimates", estimation.Estimates, "Orbit estimates with covariance")
 RESIDUALS = Topic("ground", "residuals", estimation.Residuals, "Filter residuals")
+FOUND_BURNS = Topic("ground", "found_burns", estimation.FoundBurns, "Burns found in the measurements")
 PREDICTION = Topic("ground", "prediction", estimation.Prediction, "The predicted orbit")
 MODEL_FIT = Topic("ground", "model_fit", uploads.UploadFit, "Quality of each orbit-model upload")
 GEO_FIT = Topic("ground", "geo_fit", uploads.UploadFit, "Quality of each geostationary table")
@@ -60,7 +62,7 @@ SAFETY_COMMANDS = Topic("uplink", "safety", commands.Commands, "Vetoes and avoid
 MODEL_UPLOAD = Topic("uplink", "orbit_model", uploads.Upload, "Orbit-model parameters")
 GEO_UPLOAD = Topic("uplink", "geo_table", uploads.Upload, "The geostationary table")
 
-TUBE_ERRORS = Topic("score", "tube", tube.TubeErrors, "True offsets from the tube's axis")
+TUBE_ERRORS = Topic("score", "tube", tube.TubeErrors, "Offsets from the tube's axis")
 # fmt: on
 
 TOPICS: dict[str, Topic[Any]] = {item.name: item for item in list(globals().values()) if type(item) is Topic}

@@ -78,7 +78,7 @@ class Reference(Message):
 
 
 class TubeErrors(Message):
-    """Where the true orbit pierced the evaluation planes."""
+    """Where the true orbit, or in a run with no truth the estimated one, pierced the evaluation planes."""
 
     time_ns: IntColumn = array("Instant of piercing")
     latitude_argument_rad: FloatColumn = array("The plane's argument of latitude")

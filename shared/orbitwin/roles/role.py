@@ -104,6 +104,8 @@ class Role(ABC, Generic[S, T]):
     """Each input with its lag: at lag n, window k is given the message of window k - n."""
     needs: ClassVar[Sequence[Topic[Any]]] = ()
     """The inputs without which the scenario is refused."""
+    needs_one_of: ClassVar[Sequence[Topic[Any]]] = ()
+    """Inputs of which any one will do."""
     writes: ClassVar[Sequence[Topic[Any]]] = ()
     request_model: ClassVar[type[Record] | None] = None
     """Set by a role that stamps outside requests into windows. Replay copies its outputs."""

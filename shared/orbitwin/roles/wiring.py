@@ -95,6 +95,10 @@ def assign(
     for topic in role.needs:
         if topic.name not in publishers:
             raise InputError(f"{label(section)} needs {topic.name}, which no role of this scenario publishes")
+    if (choices := [topic.name for topic in role.needs_one_of]) and not publishers.keys() & choices:
+        raise InputError(
+            f"{label(section)} needs {' or '.join(choices)}, which no role of this scenario publishes"
+        )
     lags = {
         topic.name: mission.run.command_lag_windows if lag == COMMAND_LAG else lag
         for topic, lag in role.reads.items()
