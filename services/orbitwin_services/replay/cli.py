@@ -2,20 +2,24 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
-from orbitwin.cli.options import InputFrame, InputTimeScale, Satellite
 from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunFolder, RunId, Speed
+from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 
 def _not_negative(parameter: typer.CallbackParam, value: float) -> float:
     if not 0 <= value < math.inf:
         raise InputError(f"{parameter.opts[0]} {value:g}: give zero or more")
     return value
+
+
+def _file(flag: str, text: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=f"Shadow mode. {text}")
 
 
 Topics = Annotated[
@@ -31,7 +35,9 @@ Seconds = Annotated[
 
 
 def replay(
-    source: Annotated[Path, typer.Argument(metavar="RUN|FILE", help="A run folder, or a real orbit file.")],
+    sources: Annotated[
+        list[Path] | None, typer.Argument(metavar="RUN|FILE...", help="A run folder, or real orbit files.")
+    ] = None,
     service: Annotated[
         list[str] | None, typer.Option(help="Recompute and compare it, or all. Repeatable.")
     ] = None,
@@ -51,29 +57,48 @@ def replay(
     anchor: Annotated[
         bool, typer.Option("--anchor", help="Put the reference through its first node.")
     ] = False,
-    sat: Satellite = None,
-    input_frame: InputFrame = None,
-    input_time_scale: InputTimeScale = None,
+    burns: Annotated[Path | None, _file("--burns", "The burn log or plan, to set the burns beside.")] = None,
+    attitude: Annotated[Path | None, _file("--attitude", "Attitude telemetry: an AEM or a table.")] = None,
+    accel: Annotated[Path | None, _file("--accel", "Accelerometer readings.")] = None,
+    ranging: Annotated[Path | None, _file("--ranging", "Ranges and range rates: a TDM or a table.")] = None,
+    stations: Annotated[
+        list[str] | None,
+        typer.Option("--station", metavar="NAME=LAT,LON,HEIGHT", help="A ranging station. Repeatable."),
+    ] = None,
+    reading: Reading = AS_WRITTEN,
 ) -> Result:
-    """Play a run back, recompute and compare a service, or shadow a real file."""
+    """Play a run back, recompute and compare a service, or shadow real telemetry."""
     from orbitwin_services.replay import session
     from orbitwin_services.replay.message_comparison import Tolerance
 
-    request = session.Request(source, overrides or [], start, end, out, run_id, nats, speed)
+    request = session.Request(overrides or [], start, end, out, run_id, nats, speed)
+    named = {
+        "burn_file": burns,
+        "attitude_file": attitude,
+        "accelerometer_file": accel,
+        "ranging_file": ranging,
+    }
+    others = {key: path for key, path in named.items() if path}
+    if not sources and not (ranging and scenario):
+        raise InputError("give a run folder, or else orbit files or --ranging with --scenario")
     if scenario is None:
-        if anchor or sat or input_frame or input_time_scale:
-            raise InputError("--anchor, --sat and --input-* are for a real file; add --scenario")
+        if anchor or others or stations or any(reading.values()):
+            raise InputError(
+                "--anchor, --burns, --sat, --input-* and the like are for a real file; add --scenario"
+            )
+        if not sources or len(sources) > 1:
+            raise InputError("give one run; to shadow real files, add --scenario")
         return session.replay_run(
-            request, service or [], topics or [], paused, Tolerance(atol, rtol, time_tol)
+            sources[0], request, service or [], topics or [], paused, Tolerance(atol, rtol, time_tol)
         )
     if service or topics or paused:
         raise InputError(
             "--service, --topic and --paused are for a recording: shadow the file, then replay that"
         )
-    from orbitwin_services.replay.shadow import shadow_file
+    from orbitwin_services.replay.shadow import TelemetryPaths, shadow_files
 
-    return shadow_file(
-        request, scenario, anchor, {"sat": sat, "frame": input_frame, "time_scale": input_time_scale}
+    return shadow_files(
+        request, scenario, anchor, TelemetryPaths(sources or [], others, reading, stations or [])
     )
 
 

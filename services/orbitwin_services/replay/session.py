@@ -26,7 +26,6 @@ PARALLEL_WINDOWS = 200
 
 @dataclass(frozen=True)
 class Request:
-    source: Path
     overrides: Sequence[str]
     start: str | None
     end: str | None
@@ -37,16 +36,21 @@ class Request:
 
 
 def replay_run(
-    request: Request, services: Sequence[str], topics: Sequence[str], paused: bool, tolerance: Tolerance
+    source: Path,
+    request: Request,
+    services: Sequence[str],
+    topics: Sequence[str],
+    paused: bool,
+    tolerance: Tolerance,
 ) -> Result:
     """Publish a recording, or recompute services. Given a bus or a pace, publish their new outputs."""
-    if request.source.is_file() and request.source.suffix != ".mcap":
-        raise InputError(f"{request.source} is not a recording; to shadow a real file, add --scenario")
+    if source.is_file() and source.suffix != ".mcap":
+        raise InputError(f"{source} is not a recording; to shadow a real file, add --scenario")
     if request.overrides and not services:
         raise InputError("--set changes only what is recomputed; add --service NAME")
     if request.out:
         check_free(request.out)
-    recording = Recording(request.source)
+    recording = Recording(source)
     recording.verify()
     span = _span(recording, request.start, request.end)
     run_id = names.check_run_id(request.run_id or names.new_run_id(f"replay-{recording.mission.name}"))

@@ -1,32 +1,58 @@
-"""Shadow mode: a scenario's services on a real file. Burns are advised, and never applied."""
+"""Shadow mode: a scenario's services on real telemetry. Burns are advised, and never applied."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import structlog
 
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
+from orbitwin.astro.time import DAY_NS, SECOND_NS, format_second, format_time, parse_time
 from orbitwin.base.errors import InputError
+from orbitwin.base.files.text import MAX_FILE_BYTES, MEGABYTE
 from orbitwin.base.result import Result
 from orbitwin.cli.terminal_run import fly_and_report, named_run
-from orbitwin.messages.subjects import GPS
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.formats.reading import Reading
+from orbitwin.messages.subjects import ACCELEROMETER, ATTITUDE, GPS, RANGING
 from orbitwin.roles.catalog import role_class
 from orbitwin.roles.loading import Scenario, check_scenario, load_scenario
 from orbitwin.runtime.launcher import Pace, Plan
 from orbitwin.runtime.whole_run import Past
 from orbitwin.scenario.checking import check_table
+from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.nominal import through_first_node
-from orbitwin.scenario.overrides import merged
+from orbitwin.scenario.overrides import Data, merged, parse_override
 from orbitwin.scenario.reading import overridden
-from orbitwin_services.replay.file_role import TelemetryFileSettings
+from orbitwin_services.replay.file_role import files_in_words
+from orbitwin_services.replay.flight import NOISE_KEYS, measured_noise
 from orbitwin_services.replay.session import Request
+from orbitwin_services.replay.telemetry import SECTION, Telemetry, TelemetryFileSettings, read_telemetry
+
+_LONGEST_GAP_NS = 60 * DAY_NS
+_MOST_ROWS_A_WINDOW = 200_000
+_SCORED_STEP_S = 60.0  # The estimates are interpolated through the planes of the tube.
+_SHORTEST_FIX_STEP_S = 10.0
+
+log = structlog.get_logger()
 
 
-def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[str, str | None]) -> Result:
-    file = check_table(TelemetryFileSettings, {"file": str(request.source), **reading}, folders=[Path()])
+@dataclass(frozen=True)
+class TelemetryPaths:
+    """The files that the user gave, and how to read them."""
+
+    orbits: Sequence[Path]
+    others: Mapping[str, Path]
+    """By their keys in the table."""
+    reading: Reading
+    stations: Sequence[str] = ()
+
+
+def shadow_files(request: Request, scenario: str, anchor: bool, paths: TelemetryPaths) -> Result:
     start_ns, end_ns = (parse_time(text) if text else None for text in (request.start, request.end))
-    plan = Plan.of(shadow_scenario(scenario, request.overrides, file, (start_ns, end_ns), anchor))
+    plan = Plan.of(shadow_scenario(scenario, request.overrides, paths, (start_ns, end_ns), anchor))
     run = named_run(
         plan, request.run_id, request.out, "shared" if request.nats else "here", Pace(request.speed), Past()
     )
@@ -36,43 +62,179 @@ def shadow_file(request: Request, scenario: str, anchor: bool, reading: Mapping[
 def shadow_scenario(
     source: str,
     overrides: Sequence[str],
-    file: TelemetryFileSettings,
+    paths: TelemetryPaths,
     span: tuple[int | None, int | None],
     anchor: bool,
 ) -> Scenario:
-    """Return the scenario over the file's span, without the plant and whatever cannot work without it."""
-    scenario = load_scenario(source, overrides)
-    whole = file.read().orbit
-    orbit = whole.between(span[0] or whole.start_ns, span[1] or whole.end_ns)
-    if len(orbit) < 2:
-        raise InputError(f"{file.file.name} has under two states in that span")
-    kept = _roles_without_plant(scenario)
-    dropped = [section for section in scenario.sections if section not in kept]
-    structlog.get_logger().info("shadow mode: burns are advised, not applied", left_out=dropped)
-    start_ns = orbit.start_ns - orbit.start_ns % SECOND_NS
-    days = math.ceil((orbit.end_ns + 1 - start_ns) / SECOND_NS) * SECOND_NS / DAY_NS
-    data = {key: value for key, value in scenario.data().items() if key not in dropped}
-    changes: dict[str, object] = {
-        "description": f"Shadow run on {file.file.name}: the orbit is the file's; burns are only advised.",
-        "run": {"start": format_time(start_ns), "days": days},
-        "faults": [],
-        "telemetry_file": file.model_dump(),
+    """Return the scenario over the files' span, without the plant and whatever else the scenario makes up."""
+    scenario = load_scenario(source, ["ekf_od={}", *overrides])
+    data = scenario.data()
+    kept = _roles_without_plant(scenario, paths)
+    left_out = {name: data.pop(name) for name in scenario.sections if name not in kept}
+    left_out.pop(SECTION, None)
+    settings, telemetry = _read(paths, scenario, left_out)
+    start_ns, end_ns = _span(settings, telemetry, scenario, span)
+    changes: Data = {
+        "description": f"Shadow run on {files_in_words(settings)}. Burns are only advised.",
+        "run": {
+            "start": format_time(start_ns),
+            "days": (end_ns - start_ns) / DAY_NS,
+            "window_s": _window_s(telemetry, scenario.mission.run.window_s),
+        },
+        **{name: {"advisory": True} for name in kept if "advisory" in data[name]},
     }
-    changes |= {name: {"advisory": True} for name in kept if "advisory" in data[name]}
+    made_up = _remove_inventions(data)
+    log.info("shadow mode: burns are advised, not applied", left_out=[*left_out, *made_up])
+    if settings.burn_file:
+        changes["burns"] = [
+            {"at": format_time(burn.time_ns), "dv_rtn_m_s": burn.dv_rtn_m_s}
+            for burn in telemetry.burns
+            if burn.time_ns >= start_ns
+        ]
     if anchor:
-        if scenario.mission.orbit.repeat is None:
-            raise InputError("--anchor needs a scenario with an [orbit.repeat] table")
-        changes["orbit"] = {"repeat": through_first_node(orbit, scenario.mission.orbit.repeat).model_dump()}
-    return check_scenario(
-        overridden(merged(data, changes), [text for text in overrides if text.startswith("run.")])
+        if scenario.mission.orbit.repeat is None or telemetry.fixes is None:
+            raise InputError("--anchor needs fixes, and a scenario with an [orbit.repeat] table")
+        flown = telemetry.fixes.orbit.between(start_ns, end_ns)
+        changes["orbit"] = {"repeat": through_first_node(flown, scenario.mission.orbit.repeat).model_dump()}
+    data = merged(data, changes) | {SECTION: settings.model_dump()}
+    if "ekf_od" in kept:
+        data["ekf_od"] |= _filter_for_real_data(scenario, telemetry, (start_ns, end_ns), overrides)
+        stated = scenario.sections["ekf_od"].model_fields_set
+        if telemetry.fixes and not stated & NOISE_KEYS:
+            data[SECTION]["noise_measured"] = True
+            data["ekf_od"] |= measured_noise(data, start_ns, end_ns)
+    return check_scenario(overridden(data, [text for text in overrides if text.startswith("run.")]))
+
+
+def _read(
+    paths: TelemetryPaths, scenario: Scenario, left_out: Data
+) -> tuple[TelemetryFileSettings, Telemetry]:
+    try:
+        packed = {path: InputFile.read(path) for path in (*paths.orbits, *paths.others.values())}
+    except ValueError as error:
+        raise InputError(str(error)) from error
+    if sum(len(file.content) for file in packed.values()) > MAX_FILE_BYTES:
+        raise InputError(
+            f"a recording holds its files, up to {MAX_FILE_BYTES // MEGABYTE} MB when packed. "
+            "Give fewer, or thin them with `orbitwin convert --step 10`"
+        )
+    orbits = [packed[path] for path in dict.fromkeys(paths.orbits)]
+    sensor = getattr(scenario.sections.get("ekf_od"), "accelerometer", None)
+    table = {
+        "file": orbits[0] if orbits else None,
+        "more_files": orbits[1:],
+        **{key: packed[path] for key, path in paths.others.items()},
+        **paths.reading,
+        "stations": paths.stations,
+        "body_readings": "accelerometer" not in left_out
+        and not (sensor and "axes" in sensor.model_fields_set),
+        "left_out": left_out,
+    }
+    settings = check_table(TelemetryFileSettings, table)
+    return settings, read_telemetry(settings, {file: path for path, file in packed.items()})
+
+
+def _span(
+    settings: TelemetryFileSettings,
+    telemetry: Telemetry,
+    scenario: Scenario,
+    asked: tuple[int | None, int | None],
+) -> tuple[int, int]:
+    """Return whole seconds round the measurements that were asked for."""
+    time_ns, name = telemetry.tracked_ns, files_in_words(settings)
+    whole = f"{format_second(time_ns[0])} to {format_second(time_ns[-1])} UTC"
+    low_ns, high_ns = (
+        own if given is None else given for given, own in zip(asked, time_ns[[0, -1]], strict=True)
     )
+    time_ns = time_ns[(time_ns >= low_ns) & (time_ns <= high_ns)]
+    if len(time_ns) < 2:
+        raise InputError(f"{name} has under two states in that span; it covers {whole}")
+    if (gaps := np.flatnonzero(np.diff(time_ns) > _LONGEST_GAP_NS)).size:
+        before, after = map(format_second, time_ns[gaps[0] : gaps[0] + 2])
+        raise InputError(
+            f"{name} has nothing from {before} to {after} UTC. Choose a side with --to or --from"
+        )
+    start_ns = int(time_ns[0] - time_ns[0] % SECOND_NS)
+    orbit = scenario.mission.orbit
+    if telemetry.fixes is None and (orbit.keplerian or orbit.state):
+        # Ranges cannot find an orbit from nothing: the filter starts from [orbit], at its own instant.
+        epoch_ns = (orbit.state and orbit.state.epoch) or scenario.mission.run.start
+        if not 0 <= start_ns - epoch_ns <= DAY_NS:
+            raise InputError(
+                "with ranges alone the filter starts from [orbit], which holds at "
+                f"{format_second(epoch_ns)}. Give an orbit for the day before {format_second(start_ns)}, "
+                "or a file of fixes"
+            )
+        start_ns = epoch_ns
+    return start_ns, start_ns + math.ceil((time_ns[-1] + 1 - start_ns) / SECOND_NS) * SECOND_NS
 
 
-def _roles_without_plant(scenario: Scenario) -> list[str]:
+def _window_s(telemetry: Telemetry, window_s: float) -> float:
+    """Halve the window until the densest stream fits in a message."""
+    streams = telemetry.attitude, telemetry.accelerations, telemetry.ranges
+    for time_ns in (telemetry.tracked_ns, *(stream.time_ns for stream in streams)):
+        spans_ns = time_ns[_MOST_ROWS_A_WINDOW:] - time_ns[:-_MOST_ROWS_A_WINDOW]
+        while len(spans_ns) and window_s > 1 and window_s * SECOND_NS > spans_ns.min():
+            window_s = float(math.ceil(window_s / 2))
+    return window_s
+
+
+def _remove_inventions(data: Data) -> list[str]:
+    """Take out what only a simulation makes happen, and return its keys. Users' own files stay."""
+    removed = ["faults"] if data["faults"] else []
+    data["faults"] = []
+    if data.get("console", {}).get("commands"):
+        data["console"]["commands"] = []
+        removed.append("console.commands")
+    if slots := data.get("slot_manager"):
+        if slots["duty"] and not slots["plan"]:
+            slots["duty"] = 0
+            removed.append("generated observations")
+        real = [entry for entry in slots["conjunctions"] if entry["cdm"] and entry["at"] is None]
+        if len(real) < len(slots["conjunctions"]):
+            slots["conjunctions"] = real
+            removed.append("simulated conjunctions")
+    return removed
+
+
+def _filter_for_real_data(
+    scenario: Scenario, telemetry: Telemetry, span_ns: tuple[int, int], overrides: Sequence[str]
+) -> Data:
+    """A scenario may coarsen its filter to keep a long simulation quick. `--set` still has the last word."""
+    table: Any = scenario.sections["ekf_od"]
+    world = getattr(scenario.sections.get("plant"), "degree", table.degree)
+    changes: Data = {
+        "degree": max(table.degree, world),
+        "step_scale": min(table.step_scale, FilterSettings().step_scale),
+    }
+    if "tube_score" in scenario.sections:
+        changes["estimate_step_s"] = min(table.estimate_step_s, _SCORED_STEP_S)
+    dense = np.median(np.diff(telemetry.tracked_ns)) < _SHORTEST_FIX_STEP_S * SECOND_NS
+    if dense and "fix_step_s" not in table.model_fields_set:
+        changes["fix_step_s"] = _SHORTEST_FIX_STEP_S
+    timed = [burn for burn in telemetry.burns if burn.duration_s and span_ns[0] <= burn.time_ns < span_ns[1]]
+    if timed:
+        longest = max(timed, key=lambda burn: burn.duration_s or 0.0)
+        changes["burn_acceleration_m_s2"] = np.clip(
+            longest.size_m_s / (longest.duration_s or 1), 1e-7, 100
+        ).item()
+    given = {parse_override(text)[0] for text in overrides}
+    return {key: value for key, value in changes.items() if f"ekf_od.{key}" not in given}
+
+
+def _roles_without_plant(scenario: Scenario, paths: TelemetryPaths) -> list[str]:
     roles = {name: role_class(name) for name in scenario.sections if role_class(name).side != "plant"}
+    streams = {"ranging_file": RANGING, "accelerometer_file": ACCELEROMETER, "attitude_file": ATTITUDE}
+    fed = [topic for key, topic in streams.items() if key in paths.others]
+    fed += [GPS] if paths.orbits else []
     while True:
-        published = {GPS, *(topic for role in roles.values() for topic in role.writes)}
-        able = {name: role for name, role in roles.items() if published.issuperset(role.needs)}
+        published = {*fed, *(topic for role in roles.values() for topic in role.writes)}
+        able = {
+            name: role
+            for name, role in roles.items()
+            if published.issuperset(role.needs)
+            if not role.needs_one_of or published.intersection(role.needs_one_of)
+        }
         if len(able) == len(roles):
             return list(able)
         roles = able

@@ -16,9 +16,13 @@ import structlog
 
 from orbitwin.astro.tables.sources import table_hashes
 from orbitwin.base.storage import check_free, make_folder
+from orbitwin.messages import codec
+from orbitwin.messages.base import Message
+from orbitwin.messages.clock import Clock
 from orbitwin.recording.layout import FILE_NAME, Header
 from orbitwin.recording.writer import RecordingWriter
 from orbitwin.runtime.launcher import Launcher, Pace, Plan
+from orbitwin.runtime.real_flight import is_source
 from orbitwin.transport.connection import Connection, connect
 from orbitwin.transport.roll_call import OFFERS, SHORT_PATIENCE_S, call_roll
 from orbitwin.transport.server import URL_VARIABLE, child_process
@@ -40,6 +44,8 @@ class Past:
 
     windows: Iterable[Mapping[str, bytes]] = ()
     forks: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
+    retired: Mapping[str, type[Message]] = field(default_factory=dict)
+    """Topics of the earlier windows that no role publishes any more. They are recorded empty from here on."""
 
 
 @dataclass(frozen=True)
@@ -84,13 +90,19 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
     elif run.hosting == "processes":
         children = {role.service: [role.service] for role in roles.values()}
     elif run.hosting == "here" and _pays_to_pair(run):
-        remote = {section for section, role in roles.items() if role.side in _PAIRED_SIDES}
+        remote = _spacecraft_roles(run)
         services = ", ".join(sorted({roles[section].service for section in remote}))
         children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
         pace = dataclasses.replace(pace, one_thread=True)
     launcher = Launcher(run.run_id, run.plan, remote, pace)
     with _service_processes(children, run.run_id, url) as launcher.supervisor.children:
         yield launcher
+
+
+def _spacecraft_roles(run: Run) -> set[str]:
+    """A role that feeds in telemetry stays here, where its files have been read already."""
+    roles = run.plan.wiring.assignments
+    return {name for name, role in roles.items() if role.side in _PAIRED_SIDES and not is_source(name)}
 
 
 def _pays_to_pair(run: Run) -> bool:
@@ -102,7 +114,7 @@ def _pays_to_pair(run: Run) -> bool:
         flat_out
         and windows >= PAIRING_WINDOWS
         and "ground" in sides
-        and bool(sides & _PAIRED_SIDES)
+        and bool(_spacecraft_roles(run))
         and (os.cpu_count() or 1) > 1
     )
 
@@ -124,19 +136,34 @@ def _service_processes(
         }
 
 
+class _ForkWriter(RecordingWriter):
+    """Gives each window an empty message on every retired topic that it lacks."""
+
+    def __init__(
+        self, path: Path, header: Header, clock: Clock, retired: Mapping[str, type[Message]]
+    ) -> None:
+        super().__init__(path, header, clock)
+        self._retired = retired
+
+    def add_window(self, payloads: Mapping[str, bytes]) -> None:
+        window = self._clock.window(self.windows)
+        empty = {name: codec.encode_empty(name, window, model) for name, model in self._retired.items()}
+        super().add_window({**empty, **payloads})
+
+
 def _start_recording(run: Run) -> RecordingWriter:
     scenario = run.plan.scenario
     header = Header(
         run=run.run_id,
         scenario=scenario.data(),
-        topics=list(run.plan.wiring.models),
+        topics=[*run.plan.wiring.models, *run.past.retired],
         roles=list(run.plan.wiring.assignments),
         versions={"python": platform.python_version()} | {name: version(name) for name in _VERSIONED},
         tables=table_hashes(),
         forks=run.past.forks,
     )
     make_folder(run.folder)
-    writer = RecordingWriter(run.folder / FILE_NAME, header, scenario.mission.run.clock)
+    writer = _ForkWriter(run.folder / FILE_NAME, header, scenario.mission.run.clock, run.past.retired)
     for payloads in run.past.windows:
         writer.add_window(payloads)
     return writer

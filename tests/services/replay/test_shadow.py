@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from orbitwin.client import read_recording
+from orbitwin.messages.subjects import THRUST
+from orbitwin.recording.reader import Recording
 from support.command import ROOT, orbitwin, orbitwin_json
 
 
@@ -26,7 +28,7 @@ def test_burns_are_advised_and_not_applied(tmp_path):
     orbitwin("export", tmp_path / "drifting", "sensor.gps", "--frame", "ITRF", "-o", tmp_path / "fixes.csv")
     orbitwin("replay", tmp_path / "fixes.csv", "--scenario", "alos2", "--out", tmp_path / "shadow")
     assert "in-plane" in read_recording(tmp_path / "shadow", "onboard.burn_plan")["kind"]
-    assert read_recording(tmp_path / "shadow", "onboard.thrust") == {}
+    assert not Recording(tmp_path / "shadow").read(THRUST).burns
     flown, shadowed = (
         read_recording(tmp_path / run, "onboard.revolutions") for run in ("drifting", "shadow")
     )

@@ -26,6 +26,9 @@ def run(
     console: Annotated[bool, typer.Option("--console", help="Serve the live console.")] = False,
     fork: Annotated[Path | None, typer.Option(metavar="RUN", help="Continue this run, closed loop.")] = None,
     at: Annotated[str | None, typer.Option(metavar="T", help="Where to fork: a UTC time, or days.")] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="With --fork: go on from real telemetry into simulation.")
+    ] = False,
     run_id: RunId = None,
     patience: Annotated[
         float,
@@ -44,12 +47,14 @@ def run(
 
     if (scenario is None) == (fork is None) or (fork is None) != (at is None):
         raise InputError("give a scenario (`orbitwin scenarios` lists them), or else --fork RUN with --at T")
+    if simulate and fork is None:
+        raise InputError("--simulate goes on from a shadow run: add --fork RUN with --at T")
     if remote and (processes or not nats):
         raise InputError("--remote needs --nats, and does not go with --processes")
     changes = [f"run.{key}={value}" for key, value in (("days", days), ("seed", seed)) if value is not None]
     changes += overrides or []
     if fork and at:
-        plan, past = plan_fork(fork, at, changes)
+        plan, past = plan_fork(fork, at, changes, simulate)
     else:
         loaded = load_scenario(scenario or "", changes)
         if console and "tube_controller" in loaded.sections:

@@ -18,6 +18,8 @@ class Section:
     """Printed in the terminal, and first in the report."""
     parts: Sequence[str | Table | Plot] = ()
     """Paragraphs of plain text, tables and plots, for the report alone."""
+    findings: Mapping[str, object] = field(default_factory=dict)
+    """Goes at the top of summary.json itself. A section that has any comes before the others."""
 
 
 def verdict(met: bool) -> str:

@@ -10,7 +10,9 @@ from orbitwin.astro.time import format_second, format_time
 from orbitwin.base import plugins
 from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import whole_file
+from orbitwin.messages.subjects import TRUE_ORBIT
 from orbitwin.recording.reader import Recording
+from orbitwin.runtime.real_flight import past_sources
 from orbitwin.runtime.report import timeline
 from orbitwin.runtime.report.page import write_page
 from orbitwin.runtime.report.section import Section
@@ -28,11 +30,15 @@ def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = 
     points = plugins.find("orbitwin.reports")
     # Sections follow the order of the scenario's tables, last first: results before what they rest on.
     names = [name for name in reversed(recording.header.scenario) if name in points]
+    # A fork into simulation no longer has the table of its telemetry, but still holds that flight.
+    names += [name for name in past_sources(recording) if name in points and name not in names]
     makers = {name: points[name].load() for name in names} | {"events": timeline.section}
     sections, failures = _sections(recording, makers)
+    sections = dict(sorted(sections.items(), key=lambda item: not item[1].findings))
     clock = recording.clock
     summary = {
         "version": SUMMARY_VERSION,
+        **{key: value for section in sections.values() for key, value in section.findings.items()},
         "run": recording.header.run,
         "scenario": recording.mission.name,
         "seed": recording.mission.run.seed,
@@ -78,7 +84,8 @@ def _sections(
 def _lead(recording: Recording) -> list[str]:
     clock = recording.clock
     span = f"{format_second(clock.start_ns)} to {format_second(clock.end_ns)} UTC"
-    lines = [recording.mission.description, f"{span}, seed {recording.mission.run.seed}."]
+    seed = f", seed {recording.mission.run.seed}" if recording.has(TRUE_ORBIT) else ""
+    lines = [recording.mission.description, f"{span}{seed}."]
     lines += [
         f"Forked at {format_second(clock.window(index).start_ns)}." for index, _ in recording.header.forks
     ]

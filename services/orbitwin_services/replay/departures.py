@@ -1,0 +1,228 @@
+"""Where a real flight left the twin's prediction, and what the evidence says of the cause."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time
+from orbitwin_services.replay.decay import Span, coasting_spans
+from orbitwin_services.replay.flight import Flight
+
+Cause = Literal["storm", "drag_change", "leak", "unexplained_force", "receiver_fault"]
+
+# On Swarm A's quiet days, drag stays within a factor of 1.6 of its prediction.
+_DEPARTS, _RETURNS = 2.0, 1.5
+_LEAST_M_S2 = 2e-8  # Moves a satellite 220 m along its track in a day.
+_SIGMAS = 4.0
+_FEWEST_SPANS = 2
+_FEWEST_TO_CALIBRATE = 3
+_CALIBRATION_NS = 3 * DAY_NS
+_NEW_NORMAL_NS = 10 * DAY_NS
+_STORM_AP = 48.0  # Kp 5, where NOAA's scale of storms begins.
+_STORM_LAG_NS = 12 * HOUR_NS
+_AFTER_STORM_NS = 3 * DAY_NS  # The air then cools, and is thinner than the model has it.
+_STORM_MODEL_ERROR = 3.0
+_SHAPE_ERROR = 0.15  # Of the drag's effect on the eccentricity.
+_SURE_SHARE = 0.35
+_DISTURBS_NS = 1800 * SECOND_NS
+_SAME_FAULT_NS = HOUR_NS
+_MANY_REJECTED = 5
+_RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
+_STEADY_KINDS = ("sustained_disturbance",)
+
+
+@dataclass(frozen=True)
+class Departure:
+    kind: Cause
+    start_ns: int
+    end_ns: int
+    text: str
+    figures: dict[str, float | None] = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, object]:
+        span = {"start_utc": format_time(self.start_ns), "end_utc": format_time(self.end_ns)}
+        return {"kind": self.kind, **span, "text": self.text, **self.figures}
+
+
+class JudgedSpan(NamedTuple):
+    """Accelerations are backward along the track."""
+
+    span: Span
+    scale: float
+    """Drag over the model's in the calm days before; NaN if there were too few."""
+    excess: int
+    """1 for more drag than predicted, -1 for less, and 0 for as much."""
+
+    @property
+    def measured_m_s2(self) -> float:
+        return self.span.pull_m_s2(self.span.measured_m)
+
+    @property
+    def predicted_m_s2(self) -> float:
+        return self.scale * self.span.pull_m_s2(self.span.forecast_m)
+
+    @property
+    def modelled_m_s2(self) -> float:
+        """With the space weather as it turned out."""
+        return self.scale * self.span.pull_m_s2(self.span.drag_m)
+
+
+def judge_spans(flight: Flight) -> list[JudgedSpan]:
+    """Set each few revolutions beside the drag that the calm days before them predicted."""
+    jumps_ns = [finding.time_ns for finding in flight.findings if finding.kind in _RECEIVER_KINDS]
+    jumps_ns += [burn.time_ns for burn in flight.burns]
+    disturbed_ns = [(time_ns - _DISTURBS_NS, time_ns + _DISTURBS_NS) for time_ns in jumps_ns]
+    disturbed_ns += [(arc.start_ns - _DISTURBS_NS, arc.end_ns + _DISTURBS_NS) for arc in flight.model.burns]
+    judged: list[JudgedSpan] = []
+    calm: list[Span] = []
+    for span in coasting_spans(flight, disturbed_ns):
+        if calm and span.start_ns - calm[-1].end_ns > _NEW_NORMAL_NS:
+            calm = []
+        calm = [earlier for earlier in calm if earlier.end_ns > calm[-1].end_ns - _CALIBRATION_NS]
+        one = JudgedSpan(span, _scale(calm), 0)
+        lasting = bool(judged) and judged[-1].excess != 0
+        judged.append(one._replace(excess=_excess(flight, one, _RETURNS if lasting else _DEPARTS)))
+        if not judged[-1].excess:
+            calm.append(span)
+    return judged
+
+
+def _scale(calm: Sequence[Span]) -> float:
+    if len(calm) < _FEWEST_TO_CALIBRATE:
+        return math.nan
+    ratios = [span.measured_m[0] / span.drag_m[0] if span.drag_m[0] < 0 else 0.0 for span in calm]
+    return max(float(np.median(ratios)), 0.0)
+
+
+def _excess(flight: Flight, one: JudgedSpan, factor: float) -> int:
+    margin_m_s2 = max(_LEAST_M_S2, _SIGMAS * one.span.sigma_m_s2)
+    measured_m_s2 = one.measured_m_s2
+    if measured_m_s2 < -margin_m_s2:
+        return -1
+    if math.isnan(one.scale):
+        return 0
+    if measured_m_s2 > max(factor * one.predicted_m_s2, one.predicted_m_s2 + margin_m_s2):
+        return 1
+    least_m_s2 = min(one.predicted_m_s2, one.modelled_m_s2)
+    if measured_m_s2 < min(least_m_s2 / factor, least_m_s2 - margin_m_s2):
+        return -(_largest_ap(flight, one.span.start_ns - _AFTER_STORM_NS, one.span.end_ns) < _STORM_AP)
+    return 0
+
+
+def _largest_ap(flight: Flight, start_ns: int, end_ns: int) -> float:
+    if flight.model.weather is None:
+        return 0.0
+    return float(flight.model.weather.density_indices(np.arange(start_ns, end_ns, HOUR_NS)).ap[:, 1].max())
+
+
+def find_departures(flight: Flight, judged: Sequence[JudgedSpan]) -> list[Departure]:
+    calm = [one for one in judged if not one.excess and not math.isnan(one.scale)]
+    forces = [_explain(flight, episode, calm) for episode in _episodes(judged)]
+    for finding in flight.findings:
+        known = any(force.start_ns - DAY_NS < finding.time_ns < force.end_ns + DAY_NS for force in forces)
+        if finding.kind in _STEADY_KINDS and not known:
+            forces.append(Departure("unexplained_force", finding.time_ns, finding.time_ns, finding.text))
+    return sorted([*forces, *_receiver_faults(flight)], key=lambda departure: departure.start_ns)
+
+
+def _episodes(judged: Sequence[JudgedSpan]) -> Iterator[list[JudgedSpan]]:
+    """One span alone is no departure: a small burn or a step in the fixes looks the same."""
+    episode: list[JudgedSpan] = []
+    for one in (*judged, None):
+        if episode and (one is None or one.excess != episode[0].excess):
+            if len(episode) >= _FEWEST_SPANS:
+                yield episode
+            episode = []
+        if one and one.excess:
+            episode.append(one)
+
+
+def _explain(flight: Flight, episode: list[JudgedSpan], calm: Sequence[JudgedSpan]) -> Departure:
+    start_ns, end_ns = episode[0].span.start_ns, episode[-1].span.end_ns
+    lengths_ns = [one.span.end_ns - one.span.start_ns for one in episode]
+    rows = [(one.measured_m_s2, one.predicted_m_s2, one.modelled_m_s2) for one in episode]
+    measured, predicted, modelled = np.average(np.nan_to_num(rows), axis=0, weights=lengths_ns).tolist()
+    ap = _largest_ap(flight, start_ns - _STORM_LAG_NS, end_ns)
+    ratio = measured / predicted if predicted > 0 else None
+    figures = {"drag_over_predicted": ratio, "along_track_m_s2": predicted - measured, "largest_ap": ap}
+
+    def departure(kind: Cause, text: str) -> Departure:
+        return Departure(kind, start_ns, end_ns, text, figures)
+
+    thrust = (
+        f"A steady {abs(modelled - measured):.1e} m/s2 {'backward' if measured > modelled else 'forward'}"
+    )
+    if measured < 0:
+        figures["along_track_m_s2"] = modelled - measured
+        return departure("leak", f"{thrust} raised the orbit, which no air can do: a leak, or low thrust")
+    drag = f"Drag was {ratio:.1f} times the prediction" if ratio and ratio < 100 else "The orbit fell fast"
+    stormy = ap >= _STORM_AP
+    if stormy and predicted < measured < _STORM_MODEL_ERROR * modelled:
+        return departure("storm", f"{drag}, in a geomagnetic storm: ap reached {ap:.0f}")
+    if modelled / _RETURNS < measured < modelled * _RETURNS:
+        return departure("drag_change", f"{drag}. The space weather as it turned out explains that")
+    weather = f"more than a storm of ap {ap:.0f} explains" if stormy else f"with ap at most {ap:.0f}"
+    like_drag = _likeness_to_drag(episode, calm)
+    if like_drag < _SURE_SHARE:
+        figures["along_track_m_s2"] = modelled - measured
+        return departure(
+            "leak", f"{thrust}, as strong by night as by day, unlike drag: a leak, or low thrust"
+        )
+    if like_drag > 1 - _SURE_SHARE:
+        cause = "a storm that the indices miss" if measured > modelled else "thinner air"
+        text = f"{drag}, {weather}. It follows the air round the orbit: {cause}, or a change of area"
+        return departure("drag_change", text)
+    text = f"{drag}, {weather}. The orbit cannot tell whether the air or the area changed, or something leaks"
+    return departure("unexplained_force", text)
+
+
+def _likeness_to_drag(episode: Sequence[JudgedSpan], calm: Sequence[JudgedSpan]) -> float:
+    """Return 1 if the excess moved the eccentricity as drag does, 0 if as a steady thrust, or NaN if unsure.
+
+    The air is denser on one side of the orbit, so drag moves the eccentricity vector, and a steady thrust
+    does not. The calm spans show how much it moves for other reasons.
+    """
+    if len(calm) < _FEWEST_TO_CALIBRATE or not all(one.span.drag_m[0] < 0 for one in episode):
+        return math.nan
+    others_m = np.array([(one.span.measured_m - one.scale * one.span.drag_m)[1:] for one in calm])
+    seen_m, apart_m, usual_m = np.zeros(3), np.zeros(3), np.zeros(3)
+    for span, scale, _ in episode:
+        excess_m = span.measured_m - scale * span.drag_m
+        as_thrust_m = excess_m[0] / span.thrust_m_s2[0] * span.thrust_m_s2[1:]
+        seen_m += excess_m[1:] - as_thrust_m - others_m.mean(axis=0)
+        apart_m += excess_m[0] / span.drag_m[0] * span.drag_m[1:] - as_thrust_m
+        usual_m += scale * span.drag_m[1:]
+    count = len(episode)
+    scatter_m = math.sqrt(others_m.var(axis=0).sum() / 2 * (count + count**2 / len(calm)))
+    doubt_m = math.hypot(scatter_m, _SHAPE_ERROR * math.hypot(*usual_m))
+    if math.hypot(*apart_m) < _SIGMAS * doubt_m:
+        return math.nan
+    return float(seen_m @ apart_m / (apart_m @ apart_m))
+
+
+def _receiver_faults(flight: Flight) -> list[Departure]:
+    """Take the filter's own findings, and runs of rejected measurements too short to have alarmed it."""
+    faults = [
+        Departure("receiver_fault", finding.time_ns, finding.time_ns, finding.text)
+        for finding in flight.findings
+        if finding.kind in _RECEIVER_KINDS
+    ]
+    explained_ns = np.array([finding.time_ns for finding in flight.findings if finding.burn], dtype=np.int64)
+    rejected = np.flatnonzero(~flight.accepted)
+    for run in np.split(rejected, np.flatnonzero(np.diff(rejected) > 1) + 1):
+        if len(run) >= _MANY_REJECTED:
+            start_ns, end_ns = flight.measured_ns[run[[0, -1]]].tolist()
+            if not ((explained_ns > start_ns - _DISTURBS_NS) & (explained_ns < end_ns + _DISTURBS_NS)).any():
+                text = f"{len(run):,} measurements in a row were off the orbit, and were rejected"
+                faults.append(Departure("receiver_fault", start_ns, end_ns, text))
+    joined: list[Departure] = []
+    for fault in sorted(faults, key=lambda fault: fault.start_ns):
+        if joined and fault.start_ns - joined[-1].end_ns < _SAME_FAULT_NS:
+            first = joined.pop()
+            text = first.text if first.text.count(". ") > 1 else f"{first.text}. {fault.text}"
+            fault = Departure(fault.kind, first.start_ns, max(first.end_ns, fault.end_ns), text)
+        joined.append(fault)
+    return joined

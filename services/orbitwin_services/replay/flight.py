@@ -1,0 +1,190 @@
+"""The real flight in hindsight: what `orbitwin od --smooth` makes of a shadow run's files."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc
+from orbitwin.astro.time import DAY_NS
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.estimation.measurements.acceleration import AccelerometerReading
+from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.estimation.measurements.position import FixPosition
+from orbitwin.estimation.measurements.protocol import Measurement
+from orbitwin.estimation.measurements.range import StationRange
+from orbitwin.estimation.measurements.range_rate import StationRangeRate
+from orbitwin.estimation.model.dynamics import Model, finite_burn
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
+from orbitwin.estimation.tracking.determination import determine
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn
+from orbitwin.formats.telemetry.logged_burn import LoggedBurn
+from orbitwin.messages.sensors import MAX_STATIONS
+from orbitwin.messages.subjects import ESTIMATES, FOUND_BURNS, RESIDUALS
+from orbitwin.recording.reader import Recording
+from orbitwin.scenario.checking import check_table
+from orbitwin.scenario.overrides import Data
+from orbitwin.scenario.schema import ScheduledBurn
+from orbitwin.scenario.spacecraft import SpacecraftSettings, inherited_table
+from orbitwin_services.replay.telemetry import SECTION, Telemetry, TelemetryFileSettings, read_telemetry
+
+NOISE_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m"}
+_STEP_S = 60.0
+
+
+@dataclass(frozen=True)
+class Flight:
+    """States in GCRF, with their covariances, and what the filter made of the measurements."""
+
+    time_ns: Ints
+    state: Floats
+    covariance: Floats
+    healthy: Bools
+    breaks_ns: tuple[int, ...]
+    measured_ns: Ints
+    """Of the fixes, or else of the ranges."""
+    accepted: Bools
+    burns: Sequence[FoundBurn]
+    findings: Sequence[Finding]
+    model: Model
+    """With the planned burns, the recorded space weather and the noise as measured."""
+    drag_m2_kg: float
+    latest_drag_m2_kg: float
+    srp_m2_kg: float
+
+    @property
+    def orbit(self) -> Ephemeris:
+        states = self.state[:, POSITION], self.state[:, VELOCITY]
+        return Ephemeris(self.time_ns, *states, "GCRF", breaks_ns=self.breaks_ns)
+
+    @property
+    def sigma_m(self) -> Floats:
+        """The RMS distance of each state from the truth."""
+        return np.asarray(np.sqrt(np.einsum("nii->n", self.covariance[:, POSITION, POSITION])))
+
+    def at(self, row: int) -> OrbitState:
+        return OrbitState(int(self.time_ns[row]), self.state[row, POSITION], self.state[row, VELOCITY])
+
+
+def telemetry_of(scenario: Data) -> Telemetry:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The run has given them.
+        return read_telemetry(check_table(TelemetryFileSettings, scenario[SECTION], SECTION))
+
+
+def planned_burns(scenario: Data) -> list[LoggedBurn]:
+    """Return the burns of the log or, with none, of the scenario's flight plan."""
+    if scenario[SECTION].get("burn_file"):
+        return telemetry_of(scenario).burns
+    plan = (check_table(ScheduledBurn, burn) for burn in scenario["burns"])
+    return [LoggedBurn(burn.at, None, burn.dv_rtn_m_s) for burn in plan if any(burn.dv_rtn_m_s)]
+
+
+def filter_settings(scenario: Data) -> FilterSettings:
+    """Return the keys of `[ekf_od]` that `od` has too. A noise that was only measured is left to it."""
+    spacecraft = check_table(SpacecraftSettings, scenario.get("spacecraft") or {})
+    table = inherited_table(FilterSettings, spacecraft) | scenario.get("ekf_od", {})
+    wanted = FilterSettings.model_fields.keys() - (
+        NOISE_KEYS if scenario[SECTION].get("noise_measured") else set()
+    )
+    return check_table(FilterSettings, {key: table[key] for key in wanted & table.keys()})
+
+
+def measured_noise(scenario: Data, start_ns: int, end_ns: int) -> Data:
+    """Return the noise keys as `od` measures them, on the first day that has enough fixes."""
+    time_ns = telemetry_of(scenario).tracked_ns
+    enough = min(int(time_ns.searchsorted(start_ns)) + 500, len(time_ns) - 1)
+    settings = hindsight(
+        scenario, start_ns, min(max(start_ns + DAY_NS // 4, int(time_ns[enough])), end_ns), False
+    )
+    return settings.model.settings.model_dump(include=NOISE_KEYS)
+
+
+def hindsight(scenario: Data, start_ns: int, end_ns: int, smooth: bool = True) -> Flight:
+    """Determine the orbit from the fixes in a span, and from any other measurements there."""
+    telemetry, settings = telemetry_of(scenario), filter_settings(scenario)
+    assert telemetry.fixes is not None
+    fixes = telemetry.fixes.orbit.between(start_ns, end_ns)
+    burns = _thrust_arcs(planned_burns(scenario), settings)
+    try:
+        others = _other_measurements(telemetry, settings, start_ns, end_ns)
+        result = determine(fixes, settings, others=others, burns=burns, smooth=smooth, step_s=_STEP_S)
+    except InputError as error:
+        raise InputError(f"{(scenario[SECTION].get('file') or {}).get('name', SECTION)}: {error}") from error
+    solution, innovations = result.solution, result.innovations
+    return Flight(
+        time_ns=solution.time_ns,
+        state=solution.mean[:, ORBIT],
+        covariance=solution.covariance[:, ORBIT, ORBIT],
+        healthy=solution.healthy,
+        breaks_ns=result.breaks_ns,
+        measured_ns=innovations.time_ns[innovations.kind == FixPosition.kind],
+        accepted=result.accepted(FixPosition.kind),
+        burns=result.burns_found,
+        findings=result.findings,
+        model=Model.in_hindsight(result.settings, burns),
+        drag_m2_kg=result.drag_m2_kg,
+        latest_drag_m2_kg=settings.drag_m2_kg * float(solution.mean[-1, DRAG]),
+        srp_m2_kg=result.srp_m2_kg,
+    )
+
+
+def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
+    """Return what the run's own filter published. Ranges alone cannot start `od`, so they have only this."""
+    estimates, residuals = recording.read(ESTIMATES), recording.read(RESIDUALS)
+    estimates = estimates.select(estimates.time_ns <= end_ns)
+    residuals = residuals.select(residuals.time_ns <= end_ns)
+    if not estimates.rows:
+        raise InputError("the run has no estimate of the orbit: ranges need [ekf_od]")
+    settings = filter_settings(scenario)
+    events = (event for event in recording.events() if event.role == "ekf_od" and event.time_ns <= end_ns)
+    drag_m2_kg = estimates.drag_m2_kg * float(estimates.drag_scale[-1])
+    return Flight(
+        time_ns=estimates.time_ns,
+        state=np.hstack([estimates.position_gcrf_m, estimates.velocity_gcrf_m_s]),
+        covariance=estimates.covariance_gcrf,
+        healthy=estimates.healthy,
+        breaks_ns=tuple(edge for edge in np.unique(estimates.breaks_ns).tolist() if edge <= end_ns),
+        measured_ns=residuals.time_ns,
+        accepted=residuals.accepted,
+        burns=[burn for burn in recording.read(FOUND_BURNS).burns if burn.time_ns <= end_ns],
+        findings=[Finding(event.time_ns, event.kind, event.level, event.text) for event in events],
+        model=Model.in_hindsight(settings, _thrust_arcs(planned_burns(scenario), settings)),
+        drag_m2_kg=drag_m2_kg,
+        latest_drag_m2_kg=drag_m2_kg,
+        srp_m2_kg=estimates.srp_m2_kg * float(estimates.srp_scale[-1]),
+    )
+
+
+def _thrust_arcs(burns: Sequence[LoggedBurn], settings: FilterSettings) -> list[ThrustArc]:
+    usual_m_s2 = settings.burn_acceleration_m_s2
+    return [
+        finite_burn(
+            burn.time_ns, burn.dv_rtn_m_s, burn.size_m_s / burn.duration_s if burn.duration_s else usual_m_s2
+        )
+        for burn in burns
+    ]
+
+
+def _other_measurements(
+    telemetry: Telemetry, settings: FilterSettings, start_ns: int, end_ns: int
+) -> list[Measurement]:
+    felt, ranges = telemetry.accelerations, telemetry.ranges
+    felt = felt.select((felt.time_ns >= start_ns) & (felt.time_ns <= end_ns))
+    ranges = ranges.select((ranges.time_ns >= start_ns) & (ranges.time_ns <= end_ns))
+    others: list[Measurement] = []
+    if felt.rows:
+        others.append(
+            AccelerometerReading(
+                settings.accelerometer, felt.time_ns, felt.acceleration_body_m_s2, felt.attitude
+            )
+        )
+    if ranges.rows:
+        at_rest_m_s = np.zeros_like(ranges.station_itrf_m)
+        sites = InertialFixes.from_itrf(ranges.time_ns, ranges.station_itrf_m, at_rest_m_s)
+        others.append(StationRange(settings, sites, ranges.range_m, ranges.station, MAX_STATIONS))
+        others.append(StationRangeRate(settings, sites, ranges.range_rate_m_s))
+    return others

@@ -1,0 +1,110 @@
+"""The second half of a shadow run's answer: the place in the tube, and the next burn due."""
+
+import math
+
+import numpy as np
+
+from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
+from orbitwin.astro.time import format_minute, format_time
+from orbitwin.base.records import Vector
+from orbitwin.base.result import Table
+from orbitwin.messages.burns import BurnForecast
+from orbitwin.messages.subjects import BURN_FORECAST, TUBE_ERRORS
+from orbitwin.recording.reader import Recording
+from orbitwin.runtime.report.section import verdict
+from orbitwin.scenario.overrides import Data
+from orbitwin_services.replay.flight import planned_burns
+
+FOREIGN_M = 50e3
+"""A reference that stays further from the flight is not its own."""
+_FOREIGN = "The reference is not this flight's. `orbitwin init` makes a scenario from the files"
+
+Figures = dict[str, object] | None
+
+
+def minute(time_ns: int) -> str:
+    return format_minute(time_ns).replace("T", " ")
+
+
+def place_in_tube(recording: Recording, scenario: Data, end_ns: int) -> tuple[Figures, Table]:
+    title = "Place in the tube"
+    if "tube_score" not in scenario:
+        return None, said(title, "Not checked: this run has no [tube_score].")
+    errors = recording.read(TUBE_ERRORS)
+    errors = errors.select(errors.time_ns <= end_ns)
+    if not errors.rows:
+        return None, said(title, "Not checked: the orbit was never known well enough at a plane of the tube.")
+    radius_m, required_percent = (scenario["tube_score"][key] for key in ("radius_m", "required_percent"))
+    offset_m = np.hypot(errors.normal_m, errors.radial_m)
+    latest = errors.rows - 1 - int(offset_m[::-1][:PLANES_PER_REVOLUTION].argmax())
+    inside_percent = 100 * float(np.mean(offset_m <= radius_m))
+    figures: dict[str, object] = {
+        "time_utc": format_time(int(errors.time_ns[latest])),
+        "normal_m": errors.normal_m[latest],
+        "radial_m": errors.radial_m[latest],
+        "offset_m": offset_m[latest],
+        "inside": bool(offset_m[latest] <= radius_m),
+        "radius_m": radius_m,
+        "inside_percent": inside_percent,
+        "max_m": offset_m.max(),
+        "own_reference": bool(np.median(offset_m) < FOREIGN_M),
+    }
+    where = f"{offset_m[latest]:,.0f} m: {errors.normal_m[latest]:+,.0f} normal"
+    where += f", {errors.radial_m[latest]:+,.0f} radial"
+    share = f"{math.floor(inside_percent * 100) / 100:.2f}% of {errors.rows:,} checkpoints"
+    rows = [
+        (
+            f"Last revolution, at most ({minute(errors.time_ns[latest])})",
+            where,
+            "inside" if figures["inside"] else "OUTSIDE",
+        ),
+        (
+            f"Inside {radius_m:g} m, where {required_percent:g}% is required",
+            share,
+            verdict(inside_percent >= required_percent),
+        ),
+        ("Largest offset", f"{offset_m.max():,.0f} m", ""),
+    ]
+    return figures, Table(title, ("", "", ""), rows, "" if figures["own_reference"] else f"{_FOREIGN}.")
+
+
+def next_burn(recording: Recording, scenario: Data, end_ns: int, tube: Figures) -> tuple[Figures, Table]:
+    """The controller's advice comes first. The operator's own next burn is shown beside it."""
+    title = "Next burn due"
+    last_sent = recording.messages(BURN_FORECAST, max(recording.windows - 1, 0))
+    forecast = next((sent for _, sent in last_sent), BurnForecast())
+    advised = list(zip(forecast.burns, forecast.reasons, strict=True))
+    if "tube_controller" not in scenario:
+        note = "No advice: this run has no [tube_controller]."
+    elif tube and not tube["own_reference"]:
+        note, advised = f"No advice. {_FOREIGN}.", []
+    elif forecast.until_ns is None:
+        note = "No advice: the controller needs 5 measured revolutions, and 3 since the orbit last jumped."
+    elif advised:
+        note = "Advice only. It assumes that no other burn is flown, and moves with the drag."
+    else:
+        note = f"None is due before {minute(forecast.until_ns)} UTC, where the known slots end."
+    rows = [(minute(burn.time_ns), *_dv_cells(burn.dv_rtn_m_s), reason) for burn, reason in advised]
+    planned = next((burn for burn in planned_burns(scenario) if burn.time_ns >= end_ns), None)
+    if planned:
+        rows.append((minute(planned.time_ns), *_dv_cells(planned.dv_rtn_m_s), "In the operator's plan"))
+    figures: Figures = None
+    if advised:
+        burn, reason = advised[0]
+        figures = {
+            "time_utc": format_time(burn.time_ns),
+            "dv_rtn_m_s": burn.dv_rtn_m_s,
+            "kind": burn.kind,
+            "reason": reason,
+        }
+    if not rows:
+        return figures, said(title, note)
+    return figures, Table(title, ("UTC", "Radial (mm/s)", "Along-track", "Normal", "Why"), rows, note)
+
+
+def _dv_cells(dv_rtn_m_s: Vector) -> list[str]:
+    return [f"{1e3 * part:+,.1f}" if part else "0" for part in dv_rtn_m_s]
+
+
+def said(title: str, text: str) -> Table:
+    return Table(title, ("",), [(text,)])
