@@ -43,6 +43,11 @@ def orbit_at(seconds, frame="GCRF", name="", breaks_s=(), **shape):
     )
 
 
+def random_covariance(count, seed=0):
+    roots = np.random.default_rng(seed).normal(size=(count, 6, 6)) * np.repeat([30.0, 0.03], 3)[:, None]
+    return roots @ roots.transpose(0, 2, 1)
+
+
 def saved(folder, content, name="input.dat"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())

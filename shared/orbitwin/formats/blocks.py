@@ -250,8 +250,8 @@ class _XmlBuilder:
     def end(self, name: str) -> None:
         self.depth -= 1
         tag = name.rpartition(":")[2].upper()
+        if self.leaf_unit is not None:
+            self.open[-1].add(tag, Value("".join(self.pieces).strip(), self.line(), self.leaf_unit.strip()))
         if tag in self.tags:
             self.closed.append(self.open.pop())
-        elif self.leaf_unit is not None:
-            self.open[-1].add(tag, Value("".join(self.pieces).strip(), self.line(), self.leaf_unit.strip()))
         self.leaf_unit = None

@@ -89,8 +89,7 @@ def _rows_at(state_ns: Ints, wanted_ns: Ints) -> tuple[Ints, Bools]:
 
 
 def _is_covariance(matrices: Floats) -> Bools:
-    finite = (np.abs(matrices) < 1e40).all(axis=(1, 2))
-    matrices = np.where(finite[:, None, None], matrices, 0.0)
+    matrices = np.where((np.abs(matrices) < 1e40).all(axis=(1, 2), keepdims=True), matrices, 0.0)
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     sigmas = np.sqrt(np.maximum(variances, 1e-40))
     correlations = matrices / (sigmas[:, :, None] * sigmas[:, None, :])

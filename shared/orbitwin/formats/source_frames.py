@@ -1,5 +1,6 @@
 """Frames that files use and Orbitwin does not work in. Their states are turned as they are read."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -13,8 +14,11 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.formats.track import Assumed, warn
 
-_OF_DATE = {"TOD": "TOD", "TEME": "TEME", "TEMEOFDATE": "TEME", "MOD": "MOD"}
-_OF_EPOCH = {"TOE": "TOD", "TEMEOFEPOCH": "TEME", "MOE": "MOD"}
+# A bare name of date is frozen if the file gives an epoch, as in version 2 of the CCSDS messages.
+_OF_DATE_OR_EPOCH = {"TOD": "TOD", "TEME": "TEME", "MOD": "MOD"}
+_OF_DATE = {"TOD_EARTH": "TOD", "TEMEOFDATE": "TEME", "MOD_EARTH": "MOD"}
+_OF_EPOCH = {"TOE": "TOD", "TOE_EARTH": "TOD", "TEMEOFEPOCH": "TEME", "MOE": "MOD", "MOE_EARTH": "MOD"}
+_OTHER_NAMES = {"MEME": "EME2000", "MEME2000": "EME2000", "WGS84": "ITRF"}
 _WITHOUT_POLAR_MOTION = ("PEF", "EFG", "GTOD")
 _ROTATING_AS_IN_GMAT = ("TDR", "GRC")
 
@@ -41,18 +45,23 @@ class SourceFrame:
 
 
 def takes_epoch(label: str) -> bool:
-    return label.strip().upper() in (*_OF_DATE, *_OF_EPOCH)
+    return label.strip().upper() in (*_OF_DATE_OR_EPOCH, *_OF_EPOCH)
+
+
+def needs_epoch(label: str) -> bool:
+    return label.strip().upper() in _OF_EPOCH
 
 
 def source_frame(
     where: str, label: str, assumed: Assumed, epoch_ns: int | None = None, time_ns: Ints | None = None
 ) -> SourceFrame:
-    """`epoch_ns` freezes a frame of date, and means nothing to others. `time_ns` are the states' times."""
+    """`epoch_ns` freezes a frame that takes one, and no other. `time_ns` are the states' times."""
     name = label.strip().upper()
-    if name in _OF_EPOCH and epoch_ns is None:
+    if needs_epoch(name) and epoch_ns is None:
         raise InputError(f"{where}: frame {name} needs its epoch")
-    if moving := _OF_DATE.get(name) or _OF_EPOCH.get(name):
-        frozen_ns = None if time_ns is not None and (time_ns == epoch_ns).all() else epoch_ns
+    if moving := (_OF_DATE_OR_EPOCH | _OF_DATE | _OF_EPOCH).get(name):
+        of_date = name in _OF_DATE or (time_ns is not None and (time_ns == epoch_ns).all())
+        frozen_ns = None if of_date else epoch_ns
         if frozen_ns is not None:
             warn(f"{where}: {name} frozen at {format_second(frozen_ns)} UTC is turned into GCRF")
             return SourceFrame("GCRF", lambda times_ns: _to_gcrf(moving, np.full_like(times_ns, frozen_ns)))
@@ -67,6 +76,7 @@ def source_frame(
             "polar motion (about 10 m), label them EFG"
         )
         return SourceFrame("ITRF")
+    label = "GCRF" if re.fullmatch(r"[IG]CRF\d", name) else _OTHER_NAMES.get(name, label)
     return SourceFrame(assumed.frame_at(where, label))
 
 

@@ -13,14 +13,9 @@ from orbitwin.base.errors import InputError
 from orbitwin.formats.covariance import KEYS, LOWER
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.formats.orbits.opm import read_opm, write_burns_opm
-from support.formats import MU, assert_same_orbit, instants, orbit_at, saved, with_warnings
+from support.formats import MU, assert_same_orbit, instants, orbit_at, random_covariance, saved, with_warnings
 
 SECONDS = np.arange(0.0, 600.0, 60.0)
-
-
-def random_covariance(count, seed=0):
-    roots = np.random.default_rng(seed).normal(size=(count, 6, 6)) * np.repeat([30.0, 0.03], 3)[:, None]
-    return roots @ roots.transpose(0, 2, 1)
 
 
 def oem_text(orbit, frame, extra="", matrix=None, matrix_frame="RTN", row=1):

@@ -61,7 +61,7 @@ def read_oem(document: Document, assumed: Assumed) -> list[Track]:
         raise InputError(f"{document.name}:1: this OEM has no segment of states. Is it cut off?")
     tracks = [_track(segment, assumed) for segment in segments]
     for index, (earlier, later) in enumerate(pairwise(segments)):
-        tracks[index : index + 2] = _trim_overlap(
+        tracks[index : index + 2] = trim_overlap(
             tracks[index], tracks[index + 1], earlier.metadata, later.metadata
         )
     return tracks
@@ -195,9 +195,7 @@ def _with_matrices(orbit: Ephemeris, segment: _Segment, frame: SourceFrame) -> E
     return orbit
 
 
-def _trim_overlap(
-    earlier: Track, later: Track, earlier_metadata: Block, later_metadata: Block
-) -> list[Track]:
+def trim_overlap(earlier: Track, later: Track, earlier_metadata: Block, later_metadata: Block) -> list[Track]:
     """Drop the padding, outside their usable spans, of two segments that overlap."""
     start_ns, end_ns = later.orbit.start_ns, earlier.orbit.end_ns
     if earlier.orbit.name != later.orbit.name or not earlier.orbit.start_ns < start_ns < end_ns:
