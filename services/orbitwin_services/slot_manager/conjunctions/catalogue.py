@@ -27,6 +27,8 @@ RADIUS_KEY = "hard_body_radius_m"
 NUMBERS_AN_EVENT = 100_000
 """A file's first event has its entry's number, and each further one this much more."""
 DOUBTS_TOLD = ("miss", "speed", "covariance", "stated Pc", "radius")
+STRAY_M = 100e3
+"""A message whose spacecraft is farther than this from ours is about another."""
 OTHER_WAY_M_S = 100.0
 """The second object of a message is ours if its velocity is nearer ours by this much."""
 

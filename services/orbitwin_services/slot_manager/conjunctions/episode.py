@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second
 from orbitwin_services.slot_manager.burns import Impulse
-from orbitwin_services.slot_manager.conjunctions.avoidance import Threat, endangering, plan_avoidance
+from orbitwin_services.slot_manager.conjunctions.avoidance import (
+    CLEAR_NS,
+    Threat,
+    circular_response,
+    endangering,
+    plan_avoidance,
+)
 from orbitwin_services.slot_manager.conjunctions.situation import Situation
 from orbitwin_services.slot_manager.conjunctions.state import Episode
 from orbitwin_services.slot_manager.conjunctions.tube_return import ReturnPlanner, TubeState
 
-CLEAR_NS = 300 * SECOND_NS
-"""No burn comes nearer than this to a closest approach."""
 RETURN_SEARCH_NS = 2 * DAY_NS
 RETURN_REASON = "returns to the tube"
 MOST_RETURN_PLANS = 3
@@ -68,14 +72,14 @@ class Avoider:
         tube = self._tube(burns)
         afterwards = now.schedule.opportunities(closest_ns + CLEAR_NS, closest_ns + RETURN_SEARCH_NS, burns)
         back = ReturnPlanner(self.model, afterwards, now.rules.return_band_m)
-        motion_rad_s = math.tau * SECOND_NS / self.model.period_ns
+        response = circular_response(math.tau * SECOND_NS / self.model.period_ns)
 
         def returns_after(burn: Impulse) -> list[Impulse]:
             return back.plan(tube.after(burn, self.model))
 
         for spare in (True, False):
             opportunities = now.schedule.opportunities(self.earliest_ns, closest_ns - CLEAR_NS, burns, spare)
-            if burn := plan_avoidance(threats, opportunities, motion_rad_s, returns_after, now.rules):
+            if burn := plan_avoidance(threats, opportunities, response, returns_after, now.rules):
                 return burn
         return None
 

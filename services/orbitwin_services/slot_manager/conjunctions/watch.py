@@ -19,14 +19,13 @@ from orbitwin.roles.role import Inputs
 from orbitwin_services.slot_manager.burns import Impulse
 from orbitwin_services.slot_manager.conjunctions.assessment import UPDATE_NS
 from orbitwin_services.slot_manager.conjunctions.avoidance import Threat, endangering
-from orbitwin_services.slot_manager.conjunctions.catalogue import Notice, encounter_with
+from orbitwin_services.slot_manager.conjunctions.catalogue import STRAY_M, Notice, encounter_with
 from orbitwin_services.slot_manager.conjunctions.episode import Avoider
 from orbitwin_services.slot_manager.conjunctions.forecast import LatestOrbit, forecast
 from orbitwin_services.slot_manager.conjunctions.situation import Situation
 from orbitwin_services.slot_manager.conjunctions.tube_return import TubeState
 
 BURNS_KEPT_NS = 7 * DAY_NS
-STRAY_M = 100e3
 
 
 class ConjunctionWatch:
