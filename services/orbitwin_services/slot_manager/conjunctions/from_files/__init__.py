@@ -1,0 +1,1 @@
+"""Avoidance from files alone: conjunction messages and an ephemeris, with no run and no reference orbit."""
