@@ -142,8 +142,11 @@ def kvn_blocks(document: Document, first_key: str) -> list[Block]:
     return blocks
 
 
-def kvn_segments(document: Document) -> Iterator[tuple[Block, list[tuple[int, str]]]]:
-    """Yield the metadata of each segment of an AEM or a TDM, with its lines of data and their numbers."""
+def kvn_segments(document: Document, marked: bool = True) -> Iterator[tuple[Block, list[tuple[int, str]]]]:
+    """Yield the metadata of each segment of an AEM or a TDM, with its lines of data and their numbers.
+
+    Unless they are `marked` by DATA_START and DATA_STOP, the data run from META_STOP to the next segment.
+    """
     following = {"META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
     expected = "META_START"
     metadata = Block(document.name, "", 1)
@@ -153,6 +156,11 @@ def kvn_segments(document: Document) -> Iterator[tuple[Block, list[tuple[int, st
         marker = line[:11].upper()
         if not line or marker.startswith("COMMENT"):
             continue
+        if not marked and expected == "DATA_START":
+            expected = "DATA_STOP"
+        if not marked and (marker, expected) == ("META_START", "DATA_STOP"):
+            yield metadata, rows
+            expected = marker
         if marker == expected:
             if marker == "META_START":
                 metadata, rows = Block(document.name, marker, number), []
@@ -167,7 +175,9 @@ def kvn_segments(document: Document) -> Iterator[tuple[Block, list[tuple[int, st
             key, value = keyword_line(document.name, number, line)
             if expected == "META_STOP":
                 metadata.add(key, value)
-    if expected != "META_START":
+    if not marked and expected == "DATA_STOP":
+        yield metadata, rows
+    elif expected != "META_START":
         raise InputError(f"{document.name}:{number}: the file ends before {expected}. Is it cut off?")
 
 

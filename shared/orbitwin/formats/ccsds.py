@@ -24,7 +24,7 @@ UNKNOWN = "UNKNOWN"
 POSITION_KEYS = ("X", "Y", "Z")
 VELOCITY_KEYS = ("X_DOT", "Y_DOT", "Z_DOT")
 
-_VERSION_KEY = re.compile(r"^\s*CCSDS_([A-Z]{3})_VERS\s*=", re.IGNORECASE | re.MULTILINE)
+_VERSION_KEY = re.compile(r"^[ \t]*(?:CCSDS|CIC)_([A-Z]{3})_VERS\s*=", re.IGNORECASE | re.MULTILINE)
 _ROOT_TAG = re.compile(r"<(?:[-\w]+:)?(oem|opm|omm|ocm|cdm|aem|apm|acm|tdm|rdm)[\s>]", re.IGNORECASE)
 
 

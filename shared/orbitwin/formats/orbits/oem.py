@@ -14,7 +14,7 @@ from orbitwin.astro.time import SECOND_NS, format_time, format_times
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
 from orbitwin.base.files.text import Document, refuse_cut_number, write_text
-from orbitwin.formats import ccsds, covariance
+from orbitwin.formats import ccsds, cic, covariance
 from orbitwin.formats.blocks import Block, is_xml, keyword_line, numbers_on_line, xml_blocks
 from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.orbit_format import OrbitFormat
@@ -71,13 +71,14 @@ def _kvn_segments(document: Document) -> list[_Segment]:
     segments: list[_Segment] = []
     lines = document.lines()
     section = "header"
+    in_cic = cic.is_cic(document)
     for number, line in enumerate(lines, 1):
         words = line.split()
         if not words:
             continue
         marker = words[0].upper()
         if section == "data" and marker[0].isdigit():
-            _add_kvn_row(document.name, segments[-1].rows, words, number)
+            _add_kvn_row(document.name, segments[-1].rows, _from_cic(words) if in_cic else words, number)
         elif marker == "META_START":
             segments.append(_Segment(Block(document.name, marker, number)))
             section = "metadata"
@@ -101,6 +102,11 @@ def _kvn_segments(document: Document) -> list[_Segment]:
         last_words = [word for number in last_lines for word in lines[number - 1].split()[-3:]]
         refuse_cut_number(f"{document.name}:{len(lines)}", last_words)
     return segments
+
+
+def _from_cic(words: list[str]) -> list[str]:
+    words = cic.with_iso_time(words)
+    return [*words, "nan", "nan", "nan"] if len(words) == 4 else words
 
 
 def _add_kvn_row(source: str, rows: StateRows, words: list[str], number: int) -> None:
@@ -166,7 +172,8 @@ def _track(segment: _Segment, assumed: Assumed) -> Track:
             warn(f"{metadata.where(key)}: {key} is {stated}, but the data has {actual}; the data wins")
     states = np.array(rows.states_km).reshape(-1, 6) * 1e3
     name, object_id = ccsds.names_of(metadata)
-    orbit = Ephemeris(time_ns, states[:, :3], states[:, 3:], frame.frame, scale, name, (), object_id)
+    velocity_m_s = None if np.isnan(states[:, 3:]).all() else states[:, 3:]
+    orbit = Ephemeris(time_ns, states[:, :3], velocity_m_s, frame.frame, scale, name, (), object_id)
     orbit = _with_matrices(frame.turned(orbit), segment, frame)
     return Track(metadata.source, "OEM", orbit, np.array(rows.lines, dtype=np.int64))
 

@@ -14,6 +14,7 @@ from orbitwin.astro.orbits.local_axes import LOCAL_FRAMES, local_axes, local_fra
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document
+from orbitwin.formats import cic
 from orbitwin.formats.blocks import Block, is_xml, kvn_segments, numbers_on_line, xml_blocks
 from orbitwin.formats.ccsds import time_scale_of
 from orbitwin.formats.telemetry import samples
@@ -39,6 +40,7 @@ _XML_ATTITUDES = (
     ("ROTATION1", "ROTATION2", "ROTATION3"),
 )
 _XML_RATES = (tuple(f"{key}_DOT" for key in _QUATERNION_KEYS), ("ANGVEL_X", "ANGVEL_Y", "ANGVEL_Z"))
+_VERSION_1 = re.compile(r"CCSDS_AEM_VERS\s*=\s*1", re.IGNORECASE)
 _BODY = re.compile(r"(SC_)?BODY(_\w+)?")
 
 
@@ -80,14 +82,21 @@ def _kind(metadata: Block) -> str:
 
 
 def _kvn_states(document: Document) -> Iterator[_States]:
-    for metadata, rows in kvn_segments(document):
+    in_cic = cic.is_cic(document)
+    # Version 2 always has the scalar last. Version 1 must say where it is.
+    places = ("FIRST", "LAST") if in_cic else ("LAST", "FIRST")
+    must_say = bool(_VERSION_1.search(document.opening()))
+    for metadata, rows in kvn_segments(document, marked=not in_cic or "DATA_START" in document.opening()):
         kind = _kind(metadata)
-        scalar_first = kind.startswith("QUATERNION") and (
-            metadata.choice("QUATERNION_TYPE", ("LAST", "FIRST")) == "FIRST"
-        )
+        has_quaternion = kind.startswith("QUATERNION")
+        if has_quaternion and must_say and "QUATERNION_TYPE" not in metadata.values:
+            raise InputError(
+                f"{metadata.where()}: say where the scalar stands, with QUATERNION_TYPE = FIRST or LAST"
+            )
+        scalar_first = has_quaternion and metadata.choice("QUATERNION_TYPE", places) == "FIRST"
         states = _States(metadata)
         for number, line in rows:
-            label, *words = line.split()
+            label, *words = cic.with_iso_time(line.split()) if in_cic else line.split()
             if len(words) != _WIDTHS[kind]:
                 raise InputError(
                     f"{document.name}:{number}: {kind} needs a time and {_WIDTHS[kind]} numbers, "
