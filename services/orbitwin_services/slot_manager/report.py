@@ -52,6 +52,8 @@ def section(recording: Recording) -> Section:
         [_use_plot(offered_by_month, used_by_month)] if len(offered_by_month) > 1 else []
     )
     headline = [Table("Manoeuvre slots", ["", "Simulated", ""], rows)]
+    if not recording.has(TRUE_BURNS):  # On real telemetry no slot is used, and nothing here was checked.
+        headline, parts = [], [f"{len(slots)} slots were offered. Burns were only advised."]
     if not recording.table("slot_manager").get("conjunctions"):
         return Section("Slots", figures, headline, parts)
     more = conjunction_section(recording)

@@ -12,6 +12,7 @@ from typing import Any
 
 import structlog
 
+from orbitwin.astro.tables.sources import using
 from orbitwin.astro.time import format_minute
 from orbitwin.base import plugins
 from orbitwin.base.errors import DataWarning, OrbitwinError, RunError
@@ -61,7 +62,8 @@ def fly_and_report(run: Run, nats_url: str | None, console: bool = False) -> Res
 def _summarise(run: Run, cautions: list[str]) -> Result:
     from orbitwin.runtime.report.summary import summarise
 
-    return summarise(run.folder, cautions=cautions)
+    with using(run.plan.tables):
+        return summarise(run.folder, cautions=cautions)
 
 
 @contextlib.contextmanager

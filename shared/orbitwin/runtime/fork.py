@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from orbitwin.astro.tables.sources import using
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.errors import InputError
 from orbitwin.messages import codec
@@ -11,13 +12,13 @@ from orbitwin.messages.base import Message
 from orbitwin.messages.subjects import model_of
 from orbitwin.messages.topic import CHECKPOINT_PREFIX, events_topic
 from orbitwin.recording.chunks import MAX_CHUNK_BYTES
+from orbitwin.recording.kept_tables import tables_for
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import (
     Recomputation,
     instant_of,
     rerun_scenario,
     scenario_at,
-    warn_of_other_tables,
 )
 from orbitwin.roles.stepper import Key
 from orbitwin.runtime.continuity import check_continuity
@@ -34,7 +35,13 @@ def plan_fork(path: Path, at: str, overrides: Sequence[str], simulate: bool = Fa
     """
     recording = Recording(path)
     recording.verify()
-    warn_of_other_tables(recording)
+    with using(tables_for(recording)):
+        return _planned(recording, path, at, overrides, simulate)
+
+
+def _planned(
+    recording: Recording, path: Path, at: str, overrides: Sequence[str], simulate: bool
+) -> tuple[Plan, Past]:
     at_ns = instant_of(recording, at)
     first = recording.clock.index_at(at_ns)
     stored = scenario_at(recording, first)
@@ -69,7 +76,7 @@ def _check_length(recording: Recording, plan: Plan, first: int, at: str) -> None
     if first >= clock.windows or clock.end_ns < instant_of(recording, at):
         raise InputError(
             f"--at {at} is not before the end of the run; --days counts from the run's first start, "
-            f"so give more than {days:.4g}"
+            f"so give more than {days:.4g}: {days + 3:.4g} flies three days on"
         )
 
 
