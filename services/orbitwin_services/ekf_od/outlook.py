@@ -46,7 +46,7 @@ def predict_to(result: Determination, end_ns: int, step_s: float) -> tuple[Ephem
             return result.predict(time_ns), reentry
         except ReentryError as error:
             reentry = reentry or str(error).partition(". ")[0]
-            time_ns = time_ns[:-1][time_ns[:-1] < (getattr(error, "reached_ns", None) or start_ns)]
+            time_ns = time_ns[:-1][time_ns[:-1] < (error.reached_ns or start_ns)]
             if len(time_ns) < 2:
                 raise
 

@@ -1,17 +1,20 @@
 """What `orbitwin od` says of its result."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from orbitwin.astro.time import format_second, format_time
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.result import Table
+from orbitwin.estimation.tracking.burn_tables import burns_table, plan_table
 from orbitwin.estimation.tracking.determination import Determination
+from orbitwin.estimation.tracking.findings import Finding
 from orbitwin.formats.orbit_files import Fixes
 
 _EVENTS_SHOWN = 20
+_STEPS_SHOWN = 3
 _WORRYING_SHARE = 0.2
 _ADVICE = {
     "position": ("fixes", "position_sigma_rtn_m, and the events"),
@@ -22,7 +25,7 @@ _ADVICE = {
 
 def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], list[str | Table]]:
     """Return the JSON keys and the text, and warn of any stream that was largely rejected."""
-    settings, innovations = result.settings, result.innovations
+    settings, innovations, planned = result.settings, result.innovations, bool(result.model.burns)
     counts = {kind: (len(result.used_ns(kind)), len(result.accepted(kind))) for kind in _ADVICE}
     used = counts["position"][0]
     counts["position"] = used, len(fixes.orbit)
@@ -50,12 +53,13 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         "median_sigma_rtn_m": sigma_m,
         "unhealthy_states": len(doubtful_ns),
         "burns_found": [burn.as_json() for burn in result.burns_found],
+        "burns_planned": [check.as_json() for check in result.plan_checks] if planned else None,
         "events": [
             {
                 "time_utc": format_time(item.time_ns),
                 "kind": item.kind,
                 "text": item.text,
-                "dv_rtn_m_s": item.burn and item.burn.dv_rtn_m_s,
+                "dv_rtn_m_s": item.surprise_rtn_m_s,
             }
             for item in result.findings
         ],
@@ -85,10 +89,24 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
             shown.append(
                 f"{label} = {value_m2_kg:.4f} +- {sigma_m2_kg:.4f} m2/kg at the end (scale {scale:.2f})"
             )
-    shown += [finding.text for finding in result.findings[:_EVENTS_SHOWN]]
-    if len(result.findings) > _EVENTS_SHOWN:
-        shown.append(f"... and {len(result.findings) - _EVENTS_SHOWN:,} more events, which --json lists")
+    if result.burns_found:
+        shown.append(burns_table(result.burns_found))
+    if planned and result.plan_checks:
+        shown.append(plan_table(result.plan_checks))
+    texts = _event_texts(result.findings)
+    shown += texts[:_EVENTS_SHOWN]
+    if len(texts) > _EVENTS_SHOWN:
+        shown.append(f"... and {len(texts) - _EVENTS_SHOWN:,} more events, which --json lists")
     return figures, shown
+
+
+def _event_texts(findings: Sequence[Finding]) -> list[str]:
+    """Leave out what the tables show, and put a month of midnights in one line."""
+    steps = [finding for finding in findings if finding.kind == "solution_step"]
+    many = len(steps) > _STEPS_SHOWN
+    skipped = {"burn_as_planned", *(["solution_step"] if many else [])}
+    texts = [finding.text for finding in findings if finding.kind not in skipped]
+    return texts + ([f"{len(steps)} steps between solutions are no burns. --json lists them"] if many else [])
 
 
 def _row(label: str, values: Iterable[float]) -> list[str]:

@@ -9,7 +9,6 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.estimation.kalman.blocks import step_lengths_s
 from orbitwin.estimation.kalman.forward import Equations, Filtered, Steps, filter_arc
 
-_JUMP_TURN_RAD_S = 1e-3  # A wrong time tag also turns the velocity, by the mean motion times the jump.
 _JUMP_COST = 30.0  # Burns are routine and jumps are not, so a jump must fit clearly better.
 _LEAST_GAIN = 40.0  # Either must fit this much better than taking the measurements for outliers.
 _PER_AXIS = np.array([[[0, 0], [0, 1]], [[0, 1 / 2], [1 / 2, 0]], [[1 / 3, 0], [0, 0]]])  # Times h, h^2, h^3.
@@ -29,12 +28,14 @@ class Allowance(NamedTuple):
     end_ns: int
     noise_m2_s3: float = 0.0
     jump_m: float = 0.0
+    turn_rad_s: float = 1e-3
+    """A wrong time tag also turns the velocity, by the mean motion times the jump."""
 
     def add_to(self, noise: Floats, time_ns: Ints) -> None:
         rows = slice(*time_ns.searchsorted((self.start_ns, self.end_ns), side="right"))
         noise[rows, :6, :6] += white_acceleration(step_lengths_s(time_ns)[rows], self.noise_m2_s3)
         if self.jump_m:
-            noise[rows, :6, :6] += np.diag(np.repeat([self.jump_m, _JUMP_TURN_RAD_S * self.jump_m], 3) ** 2)
+            noise[rows, :6, :6] += np.diag(np.repeat([self.jump_m, self.turn_rad_s * self.jump_m], 3) ** 2)
 
 
 def likeliest(

@@ -66,7 +66,7 @@ def equations(
     scales: Floats,
     after_ns: int,
 ) -> tuple[Equations, Ints]:
-    """Return the equations of the measurements after `after_ns` in order of node, and the stream of each."""
+    """Return the equations of the measurements at nodes after `after_ns`, in order, and the stream of each."""
     spans = [rows_within(stream.time_ns, after_ns, orbit.time_ns[-1]) for stream in streams]
     counts = [max(rows.stop - rows.start, 0) for rows in spans]
     count, width = sum(counts), max(stream.axes for stream in streams)
@@ -95,10 +95,15 @@ def equations(
         out.adaptive[groups] = given.adaptive
         for name, derivatives in given.jacobian.items():
             out.jacobian[groups, axes, layout.states[name]] = derivatives
-        usable[groups] = np.isfinite(given.residual).all(axis=1)
+        usable[groups] = np.isfinite(given.residual).all(axis=1) & (
+            orbit.time_ns[node] == stream.time_ns[rows]
+        )
         if given.usable is not None:
             usable[groups] &= given.usable
         first += length
+    if model.repairs.distrusted:
+        distrusted = model.repairs.distrusts(orbit.time_ns[out.node])
+        out.gate[distrusted], out.reach_m[distrusted] = -1.0, 0.0
     order = out.node.argsort(kind="stable")
     order = order[usable[order]]
     source = np.arange(len(streams)).repeat(counts)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
+from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, MEAN_DRAG, SRP
 from orbitwin.estimation.model.variational import fill_steps
@@ -48,6 +49,9 @@ class Model:
     burns: Sequence[ThrustArc] = ()
     forecasting: bool = False
     """Whether the space weather is a forecast."""
+    roughness: float = 1.0
+    """Multiplies the doubt about density."""
+    repairs: Repairs = field(default_factory=Repairs)
 
     @classmethod
     def in_hindsight(cls, settings: FilterSettings, burns: Sequence[ThrustArc] = ()) -> "Model":
@@ -68,7 +72,17 @@ class Model:
         )
 
     def burns_between(self, start_ns: int, end_ns: int) -> list[ThrustArc]:
-        return [burn for burn in self.burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
+        """Return those that are flown: the planned ones, or what has been measured in their place."""
+        return self.plans_between(start_ns, end_ns) + _between(self.repairs.burns, start_ns, end_ns)
+
+    def plans_between(self, start_ns: int, end_ns: int) -> list[ThrustArc]:
+        plans = _between(self.burns, start_ns, end_ns)
+        return [plan for plan in plans if plan.start_ns not in self.repairs.replaced_ns]
+
+    def marks_ns(self, start_ns: int, end_ns: int) -> list[int]:
+        """Return the instants that must be nodes."""
+        repaired_ns = [mark_ns for mark_ns in self.repairs.marks_ns if start_ns <= mark_ns <= end_ns]
+        return self.burn_edges_ns(start_ns, end_ns) + repaired_ns
 
     def burn_edges_ns(self, start_ns: int, end_ns: int) -> list[int]:
         edges_ns = (edge for burn in self.burns for edge in (burn.start_ns, burn.end_ns))
@@ -77,6 +91,10 @@ class Model:
     def fly(self, state: OrbitState, scales: Floats, time_ns: Ints) -> Trajectory:
         burns = self.burns_between(state.time_ns, int(time_ns[-1]))
         return advance(state, time_ns, self.forces(scales), burns, step_scale=self.settings.step_scale)
+
+
+def _between(burns: Sequence[ThrustArc], start_ns: int, end_ns: int) -> list[ThrustArc]:
+    return [burn for burn in burns if burn.end_ns >= start_ns and burn.start_ns <= end_ns]
 
 
 def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) -> ThrustArc:
@@ -117,7 +135,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
     settings, time_ns = model.settings, nominal.time_ns
     transition, noise = layout.steps(time_ns)
     step_days = step_lengths_s(time_ns) / DAY_S
-    unrest = _unrest(model, time_ns)
+    unrest = model.roughness * _unrest(model, time_ns)
     drag_size, srp_size = np.maximum(scales, LEAST_WALKING_SCALE)
     if layout.prior_sigma[SRP] > 0:
         noise[:, SRP, SRP] = (settings.srp_scale_walk * srp_size) ** 2 * step_days
@@ -139,6 +157,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
         transition,
         noise,
     )
+    model.repairs.add_to(noise, time_ns)
     return transition, noise
 
 
@@ -171,7 +190,7 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
             STEADY_ERROR_M_S2 * (EARTH_RADIUS_M / radius_m) ** 4 + STEADY_DRAG_SHARE * drag_m_s2.mean()
         )
         noise[:, ::2] += (steady_m_s2**2 * ahead_s)[:, None]
-    for burn in model.burns_between(time_ns[0], time_ns[-1]):
+    for burn in model.plans_between(time_ns[0], time_ns[-1]):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s
         noise[(time_ns > burn.start_ns) & (time_ns <= burn.end_ns)] += spread_m2_s3
@@ -179,7 +198,7 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
 
 
 @functools.cache
-def _omitted_gravity(field: GravityField, degree: int) -> tuple[Floats, Floats]:
+def _omitted_gravity(gravity: GravityField, degree: int) -> tuple[Floats, Floats]:
     """Return radii, and the logarithm of the white noise that stands for the gravity above `degree` there.
 
     Degree n pulls with variance ((n + 1) g)^2 (R / r)^2n sum(C^2 + S^2), spread over n cycles a revolution,
@@ -187,8 +206,8 @@ def _omitted_gravity(field: GravityField, degree: int) -> tuple[Floats, Floats]:
     """
     n = np.arange(max(degree + 1, 2), HIGHEST_DEGREE + 1)
     power = (2 * n + 1) * (KAULA_RULE / n**2) ** 2
-    known = n[n <= field.max_degree]
-    power[: len(known)] = (field.cosine[known] ** 2 + field.sine[known] ** 2).sum(axis=1)
+    known = n[n <= gravity.max_degree]
+    power[: len(known)] = (gravity.cosine[known] ** 2 + gravity.sine[known] ** 2).sum(axis=1)
     radius_m = EARTH_RADIUS_M + np.geomspace(100e3, 1e9, 120)[:, None]
     variance = ((n + 1) * EARTH_MU_M3_S2 / radius_m**2) ** 2 * (EARTH_RADIUS_M / radius_m) ** (2 * n) * power
     density = (2 * variance / (n * np.sqrt(EARTH_MU_M3_S2 / radius_m**3))).sum(axis=1)

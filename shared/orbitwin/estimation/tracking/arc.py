@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -43,14 +44,26 @@ class Tracking:
     """All the measurements, and the state that they need. Only the fixes can start or restart the filter."""
 
     def __init__(
-        self, settings: FilterSettings, fixes: InertialFixes, others: Sequence[Measurement] = ()
+        self,
+        settings: FilterSettings,
+        fixes: InertialFixes,
+        others: Sequence[Measurement] = (),
+        joins_ns: Sequence[int] = (),
     ) -> None:
-        self.fixes = fixes
+        """`joins_ns` are where one file of fixes gives way to the next."""
+        self.fixes, self.joins_ns = fixes, joins_ns
         velocities = [FixVelocity(settings, fixes)] if settings.velocity else []
         streams: list[Measurement] = [FixPosition(settings, fixes), *velocities, *others]
         self.layout = Layout(dynamic_blocks(settings) + [block for one in streams for block in one.blocks])
         self.streams = streams[:1] + [stream for stream in streams[1:] if len(stream.time_ns)]
         self.kinds = np.array([stream.kind for stream in self.streams])
+
+    @cached_property
+    def measured_ns(self) -> Ints:
+        """The instants of the fixes or, where there are none at all, of the other measurements."""
+        if self.fixes.rows:
+            return self.fixes.time_ns
+        return np.unique(np.concatenate([stream.time_ns for stream in self.streams]))
 
 
 class Solution(NamedTuple):
@@ -111,6 +124,23 @@ class Arc:
     def cut_short(self) -> bool:
         return len(self.nominal) < len(self.steps.time_ns)
 
+    def calm_estimate(self, from_ns: int) -> OrbitEstimate | None:
+        """Return the first estimate from this instant on that followed a measurement with no alarm rising."""
+        time_ns = self.steps.time_ns[: len(self.nominal)]
+        measured_ns = self.innovations.time_ns[self.innovations.accepted]
+        nodes = time_ns.searchsorted(measured_ns[measured_ns >= from_ns], side="right") - 1
+        nodes = nodes[self.filtered.score[nodes] == 0]
+        if not len(nodes):
+            return None
+        node, at_ns = nodes[0], int(time_ns[nodes[0]])
+        return self.end.changed(
+            time_ns=at_ns,
+            used_ns=at_ns,
+            mean=self.nominal[node] + self.filtered.deviation[node],
+            covariance=self.filtered.covariance[node].copy(),
+            watch=self.end.watch.model_copy(update={"score": 0.0, "calm_ns": at_ns}),
+        )
+
     def solution(self, deviation: Floats, covariance: Floats) -> Solution:
         rows = self.wanted
         mean = physical(self.nominal[rows] + deviation[rows], covariance[rows])
@@ -163,7 +193,7 @@ def _nodes(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> tuple
     edges_ns = model.burn_edges_ns(start_ns, end_ns)
     kept_ns = wanted_ns[rows_within(wanted_ns, start_ns - 1, end_ns)][: most + 1]
     kept_ns = np.append(kept_ns, edges_ns) if edges_ns else kept_ns
-    marks_ns = [start_ns, end_ns]
+    marks_ns = [start_ns, end_ns, *model.marks_ns(start_ns, end_ns)]
     if leg.start.incident is not None:
         marks_ns += [leg.start.incident.start_ns, leg.start.incident.end_ns]
     measured_ns = [one.time_ns[rows_within(one.time_ns, start_ns, end_ns)][:most] for one in tracking.streams]

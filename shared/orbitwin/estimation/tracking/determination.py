@@ -22,11 +22,12 @@ from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import MEAN_DRAG, ORBIT, POSITION, SRP, VELOCITY, OrbitEstimate
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
-from orbitwin.estimation.tracking.findings import Finding, FoundBurn
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
 from orbitwin.estimation.tracking.noise import with_measured_noise
 from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.recovery import NOISIEST_M
 from orbitwin.estimation.tracking.tracker import Tracker
+from orbitwin.estimation.tracking.verdicts import unchecked
 
 LONGEST_GAP_NS = 3 * DAY_NS
 _LOW_ORBIT_M = 650e3
@@ -54,6 +55,10 @@ class Determination:
     @property
     def burns_found(self) -> list[FoundBurn]:
         return [finding.burn for finding in self.findings if finding.burn is not None]
+
+    @property
+    def plan_checks(self) -> list[PlanCheck]:
+        return plan_checks(self.findings)
 
     @property
     def drag_m2_kg(self) -> float:
@@ -148,7 +153,8 @@ def determine(
         wanted_ns = (
             _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
         )
-        trackers.append(Tracker(model, Tracking(model.settings, part, others), wanted_ns, FEWEST_FIXES))
+        tracking = Tracking(model.settings, part, others, fixes.breaks_ns)
+        trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=True))
         trackers[-1].run(end_ns)
         trackers[-1].close()
     trackers = [tracker for tracker in trackers if tracker.solutions]
@@ -159,6 +165,10 @@ def determine(
     breaks_ns = [edge_ns for burn in burns for edge_ns in (burn.start_ns, burn.end_ns)]
     breaks_ns += [start_ns for tracker in trackers for start_ns in tracker.starts_ns][1:]
     findings = [finding for tracker in trackers for finding in tracker.findings]
+    checked_ns = {finding.check.planned_time_ns for finding in findings if finding.check is not None}
+    for plan in model.plans_between(fixes.start_ns, fixes.end_ns):
+        finding = unchecked(plan, "the filter had no steady orbit before it")
+        findings += [] if finding.time_ns in checked_ns else [finding]
     for cut in cuts:
         text = f"The gap up to {format_minute(given.time_ns[cut])} UTC is too long to bridge. Starting afresh"
         findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))

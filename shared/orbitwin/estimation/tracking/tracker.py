@@ -1,24 +1,28 @@
 """The filter over any span: acquisition, one arc after another, and going back to repair an incident."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from orbitwin.astro.propagation.propagator import ReentryError
+from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.estimation.kalman.alarm import Alarm
+from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
 from orbitwin.estimation.kalman.allowance import white_acceleration
 from orbitwin.estimation.kalman.smoother import smooth_with_covariance
 from orbitwin.estimation.model.dynamics import Model
-from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
+from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track, with_orbit
 from orbitwin.estimation.tracking.acquisition import acquire
+from orbitwin.estimation.tracking.anchors import Anchors
 from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
 from orbitwin.estimation.tracking.findings import Finding
-from orbitwin.estimation.tracking.recovery import check_noise, explain, respond
+from orbitwin.estimation.tracking.recovery import check_noise, diverged, respond
+from orbitwin.estimation.tracking.review import LOOK_AHEAD, Review, explain, observed, recovered, review
+from orbitwin.estimation.tracking.verdicts import unchecked
 
 _LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
+_MOST_ALARMS_REVIEWED = 6
 
 
 @dataclass(frozen=True)
@@ -39,25 +43,43 @@ class Tracker:
     track: OrbitEstimate | None = None
     first_fix: int = 0
     fresh: bool = False
+    measure_plans: bool = False
+    """Whether each planned burn is measured, and not only one that raises the alarm."""
+    anchors: Anchors = field(default_factory=Anchors)
     findings: list[Finding] = field(default_factory=list)
     _done: list[_Done] = field(default_factory=list)
     _most_nodes: int = MOST_NODES
+    _end_ns: int = 0
 
     def run(self, end_ns: int) -> None:
+        self._end_ns = end_ns
         while True:
             self.track = self.track or self._acquire(end_ns)
             if self.track is None:
                 return
-            self.track = self._tend_incident(self.track)
+            if self._tend_incident(self.track) or self._measure_plan(self.track, final=False):
+                continue
             if self.track.time_ns >= end_ns:
                 return
-            self._run_leg(Leg(self.track, _next_stop_ns(self.track, end_ns), self._most_nodes, self.fresh))
+            self._run_leg(Leg(self.track, self._next_stop_ns(self.track), self._most_nodes, self.fresh))
 
     def close(self) -> None:
-        """Explain an open incident as well as the data so far allow."""
-        incident = None if self.track is None else self.track.incident
-        if self.track is not None and incident is not None and incident.before is not None:
-            self.findings.append(explain(self.model, incident, incident.before, self.track))
+        """Explain whatever is open, as well as the data so far allow."""
+        while (track := self.track) is not None:
+            if track.incident is not None:
+                self._settle(track)
+            elif not (self._measure_plan(track, final=True) or self._explain_end(track)):
+                return
+            self.run(self._end_ns)
+
+    def anchors_needed(self) -> list[OrbitEstimate]:
+        """Return the estimates that a tracker which goes on from here needs, with the fixes since the first."""
+        if self.track is None:
+            return []
+        open_ns = [self.track.watch.calm_ns, *(plan.start_ns for plan in self._plans_due(self.track.time_ns))]
+        if self.track.incident is not None:
+            open_ns.append(self.track.incident.start_ns)
+        return self.anchors.needed(self.tracking, self.track, min(open_ns))
 
     @property
     def last(self) -> OrbitEstimate:
@@ -98,11 +120,12 @@ class Tracker:
         if found is None or found.time_ns >= end_ns:
             return None
         track, self.fresh = start_track(self.tracking.layout, found), True
-        if noisy is None:
-            return track
-        self.findings.append(noisy.finding)
-        weights = {"noise_factor": noisy.noise_cap, "noise_cap": noisy.noise_cap}
-        return track.changed(watch=track.watch.model_copy(update=weights))
+        if noisy is not None:
+            self.findings.append(noisy.finding)
+            weights = {"noise_factor": noisy.noise_cap, "noise_cap": noisy.noise_cap}
+            track = track.changed(watch=track.watch.model_copy(update=weights))
+        self.anchors = Anchors([track])
+        return track
 
     def _run_leg(self, leg: Leg) -> None:
         try:
@@ -119,7 +142,9 @@ class Tracker:
         # After an arc cut short, the next is not propagated far for nothing.
         reach = len(arc.nominal) if arc.cut_short else self._most_nodes
         self._most_nodes = min(max(4 * reach, _FEWEST_NODES), MOST_NODES)
-        if arc.filtered.alarm.raised:
+        if leg.start.incident is None:
+            self.anchors.collect(arc)
+        if arc.filtered.alarm.raised and not self._explain_alarm(arc.end, arc.filtered.alarm):
             self._answer(arc.end, arc.filtered.alarm)
 
     def _lose(self, track: OrbitEstimate, why: str) -> None:
@@ -130,6 +155,8 @@ class Tracker:
     def _answer(self, track: OrbitEstimate, alarm: Alarm) -> None:
         response = respond(self.model, self.tracking.fixes, track, alarm, self._done[0].leg.start.time_ns)
         incident = response.incident
+        if incident is None:
+            self.anchors.drop(track.time_ns)
         if incident is None and response.noise_cap is None:
             if track.watch.quiet_ns <= alarm.calm_ns or track.incident is not None:
                 self.findings.append(response.finding)
@@ -156,29 +183,121 @@ class Tracker:
         self.fresh = leg.fresh
         return leg.start
 
-    def _tend_incident(self, track: OrbitEstimate) -> OrbitEstimate:
-        """Do what an open incident asks for at the track's time."""
+    def _tend_incident(self, track: OrbitEstimate) -> bool:
+        """Do what an open incident asks for at the track's time. Return whether that has settled it."""
         incident = track.incident
         if incident is None:
-            return track
+            return False
         if incident.before is None and track.time_ns >= incident.start_ns:
             incident = incident.model_copy(update={"before": track.orbit_fix})
         if incident.restart is not None and track.time_ns >= incident.restart.time_ns - 1:
             track, self.fresh = start_track(self.tracking.layout, incident.restart, track), True
             incident = incident.model_copy(update={"restart": None})
-        if incident.before is not None and track.time_ns >= incident.settled_ns:
-            self.findings.append(explain(self.model, incident, incident.before, track))
-            return track.changed(incident=None)
-        return track.changed(incident=incident)
+        self.track = track.changed(incident=incident)
+        if incident.before is None or track.time_ns < incident.settled_ns:
+            return False
+        self._settle(self.track)
+        return True
 
+    def _settle(self, track: OrbitEstimate) -> None:
+        incident = track.incident
+        assert incident is not None
+        found = None
+        if incident.alarms <= _MOST_ALARMS_REVIEWED:
+            found = self._review(incident.start_ns + self.model.patience_ns, incident.end_ns, final=True)
+        if found is not None and found.findings:
+            self._repair(found)
+            return
+        before = self.anchors.before(self.tracking, incident.start_ns)
+        if before is None and incident.before is not None:
+            before = with_orbit(track, incident.before)
+        if found is not None:
+            self.findings.append(recovered(track.time_ns))
+        elif before is not None:
+            self.findings += explain(self.model, self.tracking, before, track)
+        self.track = track.changed(incident=None)
+        self.anchors.drop(track.time_ns)
 
-def _next_stop_ns(track: OrbitEstimate, end_ns: int) -> int:
-    stops_ns = [end_ns, track.time_ns + _LONGEST_ARC_NS]
-    if track.incident is not None:
-        stops_ns += [track.incident.start_ns, track.incident.settled_ns]
-        if track.incident.restart is not None:
-            stops_ns.append(track.incident.restart.time_ns - 1)
-    return min(stop_ns for stop_ns in stops_ns if stop_ns > track.time_ns)
+    def _explain_alarm(self, track: OrbitEstimate, alarm: Alarm) -> bool:
+        """With the measurements after a new alarm at hand, there is no need to guess."""
+        if track.incident is not None:
+            return False
+        found = self._review(alarm.calm_ns, track.time_ns, final=False)
+        if found is None or not found.findings:
+            return False
+        if any(finding.level != "info" for finding in found.findings):
+            self.findings.append(diverged(track.time_ns, alarm, "Going back to find why"))
+        self._repair(found)
+        return True
+
+    def _explain_end(self, track: OrbitEstimate) -> bool:
+        """The last measurements may disagree with too little time left for the alarm."""
+        if track.watch.score < HEALTHY_SCORE:
+            return False
+        found = self._review(track.watch.calm_ns, track.time_ns, final=True)
+        if found is None or not found.findings or any(one.kind == "orbit_jumped" for one in found.findings):
+            return False
+        self._repair(found)
+        return True
+
+    def _plans_due(self, until_ns: int) -> list[ThrustArc]:
+        if not self.measure_plans or not self.anchors.estimates:
+            return []
+        from_ns = self.anchors.estimates[0].time_ns
+        plans = [plan for plan in self.model.plans_between(from_ns, until_ns) if plan.start_ns >= from_ns]
+        return sorted(plans, key=lambda plan: plan.start_ns)
+
+    def _measure_plan(self, track: OrbitEstimate, final: bool) -> bool:
+        """Return whether a planned burn that has begun was dealt with."""
+        plans = self._plans_due(track.time_ns)
+        if not plans or track.incident is not None:
+            return False
+        plan = plans[0]
+        followed_ns = observed(self.tracking, track, plan.end_ns, LOOK_AHEAD)
+        if not final and (followed_ns is None or followed_ns > self._end_ns):
+            return False
+        found = self._review(plan.start_ns, plan.end_ns, final=True)
+        if found is not None and found.findings:
+            self._repair(found)
+        else:
+            self.findings.append(unchecked(plan, "the measurements around it are too few, or fit no burn"))
+            self.anchors.drop(plan.start_ns)
+        return True
+
+    def _review(self, from_ns: int, event_ns: int, final: bool) -> Review | None:
+        start = self.anchors.before(self.tracking, from_ns)
+        if start is None:
+            return None
+        # Of the measurements before this tracker's first arc, only the fixes are still at hand.
+        if not self.tracking.fixes.rows and (
+            not self._done or start.time_ns < self._done[0].leg.start.time_ns
+        ):
+            return None
+        return review(self.model, self.tracking, start, event_ns, self._end_ns, final)
+
+    def _repair(self, found: Review) -> None:
+        """Go back to before the review's start, with a model that has its causes."""
+        self.findings += found.findings
+        self.model = replace(self.model, repairs=self.model.repairs + found.repairs)
+        while self._done and self._done[-1].leg.start.time_ns > found.start.time_ns:
+            self._done.pop()
+        start, self.fresh = found.start, False
+        if self._done:
+            leg = self._done.pop().leg
+            start, self.fresh = leg.start, leg.fresh
+        self.track = start.changed(
+            incident=None, watch=start.watch.model_copy(update={"quiet_ns": found.until_ns})
+        )
+        self.anchors.drop(found.until_ns)
+
+    def _next_stop_ns(self, track: OrbitEstimate) -> int:
+        stops_ns = [self._end_ns, track.time_ns + _LONGEST_ARC_NS]
+        stops_ns += [plan.start_ns for plan in self._plans_due(min(stops_ns))]
+        if track.incident is not None:
+            stops_ns += [track.incident.start_ns, track.incident.settled_ns]
+            if track.incident.restart is not None:
+                stops_ns.append(track.incident.restart.time_ns - 1)
+        return min(stop_ns for stop_ns in stops_ns if stop_ns > track.time_ns)
 
 
 def _noise_before(track: OrbitEstimate, incident: Incident) -> Floats:

@@ -1,0 +1,1 @@
+"""Finding, in hindsight, the burns, steps and faults that explain a span of measurements."""
