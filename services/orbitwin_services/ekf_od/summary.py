@@ -45,6 +45,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
     residual_m = innovations.residual[(innovations.kind == "position") & innovations.accepted]
     residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
     sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
+    events = [one for one in result.findings if one.kind not in ("burn_as_planned", "burn_not_checked")]
     figures: dict[str, object] = {
         "fixes": {**fixes.counts(), "used": used, "rejected": len(fixes.orbit) - used},
         "position_sigma_rtn_m": list(settings.position_sigma_rtn_m),
@@ -61,7 +62,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
                 "text": item.text,
                 "dv_rtn_m_s": item.surprise_rtn_m_s,
             }
-            for item in result.findings
+            for item in events
         ],
     }
     shown: list[str | Table] = [f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"]
@@ -93,7 +94,7 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
         shown.append(burns_table(result.burns_found))
     if planned and result.plan_checks:
         shown.append(plan_table(result.plan_checks))
-    texts = _event_texts(result.findings)
+    texts = _event_texts(events)
     shown += texts[:_EVENTS_SHOWN]
     if len(texts) > _EVENTS_SHOWN:
         shown.append(f"... and {len(texts) - _EVENTS_SHOWN:,} more events, which --json lists")
@@ -101,12 +102,12 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
 
 
 def _event_texts(findings: Sequence[Finding]) -> list[str]:
-    """Leave out what the tables show, and put a month of midnights in one line."""
-    steps = [finding for finding in findings if finding.kind == "solution_step"]
-    many = len(steps) > _STEPS_SHOWN
-    skipped = {"burn_as_planned", *(["solution_step"] if many else [])}
-    texts = [finding.text for finding in findings if finding.kind not in skipped]
-    return texts + ([f"{len(steps)} steps between solutions are no burns. --json lists them"] if many else [])
+    """Put a month of midnights in one line."""
+    others = [finding.text for finding in findings if finding.kind != "solution_step"]
+    steps = len(findings) - len(others)
+    if steps <= _STEPS_SHOWN:
+        return [finding.text for finding in findings]
+    return [*others, f"{steps} steps between solutions are no burns. --json lists them"]
 
 
 def _row(label: str, values: Iterable[float]) -> list[str]:

@@ -112,7 +112,8 @@ def test_a_gap_of_weeks_starts_a_new_solution(truth):
 def test_a_known_burn_that_is_two_per_cent_weak_raises_nothing():
     truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.49, 0), 0.008)])
     result = determine(noisy_fixes(truth), DEFAULTS, burns=[finite_burn(BURN_NS, (0, 0.5, 0), 0.008)])
-    assert kinds(result) == []
+    assert kinds(result) == ["burn_as_planned"]
+    assert result.plan_checks[0].percent_off[0] == pytest.approx(-2, abs=0.3)
     assert result.accepted("position").all()
     assert errors_m(result.orbit, truth).max() < 4
     assert len(result.orbit.segments()) == 3
@@ -140,7 +141,8 @@ def test_a_burn_inside_a_gap_is_found_and_the_bridge_owns_up_to_it():
 def test_a_long_low_thrust_burn_is_followed():
     truth = true_orbit(burns=[finite_burn(BURN_NS, (0, 0.5, 0), 1e-4)])
     result = determine(noisy_fixes(truth), DEFAULTS)
-    assert kinds(result)[-1] == "sustained_disturbance"
+    (found,) = result.burns_found
+    assert found.dv_rtn_m_s[1] == pytest.approx(0.5, rel=0.01)
     assert errors_m(result.orbit, truth).max() < 8
 
 

@@ -1,4 +1,4 @@
-"""The fewest causes that explain a span: add the best, then try to replace each, until none earns its cost."""
+"""The fewest causes that explain a span: add the best and try to replace each, while that earns its cost."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -76,7 +76,7 @@ def _unlikelihood(span: Span, fit: CauseFit) -> float:
 
 
 def explained(span: Span, most: int = MOST_CAUSES) -> tuple[Span, CauseFit]:
-    """Search for up to `most` causes besides the span's, and fly the result until it is linear about itself."""
+    """Search for up to `most` causes besides the span's, and fly the result until it fits as promised."""
     evidence, causes = span.evidence, span.causes
     most += len(causes)
     fit = _searched(span, causes, most)

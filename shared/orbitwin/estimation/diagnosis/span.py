@@ -185,7 +185,7 @@ def _fly(
 
 
 def _straighten(groups: Equations, fixes: Bools) -> None:
-    """Measure the residuals of the fixes along the curve of the orbit, where they stay linear for kilometres."""
+    """Measure the fixes' residuals along the curve of the orbit, where they stay linear for kilometres."""
     radius_m = groups.reach_m[fixes]
     outward_m, along_m = radius_m + groups.residual[fixes, 0], groups.residual[fixes, 1]
     groups.residual[fixes, 0] = np.hypot(outward_m, along_m) - radius_m

@@ -60,7 +60,7 @@ def _variances(span: Span, fit: CauseFit, firing: Firing) -> Floats:
 
 
 def _spread_of_rivals(span: Span, fit: CauseFit, firing: Firing, unseen: bool) -> Floats:
-    """Weigh the other instants by their likelihood. In a gap, those half a revolution away can fit as well."""
+    """Weigh the other instants by their likelihood. In a gap, one half a revolution away can fit too."""
     rest = sized(span, [one for one in fit.causes if one is not firing])
     scan = Scanner(span, rest).impulses()
     chi_squared, size, time_ns = rest.chi_squared - scan.gain, scan.size, scan.time_ns

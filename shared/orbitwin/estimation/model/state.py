@@ -144,11 +144,3 @@ def start_track(layout: Layout, fix: OrbitFix, old: OrbitEstimate | None = None)
         watch=watch,
         incident=None if old is None else old.incident,
     )
-
-
-def with_orbit(track: OrbitEstimate, fix: OrbitFix) -> OrbitEstimate:
-    """Return an estimate with the orbit of `fix`, and the forces and sensors of `track`."""
-    mean, covariance = track.mean.copy(), track.covariance.copy()
-    covariance[ORBIT, :] = covariance[:, ORBIT] = 0.0
-    mean[ORBIT], covariance[ORBIT, ORBIT] = fix.orbit, fix.covariance
-    return track.changed(time_ns=fix.time_ns, used_ns=fix.time_ns, mean=mean, covariance=covariance)

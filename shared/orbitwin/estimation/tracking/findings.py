@@ -75,7 +75,7 @@ class Finding:
     @property
     def surprise_rtn_m_s(self) -> Vector | None:
         """The change of velocity that no plan had."""
-        if self.kind not in ("unannounced_burn", "burn_off_plan", "burn_missed"):
+        if self.kind not in ("unannounced_burn", "burn_off_plan"):
             return None
         flown = np.array(self.burn.dv_rtn_m_s if self.burn else (0.0, 0.0, 0.0))
         radial, along, normal = (flown - ((self.check and self.check.planned_dv_rtn_m_s) or 0.0)).tolist()

@@ -24,7 +24,6 @@ from orbitwin.estimation.tracking.review import LOOK_AHEAD, revolution_ns
 ORBIT_CHANGES = (
     "unannounced_burn",
     "burn_off_plan",
-    "burn_missed",
     "drag_changed",
     "sustained_disturbance",
     "orbit_jumped",

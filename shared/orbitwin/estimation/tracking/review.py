@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.orbits.elements import keplerian_from_state
-from orbitwin.astro.propagation.propagator import ReentryError
+from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, from_datetime64, to_datetime64
 from orbitwin.base.arrays import Ints
 from orbitwin.estimation.diagnosis.bad_runs import bad_run
@@ -19,7 +19,7 @@ from orbitwin.estimation.measurements.orbit import EstimatedOrbit
 from orbitwin.estimation.measurements.protocol import Measurement, rows_within
 from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.repairs import Repairs
-from orbitwin.estimation.model.state import Incident, OrbitEstimate
+from orbitwin.estimation.model.state import ORBIT, POSITION, VELOCITY, Incident, OrbitEstimate, OrbitFix
 from orbitwin.estimation.tracking.arc import Tracking
 from orbitwin.estimation.tracking.findings import Finding, minute
 from orbitwin.estimation.tracking.verdicts import judged
@@ -52,7 +52,7 @@ def revolution_ns(estimate: OrbitEstimate) -> int:
     energy_m2_s2 = state.velocity_m_s @ state.velocity_m_s / 2 - EARTH_MU_M3_S2 / math.hypot(
         *state.position_m
     )
-    period_s = 2 * math.pi * EARTH_MU_M3_S2 / max(-2 * energy_m2_s2, 1.0) ** 1.5
+    period_s = 2 * math.pi * EARTH_MU_M3_S2 / max(-2 * float(energy_m2_s2), 1.0) ** 1.5
     return min(round(period_s * SECOND_NS), DAY_NS)
 
 
@@ -120,6 +120,18 @@ def explain(model: Model, tracking: Tracking, before: OrbitEstimate, after: Orbi
     return judged(span, fit, fit.causes)[0] or [recovered(after.time_ns)]
 
 
+def traced_back(model: Model, track: OrbitEstimate, fix: OrbitFix, time_ns: int) -> OrbitEstimate:
+    """Return the orbit of `fix` no later than `time_ns`, with the forces and sensors of `track`."""
+    state = OrbitState(fix.time_ns, fix.orbit[POSITION], fix.orbit[VELOCITY])
+    if time_ns < fix.time_ns:
+        burns = model.burns_between(time_ns, fix.time_ns)
+        state = advance(state, np.array([time_ns]), model.forces(track.scales), burns).final
+    mean, covariance = track.mean.copy(), track.covariance.copy()
+    covariance[ORBIT, :] = covariance[:, ORBIT] = 0.0
+    mean[POSITION], mean[VELOCITY], covariance[ORBIT, ORBIT] = state.position_m, state.velocity_m_s, fix.covariance
+    return track.changed(time_ns=state.time_ns, used_ns=state.time_ns, mean=mean, covariance=covariance)
+
+
 def recovered(time_ns: int) -> Finding:
     return Finding(time_ns, "filter_recovered", "info", "The measurements agree again, and show no burn")
 
@@ -172,8 +184,9 @@ def _over(span: Span, tracking: Tracking, causes: Sequence[Cause], last: bool) -
 
 def _of_bad_run(start: OrbitEstimate, between_ns: tuple[int, int], distance_m: float) -> Review:
     text = (
-        f"The fixes between {minute(between_ns[0])} and {minute(between_ns[1])} lie about {distance_m:,.1f} m "
-        "off the orbit that those before and after them share. They are rejected. Check the receiver"
+        f"The fixes between {minute(between_ns[0])} and {minute(between_ns[1])} lie about "
+        f"{distance_m:,.1f} m off the orbit that those before and after them share. They are rejected. "
+        "Check the receiver"
     )
     finding = Finding(between_ns[0], "fixes_inconsistent", "alarm", text)
     return Review(start, [finding], Repairs(distrusted=(between_ns,)), between_ns[1])

@@ -11,13 +11,13 @@ from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
 from orbitwin.estimation.kalman.allowance import white_acceleration
 from orbitwin.estimation.kalman.smoother import smooth_with_covariance
 from orbitwin.estimation.model.dynamics import Model
-from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track, with_orbit
+from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
 from orbitwin.estimation.tracking.acquisition import acquire
 from orbitwin.estimation.tracking.anchors import Anchors
 from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
 from orbitwin.estimation.tracking.findings import Finding
 from orbitwin.estimation.tracking.recovery import check_noise, diverged, respond
-from orbitwin.estimation.tracking.review import LOOK_AHEAD, Review, explain, observed, recovered, review
+from orbitwin.estimation.tracking.review import LOOK_AHEAD, Review, explain, observed, recovered, review, traced_back
 from orbitwin.estimation.tracking.verdicts import unchecked
 
 _LONGEST_ARC_NS = DAY_NS // 3
@@ -73,7 +73,7 @@ class Tracker:
             self.run(self._end_ns)
 
     def anchors_needed(self) -> list[OrbitEstimate]:
-        """Return the estimates that a tracker which goes on from here needs, with the fixes since the first."""
+        """Return the estimates that the next tracker needs, along with the fixes since the first."""
         if self.track is None:
             return []
         open_ns = [self.track.watch.calm_ns, *(plan.start_ns for plan in self._plans_due(self.track.time_ns))]
@@ -210,7 +210,7 @@ class Tracker:
             return
         before = self.anchors.before(self.tracking, incident.start_ns)
         if before is None and incident.before is not None:
-            before = with_orbit(track, incident.before)
+            before = traced_back(self.model, track, incident.before, incident.start_ns)
         if found is not None:
             self.findings.append(recovered(track.time_ns))
         elif before is not None:
@@ -225,7 +225,7 @@ class Tracker:
         found = self._review(alarm.calm_ns, track.time_ns, final=False)
         if found is None or not found.findings:
             return False
-        if any(finding.level != "info" for finding in found.findings):
+        if any(finding.level == "warning" for finding in found.findings):
             self.findings.append(diverged(track.time_ns, alarm, "Going back to find why"))
         self._repair(found)
         return True

@@ -58,7 +58,7 @@ def _of_jump(span: Span, jump: Jump) -> tuple[Finding, Repairs]:
     jump_m = max(distance_m, speed_m_s / span.rate_rad_s)
     repair = Repairs(allowances=(Allowance(before_ns, jump.time_ns, 0.0, jump_m, span.rate_rad_s),))
     if is_join(span, jump):
-        text = f"A step of {distance_m:,.2f} m at {minute(jump.time_ns)}, as between two solutions. It is no burn"
+        text = f"A step of {distance_m:,.2f} m between two solutions at {minute(jump.time_ns)}, and no burn"
         return Finding(jump.time_ns, "solution_step", "info", text), repair
     text = (
         f"By {minute(jump.time_ns)} the measurements moved {distance_m:,.1f} m in a way that no single burn "
@@ -103,7 +103,8 @@ def _of_firing(span: Span, firing: Firing, doubt: BurnDoubt) -> Finding:
         text = f"The measurements agree again. Any burn was under {SMALLEST_BURN_M_S:.4f} m/s"
         return Finding(firing.time_ns, "filter_recovered", "info", text)
     if _could_be_drag(span, firing, doubt):
-        text = f"{during} drag was not the model's, by {-firing.size[1]:+.4f} m/s in all. It is taken for no burn"
+        text = f"{during} drag was not the model's, by {-firing.size[1]:+.4f} m/s in all"
+        text += ". It is taken for no burn"
         return Finding(firing.time_ns, "drag_changed", "info", text)
     if firing.timed and firing.duration_s * span.rate_rad_s > _LONGEST_BURN_RAD:
         text = f"{during} a steady push, as of a leak or a long burn, gave {_parts(burn)}"
@@ -136,7 +137,7 @@ def _beside_plan(span: Span, plan: ThrustArc, burn: FoundBurn) -> Finding:
         if (miss_m_s < sure_m_s).all():
             return unchecked(plan, "these measurements cannot tell it from none")
         text = f"{opening} was not flown then. The measurements show {_parts(burn)}"
-        return Finding(planned.time_ns, "burn_missed", "warning", text, check=check)
+        return Finding(planned.time_ns, "burn_off_plan", "warning", text, check=check)
 
     allowed_m_s = span.evidence.model.settings.burn_sigma * math.hypot(*planned.size)
     is_off = (miss_m_s > np.hypot(sure_m_s, 2 * allowed_m_s)).any()
@@ -154,7 +155,7 @@ def _beside_plan(span: Span, plan: ThrustArc, burn: FoundBurn) -> Finding:
 
 def _with_plans_moved(span: Span, findings: list[Finding]) -> list[Finding]:
     """A missed burn, and an unannounced one like it in the same span, are one burn at another time."""
-    for missed in [one for one in findings if one.kind == "burn_missed"]:
+    for missed in [one for one in findings if one.check and one.check.verdict == "missed"]:
         assert missed.check is not None and missed.check.planned_dv_rtn_m_s is not None
         planned_m_s = missed.check.planned_dv_rtn_m_s
         for other in findings:
