@@ -30,7 +30,9 @@ from orbitwin.estimation.model.state import (
     start_track,
 )
 from orbitwin.estimation.tracking.acquisition import FIXES_WANTED
+from orbitwin.estimation.tracking.anchors import Anchors
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join, solution_of
+from orbitwin.estimation.tracking.findings import plan_checks
 from orbitwin.estimation.tracking.prediction import predict_orbit
 from orbitwin.estimation.tracking.recovery import ORBIT_CHANGES
 from orbitwin.estimation.tracking.tracker import Tracker
@@ -53,6 +55,7 @@ from orbitwin.scenario.nominal import initial_state
 from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 
 _FIXES_KEPT = 32
+_REVIEW_STEP_NS = 30 * SECOND_NS
 _MANY_REJECTED = 5
 
 
@@ -60,7 +63,9 @@ class EkfOdState(State):
     track: OrbitEstimate | None = None
     started: bool = False
     fixes: GpsFixes = Field(default_factory=GpsFixes)
-    """The last few, to start or restart from, and any that are tagged in the future."""
+    """The last few, to start or restart from, some since the first anchor, and any tagged in the future."""
+    anchors: list[OrbitEstimate] = Field(default_factory=list)
+    """Earlier estimates, from which a disagreement can be reviewed."""
     released: list[burns.Burn] = Field(default_factory=list)
     prediction_due: bool = True
     complaints: list[str] = Field(default_factory=list)
@@ -92,18 +97,21 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             np.append(ticks_ns[ticks_ns > window.start_ns], window.end_ns),
             FIXES_WANTED,
             before,
+            measure_plans=self.settings.measure_burns,
+            anchors=Anchors([one for one in state.anchors if len(one.mean) == tracking.layout.size]),
         )
         tracker.run(window.end_ns)
 
         state.track = tracker.track
         state.started |= tracker.track is not None
-        future = int(fixes.time_ns.searchsorted(window.end_ns))
-        state.fixes = fixes.select(slice(max(future - _FIXES_KEPT, tracker.first_fix), None))
+        state.anchors = tracker.anchors_needed()
+        state.fixes = self._kept(fixes, window, tracker.first_fix)
         for finding in tracker.findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
-        if found := tuple(finding.burn for finding in tracker.findings if finding.burn is not None):
-            outputs[FOUND_BURNS] = FoundBurns(burns=found)
+        if checks := tuple(plan_checks(tracker.findings)):
+            found = tuple(check.found for check in checks if check.found is not None)
+            outputs[FOUND_BURNS] = FoundBurns(burns=found, checks=checks)
         if tracker.solutions:
             solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
             outputs[ESTIMATES] = _estimates(solution, window, model)
@@ -172,6 +180,15 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             return new.select(keep[old.rows :])
         columns = {name: np.concatenate([getattr(old, name), getattr(new, name)]) for name in new.columns()}
         return new.model_copy(update={name: rows[keep] for name, rows in columns.items() if len(rows)})
+
+    def _kept(self, fixes: GpsFixes, window: Window, first: int) -> GpsFixes:
+        latest = max(int(fixes.time_ns.searchsorted(window.end_ns)) - _FIXES_KEPT, first)
+        if not self.state.anchors:
+            return fixes.select(slice(latest, None))
+        keep = np.diff(fixes.time_ns // _REVIEW_STEP_NS, prepend=-1) > 0
+        keep &= fixes.time_ns >= self.state.anchors[0].time_ns
+        keep[latest:] = True
+        return fixes.select(keep)
 
     def _scheduled(self, window: Window) -> bool:
         prediction = self.settings.prediction

@@ -28,6 +28,9 @@ class EkfOdSettings(FilterSettings):
     estimate_step_s: float = Field(default=60, ge=0.1, le=86400, description="Time between estimates")
     prior_sigma_m: Noise = Field(default=20e3, description="Without GPS: error of `[orbit]` as a first guess")
     prior_sigma_m_s: Noise = Field(default=2, description="The same, of its velocity")
+    measure_burns: bool = Field(
+        default=False, description="Set every known burn beside its plan, and not only one that is far off it"
+    )
     prediction: PredictionSettings = Field(
         default_factory=PredictionSettings, description="Its schedule and span"
     )

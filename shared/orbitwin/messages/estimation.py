@@ -6,7 +6,7 @@ from pydantic import Field
 
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import ArraySpec, BoolColumn, FloatColumn, IntColumn, VectorColumn, array
-from orbitwin.estimation.tracking.findings import FoundBurn
+from orbitwin.estimation.tracking.findings import FoundBurn, PlanCheck
 from orbitwin.messages.base import Message
 from orbitwin.messages.orbit import Orbit
 
@@ -39,6 +39,9 @@ class FoundBurns(Message):
     """The burns that the filter made out in this window, some time after each was flown."""
 
     burns: tuple[FoundBurn, ...] = ()
+    checks: tuple[PlanCheck, ...] = Field(
+        default=(), description="Those burns, and any planned ones that were looked for, each beside its plan"
+    )
 
 
 class Prediction(Orbit):

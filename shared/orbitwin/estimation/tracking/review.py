@@ -128,7 +128,11 @@ def traced_back(model: Model, track: OrbitEstimate, fix: OrbitFix, time_ns: int)
         state = advance(state, np.array([time_ns]), model.forces(track.scales), burns).final
     mean, covariance = track.mean.copy(), track.covariance.copy()
     covariance[ORBIT, :] = covariance[:, ORBIT] = 0.0
-    mean[POSITION], mean[VELOCITY], covariance[ORBIT, ORBIT] = state.position_m, state.velocity_m_s, fix.covariance
+    mean[POSITION], mean[VELOCITY], covariance[ORBIT, ORBIT] = (
+        state.position_m,
+        state.velocity_m_s,
+        fix.covariance,
+    )
     return track.changed(time_ns=state.time_ns, used_ns=state.time_ns, mean=mean, covariance=covariance)
 
 

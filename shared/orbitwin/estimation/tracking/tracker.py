@@ -17,7 +17,15 @@ from orbitwin.estimation.tracking.anchors import Anchors
 from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
 from orbitwin.estimation.tracking.findings import Finding
 from orbitwin.estimation.tracking.recovery import check_noise, diverged, respond
-from orbitwin.estimation.tracking.review import LOOK_AHEAD, Review, explain, observed, recovered, review, traced_back
+from orbitwin.estimation.tracking.review import (
+    LOOK_AHEAD,
+    Review,
+    explain,
+    observed,
+    recovered,
+    review,
+    traced_back,
+)
 from orbitwin.estimation.tracking.verdicts import unchecked
 
 _LONGEST_ARC_NS = DAY_NS // 3
