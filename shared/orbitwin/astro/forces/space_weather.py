@@ -150,7 +150,7 @@ def _warn_unobserved(table: DataTable, first_day: int, latest_day: int) -> None:
     if latest_day >= stale_from:
         used = "Its forecast is used" if last_day(record) > observed else "Its last values are held"
         near = latest_day <= observed + _NEAR_FORECAST_DAYS
-        error = "is typically off by 20 to 45%, and at times by a factor of 2 or more" if near else large
+        error = "is typically off by 20 to 40%, and at times by a factor of 2 or more" if near else large
         when = "after that" if near else f"over {_NEAR_FORECAST_DAYS} days after that"
         fix = f". {table.renewal}" if today() >= stale_from else ""
         problems.append(f"is observed up to {date_of(observed)}. {used} {when}, where drag {error}{fix}")

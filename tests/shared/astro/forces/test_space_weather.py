@@ -72,7 +72,7 @@ def test_beyond_the_table_warns_and_stays_plausible(date, message, no_update):
     [
         ("2026-10-16", "2026-10-17T23:00", None),
         ("2026-12-24", "2026-10-15T23:00", None),
-        ("2026-10-16", "2026-10-30", "20 to 45%, and at times by a factor of 2 or more"),
+        ("2026-10-16", "2026-10-30", "20 to 40%, and at times by a factor of 2 or more"),
         ("2026-12-24", "2026-12-24", "a factor of 2 or more. Run `orbitwin tables --update`"),
         ("2026-12-24", "2027-12-24", "a factor of 3 or more. Run `orbitwin tables --update`"),
     ],

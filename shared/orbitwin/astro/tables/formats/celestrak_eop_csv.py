@@ -33,7 +33,8 @@ def _read(document: Document) -> EarthOrientation:
         offset_arcsec = (
             table.numbers(name, allow_missing=True) if table.has(name) else np.full(len(table), np.nan)
         )
-        columns.append(offset_arcsec * MAS_PER_ARCSEC)
+        with np.errstate(over="ignore"):  # The range is checked later.
+            columns.append(offset_arcsec * MAS_PER_ARCSEC)
     kinds = table.texts("data_type") if table.has("data_type") else [""] * len(table)
     observed = [not kind.upper().startswith("P") for kind in kinds]
     rows = zip(table.lines, observed, *columns, strict=True)
