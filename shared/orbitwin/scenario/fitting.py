@@ -1,16 +1,20 @@
 """Fits the reference of `[orbit.repeat]` so that it runs through a flown orbit."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.orbits.elements import wrap_angle
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.orbits.revolutions import MeanElements, element_offsets, mean_elements
+from orbitwin.astro.orbits.revolutions import ElementOffsets, MeanElements, element_offsets, mean_elements
+from orbitwin.astro.propagation.propagator import OrbitState, propagate
 from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.repeat.tube import Planes, checkpoints, nearest_pass, pierce
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.nominal import anchored
@@ -18,6 +22,7 @@ from orbitwin.scenario.repeat import RepeatOrbit
 
 PLANE_CHANGE_M = 100.0  # From one revolution to the next. The Sun and the Moon give under a tenth of this.
 SAME_TRACK_M = 50e3
+_MOST_PASSES = 200
 _MILLISECOND_NS = SECOND_NS // 1000
 
 
@@ -33,12 +38,18 @@ class TubeOffsets(NamedTuple):
     rms_m: float
     max_m: float
 
+    @classmethod
+    def of(cls, distance_m: Floats) -> "TubeOffsets":
+        if not len(distance_m):
+            return cls(math.inf, math.inf)
+        return cls(math.sqrt(np.mean(distance_m**2)), float(distance_m.max()))
 
-def fit_reference(flown: Ephemeris, orbit: RepeatOrbit) -> FittedReference:
+
+def fit_reference(flown: Ephemeris, orbit: RepeatOrbit, passes: Ephemeris | None = None) -> FittedReference:
     """Return the same cycle with the flown orbit's mean node, timing, inclination and eccentricity vector.
 
     Only what was flown after the last change of plane counts. A reference from a file keeps its path, and is
-    only dated anew.
+    only dated anew. `passes` are lone states of any date. With them, `flown` gives only the timing.
     """
     revolutions = mean_elements(flown)
     if not len(revolutions.node_time_ns):
@@ -52,6 +63,9 @@ def fit_reference(flown: Ephemeris, orbit: RepeatOrbit) -> FittedReference:
     design = first.design()
     kept = _since_last_plane_change(revolutions, design)
     offsets = element_offsets(kept, design.table, design.cycle_ns)
+    node_ns = first.anchor_node_ns + round(offsets.delay_s.mean() * SECOND_NS)
+    if passes is not None:
+        offsets = _median_offsets(passes, design)
     axis_m = design.semi_major_axis_m
     frozen = np.array(design.eccentricity_vector)
     from_frozen = np.array([offsets.eccentricity_x_m.mean(), offsets.eccentricity_y_m.mean()]) / axis_m
@@ -63,7 +77,6 @@ def fit_reference(flown: Ephemeris, orbit: RepeatOrbit) -> FittedReference:
         changes["inclination_deg"] = round(first.inclination_deg + tilt_deg, 6)
     assert first.anchor_longitude_deg is not None
     longitude_rad = math.radians(first.anchor_longitude_deg) + offsets.longitude_m.mean() / axis_m
-    node_ns = first.anchor_node_ns + round(offsets.delay_s.mean() * SECOND_NS)
     fitted = _rounded(first.model_copy(update=changes), node_ns, longitude_rad)
     return FittedReference(fitted, axis_m * math.hypot(*from_frozen))
 
@@ -79,10 +92,35 @@ def tube_offsets(flown: Ephemeris, design: ReferenceDesign) -> TubeOffsets:
         if len(own.time_ns):
             pierced = pierce(part, own, own.time_ns, part.start_ns, part.end_ns)
             distance_m.append(np.hypot(pierced.normal_m, pierced.radial_m)[pierced.found])
-    all_m = np.concatenate(distance_m)
-    if not len(all_m):
-        return TubeOffsets(math.inf, math.inf)
-    return TubeOffsets(math.sqrt(np.mean(all_m**2)), float(all_m.max()))
+    return TubeOffsets.of(np.concatenate(distance_m))
+
+
+def pass_offsets(passes: Ephemeris, design: ReferenceDesign) -> TubeOffsets:
+    """Score lone states by their place alone."""
+    beside = nearest_pass(
+        design.cycle, Planes.through(passes.take(slice(-_MOST_PASSES, None)).to_frame("ITRF"))
+    )
+    return TubeOffsets.of(np.hypot(beside.normal_m, beside.radial_m)[beside.separation_m < SAME_TRACK_M])
+
+
+def _median_offsets(passes: Ephemeris, design: ReferenceDesign) -> ElementOffsets:
+    """Fly a revolution from each state, dated to when the reference is at its place. Return one row."""
+    passes = passes.take(slice(-_MOST_PASSES, None)).to_frame("ITRF")
+    beside = nearest_pass(design.cycle, Planes.through(passes))
+    span_ns = 21 * design.cycle_ns // len(design.table.node_time_ns) // 10
+    rows = []
+    for row in np.flatnonzero(beside.separation_m < SAME_TRACK_M).tolist():
+        one = slice(row, row + 1)
+        state = replace(passes.take(one), time_ns=beside.time_ns[one], breaks_ns=()).to_frame("GCRF")
+        start = OrbitState(state.start_ns, state.position_m[0], state.velocities_m_s[0])
+        coast = mean_elements(propagate(start, start.time_ns + span_ns, Forces.gravity_only(70)))
+        rows.append(element_offsets(coast.take(slice(1)), design.table, design.cycle_ns))
+    if 2 * len(rows) < len(passes):
+        raise InputError(
+            f"only {len(rows)} of {len(passes)} states lie within {SAME_TRACK_M / 1e3:.0f} km of the track "
+            "of that cycle"
+        )
+    return ElementOffsets(*np.median(rows, axis=0))
 
 
 def _first_guess(revolutions: MeanElements, orbit: RepeatOrbit) -> RepeatOrbit:

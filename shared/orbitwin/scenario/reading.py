@@ -9,6 +9,8 @@ from orbitwin.scenario.overrides import Data, merged, parse_override, with_value
 from orbitwin.scenario.schema import Mission
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+_ECCENTRICITY = "eccentricity_vector"
+_HEIGHT_AND_PLANE = ("revolutions", "days", "node", "local_time_h", "inclination_deg")
 
 
 def built_in_scenarios() -> dict[str, Path]:
@@ -28,8 +30,10 @@ def read_scenario(source: str | Path) -> tuple[Data, list[Path]]:
         changes.append(data)
         data = read_toml(path)
         data.pop("description", None)
-    for change in reversed(changes):
-        data = merged(data, change)
+    for change, path, base in reversed(list(zip(changes, chain, chain[1:], strict=False))):
+        if base.parent == BUILT_IN_FOLDER and path.parent != BUILT_IN_FOLDER:
+            data = _frozen(data)  # A user's file keeps its reference when a built-in's is fitted anew.
+        data = _without_stale_eccentricity(data, merged(data, change))
     return data, [*(path.parent for path in chain), Path()]
 
 
@@ -44,11 +48,33 @@ def _locate(source: str, folder: Path) -> Path:
 
 def overridden(data: Data, overrides: Sequence[str]) -> Data:
     """Apply `a.b=v` overrides. Setting a key also ends any scheduled wrong_parameter fault on it."""
+    base = data
     for key, value in map(parse_override, overrides):
         data = with_value(data, key, value)
         if isinstance(data.get("faults"), list | tuple):
             data["faults"] = [f for f in data["faults"] if not (isinstance(f, dict) and f.get("key") == key)]
-    return data
+    return _without_stale_eccentricity(base, data)
+
+
+def _repeat(data: Data) -> Data:
+    orbit = data.get("orbit")
+    repeat = orbit.get("repeat") if isinstance(orbit, dict) else None
+    return repeat if isinstance(repeat, dict) else {}
+
+
+def _frozen(data: Data) -> Data:
+    if _ECCENTRICITY not in _repeat(data):
+        return data
+    repeat = {key: value for key, value in _repeat(data).items() if key != _ECCENTRICITY}
+    return data | {"orbit": data["orbit"] | {"repeat": repeat}}
+
+
+def _without_stale_eccentricity(base: Data, changed: Data) -> Data:
+    """A fitted eccentricity vector suits one height and plane, so another orbit does not inherit it."""
+    old, new = _repeat(base), _repeat(changed)
+    is_inherited = new.get(_ECCENTRICITY) is old.get(_ECCENTRICITY)
+    is_another_orbit = any(old.get(key) != new.get(key) for key in _HEIGHT_AND_PLANE)
+    return _frozen(changed) if is_inherited and is_another_orbit else changed
 
 
 def split_mission(data: Data) -> tuple[Data, Data]:

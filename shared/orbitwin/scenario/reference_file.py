@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.repeat.supplied import supplied_cycle
-from orbitwin.astro.tables.sources import table_hashes
+from orbitwin.astro.tables.sources import frames_and_gravity_key
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_reference
 from orbitwin.scenario.repeat import ReferenceFile
@@ -16,7 +16,7 @@ _last_read: dict[str, ReferenceDesign] = {}
 def reference_from_file(source: ReferenceFile, revolutions: int, days: int) -> ReferenceDesign:
     """Return the file's first cycle, closed. Several roles ask for it, so the last one is remembered."""
     asked = hashlib.sha256(source.file.content).hexdigest(), source.reading(), source.start, revolutions, days
-    key = repr((asked, table_hashes()))
+    key = repr((asked, frames_and_gravity_key()))
     design = _last_read.get(key) or _read(source, revolutions, days)
     _last_read.clear()
     _last_read[key] = design

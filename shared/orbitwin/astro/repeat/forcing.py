@@ -10,7 +10,6 @@ the ascending node, of 90 degrees past it, and of the orbit normal:
 The solid tide adds k2 (R/a)^5 of the first two, and -3/2 of that share of the first term of the third.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from orbitwin.astro.constants import EARTH_RADIUS_M, LOVE_NUMBER_K2, MOON_MU_M3_
 from orbitwin.astro.forces.bodies import moon_position_gcrf_m, sun_position_gcrf_m
 from orbitwin.astro.frames.transforms import rotation
 from orbitwin.astro.repeat.linear import TubeModel
+from orbitwin.astro.tables.sources import cached_by_tables
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 
@@ -44,7 +44,7 @@ def forcing(model: TubeModel, time_ns: Ints) -> Forcing:
     return Forcing(*(before + (table[:, column + 1] - before) * (into_ns / _STEP_NS)))
 
 
-@functools.lru_cache(64)
+@cached_by_tables(64)
 def _block(model: TubeModel, block: int) -> Floats:
     time_ns = (block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS)) * _STEP_NS
     node, past_node, normal = _orbit_axes_gcrf(model, time_ns)

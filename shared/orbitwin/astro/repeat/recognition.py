@@ -32,7 +32,15 @@ _FROZEN_SHARE_OF_KEPT = 0.85
 _FROZEN_SHARE_OF_FREE = 0.2
 _DAILY_SWING_M = 300.0  # Of a node's longitude about its steady motion, from the Earth's uneven field.
 _DRIFT_SIGMA_M_DAY = 25.0  # What the Sun, the Moon and that field add to a measured drift.
+_DRIFT_PER_HEIGHT_DAY = 1.5 * EARTH_RATE_RAD_S * DAY_S  # Metres a day for each metre.
 _ENOUGH_DAYS = 2.0  # To measure the drift from the flown nodes themselves.
+
+
+class Height(NamedTuple):
+    """How fast the semi-major axis falls, and how well it is known."""
+
+    decay_m_day: float
+    sigma_m: float
 
 
 class CycleEvidence(NamedTuple):
@@ -57,7 +65,7 @@ def revolutions_a_nodal_day(coasting: MeanElements) -> float:
 
 
 def weigh_cycle(
-    flown: MeanElements, coasting: MeanElements, decay_m_day: float, revolutions: int, days: int
+    flown: MeanElements, coasting: MeanElements, height: Height, revolutions: int, days: int
 ) -> CycleEvidence:
     """Weigh one cycle against none.
 
@@ -67,13 +75,14 @@ def weigh_cycle(
     elapsed_days = (flown.node_time_ns - flown.node_time_ns[0]) / DAY_NS
     east_m = _east_of_cycle_m(flown, period_s, days / revolutions)
     span_days = float(elapsed_days[-1])
-    sigma_m_day = np.sqrt(2 * _BAND_WIDTHS_M * 1.5 * EARTH_RATE_RAD_S * DAY_S * abs(decay_m_day) / 3)
+    sigma_m_day = np.sqrt(2 * _BAND_WIDTHS_M * _DRIFT_PER_HEIGHT_DAY * abs(height.decay_m_day) / 3)
     if span_days >= _ENOUGH_DAYS:
         drift_m_day = float(np.polyfit(elapsed_days, east_m, 1)[0])
         sigma_m_day = np.minimum(sigma_m_day, _BAND_WIDTHS_M / span_days / 2)
     else:
         short_rad = math.tau * (days / revolutions - 1 / revolutions_a_nodal_day(coasting))
         drift_m_day = EARTH_RADIUS_M * short_rad * DAY_S / period_s
+        sigma_m_day = np.hypot(sigma_m_day, _DRIFT_PER_HEIGHT_DAY * height.sigma_m)
     sigma_m_day = np.hypot(sigma_m_day, _DRIFT_SIGMA_M_DAY)
     swing_m = float(np.ptp(east_m))
     likelihood = np.exp(-0.5 * (drift_m_day / sigma_m_day) ** 2) / (math.sqrt(math.tau) * sigma_m_day)
@@ -85,11 +94,11 @@ def weigh_cycle(
     return CycleEvidence(revolutions, days, drift_m_day, swing_m, odds)
 
 
-def likely_cycles(flown: MeanElements, coasting: MeanElements, decay_m_day: float) -> list[CycleEvidence]:
+def likely_cycles(flown: MeanElements, coasting: MeanElements, height: Height) -> list[CycleEvidence]:
     """Return the nearest cycle of each length, the likeliest first, each weighed against none."""
     rate = revolutions_a_nodal_day(coasting)
     cycles = [(round(rate * days), days) for days in range(1, LONGEST_RECOGNISED_DAYS + 1)]
-    weighed = [weigh_cycle(flown, coasting, decay_m_day, *cycle) for cycle in cycles if math.gcd(*cycle) == 1]
+    weighed = [weigh_cycle(flown, coasting, height, *cycle) for cycle in cycles if math.gcd(*cycle) == 1]
     return sorted(weighed, key=lambda cycle: (-cycle.odds, abs(cycle.drift_m_day)))
 
 

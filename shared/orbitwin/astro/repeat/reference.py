@@ -17,7 +17,7 @@ from orbitwin.astro.orbits.revolutions import MeanElements, semi_major_axis_m
 from orbitwin.astro.repeat import design
 from orbitwin.astro.repeat.closing import ClosedCycle, repeated
 from orbitwin.astro.repeat.design import RepeatCycle
-from orbitwin.astro.tables.sources import table_hashes
+from orbitwin.astro.tables.sources import cached_by_tables, frames_and_gravity_key
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder, whole_file
@@ -69,7 +69,7 @@ def designed(orbit: RepeatCycle) -> ReferenceDesign:
         return _remembered(orbit)
 
 
-@functools.lru_cache(maxsize=8)
+@cached_by_tables(8)
 def _remembered(orbit: RepeatCycle) -> ReferenceDesign:
     try:
         path = cache_folder() / "references" / f"{_key(orbit)}.npz"
@@ -84,9 +84,8 @@ def _remembered(orbit: RepeatCycle) -> ReferenceDesign:
 
 def _key(orbit: RepeatCycle) -> str:
     """Hash all that a design depends on: the orbit, the release, its astrodynamics and the tables."""
-    tables = table_hashes()
     words = [repr(orbit), importlib.metadata.version("orbitwin")]
-    digest = hashlib.sha256(" ".join([*words, tables["gravity"], tables["earth_orientation"]]).encode())
+    digest = hashlib.sha256(" ".join([*words, frames_and_gravity_key()]).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:32]

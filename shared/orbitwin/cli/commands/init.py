@@ -6,18 +6,24 @@ import itertools
 import math
 import os
 import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orbitwin.base.errors import InputError
+from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.cli import options
 from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 if TYPE_CHECKING:
+    from orbitwin.astro.orbits.ephemeris import Ephemeris
+    from orbitwin.formats.orbits.opm import Opm
     from orbitwin.scenario.repeat import ReferenceFile
+    from orbitwin.scenario.twin.learning import Stated
 
 _NO_CYCLE = "none"
 _RADII_M = (10.0, 100e3)
@@ -40,6 +46,10 @@ ReferenceOption = Annotated[
 RadiusOption = Annotated[
     float | None, typer.Option("--radius", metavar="M", callback=options.positive, help="The tube's radius.")
 ]
+MassOption = Annotated[
+    float | None,
+    typer.Option("--mass-kg", metavar="X", callback=options.positive, help="The mass, which no orbit shows."),
+]
 BurnsOption = Annotated[
     Path | None,
     typer.Option("--burns", metavar="FILE", help="Burns flown and planned: a table, an OPM or an IDS log."),
@@ -53,6 +63,7 @@ def init(
     reference: ReferenceOption = None,
     radius_m: RadiusOption = None,
     burns: BurnsOption = None,
+    mass_kg: MassOption = None,
     reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Write a scenario for the satellite in these files, starting where they end.
@@ -62,8 +73,9 @@ def init(
     """
     from orbitwin.base.files.text import check_output
     from orbitwin.formats.orbit_files import read_fixes
+    from orbitwin.formats.orbits.opm import read_opm
     from orbitwin.formats.telemetry.burns import read_burns
-    from orbitwin.scenario.twin.learning import learn_twin
+    from orbitwin.scenario.twin.learning import Stated, learn_twin
     from orbitwin.scenario.twin.summary import summarise
     from orbitwin.scenario.twin.writing import draft_scenario
 
@@ -76,13 +88,19 @@ def init(
         raise InputError("--cycle none leaves out the tube, so give neither --reference nor --radius")
     if radius_m is not None and not _RADII_M[0] <= radius_m <= _RADII_M[1]:
         raise InputError(f"--radius is in metres, from {_RADII_M[0]:g} to {_RADII_M[1]:,.0f}")
-    stated = _parse_cycle(cycle) if cycle is not None and wants_tube else None
+    named = _parse_cycle(cycle) if cycle is not None and wants_tube else None
     supplied = _reference_file(reference, reading) if reference else None
 
-    fixes = read_fixes(files, **reading).orbit
+    by_sgp4 = _before_last_element_set(files, reading.get("sat"))
+    fixes = read_fixes(files, **reading).orbit if by_sgp4 is None else by_sgp4
+    opm = read_opm(files[0], reading.get("frame"), reading.get("time_scale")) if len(fixes) == 1 else None
     logged = read_burns(burns, reading.get("time_scale"), fixes, reading.get("columns")) if burns else []
+    if opm and opm.maneuvers and not burns:
+        text = f"{files[0]}: its manoeuvres are left out. To fly them, add --burns {files[0]}"
+        warnings.warn(text, DataWarning, stacklevel=1)
+    stated = Stated(logged, named, supplied, wants_tube, mass_kg, from_element_sets=by_sgp4 is not None)
     try:
-        twin = learn_twin(fixes, logged, stated, supplied, wants_tube)
+        twin = learn_twin(fixes, _with_spacecraft(stated, opm) if opm else stated)
     except InputError as error:
         raise InputError(f"{files[0]}: {error}") from error
     beside = _path_from(output, reference) if reference else ""
@@ -103,6 +121,40 @@ def _parse_cycle(text: str) -> tuple[int, int]:
     revolutions, days = map(int, match.groups())
     common = math.gcd(revolutions, days)
     return revolutions // common, days // common
+
+
+def _before_last_element_set(files: Sequence[Path], sat: str | None) -> Ephemeris | None:
+    """If the files are TLEs or OMMs, return the latest set's orbit in the day up to its epoch."""
+    from orbitwin.astro.propagation.propagator import sample_times
+    from orbitwin.astro.time import HOUR_NS
+    from orbitwin.formats.mean_elements import read_mean_elements
+
+    found = []
+    for path in files:
+        if (elements := read_mean_elements(path, sat)) is None:
+            return None
+        found.append(elements)
+    if len({elements.object_id for elements in found}) > 1:
+        return None  # The reader of orbits asks for --sat.
+    latest = max(found, key=lambda elements: elements.last_epoch_ns)
+    epoch_ns = latest.last_epoch_ns
+    return replace(latest, sets=latest.sets[-1:]).orbit(sample_times(epoch_ns - 23 * HOUR_NS, epoch_ns, 120))
+
+
+def _with_spacecraft(stated: Stated, opm: Opm) -> Stated:
+    mass_kg = stated.mass_kg or opm.mass_kg or None
+
+    def over_mass(area_m2: float | None, coefficient: float | None) -> float | None:
+        return (
+            None if area_m2 is None or coefficient is None or not mass_kg else area_m2 * coefficient / mass_kg
+        )
+
+    return replace(
+        stated,
+        mass_kg=mass_kg,
+        drag_m2_kg=over_mass(opm.drag_area_m2, opm.drag_coefficient),
+        srp_m2_kg=over_mass(opm.solar_area_m2, opm.solar_coefficient),
+    )
 
 
 def _reference_file(path: Path, reading: Reading) -> ReferenceFile:

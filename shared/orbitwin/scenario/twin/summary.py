@@ -8,7 +8,7 @@ from orbitwin.base.result import Table
 from orbitwin.scenario.twin.learning import Calibrated, Twin
 from orbitwin.scenario.twin.receiver import MeasuredReceiver
 from orbitwin.scenario.twin.track import GroundTrack
-from orbitwin.scenario.twin.writing import Draft, cycle_verdict
+from orbitwin.scenario.twin.writing import Draft, cycle_verdict, start_quality
 
 _BURNS_SHOWN = 5
 
@@ -16,16 +16,14 @@ _BURNS_SHOWN = 5
 def summarise(twin: Twin, draft: Draft) -> tuple[dict[str, object], list[str | Table]]:
     """Return the keys of `--json`, and what a person reads."""
     fixes, track = twin.fixes, twin.track
-    data = {
+    data: dict[str, object] = {
         "satellite": fixes.name,
         "fixes": len(fixes),
         "first_fix": format_time(fixes.start_ns),
         "start": format_time(twin.start.start_ns),
         "start_sigma_rtn_m": twin.start_sigma_rtn_m,
-        "drag_m2_kg": twin.drag.m2_kg,
-        "drag_sigma_m2_kg": twin.drag.sigma_m2_kg,
-        "srp_m2_kg": twin.srp.m2_kg,
-        "srp_sigma_m2_kg": twin.srp.sigma_m2_kg,
+        **_area_keys("drag", twin.drag, twin.stated.drag_m2_kg),
+        **_area_keys("srp", twin.srp, twin.stated.srp_m2_kg),
         "receiver": asdict(twin.receiver) if twin.receiver else None,
         "repeat": _repeat(track, draft),
         "no_tube": track.no_tube or None,
@@ -36,14 +34,15 @@ def summarise(twin: Twin, draft: Draft) -> tuple[dict[str, object], list[str | T
     span_days = (fixes.end_ns - fixes.start_ns) / DAY_NS
     rows = [
         ["Fixes", f"{len(fixes):,} over {span_days:.2f} days"],
-        ["Start", f"{data['start']} UTC, known to {math.hypot(*twin.start_sigma_rtn_m):.2f} m"],
-        ["Repeat cycle", cycle_verdict(track)],
+        ["Start", f"{data['start']} UTC"],
+        ["", start_quality(twin)],
+        *_cycle_rows(track),
         *_reference_rows(track),
-        ["Drag, Cd*A/m", _area(twin.drag)],
-        ["Solar pressure, Cr*A/m", _area(twin.srp)],
+        ["Drag, Cd*A/m", _area(twin.drag, twin.stated.drag_m2_kg)],
+        ["Solar pressure, Cr*A/m", _area(twin.srp, twin.stated.srp_m2_kg)],
         ["Receiver", _receiver(twin.receiver)],
         ["Burns found", _burns(twin)],
-        ["Not learnt", ", ".join(draft.not_learnt)],
+        *(["" if number else "Not learnt", key] for number, key in enumerate(draft.not_learnt)),
     ]
     return data, [Table(f"The twin of {fixes.name}" if fixes.name else "The twin", ["", ""], rows)]
 
@@ -75,6 +74,11 @@ def _nearest_cycle(track: GroundTrack) -> dict[str, object] | None:
     return {key: value for key, value in figures.items() if key != "odds"}
 
 
+def _cycle_rows(track: GroundTrack) -> list[list[str]]:
+    first, *others = cycle_verdict(track).removesuffix(".").split(". ")
+    return [["Repeat cycle", first], *(["", sentence] for sentence in others)]
+
+
 def _reference_rows(track: GroundTrack) -> list[list[str]]:
     if track.orbit is None or track.offsets is None:
         return []
@@ -86,14 +90,22 @@ def _reference_rows(track: GroundTrack) -> list[list[str]]:
     return [["Inclination", plane], ["Reference", fit]]
 
 
-def _area(area: Calibrated) -> str:
+def _area_keys(name: str, area: Calibrated, stated_m2_kg: float | None) -> dict[str, float | None]:
+    if stated_m2_kg is not None and not area.is_learnt:
+        return {f"{name}_m2_kg": stated_m2_kg, f"{name}_sigma_m2_kg": None}
+    return {f"{name}_m2_kg": area.m2_kg, f"{name}_sigma_m2_kg": area.sigma_m2_kg}
+
+
+def _area(area: Calibrated, stated_m2_kg: float | None) -> str:
+    if stated_m2_kg is not None and not area.is_learnt:
+        return f"{stated_m2_kg:.3g} m2/kg, as stated"
     figure = f"{area.m2_kg:.3g} +- {area.sigma_m2_kg:.2g} m2/kg"
     return figure if area.is_learnt else f"not learnt ({figure})"
 
 
 def _receiver(receiver: MeasuredReceiver | None) -> str:
     if receiver is None:
-        return "not learnt: too few fixes"
+        return "not learnt"
     noise_m = math.hypot(*receiver.position_sigma_rtn_m, *receiver.correlated_sigma_rtn_m)
     if receiver.is_precise_orbit:
         return f"not learnt: at {noise_m:.2f} m, this is a precise orbit"
@@ -101,6 +113,8 @@ def _receiver(receiver: MeasuredReceiver | None) -> str:
 
 
 def _burns(twin: Twin) -> str:
+    if twin.start_sigma_rtn_m is None:
+        return "not looked for"
     found = twin.burns_found
     texts = [
         f"{1e3 * math.hypot(*burn.dv_rtn_m_s):,.1f} mm/s at {format_minute(burn.time_ns)}"

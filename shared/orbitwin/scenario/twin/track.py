@@ -1,7 +1,7 @@
 """Decides whether a flown orbit gets a tube, and fits its reference."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from orbitwin.astro.orbits.revolutions import MeanElements, mean_elements
 from orbitwin.astro.propagation.propagator import OrbitState, propagate
 from orbitwin.astro.repeat.recognition import (
     CycleEvidence,
+    Height,
     against_all,
     likely_cycles,
     revolutions_a_nodal_day,
@@ -23,7 +24,7 @@ from orbitwin.astro.time import DAY_NS, DAY_S, HOUR_NS, format_time
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import read_reference
 from orbitwin.scenario.checking import check_table
-from orbitwin.scenario.fitting import SAME_TRACK_M, TubeOffsets, fit_reference, tube_offsets
+from orbitwin.scenario.fitting import SAME_TRACK_M, TubeOffsets, fit_reference, pass_offsets, tube_offsets
 from orbitwin.scenario.repeat import (
     HIGHEST_REPEAT_M,
     LARGEST_STATED_ECCENTRICITY,
@@ -51,10 +52,25 @@ class GroundTrack:
     offsets: TubeOffsets | None = None
 
 
+@dataclass(frozen=True)
+class Flight:
+    """`orbit` is in GCRF, and ends at the latest state. `passes` are lone states, if the files hold those."""
+
+    orbit: Ephemeris
+    height: Height
+    passes: Ephemeris | None = None
+
+    def offsets(self, repeat: RepeatOrbit) -> TubeOffsets:
+        if self.passes is None:
+            return tube_offsets(self.orbit, repeat.design())
+        return pass_offsets(self.passes, repeat.design())
+
+
 def learn_ground_track(
-    flown: Ephemeris, decay_m_day: float, cycle: tuple[int, int] | None, reference: ReferenceFile | None
+    flight: Flight, cycle: tuple[int, int] | None, reference: ReferenceFile | None
 ) -> GroundTrack:
-    """`flown` is in GCRF, and ends at the latest state. `cycle` and `reference` are what the user states."""
+    """`cycle` and `reference` are what the user states."""
+    flown = flight.orbit
     is_stated = bool(cycle or reference)
     if reason := _why_no_tube(flown):
         if is_stated:
@@ -65,18 +81,19 @@ def learn_ground_track(
     coasting = mean_elements(coast)
     revolutions = mean_elements(flown)
     if not len(revolutions.node_time_ns):
-        flown, revolutions = coast.between(last.time_ns, last.time_ns + 8 * HOUR_NS), coasting.take(slice(1))
+        flight = replace(flight, orbit=coast.between(last.time_ns, last.time_ns + 8 * HOUR_NS))
+        revolutions = coasting.take(slice(1))
     if reference:
-        return _supplied(flown, cycle, reference)
+        return _supplied(flight, cycle, reference)
     if cycle:
-        evidence = weigh_cycle(revolutions, coasting, decay_m_day, *cycle)
+        evidence = weigh_cycle(revolutions, coasting, flight.height, *cycle)
         _refuse_another_cycle(evidence, coasting)
-        return _fitted(flown, coasting, [evidence], is_stated=True)
+        return _fitted(flight, coasting, [evidence], is_stated=True)
 
-    cycles = likely_cycles(revolutions, coasting, decay_m_day)
+    cycles = likely_cycles(revolutions, coasting, flight.height)
     track = GroundTrack(evidence=against_all(cycles, None))
     if against_all(cycles, 0.0).probability >= WORTH_NAMING:  # Else not even a frozen orbit would help.
-        track = _fitted(flown, coasting, cycles, is_stated=False)
+        track = _fitted(flight, coasting, cycles, is_stated=False)
     assert track.evidence is not None
     if track.evidence.probability >= SURE:
         return track
@@ -114,7 +131,7 @@ def _refuse_another_cycle(stated: CycleEvidence, coasting: MeanElements) -> None
 
 
 def _fitted(
-    flown: Ephemeris, coasting: MeanElements, cycles: list[CycleEvidence], is_stated: bool
+    flight: Flight, coasting: MeanElements, cycles: list[CycleEvidence], is_stated: bool
 ) -> GroundTrack:
     nodal_day_s = revolutions_a_nodal_day(coasting) * float(coasting.nodal_period_s.mean())
     is_sun_synchronous = abs(nodal_day_s - DAY_S) < _SUN_SYNCHRONOUS_S_DAY
@@ -123,22 +140,23 @@ def _fitted(
         "revolutions": cycles[0].revolutions,
         "days": cycles[0].days,
         "node": "descending",
-        "anchor_date": format_time(flown.end_ns)[:10],
+        "anchor_date": format_time(flight.orbit.end_ns)[:10],
         "anchor_longitude_deg": 0.0,
         **({"local_time_h": 0.0} if is_sun_synchronous else {"inclination_deg": inclination_deg}),
     }
     try:
-        orbit, from_frozen_m = fit_reference(flown, check_table(RepeatOrbit, unanchored, "the cycle"))
+        cycle = check_table(RepeatOrbit, unanchored, "the cycle")
+        orbit, from_frozen_m = fit_reference(flight.orbit, cycle, flight.passes)
     except InputError:
         if is_stated:
             raise
         return GroundTrack(evidence=against_all(cycles, math.inf)._replace(odds=0.0))
     evidence = against_all(cycles, from_frozen_m)
-    offsets = tube_offsets(flown, orbit.design()) if is_stated or evidence.probability >= SURE else None
+    offsets = flight.offsets(orbit) if is_stated or evidence.probability >= SURE else None
     return GroundTrack(orbit, "", evidence, is_stated, from_frozen_m, offsets)
 
 
-def _supplied(flown: Ephemeris, cycle: tuple[int, int] | None, reference: ReferenceFile) -> GroundTrack:
+def _supplied(flight: Flight, cycle: tuple[int, int] | None, reference: ReferenceFile) -> GroundTrack:
     if cycle is None:
         supplied = read_reference(reference.file.path(), **reference.reading())
         try:
@@ -146,5 +164,5 @@ def _supplied(flown: Ephemeris, cycle: tuple[int, int] | None, reference: Refere
         except InputError as error:
             raise InputError(f"the reference {reference.file.name}: {error}") from error
     undated = {"revolutions": cycle[0], "days": cycle[1], "reference": reference}
-    orbit = fit_reference(flown, check_table(RepeatOrbit, undated, "the reference")).orbit
-    return GroundTrack(orbit, is_stated=True, offsets=tube_offsets(flown, orbit.design()))
+    orbit = fit_reference(flight.orbit, check_table(RepeatOrbit, undated, "the reference")).orbit
+    return GroundTrack(orbit, is_stated=True, offsets=flight.offsets(orbit))

@@ -18,7 +18,10 @@ RUN_DAYS = 7
 ASSUMED_MASS_KG = 1000.0
 ASSUMED_ACCELERATION_M_S2 = 0.008
 ASSUMED_SPECIFIC_IMPULSE_S = 220.0
-LEAST_DENSITY_SIGMA = 0.15  # The plant's default: a few days show less scatter than there is.
+# A few days show less scatter than there is. With these, the twin spreads in one to three days as far as
+# Swarm A parted from its twins in May 2024. Measured densities scatter about NRLMSISE-00 by 0.23 to 0.37.
+LEAST_DENSITY_SIGMA = 0.3
+DENSITY_CORRELATION_H = 48.0
 USUAL_RADII_M = (500.0, 1000.0, 2000.0, 5000.0, 10_000.0, 20_000.0, 50_000.0, 100_000.0)
 # The limits that the controller has by default, for a tube of 500 m.
 _LIMITS_M = {"longitude_threshold_m": 367.0}
@@ -101,18 +104,23 @@ def cycle_verdict(track: GroundTrack) -> str:
     return f"{cycle}, with a probability of {percent:g}%. {drift}. If it is wrong, give --cycle."
 
 
+def start_quality(twin: Twin) -> str:
+    if twin.stated.from_element_sets:
+        return "fitted through SGP4's orbit, and so good to a kilometre or two"
+    if twin.start_sigma_rtn_m is None:
+        return "their last state, taken as it stands"
+    radial, along, normal = (f"{max(sigma_m, 0.01):,.2f} m" for sigma_m in twin.start_sigma_rtn_m)
+    return f"estimated to {radial} radial, {along} along the track and {normal} normal"
+
+
 def _state(twin: Twin) -> TomlTable:
-    radial_m, along_m, normal_m = twin.start_sigma_rtn_m
     lines = [
         Line("epoch", _instant(twin.start.start_ns)),
         Line("frame", _text(twin.start.frame)),
         Line("position_m", _list(twin.start.position_m[0], ".4f")),
         Line("velocity_m_s", _list(twin.start.velocities_m_s[0], ".7f")),
     ]
-    comment = (
-        f"The estimate where the files end. Its sigmas are {radial_m:.2f} m radial, {along_m:.2f} m along "
-        f"the track and {normal_m:.2f} m normal."
-    )
+    comment = f"Where the files end: {start_quality(twin)}."
     return TomlTable("[orbit.state]", lines, comment)
 
 
@@ -166,54 +174,61 @@ def _design(orbit: RepeatOrbit, from_frozen_m: float | None) -> Iterator[Line]:
 
 
 def _spacecraft(twin: Twin) -> TomlTable:
-    thrust_n = _figures(ASSUMED_MASS_KG * (twin.acceleration_m_s2 or ASSUMED_ACCELERATION_M_S2))
+    stated = twin.stated
+    mass = Line("mass_kg", f"{ASSUMED_MASS_KG:g}", "it sets the fuel; give --mass-kg", not_learnt=True)
+    if stated.mass_kg:
+        mass = Line("mass_kg", f"{stated.mass_kg:g}", "as stated")
+    thrust_n = _figures(
+        (stated.mass_kg or ASSUMED_MASS_KG) * (twin.acceleration_m_s2 or ASSUMED_ACCELERATION_M_S2)
+    )
     thrust = Line("thrust_n", thrust_n, "give --burns, with durations", not_learnt=True)
     if twin.acceleration_m_s2:
         thrust = Line("thrust_n", thrust_n, "for that mass, from the burn log's delta-v over duration")
     lines = [
-        _area("drag_m2_kg", "Cd*A/m", twin.drag),
-        _area("srp_m2_kg", "Cr*A/m", twin.srp),
-        Line("mass_kg", f"{ASSUMED_MASS_KG:g}", "it sets the fuel and the length of burns", not_learnt=True),
+        _area("drag_m2_kg", "Cd*A/m", twin.drag, stated.drag_m2_kg),
+        _area("srp_m2_kg", "Cr*A/m", twin.srp, stated.srp_m2_kg),
+        mass,
         thrust,
         Line("specific_impulse_s", f"{ASSUMED_SPECIFIC_IMPULSE_S:g}", not_learnt=True),
     ]
     return TomlTable("[spacecraft]", lines)
 
 
-def _area(key: str, name: str, area: Calibrated) -> Line:
+def _area(key: str, name: str, area: Calibrated, stated_m2_kg: float | None) -> Line:
     if area.is_learnt:
         return Line(key, _figures(area.m2_kg), f"{name}, calibrated to {area.sigma_m2_kg:.2g} (1 sigma)")
-    return Line(key, _figures(area.m2_kg), f"{name}: the files hardly show it", not_learnt=True)
+    if stated_m2_kg is not None:
+        return Line(key, _figures(stated_m2_kg), f"{name}, as stated")
+    return Line(key, _figures(area.m2_kg), f"{name}, since the files hardly show it", not_learnt=True)
 
 
 def _flight_plan(twin: Twin) -> Iterator[TomlTable]:
     start_ns = twin.start.start_ns
-    for burn in twin.logged_burns:
+    for burn in twin.stated.burns:
         if start_ns < burn.time_ns < start_ns + RUN_DAYS * DAY_NS:
             lines = [Line("at", _instant(burn.time_ns)), Line("dv_rtn_m_s", _list(burn.dv_rtn_m_s, ".6f"))]
-            yield TomlTable("[[burns]]", lines, "From --burns.")
+            yield TomlTable("[[burns]]", lines, "Planned.")
 
 
 def _plant(twin: Twin) -> TomlTable:
-    lines = [Line("degree", str(twin.degree), "the gravity that the drag was calibrated with")]
+    lines = [Line("degree", str(twin.degree), "of gravity, as in the estimate")]
+    scatter, source = LEAST_DENSITY_SIGMA, "as real densities scatter about the model"
     if twin.density:
-        scale, scatter = twin.density
-        sigma = (
-            f"the files show {scatter:.2f}; a few days understate it, so never under {LEAST_DENSITY_SIGMA}"
-        )
-        lines += [
-            Line(
-                "density_start_scale", _figures(min(max(scale, 0.01), 100)), "the latest drag over its level"
-            ),
-            Line("density_sigma", f"{min(max(scatter, LEAST_DENSITY_SIGMA), 2):.2f}", sigma),
-        ]
+        scale = _figures(min(max(twin.density.latest_scale, 0.01), 100))
+        lines.append(Line("density_start_scale", scale, "the latest drag over its level"))
+        if twin.density.log_scatter > scatter:
+            scatter, source = min(twin.density.log_scatter, 2), "as the drag scattered in the files"
+    lines += [
+        Line("density_sigma", f"{scatter:.2f}", source),
+        Line("density_correlation_h", f"{DENSITY_CORRELATION_H:g}"),
+    ]
     return TomlTable("[plant]", lines, "The simulated satellite. Its density error wanders at random.")
 
 
 def _navigation(twin: Twin) -> Iterator[TomlTable]:
     receiver, gravity = twin.receiver, Line("degree", str(twin.degree))
     if receiver is None or receiver.is_precise_orbit:
-        cause = "a precise orbit shows no receiver's noise" if receiver else "too few fixes to measure it"
+        cause = "a precise orbit shows no receiver's noise" if receiver else "the files do not show it"
         yield TomlTable("[gps]", [Line("position_sigma_rtn_m", "[1.5, 1.5, 1.5]", cause, not_learnt=True)])
         yield TomlTable("[ekf_od]", [gravity])
         return
@@ -221,7 +236,8 @@ def _navigation(twin: Twin) -> Iterator[TomlTable]:
     yield TomlTable(
         "[gps]", [*noise, *_service(receiver)], "Measured. Triples are radial, along-track, normal."
     )
-    yield TomlTable("[ekf_od]", [gravity, *noise], "The ground's filter knows that noise.")
+    known = [line._replace(not_learnt=False) for line in noise]
+    yield TomlTable("[ekf_od]", [gravity, *known], "The ground's filter knows that noise.")
 
 
 def _noise(receiver: MeasuredReceiver) -> list[Line]:
