@@ -25,6 +25,8 @@ HOUR_S = 3600
 DAY_S = 86_400
 HOUR_NS = HOUR_S * SECOND_NS
 DAY_NS = DAY_S * SECOND_NS
+WEEK_NS = 7 * DAY_NS
+GPS_EPOCH_NS = -7300 * DAY_NS + 19 * SECOND_NS  # 1980-01-06 in GPS time, which is 19 s behind TAI.
 
 _EPOCH = np.datetime64("2000-01-01", "ns")
 _EPOCH_ORDINAL = datetime.date(2000, 1, 1).toordinal()

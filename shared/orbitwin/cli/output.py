@@ -67,10 +67,16 @@ class _Stderr:
 class _Notes(logging.Handler):
     """Shows what the library logs: things worth knowing that are no warning."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         import structlog
 
-        structlog.get_logger().info(record.getMessage())
+        if (message := record.getMessage()) not in self._shown:
+            self._shown.add(message)
+            structlog.get_logger().info(message)
 
 
 def configure_logs(as_json: bool) -> None:

@@ -9,14 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import GPS_EPOCH_NS, SECOND_NS, WEEK_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.numbers import fortran_number
 from orbitwin.base.files.text import MEGABYTE, read_text
 
-WEEK_NS = 7 * DAY_NS
-GPS_EPOCH_NS = -7300 * DAY_NS + 19 * SECOND_NS  # 1980-01-06 in GPS time, which is 19 s behind TAI.
 ROLLOVER_WEEKS = 1024
 # The almanac is defined with these values, whatever the Earth's are now known to be.
 _MU_M3_S2 = 3.986005e14

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.implied_motion import (
     implied_velocity,
     lengths,
     neighbours,
-    spin_velocity_m_s,
 )
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.errors import DataWarning, InputError
@@ -131,6 +131,14 @@ def how_it_moves(orbit: Ephemeris) -> str | None:
     if spin_rad_s is None:
         return "no orbit" if no_orbit else None
     return "Earth-fixed" if spin_rad_s else "inertial"
+
+
+def is_orbital(orbit: Ephemeris) -> bool:
+    """Tell whether sorted positions show that they fall as gravity has it, in turning axes or fixed ones."""
+    around, joined = _joined_rows(orbit)
+    rows = _sample(np.flatnonzero(joined))
+    views = (_Evidence(orbit, around, rows, spin_rad_s) for spin_rad_s in (EARTH_RATE_RAD_S, 0.0))
+    return any(view.inner.any() and view.misfit() < _NO_ORBIT_OF_GRAVITY for view in views)
 
 
 def with_checked_motion(orbit: Ephemeris, where: Where, kind: str) -> Ephemeris:

@@ -1,5 +1,6 @@
 """Reads and writes orbit files. Content tells an input's format, and the extension an output's."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,15 +12,17 @@ from orbitwin.astro.time import format_time
 from orbitwin.base.errors import InputError
 from orbitwin.base.files import parquet
 from orbitwin.base.files.text import Document, check_output, read_documents
-from orbitwin.formats import ccsds
 from orbitwin.formats.merge import merge
 from orbitwin.formats.orbit_format import OrbitFormat, format_of, orbit_formats
 from orbitwin.formats.orbits import sp3
+from orbitwin.formats.orbits.state_table import read_state_table
+from orbitwin.formats.other_files import by_headings, by_signature
 from orbitwin.formats.track import Assumed, Repairs, Track, warn
 
 Paths = Path | str | Sequence[Path | str]
 
 OEM_SUFFIXES = (".oem", ".xml")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -175,13 +178,23 @@ def _all_tracks(paths: Paths, assumed: Assumed) -> list[Track]:
 def _read_document(document: Document, assumed: Assumed) -> list[Track]:
     if found := format_of(document):
         return found.read(document, assumed)
+    what = by_signature(document)
+    if assumed.columns and not what:
+        return read_state_table(document, assumed)
+    if what := what or by_headings(document):
+        raise InputError(f"{document.name}:1: is {what}")
+    text = document.text().lstrip()[:20_000]
+    start = text[:40].partition("\n")[0]
+    if any(len(_NUMBER.findall(line)) >= 4 for line in text.split("\n")[:100]):
+        raise InputError(
+            f"{document.name}:1: is no orbit file, or a table whose headings are not known: it starts "
+            f"{start!r}. For a table give --column time_utc=HEADING, and so for x_m, y_m and z_m. Without "
+            "headings, give the columns' numbers"
+        )
     *names, last = (known.name for known in orbit_formats())
-    advice = f"Give {', '.join(names)}, or {last}"
-    if message := ccsds.message_type(document):
-        advice = "Give it to orbitwin conjunction" if message == "CDM" else advice
-        raise InputError(f"{document.name}:1: is a CCSDS {message}, not an orbit file. {advice}")
-    start = document.text().lstrip()[:40].partition("\n")[0]
-    raise InputError(f"{document.name}:1: is no orbit file: it starts {start!r}. {advice}")
+    raise InputError(
+        f"{document.name}:1: is no orbit file: it starts {start!r}. Give {', '.join(names)}, or {last}"
+    )
 
 
 def _formats_by_suffix() -> dict[str, OrbitFormat]:

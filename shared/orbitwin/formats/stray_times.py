@@ -11,11 +11,11 @@ import numpy as np
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.implied_motion import lengths
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, WEEK_NS, format_second
 from orbitwin.base.arrays import Bools, Ints
 from orbitwin.base.errors import DataWarning, InputError
 
-ROLLOVER_NS = 1024 * 7 * DAY_NS
+ROLLOVER_NS = 1024 * WEEK_NS
 _YEAR_NS = 36_525 * DAY_NS // 100
 _FAR_NS = 30 * DAY_NS
 _NEVER_ONE_MISSION_NS = 5 * _YEAR_NS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitwin.astro.time import SECOND_NS, TimeScale, format_time
 from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin.base.errors import InputError
+from orbitwin.base.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from orbitwin.astro.frames.transforms import Frame
@@ -26,6 +27,9 @@ _ALWAYS_GAP_RAD = 1.0
 _NEVER_GAP_RAD = 0.2
 _GAP_STEPS = 3.5
 _FEWEST_ROWS_WITHOUT_VELOCITY = 4
+_NOTABLE_ERROR_M = 1.0
+# The time in which the fastest orbit turns a radian.
+_RADIAN_NS = math.sqrt(EARTH_RADIUS_M**3 / EARTH_MU_M3_S2) * SECOND_NS
 _NO_VELOCITY = np.empty((0, 3))
 
 
@@ -124,9 +128,15 @@ class Ephemeris:
     def at(self, time_ns: Ints | int) -> Ephemeris:
         """Return positions and velocities at these instants, in their order. Never extrapolates.
 
-        An instant has a covariance only if it is the epoch of a row that has one.
+        An instant has a covariance only if it is the epoch of a row that has one. Where the rows are too far
+        apart to give a metre, a warning gives the size of the error.
         """
-        from orbitwin.astro.orbits.interpolation import interpolate
+        states = self._interpolated(time_ns)
+        self._warn_if_coarse(states.time_ns)
+        return states
+
+    def _interpolated(self, time_ns: Ints | int) -> Ephemeris:
+        from orbitwin.astro.orbits.interpolation import HERMITE_ROWS, LAGRANGE_ROWS, interpolate
 
         wanted_ns = _kernel_ready(time_ns, np.int64)
         position_m = np.empty((len(wanted_ns), 3))
@@ -141,6 +151,7 @@ class Ephemeris:
             first,
             last,
             spin_rad_s,
+            LAGRANGE_ROWS if self.velocity_m_s is None else HERMITE_ROWS,
             wanted_ns,
             position_m,
             velocity_m_s,
@@ -158,6 +169,40 @@ class Ephemeris:
             self.object_id,
             self._covariance_at(wanted_ns),
         )
+
+    @cached_property
+    def _step_errors_m(self) -> Floats | None:
+        """The error of interpolation in the step after each row, or None if all are small."""
+        from orbitwin.astro.orbits.interpolation_error import FINE_STEP_RAD, FINEST_STEP_RAD, Rows, step_errors_m
+
+        fine_rad = FINEST_STEP_RAD if self.velocity_m_s is None else FINE_STEP_RAD
+        if len(self) < 2 or (self.time_ns[1:] - self.time_ns[:-1]).max() < fine_rad * _RADIAN_NS:
+            return None
+        known_m_s = _NO_VELOCITY if self.velocity_m_s is None else self.velocity_m_s
+        spin_rad_s = EARTH_RATE_RAD_S if self.frame == "ITRF" else 0.0
+        errors_m = step_errors_m(Rows(self.time_ns, self.position_m, known_m_s, *self._usable_bounds, spin_rad_s))
+        return errors_m if errors_m.max() > _NOTABLE_ERROR_M else None
+
+    def _warn_if_coarse(self, wanted_ns: Ints) -> None:
+        """The text is the same whatever was asked, so that it is shown once."""
+        errors_m = self._step_errors_m
+        if errors_m is None:
+            return
+        rows = np.searchsorted(self.time_ns, wanted_ns, side="right") - 1
+        # Without velocities, even a row's own slope is as poor as the steps beside it.
+        between = (self.time_ns[rows] != wanted_ns) | (self.velocity_m_s is None)
+        if (errors_m[rows[between]] > _NOTABLE_ERROR_M).any():
+            worst = int(np.argmax(errors_m))
+            start_ns, end_ns = self.time_ns[worst : worst + 2].tolist()
+            size_m = float(f"{errors_m[worst]:.2g}")
+            size = f"{size_m / 1000:g} km" if size_m >= 1000 else f"{size_m:g} m"
+            message = (
+                f"{self.name or 'the orbit'}: interpolation is off by up to about {size}, in the step of "
+                f"{(end_ns - start_ns) / SECOND_NS:g} s from {format_time(start_ns, self.time_scale)} "
+                f"{self.time_scale.upper()}, and by over {_NOTABLE_ERROR_M:g} m in "
+                f"{(errors_m > _NOTABLE_ERROR_M).sum():,} of {len(self) - 1:,} steps. Give states closer together"
+            )
+            warnings.warn(message, DataWarning, stacklevel=1)
 
     def _covariance_at(self, wanted_ns: Ints) -> Floats | None:
         if self.covariance is None:
@@ -217,11 +262,12 @@ class Ephemeris:
                 own_ns = grid_ns[np.searchsorted(grid_ns, segment.start_ns) :]
                 own_ns = own_ns[: np.searchsorted(own_ns, segment.end_ns, side="right")]
                 parts.append(
-                    segment.at(np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns)
+                    segment._interpolated(np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns)
                 )
         if not parts:
             raise InputError(self._why_missing(self.start_ns))
         sampled = concatenate(parts)
+        self._warn_if_coarse(sampled.time_ns)
         if not keep_edges:
             sampled = sampled.take(np.diff(sampled.time_ns, append=self.end_ns + 1) > 0)
         first, last = self._bounds
@@ -251,7 +297,7 @@ class Ephemeris:
         shortest_ns = step_ns.min()
         if shortest_ns < 0:
             raise InputError(f"{self.name or 'the orbit'}: its states are not in order of time")
-        longest_rad = step_ns.max() / SECOND_NS * math.sqrt(EARTH_MU_M3_S2 / EARTH_RADIUS_M**3)
+        longest_rad = step_ns.max() / _RADIAN_NS
         if shortest_ns > 0 and longest_rad <= _NEVER_GAP_RAD and not self.breaks_ns:
             return np.zeros(1, dtype=np.int64), np.array([count - 1], dtype=np.int64)
         cut = step_ns == 0

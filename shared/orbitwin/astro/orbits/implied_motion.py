@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s, turned_about_z
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, J2
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
@@ -32,11 +33,6 @@ class ImpliedVelocity:
 
 def lengths(vectors: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
-
-
-def spin_velocity_m_s(position_m: Floats, spin_rad_s: float) -> Floats:
-    """Return w x r, which an inertial velocity has more than one seen from the turning axes."""
-    return np.asarray(position_m[:, [1, 0, 2]] * [-spin_rad_s, spin_rad_s, 0.0])
 
 
 def gravity_m_s2(position_m: Floats) -> Floats:
@@ -75,7 +71,7 @@ def implied_velocity(orbit: Ephemeris, rows: Ints, others: Ints, spin_rad_s: flo
     """
     step_s = np.where(rows == others, np.nan, (orbit.time_ns[others] - orbit.time_ns[rows]) / SECOND_NS)
     here_m = orbit.position_m[rows]
-    there_m = _turned(orbit.position_m[others], spin_rad_s * step_s)
+    there_m = turned_about_z(orbit.position_m[others], spin_rad_s * step_s)
     radius_m = lengths(here_m)
     rate2 = EARTH_MU_M3_S2 / (radius_m * lengths(there_m)) ** 1.5
     angle_rad = np.sqrt(rate2) * step_s
@@ -97,13 +93,9 @@ def implied_velocity(orbit: Ephemeris, rows: Ints, others: Ints, spin_rad_s: flo
     )
     return ImpliedVelocity(
         here_m_s - spin_velocity_m_s(here_m, spin_rad_s),
-        _turned(there_m_s - spin_velocity_m_s(there_m, spin_rad_s), -spin_rad_s * step_s),
+        turned_about_z(there_m_s - spin_velocity_m_s(there_m, spin_rad_s), -spin_rad_s * step_s),
         np.abs(step_s),
         doubt_m_s,
     )
 
 
-def _turned(vectors: Floats, angle_rad: Floats) -> Floats:
-    x, y, z = vectors.T
-    cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
-    return np.column_stack([cosine * x - sine * y, sine * x + cosine * y, z])

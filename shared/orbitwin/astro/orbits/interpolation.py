@@ -15,13 +15,13 @@ _CROWD = 3
 
 
 @kernel
-def _choose_rows(time_ns: Ints, row: int, first: int, last: int, wanted: int, chosen: Ints) -> int:
+def _choose_rows(time_ns: Ints, row: int, first: int, last: int, shun_crowds: bool, chosen: Ints) -> int:
     """Fill `chosen` with `row`, `row + 1` and their nearest well-spaced neighbours. Return how many."""
     chosen[0] = low = row
     chosen[1] = high = row + 1
     step_ns = time_ns[high] - time_ns[low]
     count = 2
-    while count < wanted:
+    while count < chosen.shape[0]:
         before = low - 1
         while before >= first and time_ns[low] - time_ns[before] < _CLOSEST_ROW * step_ns:
             before -= 1
@@ -34,7 +34,7 @@ def _choose_rows(time_ns: Ints, row: int, first: int, last: int, wanted: int, ch
         crowded_after = after - high > _CROWD
         if before < first or after > last:
             backwards = after > last
-        elif wanted == HERMITE_ROWS and crowded_before != crowded_after:
+        elif shun_crowds and crowded_before != crowded_after:
             backwards = crowded_after
         else:
             backwards = time_ns[row] - time_ns[before] <= time_ns[after] - time_ns[row + 1]
@@ -81,19 +81,20 @@ def interpolate(
     first: Ints,
     last: Ints,
     spin_rad_s: float,
+    rows: int,
     wanted_ns: Ints,
     out_position_m: Floats,
     out_velocity_m_s: Floats,
 ) -> int:
-    """Evaluate Newton's form p(t) = c0 + (t - x0)(c1 + (t - x1)(...)) through the rows around each instant.
+    """Evaluate Newton's form p(t) = c0 + (t - x0)(c1 + (t - x1)(...)) through `rows` around each instant.
 
     Each row counts twice (Hermite), or once if `velocity_m_s` is empty (Lagrange). Segment s has the rows
     first[s] to last[s]. Returns the index of the first instant that no segment holds, or -1.
     """
     repeat = 2 if velocity_m_s.shape[0] else 1
-    chosen = np.empty(LAGRANGE_ROWS, np.int64)
-    x = np.empty(LAGRANGE_ROWS)
-    c = np.empty((LAGRANGE_ROWS, 3))
+    chosen = np.empty(rows, np.int64)
+    x = np.empty(2 * rows + 1)
+    c = np.empty((2 * rows + 1, 3))
     fitted = -1
     terms = 0
     for index in range(wanted_ns.shape[0]):
@@ -109,8 +110,7 @@ def interpolate(
                     out_velocity_m_s[index, k] = velocity_m_s[row, k]
                 continue
             fitted = min(row, last[segment] - 1)
-            rows = HERMITE_ROWS if repeat == 2 else LAGRANGE_ROWS
-            terms = repeat * _choose_rows(time_ns, fitted, first[segment], last[segment], rows, chosen)
+            terms = repeat * _choose_rows(time_ns, fitted, first[segment], last[segment], repeat == 2, chosen)
             for j in range(terms):
                 x[j] = (time_ns[chosen[j // repeat]] - time_ns[fitted]) * 1e-9
                 for k in range(3):

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from orbitwin.base.errors import InputError
 
@@ -27,12 +27,21 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def find_header(lines: Sequence[str], expected: Sequence[str]) -> tuple[int, str]:
+def find_first_row(lines: Sequence[str]) -> tuple[int, str]:
+    """Return the index of the first line that starts with a number, and its delimiter."""
+    opening = enumerate(lines[:_HEADER_SEARCH_LINES])
+    first = next((index for index, line in opening if re.match(r"[\s\"]*[-+]?\d", line)), 0)
+    return first, next((mark for mark in ";\t|," if mark in lines[first]), " ")
+
+
+def find_header(
+    lines: Sequence[str], expected: Sequence[str], stem: Callable[[str], str] = stem_of
+) -> tuple[int, str]:
     """Return the index of the header line, and the delimiter.
 
     The header has the most expected names; failing that, it is the first line as wide as most.
     """
-    wanted = {stem_of(column) for column in expected}
+    wanted = {stem(column_name(column)) for column in expected}
     best = (0, False, False, 0), 0, ","
     for delimiter in _DELIMITERS:
         rows = [split_line(line.lstrip("# "), delimiter) for line in lines[:_HEADER_SEARCH_LINES]]
@@ -41,7 +50,7 @@ def find_header(lines: Sequence[str], expected: Sequence[str]) -> tuple[int, str
         for index, row in enumerate(rows):
             names = [column_name(cell) for cell in row[:200]]
             known = (
-                len(wanted & {stem_of(name) for name in names})
+                len(wanted & {stem(name) for name in names})
                 if delimiter != " " or widths[index] == usual[0][0]
                 else 0
             )

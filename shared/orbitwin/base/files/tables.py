@@ -1,6 +1,7 @@
 """Any table that a user gives or gets: CSV as spreadsheets save it, and Parquet."""
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from orbitwin.base.files import parquet
 from orbitwin.base.files.csv_reading import (
     LENGTH_UNIT,
     column_name,
+    find_first_row,
     find_header,
     read_rows,
     split_line,
@@ -35,7 +37,11 @@ Column = Sequence[Any] | NDArray[Any]
 
 @dataclass(frozen=True)
 class UserTable:
-    """Columns under normalised names, with the line of each row for messages."""
+    """Columns under normalised names, with the line of each row for messages.
+
+    `headings` are as the file spells them, `preamble` is the text above them, and `chosen` has the names that
+    the user gave.
+    """
 
     name: str
     columns: tuple[str, ...]
@@ -43,12 +49,24 @@ class UserTable:
     lines: Ints
     header_line: int = 1
     decimal_mark: str | None = "."
+    headings: tuple[str, ...] = ()
+    preamble: str = ""
+    chosen: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def where(self, row: int) -> str:
         return f"{self.name}:{self.lines[row]}"
+
+    def heading(self, column: str) -> str:
+        """Return a column's heading as the file spells it, on one line."""
+        spelled = self.headings[self.columns.index(column)] if self.headings else column
+        return " ".join(spelled.split())[:60]
+
+    def option(self, name: str, column: str) -> str:
+        """Return the option that reads `column` as `name`, ready for a shell."""
+        return f"--column {shlex.quote(f'{name}={self.heading(column)}')}"
 
     def has(self, column: str) -> bool:
         return self._in_any_unit(column)[0] in self.columns
@@ -60,7 +78,8 @@ class UserTable:
         columns = [
             names.get(old) or (f"other_{old}" if stem_of(old) in taken else old) for old in self.columns
         ]
-        return replace(self, columns=tuple(columns))
+        chosen = tuple(name for heading, name in names.items() if heading in self.columns)
+        return replace(self, columns=tuple(columns), chosen=chosen)
 
     def texts(self, column: str) -> list[str]:
         texts = [str(cell).strip() for cell in self._cells(column)]
@@ -122,26 +141,55 @@ def read_table(path: Path | str, expected: Sequence[str] = ()) -> UserTable:
     return parse_table(read_document(path), expected)
 
 
-def parse_table(document: Document, expected: Sequence[str] = ()) -> UserTable:
+def parse_table(
+    document: Document, expected: Sequence[str] = (), stem: Callable[[str], str] = stem_of
+) -> UserTable:
+    """`stem` says which of the expected columns a name may be."""
     if document.content.startswith(parquet.MAGIC):
         headings, columns = parquet.read_columns(document)
         rows = np.arange(1, len(columns[0]) + 1, dtype=np.int64)
-        return UserTable(document.name, tuple(map(column_name, headings)), columns, rows)
+        names = tuple(map(column_name, headings))
+        return UserTable(document.name, names, columns, rows, headings=tuple(headings))
     lines = document.lines()
-    start, delimiter = find_header(lines, expected)
+    start, delimiter = find_header(lines, expected, stem)
+    return _table_under(
+        document.name, lines, start, delimiter, split_line(lines[start].lstrip("# "), delimiter)
+    )
+
+
+def parse_numbered_table(document: Document) -> UserTable:
+    """Read a table without a header. Its columns are called 1, 2 and so on."""
+    lines = document.lines()
+    first, delimiter = find_first_row(lines)
+    width = len(split_line(lines[first].rstrip(), delimiter))
+    table = _table_under(document.name, lines, first - 1, delimiter, [str(n + 1) for n in range(width)])
+    return replace(table, header_line=first + 1)
+
+
+def _table_under(name: str, lines: list[str], start: int, delimiter: str, header: list[str]) -> UserTable:
     if sum(line.count(delimiter) + 1 for line in lines) > MAX_CELLS:
-        raise InputError(f"{document.name}: is over the limit of {MAX_CELLS:,} cells. Split it")
-    header = split_line(lines[start].lstrip("# "), delimiter)
-    names = tuple(map(column_name, header))
-    flat, numbers = read_rows(document.name, lines, start, delimiter, header)
-    cells = [flat[index :: len(names)] for index in range(len(names))]
+        raise too_many_cells(name)
+    flat, numbers = read_rows(name, lines, start, delimiter, header)
+    cells = [flat[index :: len(header)] for index in range(len(header))]
     if numbers and numbers[-1] == len(lines):
-        refuse_cut_number(f"{document.name}:{len(lines)}", cells[-1])
+        refuse_cut_number(f"{name}:{len(lines)}", cells[-1])
     marks = decimal_marks(flat[:2000])
     if not marks and delimiter == ";" and any("," in cell for cell in flat[:2000]):
         marks = {","}
-    mark = marks.pop() if len(marks) == 1 else None
-    return UserTable(document.name, names, cells, np.array(numbers, dtype=np.int64), start + 1, mark)
+    return UserTable(
+        name,
+        tuple(map(column_name, header)),
+        cells,
+        np.array(numbers, dtype=np.int64),
+        start + 1,
+        marks.pop() if len(marks) == 1 else None,
+        tuple(header),
+        "\n".join(line[:300] for line in lines[: max(start, 0)]),
+    )
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(f"{name}: is over the limit of {MAX_CELLS:,} cells. Split it")
 
 
 def write_table(path: Path, columns: Mapping[str, Column]) -> None:

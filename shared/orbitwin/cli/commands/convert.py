@@ -71,6 +71,7 @@ def convert(
         **describe_output(output, orbit),
         "velocities": velocities,
         "gaps": [{"start": label(start_ns), "end": label(end_ns)} for start_ns, end_ns in gaps_ns],
+        "ignored_columns": list(dict.fromkeys(heading for track in tracks for heading in track.ignored)),
         "rows_read": sum(repairs.rows for _, repairs in tidied),
         "out_of_order": sum(repairs.out_of_order for _, repairs in tidied),
         "repeated": sum(repairs.repeated for _, repairs in tidied),

@@ -2,25 +2,26 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_times
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
 from orbitwin.base.files import parquet
+from orbitwin.base.files.csv_reading import column_name
 from orbitwin.base.files.csv_writing import ROWS_PER_WRITE
-from orbitwin.base.files.tables import Column, UserTable, parse_table, write_table
+from orbitwin.base.files.tables import Column, parse_numbered_table, parse_table, write_table
 from orbitwin.base.files.text import Document, write_text
 from orbitwin.formats.blocks import is_xml
-from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.orbit_format import OrbitFormat
-from orbitwin.formats.time_columns import table_times
+from orbitwin.formats.other_files import by_headings, by_signature
+from orbitwin.formats.state_columns import GEODETIC, has_positions, read_heading
+from orbitwin.formats.table_states import table_tracks
+from orbitwin.formats.time_columns import is_time_name
 from orbitwin.formats.track import Assumed, Track
 
 POSITION_COLUMNS = ("x_m", "y_m", "z_m")
@@ -28,64 +29,24 @@ VELOCITY_COLUMNS = ("vx_m_s", "vy_m_s", "vz_m_s")
 SIGMA_COLUMNS = ("sigma_r_m", "sigma_t_m", "sigma_n_m")
 # A line with two of the headings x, y and z, in any unit, tells a state table from other text.
 HEADINGS = re.compile(r"(?<![a-z])[xyz](?![a-z]).{1,2000}?(?<![a-z])[xyz](?![a-z])", re.IGNORECASE)
-
-_FRAME_COLUMNS = ("frame", "ref_frame", "reference_frame")
-_SATELLITE_COLUMNS = ("sat", "satellite", "object_name", "object_id")
+_TABLE_LINES = 100
 
 
-def _first_of(table: UserTable, columns: tuple[str, ...]) -> list[str]:
-    return next((table.texts(column) for column in columns if table.has(column)), [""] * len(table))
-
-
-def _with_state_columns(table: UserTable) -> tuple[UserTable, str]:
-    """Rename the columns of an exported topic, such as `position_itrf_x_m`, and return the frame in them."""
-    for frame in ("itrf", "gcrf"):
-        if table.has(f"position_{frame}_x_m") and not table.has("x_m"):
-            names = {f"position_{frame}_{column}": column for column in POSITION_COLUMNS}
-            names |= {f"velocity_{frame}_{column[1:]}": column for column in VELOCITY_COLUMNS}
-            return replace(
-                table, columns=tuple(names.get(name, name) for name in table.columns)
-            ), frame.upper()
-    return table, ""
+def _role(column: str) -> str:
+    """Return what a column may be, to tell the header from the title rows."""
+    if heading := read_heading(column):
+        return f"{heading.kind} {heading.axis}"
+    return "time" if is_time_name(column) else column
 
 
 def read_state_table(document: Document, assumed: Assumed) -> list[Track]:
-    expected = ("time_utc", "frame", *POSITION_COLUMNS, *assumed.columns.values())
-    table, named_frame = _with_state_columns(parse_table(document, expected).renamed(assumed.columns))
-    position_m = np.column_stack([table.numbers(column, allow_missing=True) for column in POSITION_COLUMNS])
-    if not len(table):
-        raise InputError(f"{table.name}:{table.header_line}: there are no states under this header")
-    velocity_m_s = None
-    if any(column.partition("_")[0] in ("vx", "vy", "vz") for column in table.columns):
-        velocity_m_s = np.column_stack(
-            [table.numbers(column, allow_missing=True) for column in VELOCITY_COLUMNS]
-        )
-        velocity_m_s = None if np.isnan(velocity_m_s).all() else velocity_m_s
-    time_ns, scale = table_times(table, "time", assumed.time_scale)
-
-    labels = [named_frame] * len(table) if named_frame else _first_of(table, _FRAME_COLUMNS)
-    used = list(dict.fromkeys(labels))
-    if len(used) == 2 and "" in used:  # named once, as in a spreadsheet's merged cell
-        used.remove("")
-    frames = {label: assumed.frame_at(table.where(labels.index(label)), label) for label in used}
-    frame = frames[used[0]]
-    for label in (label for label in used if frames[label] != frame):
-        rows = np.flatnonzero([text == label for text in labels])
-        given_m_s = None if velocity_m_s is None else velocity_m_s[rows]
-        position_m[rows], turned_m_s = transform(
-            time_ns[rows], position_m[rows], given_m_s, frames[label], frame
-        )
-        if velocity_m_s is not None:
-            velocity_m_s[rows] = turned_m_s
-
-    rows_of: dict[str, list[int]] = {}
-    for row, name in enumerate(_first_of(table, _SATELLITE_COLUMNS)):
-        rows_of.setdefault(name, []).append(row)
-    whole = Ephemeris(time_ns, position_m, velocity_m_s, frame, scale)
-    return [
-        Track(table.name, "table", replace(whole.take(np.array(own)), name=name), table.lines[own])
-        for name, own in rows_of.items()
-    ]
+    if assumed.columns and all(heading.isdecimal() for heading in assumed.columns.values()):
+        return table_tracks(parse_numbered_table(document), assumed)
+    expected = ("time_utc", "frame", *POSITION_COLUMNS, *GEODETIC, *assumed.columns.values())
+    table = parse_table(document, expected, _role)
+    if not has_positions(table.renamed(assumed.columns).columns) and (what := by_headings(document)):
+        raise InputError(f"{document.name}:1: is {what}")
+    return table_tracks(table, assumed)
 
 
 def state_text(orbit: Ephemeris, template: str, unit_m: float, more: Floats | None = None) -> Iterator[str]:
@@ -129,7 +90,15 @@ def write_state_parquet(path: Path, orbit: Ephemeris) -> None:
 def _is_state_table(document: Document) -> bool:
     if document.content.startswith(parquet.MAGIC):
         return True
-    return not (is_xml(document) or message_type(document)) and bool(HEADINGS.search(document.opening()))
+    if is_xml(document) or by_signature(document):
+        return False
+    opening = document.opening()
+    lines = opening.split("\n")[:_TABLE_LINES]
+    return bool(HEADINGS.search(opening)) or any(
+        has_positions([column_name(cell) for cell in re.split(delimiters, line)])
+        for line in lines
+        for delimiters in (r"[,;\t|]", " +")
+    )
 
 
 FORMAT = OrbitFormat(
