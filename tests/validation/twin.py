@@ -54,7 +54,11 @@ def alos2_reference(flight_data):
         cases = (
             ("Frozen under gravity alone", frozen, passes),
             ("`alos2`, fitted to all passes", load_scenario("alos2").mission.orbit.repeat.design(), passes),
-            ("Fitted to the earlier half", load_scenario(folder / "early.toml").mission.orbit.repeat.design(), late),
+            (
+                "Fitted to the earlier half",
+                load_scenario(folder / "early.toml").mission.orbit.repeat.design(),
+                late,
+            ),
         )
         rows = [
             [label, *_scored(folder, design, file), f"{_height_at_340_deg_m(design, frozen):+.0f}"]

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.implied_motion import (
@@ -18,6 +17,7 @@ from orbitwin.astro.orbits.implied_motion import (
     lengths,
     neighbours,
 )
+from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.errors import DataWarning, InputError
 

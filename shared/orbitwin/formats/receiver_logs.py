@@ -19,7 +19,9 @@ def log_bytes(document: Document) -> bytes:
     return document.text().encode("ascii", "replace") if is_wide else document.content
 
 
-def numbered(document: Document, content: bytes, pattern: Pattern[bytes]) -> Iterator[tuple[int, Match[bytes]]]:
+def numbered(
+    document: Document, content: bytes, pattern: Pattern[bytes]
+) -> Iterator[tuple[int, Match[bytes]]]:
     """Yield each match with its line."""
     line_end = b"\n" if b"\n" in content else b"\r"
     line, counted = 1, 0
@@ -58,5 +60,7 @@ class LeftOut:
             line = min(self.first_lines.values(), default=1)
             raise InputError(f"{self.source}:{line}: no message holds a usable fix{causes}")
         for cause, count in self.counts.items():
-            warn(f"{self.source}:{self.first_lines[cause]}: {count:,} of the messages {cause}: dropped, the first here")
+            warn(
+                f"{self.source}:{self.first_lines[cause]}: {count:,} of the messages {cause}: dropped, the first here"
+            )
         return self.counts.total()

@@ -173,14 +173,21 @@ class Ephemeris:
     @cached_property
     def _step_errors_m(self) -> Floats | None:
         """The error of interpolation in the step after each row, or None if all are small."""
-        from orbitwin.astro.orbits.interpolation_error import FINE_STEP_RAD, FINEST_STEP_RAD, Rows, step_errors_m
+        from orbitwin.astro.orbits.interpolation_error import (
+            FINE_STEP_RAD,
+            FINEST_STEP_RAD,
+            Rows,
+            step_errors_m,
+        )
 
         fine_rad = FINEST_STEP_RAD if self.velocity_m_s is None else FINE_STEP_RAD
         if len(self) < 2 or (self.time_ns[1:] - self.time_ns[:-1]).max() < fine_rad * _RADIAN_NS:
             return None
         known_m_s = _NO_VELOCITY if self.velocity_m_s is None else self.velocity_m_s
         spin_rad_s = EARTH_RATE_RAD_S if self.frame == "ITRF" else 0.0
-        errors_m = step_errors_m(Rows(self.time_ns, self.position_m, known_m_s, *self._usable_bounds, spin_rad_s))
+        errors_m = step_errors_m(
+            Rows(self.time_ns, self.position_m, known_m_s, *self._usable_bounds, spin_rad_s)
+        )
         return errors_m if errors_m.max() > _NOTABLE_ERROR_M else None
 
     def _warn_if_coarse(self, wanted_ns: Ints) -> None:
@@ -262,7 +269,9 @@ class Ephemeris:
                 own_ns = grid_ns[np.searchsorted(grid_ns, segment.start_ns) :]
                 own_ns = own_ns[: np.searchsorted(own_ns, segment.end_ns, side="right")]
                 parts.append(
-                    segment._interpolated(np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns)
+                    segment._interpolated(
+                        np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns
+                    )
                 )
         if not parts:
             raise InputError(self._why_missing(self.start_ns))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s, turned_about_z
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, J2
 from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s, turned_about_z
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 
@@ -97,5 +97,3 @@ def implied_velocity(orbit: Ephemeris, rows: Ints, others: Ints, spin_rad_s: flo
         np.abs(step_s),
         doubt_m_s,
     )
-
-

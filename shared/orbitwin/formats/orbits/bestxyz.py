@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s
 from orbitwin.astro.constants import EARTH_RATE_RAD_S
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.implied_motion import gravity_m_s2, lengths
+from orbitwin.astro.orbits.turning_axes import spin_velocity_m_s
 from orbitwin.astro.time import GPS_EPOCH_NS, SECOND_NS, WEEK_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitwin.formats.orbits.bestxyz import is_bestxyz
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_S
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document
 from orbitwin.formats.geodetic_fixes import LOWEST_HEIGHT_M, earth_fixed_m
 from orbitwin.formats.orbit_format import OrbitFormat
+from orbitwin.formats.orbits.bestxyz import is_bestxyz
 from orbitwin.formats.receiver_logs import DAMAGED, LeftOut, log_bytes, numbered, trusts_checksums
 from orbitwin.formats.track import Assumed, Track, times_on_lines, warn
 
@@ -127,7 +127,9 @@ def _dates(place: int, kind: str, fields: list[str]) -> list[_Date]:
         year = _FIRST_YEAR + (year - _FIRST_YEAR) % 100
     else:
         return []
-    return [_Date(place, datetime.date(year, month, day), _clock(fields[1])[1])] if year >= _FIRST_YEAR else []
+    return (
+        [_Date(place, datetime.date(year, month, day), _clock(fields[1])[1])] if year >= _FIRST_YEAR else []
+    )
 
 
 def _angle_deg(text: str, side: str, sides: tuple[str, str]) -> float:
@@ -174,7 +176,9 @@ def _track(source: str, fixes: list[_Fix], dates: list[_Date], assumed: Assumed,
     where = f"{source}:{lines[0]}"
     geodetic = np.array([(fix.latitude_deg, fix.longitude_deg, fix.height_m) for fix in fixes])
     if geodetic[:, 2].max() <= LOWEST_HEIGHT_M:
-        raise InputError(f"{where}: no height is over {geodetic[:, 2].max():,.0f} m: this receiver is not in orbit")
+        raise InputError(
+            f"{where}: no height is over {geodetic[:, 2].max():,.0f} m: this receiver is not in orbit"
+        )
     if bare := next((fix for fix in fixes if not fix.has_geoid), None):
         warn(
             f"{source}:{bare.line}: the geoid's separation is not given, so the height is taken as above the "

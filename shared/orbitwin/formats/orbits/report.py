@@ -61,7 +61,9 @@ def _is_report(document: Document) -> bool:
             if any(_GMAT_STATE.fullmatch(heading) for heading in headings):
                 return True
             row = next((row for row in lines[index + 1 :] if not _RULE.fullmatch(row)), "")
-            plain = len(line.strip("#% ").split()) == len(row.split()) and row == "".join(lines[index + 1 :][:1])
+            plain = len(line.strip("#% ").split()) == len(row.split()) and row == "".join(
+                lines[index + 1 :][:1]
+            )
             return not plain and not re.search("[,;\t]", row)
     return False
 
@@ -104,7 +106,9 @@ def _tables(document: Document) -> list[UserTable]:
             if titled or not tables or tuple(headings) != tables[-1][0].headings:
                 columns = tuple(map(column_name, headings))
                 empty = np.empty(0, np.int64)
-                head = UserTable(document.name, columns, [], empty, number, ".", tuple(headings), "\n".join(above))
+                head = UserTable(
+                    document.name, columns, [], empty, number, ".", tuple(headings), "\n".join(above)
+                )
                 tables.append((head, [], []))
             above, in_statistics = [], False
         elif not _RULE.fullmatch(line):
@@ -135,8 +139,12 @@ def _stk_frame(table: UserTable, title: str) -> str:
         )
     words = column_name(title.replace(" of Date", "OfDate")).split("_")
     if re.search("epoch", title, re.IGNORECASE):
-        raise InputError(f"{table.name}:{table.header_line}: the report's frame has an epoch that it does not give")
-    return next((FRAME_WORDS[word] for word in words if word in FRAME_WORDS), "MOD" if "meanofdate" in words else "")
+        raise InputError(
+            f"{table.name}:{table.header_line}: the report's frame has an epoch that it does not give"
+        )
+    return next(
+        (FRAME_WORDS[word] for word in words if word in FRAME_WORDS), "MOD" if "meanofdate" in words else ""
+    )
 
 
 def _gmat_tracks(table: UserTable, assumed: Assumed) -> list[Track]:
@@ -171,7 +179,9 @@ def _gmat_tracks(table: UserTable, assumed: Assumed) -> list[Track]:
 
 def _gmat_frame(where: str, heading: str, system: str, assumed: Assumed) -> str:
     if _ELSEWHERE.search(system):
-        raise InputError(f"{where}: {system[:40]} is no equatorial frame about the Earth. Report EarthMJ2000Eq")
+        raise InputError(
+            f"{where}: {system[:40]} is no equatorial frame about the Earth. Report EarthMJ2000Eq"
+        )
     if system in _GMAT_FRAMES or assumed.frame:
         return _GMAT_FRAMES.get(system, "")
     if system:
