@@ -29,7 +29,7 @@ _BY_FIRST_BYTES = {
 }
 _BY_TEXT = {
     r"\A.{0,40}COMPACT RINEX FORMAT|\A[\d.]+ +O.*RINEX VERSION": (
-        "a RINEX file of raw observations, not of positions. Give the receiver's fixes, or an SP3 made from it"
+        "a RINEX file of raw observations, not of positions. Give the receiver's fixes, or an SP3"
     ),
     r"\A[\d.]+ +C.*RINEX VERSION": "a RINEX clock file, which holds no orbit. Give the SP3 beside it",
     r"\A.*RINEX VERSION": "a RINEX navigation file, which is not read as an orbit. Give an SP3 of that day",
@@ -51,7 +51,8 @@ _BY_TEXT = {
     r"(?i)^DATATYPE CssiSpaceWeather|^DATE,BSRN,|F10\.7_OBS": (
         "a table of space weather, not an orbit. Give it as ORBITWIN_SPACE_WEATHER_FILE"
     ),
-    r"\A[ \d]{5,6} \d{5}\.00 [IP] |(?i:^DATE,MJD,X,Y,UT1|^MJD;Year;|EARTH ORIENTATION PARAM|EOP.{0,20}C04)": _EOP,
+    r"\A[ \d]{5,6} \d{5}\.00 [IP] ": _EOP,
+    r"(?i)^DATE,MJD,X,Y,UT1|^MJD;Year;|EARTH ORIENTATION PARAM|EOP.{0,20}C04": _EOP,
     r"^NUM_OBSERVED_POINTS": _EOP,
     r"(?i)\A#.*TAI-UTC|^#.*File expires on": "a table of leap seconds, not an orbit",
     r"(?i)\A(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)": "a web page. The download may have needed a login",
@@ -63,7 +64,9 @@ _BY_HEADINGS = {
     r"(?is)\A(?=.*(?:\bsma|semi.?major))(?=.*(?:\becc|\be\b))(?=.*(?:raan|node))": (
         f"a table of orbital elements, {_EXPORT}"
     ),
-    r"(?m)^(?:extends *= *\"|\[(?:run|orbit|orbit\.repeat|spacecraft)\])": "a scenario. Give it to orbitwin run",
+    r"(?m)^(?:extends *= *\"|\[(?:run|orbit|orbit\.repeat|spacecraft)\])": (
+        "a scenario. Give it to orbitwin run"
+    ),
     r"\A(?:\[\s*)?\{\s*\"": "JSON, but no OMM. Export its states as a CSV or an OEM",
 }
 

@@ -61,6 +61,7 @@ class LeftOut:
             raise InputError(f"{self.source}:{line}: no message holds a usable fix{causes}")
         for cause, count in self.counts.items():
             warn(
-                f"{self.source}:{self.first_lines[cause]}: {count:,} of the messages {cause}: dropped, the first here"
+                f"{self.source}:{self.first_lines[cause]}: {count:,} of the messages {cause}: "
+                "dropped, the first here"
             )
         return self.counts.total()

@@ -1,7 +1,8 @@
 """Finds a table's positions and velocities, under the many headings that tools and receivers give them.
 
-A heading is read as words: what it is, an axis, and perhaps a frame and a unit, as in `r_ITRF_x`, `X_DOT (km/s)`
-or `gpsPosEcefX`. Unknown words may come first. They say whose state it is, so that two states are not mixed.
+A heading is read as words: what it is, an axis, and perhaps a frame and a unit, as in `r_ITRF_x`,
+`X_DOT (km/s)` or `gpsPosEcefX`. Unknown words may come first. They say whose state it is, so that two states
+are not mixed.
 """
 
 import functools

@@ -33,7 +33,8 @@ _SATELLITE_COLUMNS = (
     "norad_cat_id",
 )
 _STATED_FRAME = re.compile(
-    r"^[#%\s\"]*(?:(?:ref(?:erence)?|coordinate)[ _]?)?(?:frame|coordinate[ _]?system)[ \t]*[:=][ \t]*(\w+)[\s,;\"]*$",
+    r"^[#%\s\"]*(?:(?:ref(?:erence)?|coordinate)[ _]?)?(?:frame|coordinate[ _]?system)"
+    r"[ \t]*[:=][ \t]*(\w+)[\s,;\"]*$",
     re.IGNORECASE | re.MULTILINE,
 )
 _UNIT_CELL = re.compile(r"[\[(]?[^\d\[(]{0,12}(?:-1)?[\])]?|[-/:. TYMDHSZymdhsf]+")
@@ -117,8 +118,8 @@ def _refuse_some_units(table: UserTable, triple: Triple, ending: str) -> None:
     bare = [each.column for each in triple if each.unit is None]
     if 0 < len(bare) < len(triple):
         raise InputError(
-            f"{table.name}:{table.header_line}: column {bare[0]!r} names no unit. Call it {bare[0]}_m{ending} or "
-            f"{bare[0]}_km{ending}, or give --input-unit"
+            f"{table.name}:{table.header_line}: column {bare[0]!r} names no unit. "
+            f"Call it {bare[0]}_m{ending} or {bare[0]}_km{ending}, or give --input-unit"
         )
 
 
@@ -174,8 +175,8 @@ def _checked_geodetic(table: UserTable, columns: Triple, values: Floats, geoid: 
     latitude, longitude = np.abs(np.nan_to_num(values[:, :2])).T
     if np.median(latitude) > 90 or np.median(longitude) > 360:
         raise InputError(
-            f"{table.where(0)}: {table.heading(columns[0].column)} and {table.heading(columns[1].column)} are "
-            "no latitude and longitude in decimal degrees. Are they swapped, or in another unit?"
+            f"{table.where(0)}: {table.heading(columns[0].column)} and {table.heading(columns[1].column)} "
+            "are no latitude and longitude in decimal degrees. Are they swapped, or in another unit?"
         )
     if None in (columns[0].unit, columns[1].unit) and latitude.max() < 1.571 and longitude.max() < 6.284:
         raise InputError(
@@ -187,8 +188,8 @@ def _checked_geodetic(table: UserTable, columns: Triple, values: Floats, geoid: 
         if geoid:
             return table.numbers(geoid, allow_missing=True)
         warn(
-            f"{table.name}:{table.header_line}: heights above sea level are taken as above the ellipsoid, which "
-            "is up to 100 m off. A column geoid_separation_m would correct them"
+            f"{table.name}:{table.header_line}: heights above sea level are taken as above the ellipsoid, "
+            "which is up to 100 m off. A column geoid_separation_m would correct them"
         )
     return 0.0
 

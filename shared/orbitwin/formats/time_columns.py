@@ -113,7 +113,8 @@ def time_columns(table: UserTable, stem: str = "time") -> TimeColumns:
     if not named:
         raise InputError(
             f"{table.name}:{table.header_line}: there is no column {stem}_utc, only "
-            f"{', '.join(table.columns)[:200]}. Give --column {stem}_utc=HEADING, or {stem}_unix or {stem}_mjd_utc"
+            f"{', '.join(table.columns)[:200]}. "
+            f"Give --column {stem}_utc=HEADING, or {stem}_unix or {stem}_mjd_utc"
         )
     best = min(
         named,
@@ -210,7 +211,8 @@ def _labels(table: UserTable, found: TimeColumns, stem: str) -> Sequence[str]:
     parts = [table.texts(column) for column in found.columns]
     if found.form == "calendar":
         return [
-            f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:{'' if second[1:2].isdigit() else '0'}{second}"
+            f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:"
+            f"{'' if second[1:2].isdigit() else '0'}{second}"
             for year, month, day, hour, minute, second in zip(*parts, strict=True)
         ]
     labels = parts[0] if len(parts) == 1 else [" ".join(pair) for pair in zip(*parts, strict=True)]

@@ -148,6 +148,6 @@ def _warn_of_leap_day(table: UserTable, time_ns: Ints, calendar_ns: Ints) -> Non
     if (leaps & (into_day_ns > 0)).any():
         row = int(np.argmax(leaps))
         warn(
-            f"{table.where(row)}: {format_second(int(time_ns[row]))[:10]} ends in a leap second. Its fractions "
-            "are read as of 86,400 s: if they are of 86,401 s, the times are up to 1 s early"
+            f"{table.where(row)}: {format_second(int(time_ns[row]))[:10]} ends in a leap second. Its "
+            "fractions are read as of 86,400 s: if they are of 86,401 s, the times are up to 1 s early"
         )

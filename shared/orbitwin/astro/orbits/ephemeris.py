@@ -207,7 +207,8 @@ class Ephemeris:
                 f"{self.name or 'the orbit'}: interpolation is off by up to about {size}, in the step of "
                 f"{(end_ns - start_ns) / SECOND_NS:g} s from {format_time(start_ns, self.time_scale)} "
                 f"{self.time_scale.upper()}, and by over {_NOTABLE_ERROR_M:g} m in "
-                f"{(errors_m > _NOTABLE_ERROR_M).sum():,} of {len(self) - 1:,} steps. Give states closer together"
+                f"{(errors_m > _NOTABLE_ERROR_M).sum():,} of {len(self) - 1:,} steps. "
+                "Give states closer together"
             )
             warnings.warn(message, DataWarning, stacklevel=1)
 

@@ -1,8 +1,8 @@
 """Estimates how far an ephemeris's interpolation is from the orbit, in the middle of each step.
 
-Two trials are made, and the larger error counts. One interpolates the same rows to a higher order, which shows
-the gravity field and noise. The other interpolates a two-body orbit with the same rows' times, which needs no
-rows to spare, and holds at a perigee where higher orders do no better.
+Two trials are made, and the larger error counts. One interpolates the same rows to a higher order, which
+shows the gravity field and noise. The other interpolates a two-body orbit with the same rows' times, which
+needs no rows to spare, and holds at a perigee where higher orders do no better.
 """
 
 from typing import NamedTuple

@@ -85,8 +85,8 @@ def read_nmea(document: Document, assumed: Assumed) -> list[Track]:
     dropped = left_out.report(len(fixes))
     if not dates:
         raise InputError(
-            f"{document.name}:{fixes[0].line}: {wanted} gives no date, and no valid RMC or ZDA sentence does. "
-            "Add a line $GPZDA,hhmmss,dd,mm,yyyy,, before the first fix"
+            f"{document.name}:{fixes[0].line}: {wanted} gives no date, and no valid RMC or ZDA sentence "
+            "does. Add a line $GPZDA,hhmmss,dd,mm,yyyy,, before the first fix"
         )
     return [_track(document.name, fixes, dates, assumed, dropped)]
 

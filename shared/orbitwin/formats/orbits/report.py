@@ -1,4 +1,4 @@
-"""Text reports of STK and GMAT, and other tables whose columns are set apart by spaces and whose times hold some."""
+"""Text reports of STK and GMAT, and other tables in which spaces part both the columns and the times."""
 
 import re
 from dataclasses import replace
@@ -186,7 +186,8 @@ def _gmat_frame(where: str, heading: str, system: str, assumed: Assumed) -> str:
         return _GMAT_FRAMES.get(system, "")
     if system:
         raise InputError(
-            f"{where}: only the script says what {system[:40]} is. Give --input-frame, one of {', '.join(FRAMES)}"
+            f"{where}: only the script says what {system[:40]} is. "
+            f"Give --input-frame, one of {', '.join(FRAMES)}"
         )
     warn(
         f"{where}: {heading[:40]} names no coordinate system, so it is read as GMAT's default, EarthMJ2000Eq "
