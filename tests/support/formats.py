@@ -33,6 +33,17 @@ def kepler(seconds, radius_m=7e6, eccentricity=0.0, spin_rad_s=0.0):
     return position, velocity
 
 
+def geodetic(position_m):
+    """Return degrees of latitude and longitude, and the height over WGS 84, by the textbook iteration."""
+    x, y, z = position_m
+    squared, latitude = 6.69437999014e-3, 0.0
+    for _ in range(20):
+        normal_m = 6378137.0 / np.sqrt(1 - squared * np.sin(latitude) ** 2)
+        latitude = np.arctan2(z + squared * normal_m * np.sin(latitude), np.hypot(x, y))
+    height_m = np.hypot(x, y) / np.cos(latitude) - normal_m
+    return np.degrees(latitude), np.degrees(np.arctan2(y, x)), height_m
+
+
 def instants(seconds):
     return START_NS + np.round(np.asarray(seconds, dtype=float) * SECOND_NS).astype(np.int64)
 
