@@ -1,19 +1,25 @@
 """A forecast of space weather from its own past."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from orbitwin.astro.forces.atmosphere import density_kg_m3
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.tables.space_weather import AP_PER_DAY
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 
 FORECAST_DAYS = 16
 FLUX_LAGS = 30  # Days: a little over one turn of the Sun.
 FLUX_FIT_DAYS = 730
+FLUX_FELT_DAYS = 2.0  # Measured density of 2000 to 2023 follows the flux of several days, not of one.
 STORM_FADES_INTERVALS = 5  # Tuned on the record of 2000 to 2023, for the density that follows at 480 km.
 USUAL_AP_DAYS = 27
+QUIET_AP, MILD_STORM_AP = 5.0, 30.0
+_SAMPLES = 64
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # Samples spread by it keep step with no revolution.
 
 
 def forecast(known: SpaceWeather) -> SpaceWeather:
@@ -25,6 +31,7 @@ def forecast(known: SpaceWeather) -> SpaceWeather:
         return known
     excess = known.f107_sfu[-FLUX_FIT_DAYS:] / known.f107_mean_sfu[-FLUX_FIT_DAYS:] - 1
     flux_sfu = known.f107_mean_sfu[-1] * (1 + autoregression(excess, FLUX_LAGS, FORECAST_DAYS))
+    flux_sfu = _as_felt(known.f107_sfu, flux_sfu)
     ap = known.ap[:-1]
     roots = np.sqrt(ap[-USUAL_AP_DAYS * AP_PER_DAY :])
     fading = np.exp(-np.arange(1, FORECAST_DAYS * AP_PER_DAY) / STORM_FADES_INTERVALS)
@@ -33,6 +40,23 @@ def forecast(known: SpaceWeather) -> SpaceWeather:
         f107_sfu=np.append(known.f107_sfu, flux_sfu),
         ap=np.append(ap, (roots.mean() + (roots[-1] - roots.mean()) * fading) ** 2),
     )
+
+
+def storm_response(weather: SpaceWeather, time_ns: Ints, position_gcrf_m: Floats) -> float:
+    """Return the logarithm of the factor by which a mild storm raises the drag along a path."""
+    rows = np.unique((np.arange(_SAMPLES) * _GOLDEN_RATIO % 1 * len(time_ns)).astype(np.int64))
+    quiet, stormy = (
+        density_kg_m3(time_ns[rows], position_gcrf_m[rows], replace(weather, ap=np.array([ap]))).sum()
+        for ap in (QUIET_AP, MILD_STORM_AP)
+    )
+    return math.log(stormy / quiet) if quiet > 0 else 0.0
+
+
+def _as_felt(past_sfu: Floats, ahead_sfu: Floats) -> Floats:
+    """Return the coming flux as density will follow it, joined to the last value, which calibrated drag."""
+    weights = np.exp(-np.arange(FLUX_LAGS) / FLUX_FELT_DAYS)
+    felt_sfu = np.convolve(np.append(past_sfu[-FLUX_LAGS:], ahead_sfu), weights / weights.sum(), "valid")
+    return np.asarray(past_sfu[-1] * felt_sfu[1:] / felt_sfu[0])
 
 
 def autoregression(series: Floats, lags: int, steps: int) -> Floats:

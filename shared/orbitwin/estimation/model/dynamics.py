@@ -11,6 +11,7 @@ from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.forces.gravity import GravityField, gravity_field
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
+from orbitwin.astro.forces.weather_forecast import storm_response
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, Trajectory, advance
 from orbitwin.astro.time import DAY_S, SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
@@ -18,7 +19,7 @@ from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
 from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import DRAG, MEAN_DRAG, SRP
+from orbitwin.estimation.model.state import DRAG, EMPIRICAL, MEAN_DRAG, SRP
 from orbitwin.estimation.model.variational import fill_steps
 
 LONGEST_STEP_RAD = 0.2
@@ -28,7 +29,10 @@ SHORTEST_BURN_S = 0.1
 DENSITY_RIPPLE = 0.2
 DENSITY_RIPPLE_S = 600.0
 UNREST_AP = 60.0  # At this ap the density model errs twice as fast as on a quiet day.
-FORECAST_WALK = 0.17  # What an error of the forecast adds to the walk: see docs/prediction.md.
+# In a forecast, density walks in a day by this share of its response to a storm: see docs/prediction.md.
+FORECAST_WALK = 0.75
+# Most of what the filter allows along the track repeats with the revolution, and changes no energy.
+LASTING_ALONG_TRACK_SHARE = 0.03
 # Errors that repeat every revolution, as of ocean tides and winds, turn the plane and the eccentricity at a
 # steady rate. A forecast has them as radial and normal noise that grows with its age.
 STEADY_ERROR_M_S2 = 3e-8
@@ -38,6 +42,8 @@ KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
 HIGHEST_DEGREE = 400
 # Gravity conserves energy, so what a model omits of it hardly accumulates along the track.
 OMITTED_GRAVITY_ALONG_TRACK_SHARE = 0.01
+_BOTH_DRAGS = np.array([DRAG, MEAN_DRAG])
+_ALONG_TRACK_FORCE = EMPIRICAL.start + 1
 
 
 @dataclass(frozen=True)
@@ -142,9 +148,13 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
     if layout.prior_sigma[DRAG] > 0:
         kept = np.exp(-step_days * (24 / settings.drag_memory_h))
         transition[:, DRAG, DRAG], transition[:, DRAG, MEAN_DRAG] = kept, 1 - kept
-        walk = (settings.drag_scale_walk * unrest) ** 2 + (FORECAST_WALK**2 if model.forecasting else 0.0)
-        noise[:, DRAG, DRAG] = walk * drag_size**2 * step_days
+        noise[:, DRAG, DRAG] = (settings.drag_scale_walk * unrest * drag_size) ** 2 * step_days
         noise[:, MEAN_DRAG, MEAN_DRAG] = (settings.mean_drag_walk * drag_size) ** 2 * step_days
+        if model.forecasting and model.weather is not None:
+            walk = FORECAST_WALK * storm_response(model.weather, time_ns, nominal.position_m) * drag_size
+            noise[:, _BOTH_DRAGS[:, None], _BOTH_DRAGS] += (walk**2 * step_days)[:, None, None]
+    if model.forecasting:
+        noise[:, _ALONG_TRACK_FORCE, _ALONG_TRACK_FORCE] *= LASTING_ALONG_TRACK_SHARE
     fill_steps(
         model.forces().prepare(time_ns[0], time_ns[-1]),
         time_ns,
@@ -182,6 +192,8 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
     noise = (
         omitted[:, None] * (1.0, OMITTED_GRAVITY_ALONG_TRACK_SHARE, 1.0) + settings.process_noise_rtn_m2_s3
     )
+    if model.forecasting:
+        noise[:, 1] *= LASTING_ALONG_TRACK_SHARE
     drag_m_s2 = 0.5 * drag_scale * settings.drag_m2_kg * nominal.density_kg_m3 * EARTH_MU_M3_S2 / radius_m
     noise[:, 1] += 2 * DENSITY_RIPPLE_S * (DENSITY_RIPPLE * drag_m_s2) ** 2
     if model.forecasting:

@@ -63,15 +63,20 @@ def fill_steps(
             for axis in range(3):
                 transition[node, axis, column] = r_end[axis]
                 transition[node, 3 + axis, column] = v_end[axis]
-        axes = rtn_matrix(r_mid, v_mid)
-        for i in range(3):
-            for j in range(3):
-                q = 0.0
-                for axis in range(3):
-                    q += noise_rtn_m2_s3[node, axis] * axes[axis][i] * axes[axis][j]
-                noise[node, i, j] = q * h * h * h / 3
-                noise[node, i, 3 + j] = noise[node, 3 + i, j] = q * h * h / 2
-                noise[node, 3 + i, 3 + j] = q * h
+        # Simpson's rule, each point with its own axes: with one set, radial noise would change the energy.
+        noise[node, :6, :6] = 0.0
+        for point in range(3):
+            axes = rtn_matrix((r0, r_mid, r1)[point], (v0, v_mid, v1)[point])
+            weight, left = h * (2 / 3 if point == 1 else 1 / 6), h * (1 - point / 2)
+            for i in range(3):
+                for j in range(3):
+                    q = 0.0
+                    for axis in range(3):
+                        q += weight * noise_rtn_m2_s3[node, axis] * axes[axis][i] * axes[axis][j]
+                    noise[node, i, j] += q * left * left
+                    noise[node, i, 3 + j] += q * left
+                    noise[node, 3 + i, j] += q * left
+                    noise[node, 3 + i, 3 + j] += q
 
 
 @kernel

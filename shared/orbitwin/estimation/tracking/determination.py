@@ -32,6 +32,11 @@ from orbitwin.estimation.tracking.verdicts import unchecked
 LONGEST_GAP_NS = 3 * DAY_NS
 _LOW_ORBIT_M = 650e3
 _LOW_ORBIT_DEGREE = 100
+_NEAR_ORBIT_M = 2000e3
+_NEAR_ORBIT_NOISE = {
+    "empirical_sigma_rtn_m_s2": (5e-8, 5e-10, 5e-8),
+    "process_noise_rtn_m2_s3": (1e-14, 1e-15, 1e-14),
+}
 _SHORTEST_BRIDGE_STEP_NS = SECOND_NS
 
 
@@ -136,7 +141,7 @@ def determine(
     given = InertialFixes.from_itrf(itrf.time_ns, itrf.position_m, itrf.velocity_m_s)
     cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
     parts = [given.take(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
-    model = Model.in_hindsight(_with_enough_gravity(settings, given), burns)
+    model = Model.in_hindsight(_suited(settings, given), burns)
     if model.weather is not None and not hindsight:
         model = replace(model, weather=model.weather.known_at(fixes.end_ns))
     if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
@@ -182,12 +187,18 @@ def determine(
     )
 
 
-def _with_enough_gravity(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
-    """In a low orbit, the resonances above degree 70 would pass for drag."""
-    height_m = np.percentile(np.linalg.norm(fixes.state[:, POSITION], axis=1), 10) - EARTH_RADIUS_M
-    if "degree" in settings.model_fields_set or height_m > _LOW_ORBIT_M:
-        return settings
-    return settings.model_copy(update={"degree": min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)})
+def _suited(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
+    """Fit the settings that were not given to the orbit.
+
+    In a low orbit, the resonances above degree 70 would pass for drag. In any near one, errors of solar
+    pressure cancel within hours, and room for them along the track would only blur drag.
+    """
+    radius_m = np.linalg.norm(fixes.state[:, POSITION], axis=1)
+    lowest_m, highest_m = np.percentile(radius_m, [10, 90]) - EARTH_RADIUS_M
+    suited: dict[str, object] = dict(_NEAR_ORBIT_NOISE) if highest_m < _NEAR_ORBIT_M else {}
+    if lowest_m <= _LOW_ORBIT_M:
+        suited["degree"] = min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)
+    return settings.model_copy(update={key: suited[key] for key in suited.keys() - settings.model_fields_set})
 
 
 def _no_orbit(fixes: Ephemeris) -> InputError:

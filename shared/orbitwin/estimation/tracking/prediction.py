@@ -1,7 +1,7 @@
 """The orbit ahead of an estimate, with the model's known burns, and its covariance.
 
-The model's space weather must be a view from `known_at`. It is carried on by a forecast, whose error adds
-to the process noise, and the drag scale fades from its latest value to its mean.
+Only the space weather known at the estimate is used. It is carried on by a forecast, whose error adds to the
+process noise, and the drag scale fades from its latest value to its mean.
 """
 
 from dataclasses import replace
@@ -32,14 +32,14 @@ _FADING_TIMES = np.linspace(0, 6, 25)
 def predict_orbit(model: Model, estimate: OrbitEstimate, end_ns: int, step_s: float) -> Ephemeris:
     time_ns = sample_times(estimate.time_ns, end_ns, step_s)
     time_ns = np.union1d(time_ns, np.array(model.burn_edges_ns(estimate.time_ns, end_ns), dtype=np.int64))
-    return _fly(_ahead(model), estimate, time_ns).ephemeris()
+    return _fly(_ahead(model, estimate), estimate, time_ns).ephemeris()
 
 
 def predict_states(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> tuple[Floats, Floats]:
     """Return position and velocity at these instants, and the covariance of those and the two scales."""
     if time_ns.min() < estimate.time_ns:
         raise ValueError("an orbit cannot be predicted for an instant before its estimate")
-    model = _ahead(model)
+    model = _ahead(model, estimate)
     marks_ns = [estimate.time_ns, *model.burn_edges_ns(estimate.time_ns, int(time_ns.max()))]
     nodes_ns = fill_long_steps(np.union1d(marks_ns, time_ns), estimate.state)
     nominal = _fly(model, estimate, nodes_ns)
@@ -59,8 +59,9 @@ def predict_covariance(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> 
     return predict_states(model, estimate, time_ns)[1]
 
 
-def _ahead(model: Model) -> Model:
-    return replace(model, weather=model.weather and forecast(model.weather), forecasting=True)
+def _ahead(model: Model, estimate: OrbitEstimate) -> Model:
+    weather = model.weather and forecast(model.weather.known_at(estimate.time_ns))
+    return replace(model, weather=weather, forecasting=True)
 
 
 def _fly(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> Trajectory:
