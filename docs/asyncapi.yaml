@@ -392,6 +392,38 @@ channels:
           - data
       part:
         $ref: '#/components/messages/part'
+  onboard.burn_forecast:
+    address: twin.{run}.onboard.burn_forecast
+    summary: The next burn due, as advice
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/BurnForecast'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
   onboard.thrust:
     address: twin.{run}.onboard.thrust
     summary: Burns released to the thrusters
@@ -735,6 +767,38 @@ channels:
               type: integer
             data:
               $ref: '#/components/schemas/Residuals'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  ground.found_burns:
+    address: twin.{run}.ground.found_burns
+    summary: Burns found in the measurements
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/FoundBurns'
           required:
           - v
           - topic
@@ -1162,7 +1226,7 @@ channels:
         $ref: '#/components/messages/part'
   score.tube:
     address: twin.{run}.score.tube
-    summary: True offsets from the tube's axis
+    summary: Offsets from the tube's axis
     parameters:
       run:
         description: The run's name
@@ -1287,6 +1351,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/onboard.burn_plan'
+  onboard.burn_forecast:
+    action: send
+    channel:
+      $ref: '#/channels/onboard.burn_forecast'
   onboard.thrust:
     action: send
     channel:
@@ -1331,6 +1399,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/ground.residuals'
+  ground.found_burns:
+    action: send
+    channel:
+      $ref: '#/channels/ground.found_burns'
   ground.prediction:
     action: send
     channel:
@@ -1692,6 +1764,30 @@ components:
       - kind
       - time_ns
       - dv_rtn_m_s
+      type: object
+    BurnForecast:
+      description: 'The first burns that the law will want if none is flown before. Only an advisory controller
+        sends it.
+
+
+        It is sent daily and at the run''s end, and is empty while the controller does not know its orbit.'
+      properties:
+        made_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: When it was made
+        until_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: The end of the last slot that was considered
+        burns:
+          default: []
+          description: Those of the first slot that needs any
+          items:
+            $ref: '#/components/schemas/ForeseenBurn'
+          type: array
       type: object
     BurnPlan:
       description: The controller's mode, its pending burns, and those released, cancelled or lapsed in this window.
@@ -2297,6 +2393,10 @@ components:
           default: 0.0
           description: Cd A / m at a drag scale of 1
           type: number
+        mean_drag_scale:
+          default: 0.0
+          description: The level to which the last row's drag scale will return; 0 if not known
+          type: number
         srp_m2_kg:
           default: 0.0
           description: Cr A / m at a solar-pressure scale of 1
@@ -2456,6 +2556,89 @@ components:
       - rms_rtn_m
       - max_rtn_m
       - max_velocity_m_s
+      type: object
+    ForeseenBurn:
+      description: A burn that the law would plan, as things stand.
+      properties:
+        id:
+          description: Unique in the run
+          type: integer
+        kind:
+          description: Its purpose
+          enum:
+          - in-plane
+          - out-of-plane
+          - manual
+          type: string
+        time_ns:
+          description: Mid-burn
+          type: integer
+        dv_rtn_m_s:
+          description: Radial, along-track and normal, in the inertial orbit frame
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        reason:
+          default: ''
+          description: Why it is wanted
+          type: string
+      required:
+      - id
+      - kind
+      - time_ns
+      - dv_rtn_m_s
+      type: object
+    FoundBurn:
+      description: A change of velocity that the measurements show, as one impulse, with any part that was planned.
+      properties:
+        time_ns:
+          description: Mid-burn
+          type: integer
+        dv_rtn_m_s:
+          description: Radial, along-track and normal
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        sigma_rtn_m_s:
+          description: Standard deviations of those, allowing for that of the time
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        sigma_time_s:
+          description: Standard deviation of the time
+          type: number
+      required:
+      - time_ns
+      - dv_rtn_m_s
+      - sigma_rtn_m_s
+      - sigma_time_s
+      type: object
+    FoundBurns:
+      description: The burns that the filter made out in this window, some time after each was flown.
+      properties:
+        burns:
+          default: []
+          items:
+            $ref: '#/components/schemas/FoundBurn'
+          type: array
+        checks:
+          default: []
+          description: Those burns, and any planned ones that were looked for, each beside its plan
+          items:
+            $ref: '#/components/schemas/PlanCheck'
+          type: array
       type: object
     GpsFixes:
       description: The receiver's navigation solutions.
@@ -2714,6 +2897,42 @@ components:
           items:
             $ref: '#/components/schemas/Switch'
           type: array
+      type: object
+    PlanCheck:
+      description: A planned burn beside what the measurements show of it, or a burn that no plan has.
+      properties:
+        verdict:
+          description: '`not checked`: too small to tell from none, or too few measurements around it'
+          enum:
+          - as planned
+          - off plan
+          - missed
+          - unplanned
+          - not checked
+          type: string
+        planned_time_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: Mid-burn
+        planned_dv_rtn_m_s:
+          anyOf:
+          - maxItems: 3
+            minItems: 3
+            items:
+            - type: number
+            - type: number
+            - type: number
+            type: array
+          - type: 'null'
+          description: Radial, along-track and normal
+        found:
+          anyOf:
+          - $ref: '#/components/schemas/FoundBurn'
+          - type: 'null'
+          description: The burn as it was flown
+      required:
+      - verdict
       type: object
     PlannedBurn:
       description: An announced burn. Its time and delta-v never change.
@@ -3857,7 +4076,7 @@ components:
           type: object
       type: object
     TubeErrors:
-      description: Where the true orbit pierced the evaluation planes.
+      description: Where the true orbit, or in a run with no truth the estimated one, pierced the evaluation planes.
       properties:
         time_ns:
           description: Instant of piercing

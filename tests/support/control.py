@@ -135,6 +135,9 @@ class LinearPlant:
         self.rates[5, 3] = -math.tau * a * (nodal_period_s(a, tilt + 1 / a) / period_s - 1)
         self.rates[2, 1] = -sweep * (2 - 2.5 * math.sin(tilt) ** 2)
         self.rates[1, 2] = -self.rates[2, 1]
+        frozen = reference_design(context.orbit.repeat.model_copy(update={"eccentricity_vector": None}))
+        off_frozen_m = a * np.subtract(self.design.eccentricity_vector, frozen.eccentricity_vector)
+        self.steps = self.steps + self.rates[:, 1:3] @ off_frozen_m
 
     def step(self, window):
         first = len(self.history)

@@ -21,6 +21,7 @@ from orbitwin.estimation.measurements.range_rate import StationRangeRate
 from orbitwin.estimation.model.dynamics import Model, finite_burn
 from orbitwin.estimation.model.state import (
     DRAG,
+    MEAN_DRAG,
     ORBIT,
     POSITION,
     SRP,
@@ -251,6 +252,7 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
         srp_scale_sigma=np.sqrt(covariance[:, SRP, SRP]),
         healthy=solution.healthy[rows],
         drag_m2_kg=model.settings.drag_m2_kg,
+        mean_drag_scale=mean[-1, MEAN_DRAG] if len(mean) else 0.0,
         srp_m2_kg=model.settings.srp_m2_kg,
     )
 

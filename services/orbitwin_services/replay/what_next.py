@@ -73,7 +73,7 @@ def next_burn(recording: Recording, scenario: Data, end_ns: int, tube: Figures) 
     title = "Next burn due"
     last_sent = recording.messages(BURN_FORECAST, max(recording.windows - 1, 0))
     forecast = next((sent for _, sent in last_sent), BurnForecast())
-    advised = list(zip(forecast.burns, forecast.reasons, strict=True))
+    advised = [(burn, burn.reason) for burn in forecast.burns]
     if "tube_controller" not in scenario:
         note = "No advice: this run has no [tube_controller]."
     elif tube and not tube["own_reference"]:

@@ -73,7 +73,7 @@ class AvoidanceSettings(Settings):
     sigma_rtn_m: tuple[Sigma, Sigma, Sigma] = Field(
         default=(5, 20, 5), description="The spacecraft's position error, before drag and burns add to it"
     )
-    drag_sigma: float = Field(default=0.25, ge=0, le=10, description="Relative error of the predicted drag")
+    drag_sigma: float = Field(default=0.25, ge=0, le=10, description="Relative error of today's drag")
     thrust_sigma: float = Field(default=0.02, ge=0, le=1, description="Relative error of a burn")
 
     @model_validator(mode="after")

@@ -15,7 +15,7 @@ from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import RunError
 from orbitwin.base.records import State, Vector
-from orbitwin.messages.burns import Burn, BurnForecast, PlannedBurn
+from orbitwin.messages.burns import Burn, BurnForecast, ForeseenBurn, PlannedBurn
 from orbitwin.messages.clock import Window
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.slots import Slots
@@ -142,8 +142,8 @@ class Planner:
             slot = slots.pop(0)
             wanted = self._plan_slot(slot._replace(start_ns=max(slot.start_ns, earliest_ns)), slots, [])
         self.state.law_states = remembered
-        burns, reasons = zip(*wanted, strict=True) if wanted else ((), ())
-        return BurnForecast(made_ns=window.end_ns, until_ns=until_ns, burns=burns, reasons=reasons)
+        burns = tuple(ForeseenBurn(**dict(burn), reason=reason) for burn, reason in wanted)
+        return BurnForecast(made_ns=window.end_ns, until_ns=until_ns, burns=burns)
 
     def _knows_orbit(self, window: Window) -> bool:
         estimate = self.state.estimate

@@ -50,6 +50,12 @@ class BurnPlan(Message):
         return [burn for burn in self.burns if burn.status in ("announced", "awaiting-go", "approved")]
 
 
+class ForeseenBurn(Burn):
+    """A burn that the law would plan, as things stand."""
+
+    reason: str = Field(default="", description="Why it is wanted")
+
+
 class BurnForecast(Message):
     """The first burns that the law will want if none is flown before. Only an advisory controller sends it.
 
@@ -58,5 +64,4 @@ class BurnForecast(Message):
 
     made_ns: int | None = Field(default=None, description="When it was made")
     until_ns: int | None = Field(default=None, description="The end of the last slot that was considered")
-    burns: tuple[Burn, ...] = Field(default=(), description="Those of the first slot that needs any")
-    reasons: tuple[str, ...] = Field(default=(), description="One for each burn")
+    burns: tuple[ForeseenBurn, ...] = Field(default=(), description="Those of the first slot that needs any")

@@ -23,6 +23,9 @@ class Estimates(Orbit):
     srp_scale_sigma: FloatColumn = array("Its standard deviation")
     healthy: BoolColumn = array("False while the measurements disagree with the estimate")
     drag_m2_kg: float = Field(default=0.0, description="Cd A / m at a drag scale of 1")
+    mean_drag_scale: float = Field(
+        default=0.0, description="The level to which the last row's drag scale will return; 0 if not known"
+    )
     srp_m2_kg: float = Field(default=0.0, description="Cr A / m at a solar-pressure scale of 1")
 
 

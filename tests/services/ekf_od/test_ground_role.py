@@ -100,10 +100,17 @@ def test_a_missed_burn_is_reported_and_a_fresh_prediction_follows(fly, window_s)
 
 
 @pytest.mark.parametrize("window_s", [120, 14400])
-def test_a_time_tag_error_is_named_as_a_jump_and_left_behind(fly, window_s):
+def test_a_time_tag_error_that_ends_is_blamed_on_the_receiver_and_left_behind(fly, window_s):
     run = fly(fault("gps_time_tag", ", hours=2, offset_s=1"), f"run.window_s={window_s}", "run.days=0.4")
-    assert kinds(run) == ["filter_diverged", "orbit_jumped"] * 2
+    assert "fixes_inconsistent" in kinds(run)
+    assert "unannounced_burn" not in kinds(run)
     assert accuracy(run, 8)[0].max() < 5
+
+
+@pytest.mark.parametrize("window_s", [120, 14400])
+def test_a_time_tag_error_that_lasts_is_named_as_a_jump(fly, window_s):
+    run = fly(fault("gps_time_tag", ", hours=20, offset_s=1"), f"run.window_s={window_s}", "run.days=0.5")
+    assert sorted(kinds(run)) == ["filter_diverged", "orbit_jumped"]
 
 
 def test_biased_fixes_are_not_followed(fly):

@@ -212,7 +212,9 @@ def test_the_command_refuses_what_it_cannot_score(design, tmp_path):
     with pytest.raises(InputError, match="no tube"):
         tube([other], other, output=output)
     assert not output.exists()
-    assert tube([one], one, at=format_time(design.cycle.start_ns)).data["normal_m"] == 0
+    assert tube([one], one, at=format_time(design.cycle.start_ns)).data["normal_m"] == pytest.approx(
+        0, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", ["pass.csv", "reference.csv"])

@@ -12,7 +12,7 @@ from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import OrbitFix, dynamic_blocks, start_track
 from orbitwin.estimation.tracking.arc import Tracking
-from orbitwin.estimation.tracking.prediction import predict_covariance
+from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.tracker import Tracker
 from support.determination import START_NS
 
@@ -97,7 +97,7 @@ def test_a_predicted_covariance_matches_finite_differences_and_white_noise():
         settings = FilterSettings(degree=20, process_noise_rtn_m2_s3=(noise_m2_s3,) * 3, **NO_SURFACE_FORCES)
         first = OrbitFix(time_ns=START_NS, orbit=HIGH_ORBIT, covariance=np.diag(prior_sigma**2))
         estimate = start_track(Layout(dynamic_blocks(settings)), first)
-        return Model(settings), predict_covariance(Model(settings), estimate, time_ns)[:, :6, :6]
+        return Model(settings), predict_states(Model(settings), estimate, time_ns)[1][:, :6, :6]
 
     time_ns, sigma = START_NS + np.array([0, 3600, 86400]) * SECOND_NS, np.repeat([10.0, 0.01], 3)
     model, covariance = predict(sigma, 0, time_ns)

@@ -1,6 +1,7 @@
 """Whole runs of the toy loop over a real server."""
 
 import asyncio
+import functools
 import hashlib
 import json
 import os
@@ -11,10 +12,14 @@ from pathlib import Path
 import msgpack
 import nats
 import pytest
+import zstandard
 from mcap.reader import make_reader
 
+from orbitwin.astro.tables.sharing import packed_tables
+from orbitwin.astro.tables.sources import tables_in_use
 from orbitwin.base.errors import DataWarning
 from orbitwin.client import connect, read_recording
+from orbitwin.messages import codec
 from orbitwin.recording.reader import Recording
 from support.command import orbitwin, orbitwin_json
 from support.toys import WINDOWS, children_of, is_running, logged, started, suspended, wait_until
@@ -22,9 +27,15 @@ from support.toys import WINDOWS, children_of, is_running, logged, started, susp
 SLOW = ("--speed", 3600 * 25)
 
 
+@functools.cache
+def tables_bytes():
+    """A recording starts with the data tables."""
+    return len(zstandard.compress(codec.pack(packed_tables(tables_in_use()))))
+
+
 def recording_has_begun(folder):
     path = folder / "recording.mcap"
-    return path.exists() and path.stat().st_size > 6000
+    return path.exists() and path.stat().st_size > tables_bytes() + 8000
 
 
 def test_the_loop_is_closed(toy_run):
@@ -114,8 +125,10 @@ def test_a_signal_leaves_a_readable_recording_and_no_process(toys, tmp_path, num
 
 
 def test_a_full_disk_ends_the_run_and_the_recording_opens(toys, tmp_path, nats_url):
+    limit = tables_bytes() + 30_000
+
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
 
     arguments = ("run", "toy.toml", "--nats", nats_url, "--out", tmp_path)
     assert (

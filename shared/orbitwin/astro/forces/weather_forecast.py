@@ -22,16 +22,18 @@ _SAMPLES = 64
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2  # Samples spread by it keep step with no revolution.
 
 
-def forecast(known: SpaceWeather) -> SpaceWeather:
+def forecast(known: SpaceWeather, *, as_felt: bool = False) -> SpaceWeather:
     """Replace the persistence of `known_at` by a forecast that knows that the Sun turns and that storms pass.
 
     It averages the root of ap, which density follows more nearly, so that one storm does not raise a month.
+    With `as_felt`, the flux is not the Sun's, but the one that gives the density to expect.
     """
     if len(known.f107_sfu) < 4 * FLUX_LAGS:
         return known
     excess = known.f107_sfu[-FLUX_FIT_DAYS:] / known.f107_mean_sfu[-FLUX_FIT_DAYS:] - 1
     flux_sfu = known.f107_mean_sfu[-1] * (1 + autoregression(excess, FLUX_LAGS, FORECAST_DAYS))
-    flux_sfu = _as_felt(known.f107_sfu, flux_sfu)
+    if as_felt:
+        flux_sfu = _as_felt(known.f107_sfu, flux_sfu)
     ap = known.ap[:-1]
     roots = np.sqrt(ap[-USUAL_AP_DAYS * AP_PER_DAY :])
     fading = np.exp(-np.arange(1, FORECAST_DAYS * AP_PER_DAY) / STORM_FADES_INTERVALS)

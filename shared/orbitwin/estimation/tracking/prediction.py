@@ -55,12 +55,8 @@ def predict_states(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> tupl
     return np.hstack([nominal.position_m, nominal.velocity_m_s])[rows], covariances[rows]
 
 
-def predict_covariance(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> Floats:
-    return predict_states(model, estimate, time_ns)[1]
-
-
 def _ahead(model: Model, estimate: OrbitEstimate) -> Model:
-    weather = model.weather and forecast(model.weather.known_at(estimate.time_ns))
+    weather = model.weather and forecast(model.weather.known_at(estimate.time_ns), as_felt=True)
     return replace(model, weather=weather, forecasting=True)
 
 
