@@ -1820,6 +1820,69 @@ components:
             $ref: '#/components/schemas/Burn'
           type: array
       type: object
+    CheckedBurn:
+      description: A burn as the measurements show it, beside its plan. Either may be absent.
+      properties:
+        verdict:
+          description: '`not checked`: too small to tell from none, or too few measurements'
+          enum:
+          - as planned
+          - off plan
+          - missed
+          - unplanned
+          - not checked
+          type: string
+        time_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: Mid-burn, as flown
+        dv_rtn_m_s:
+          anyOf:
+          - maxItems: 3
+            minItems: 3
+            items:
+            - type: number
+            - type: number
+            - type: number
+            type: array
+          - type: 'null'
+          description: Radial, along-track and normal, as flown
+        sigma_rtn_m_s:
+          anyOf:
+          - maxItems: 3
+            minItems: 3
+            items:
+            - type: number
+            - type: number
+            - type: number
+            type: array
+          - type: 'null'
+          description: Standard deviations of those
+        sigma_time_s:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Standard deviation of the time
+        planned_time_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: Mid-burn, as planned
+        planned_dv_rtn_m_s:
+          anyOf:
+          - maxItems: 3
+            minItems: 3
+            items:
+            - type: number
+            - type: number
+            - type: number
+            type: array
+          - type: 'null'
+          description: As planned
+      required:
+      - verdict
+      type: object
     Command:
       description: One order. It is sent again under the same id until it is answered.
       properties:
@@ -2592,52 +2655,13 @@ components:
       - time_ns
       - dv_rtn_m_s
       type: object
-    FoundBurn:
-      description: A change of velocity that the measurements show, as one impulse, with any part that was planned.
-      properties:
-        time_ns:
-          description: Mid-burn
-          type: integer
-        dv_rtn_m_s:
-          description: Radial, along-track and normal
-          maxItems: 3
-          minItems: 3
-          items:
-          - type: number
-          - type: number
-          - type: number
-          type: array
-        sigma_rtn_m_s:
-          description: Standard deviations of those, allowing for that of the time
-          maxItems: 3
-          minItems: 3
-          items:
-          - type: number
-          - type: number
-          - type: number
-          type: array
-        sigma_time_s:
-          description: Standard deviation of the time
-          type: number
-      required:
-      - time_ns
-      - dv_rtn_m_s
-      - sigma_rtn_m_s
-      - sigma_time_s
-      type: object
     FoundBurns:
-      description: The burns that the filter made out in this window, some time after each was flown.
+      description: The burns that the filter made out in this window, some time after each was flown or due.
       properties:
         burns:
           default: []
           items:
-            $ref: '#/components/schemas/FoundBurn'
-          type: array
-        checks:
-          default: []
-          description: Those burns, and any planned ones that were looked for, each beside its plan
-          items:
-            $ref: '#/components/schemas/PlanCheck'
+            $ref: '#/components/schemas/CheckedBurn'
           type: array
       type: object
     GpsFixes:
@@ -2897,42 +2921,6 @@ components:
           items:
             $ref: '#/components/schemas/Switch'
           type: array
-      type: object
-    PlanCheck:
-      description: A planned burn beside what the measurements show of it, or a burn that no plan has.
-      properties:
-        verdict:
-          description: '`not checked`: too small to tell from none, or too few measurements around it'
-          enum:
-          - as planned
-          - off plan
-          - missed
-          - unplanned
-          - not checked
-          type: string
-        planned_time_ns:
-          anyOf:
-          - type: integer
-          - type: 'null'
-          description: Mid-burn
-        planned_dv_rtn_m_s:
-          anyOf:
-          - maxItems: 3
-            minItems: 3
-            items:
-            - type: number
-            - type: number
-            - type: number
-            type: array
-          - type: 'null'
-          description: Radial, along-track and normal
-        found:
-          anyOf:
-          - $ref: '#/components/schemas/FoundBurn'
-          - type: 'null'
-          description: The burn as it was flown
-      required:
-      - verdict
       type: object
     PlannedBurn:
       description: An announced burn. Its time and delta-v never change.

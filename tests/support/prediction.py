@@ -26,7 +26,7 @@ def fitted(real, cut_ns, days_given=5, **settings):
 
 
 def misses(real, fit, days_ahead):
-    """Return radial, along-track and normal errors and sigmas at each horizon; NaN where there is no truth."""
+    """Return the errors and sigmas in RTN at each horizon; NaN where there is no truth."""
     wanted_ns = fit.last.time_ns + np.rint(np.multiply(days_ahead, DAY_NS)).astype(np.int64)
     rows = np.abs(real.time_ns[:, None] - wanted_ns).argmin(axis=0)
     seen = np.abs(real.time_ns[rows] - wanted_ns) < NEAREST_NS

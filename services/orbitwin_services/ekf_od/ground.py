@@ -39,7 +39,7 @@ from orbitwin.estimation.tracking.recovery import ORBIT_CHANGES
 from orbitwin.estimation.tracking.tracker import Tracker
 from orbitwin.messages import burns
 from orbitwin.messages.clock import Window
-from orbitwin.messages.estimation import Estimates, FoundBurns, Prediction, Residuals
+from orbitwin.messages.estimation import CheckedBurn, Estimates, FoundBurns, Prediction, Residuals
 from orbitwin.messages.sensors import MAX_STATIONS, GpsFixes
 from orbitwin.messages.subjects import (
     ACCELEROMETER,
@@ -110,9 +110,8 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         for finding in tracker.findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
-        if checks := tuple(plan_checks(tracker.findings)):
-            found = tuple(check.found for check in checks if check.found is not None)
-            outputs[FOUND_BURNS] = FoundBurns(burns=found, checks=checks)
+        if checks := plan_checks(tracker.findings):
+            outputs[FOUND_BURNS] = FoundBurns(burns=tuple(map(CheckedBurn.of, checks)))
         if tracker.solutions:
             solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
             outputs[ESTIMATES] = _estimates(solution, window, model)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, to_datetime64
 from orbitwin_services.replay.decay import Span, coasting_spans
 from orbitwin_services.replay.flight import Flight
 
@@ -30,6 +30,8 @@ _SURE_SHARE = 0.35
 _DISTURBS_NS = 1800 * SECOND_NS
 _SAME_FAULT_NS = HOUR_NS
 _MANY_REJECTED = 5
+_MIDNIGHT_SLACK_NS = 90 * SECOND_NS
+_PRECISE_M, _SMALL_STEP_M = 0.3, 3.0
 _RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
 _STEADY_KINDS = ("sustained_disturbance",)
 
@@ -203,6 +205,32 @@ def _likeness_to_drag(episode: Sequence[JudgedSpan], calm: Sequence[JudgedSpan])
     return float(seen_m @ apart_m / (apart_m @ apart_m))
 
 
+def solution_steps_ns(flight: Flight) -> list[int]:
+    """Return where one daily solution gives way to the next, with a step."""
+    found_ns = [finding.time_ns for finding in flight.findings if finding.kind == "solution_step"]
+    return sorted(found_ns + [run.start_ns for run in _rejected_runs(flight) if _is_step(flight, run)])
+
+
+def _rejected_runs(flight: Flight) -> Iterator[Departure]:
+    explained = (finding for finding in flight.findings if finding.burn or finding.kind == "solution_step")
+    explained_ns = np.array([finding.time_ns for finding in explained], dtype=np.int64)
+    rejected = np.flatnonzero(~flight.accepted)
+    for run in np.split(rejected, np.flatnonzero(np.diff(rejected) > 1) + 1):
+        if len(run) >= _MANY_REJECTED:
+            start_ns, end_ns = flight.measured_ns[run[[0, -1]]].tolist()
+            if not ((explained_ns > start_ns - _DISTURBS_NS) & (explained_ns < end_ns + _DISTURBS_NS)).any():
+                miss_m = float(np.median(flight.miss_m[run]))
+                text = f"{len(run):,} measurements in a row were {miss_m:,.1f} m off, and were rejected"
+                yield Departure("receiver_fault", start_ns, end_ns, text, {"miss_m": miss_m})
+
+
+def _is_step(flight: Flight, run: Departure) -> bool:
+    """A step too small for the filter to mend shows as a few rejected states just after midnight."""
+    of_day = to_datetime64(np.array([run.start_ns + _MIDNIGHT_SLACK_NS]))[0].astype(np.int64) % DAY_NS
+    precise = flight.model.settings.fix_sigma_m < _PRECISE_M and (run.figures["miss_m"] or 0) < _SMALL_STEP_M
+    return bool(precise and of_day < 2 * _MIDNIGHT_SLACK_NS)
+
+
 def _receiver_faults(flight: Flight) -> list[Departure]:
     """Take the filter's own findings, and runs of rejected measurements too short to have alarmed it."""
     faults = [
@@ -210,19 +238,14 @@ def _receiver_faults(flight: Flight) -> list[Departure]:
         for finding in flight.findings
         if finding.kind in _RECEIVER_KINDS
     ]
-    explained_ns = np.array([finding.time_ns for finding in flight.findings if finding.burn], dtype=np.int64)
-    rejected = np.flatnonzero(~flight.accepted)
-    for run in np.split(rejected, np.flatnonzero(np.diff(rejected) > 1) + 1):
-        if len(run) >= _MANY_REJECTED:
-            start_ns, end_ns = flight.measured_ns[run[[0, -1]]].tolist()
-            if not ((explained_ns > start_ns - _DISTURBS_NS) & (explained_ns < end_ns + _DISTURBS_NS)).any():
-                text = f"{len(run):,} measurements in a row were off the orbit, and were rejected"
-                faults.append(Departure("receiver_fault", start_ns, end_ns, text))
+    faults += [run for run in _rejected_runs(flight) if not _is_step(flight, run)]
     joined: list[Departure] = []
     for fault in sorted(faults, key=lambda fault: fault.start_ns):
         if joined and fault.start_ns - joined[-1].end_ns < _SAME_FAULT_NS:
             first = joined.pop()
             text = first.text if first.text.count(". ") > 1 else f"{first.text}. {fault.text}"
-            fault = Departure(fault.kind, first.start_ns, max(first.end_ns, fault.end_ns), text)
+            fault = Departure(
+                fault.kind, first.start_ns, max(first.end_ns, fault.end_ns), text, first.figures
+            )
         joined.append(fault)
     return joined

@@ -21,7 +21,7 @@ from orbitwin.estimation.model.dynamics import Model, finite_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
 from orbitwin.estimation.tracking.determination import determine
-from orbitwin.estimation.tracking.findings import Finding, FoundBurn
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.sensors import MAX_STATIONS
 from orbitwin.messages.subjects import ESTIMATES, FOUND_BURNS, RESIDUALS
@@ -48,7 +48,10 @@ class Flight:
     measured_ns: Ints
     """Of the fixes, or else of the ranges."""
     accepted: Bools
+    miss_m: Floats
+    """How far each measurement lay from the filter's prediction of it."""
     burns: Sequence[FoundBurn]
+    plan_checks: Sequence[PlanCheck]
     findings: Sequence[Finding]
     model: Model
     """With the planned burns, the recorded space weather and the noise as measured."""
@@ -123,7 +126,9 @@ def hindsight(scenario: Data, start_ns: int, end_ns: int, smooth: bool = True) -
         breaks_ns=result.breaks_ns,
         measured_ns=innovations.time_ns[innovations.kind == FixPosition.kind],
         accepted=result.accepted(FixPosition.kind),
+        miss_m=np.linalg.norm(innovations.residual[innovations.kind == FixPosition.kind], axis=1),
         burns=result.burns_found,
+        plan_checks=result.plan_checks,
         findings=result.findings,
         model=Model.in_hindsight(result.settings, burns),
         drag_m2_kg=result.drag_m2_kg,
@@ -140,6 +145,7 @@ def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
     if not estimates.rows:
         raise InputError("the run has no estimate of the orbit: ranges need [ekf_od]")
     settings = filter_settings(scenario)
+    checks = [burn.check for burn in recording.read(FOUND_BURNS).burns if burn.check.time_ns <= end_ns]
     events = (event for event in recording.events() if event.role == "ekf_od" and event.time_ns <= end_ns)
     drag_m2_kg = estimates.drag_m2_kg * float(estimates.drag_scale[-1])
     return Flight(
@@ -150,7 +156,9 @@ def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
         breaks_ns=tuple(edge for edge in np.unique(estimates.breaks_ns).tolist() if edge <= end_ns),
         measured_ns=residuals.time_ns,
         accepted=residuals.accepted,
-        burns=[burn for burn in recording.read(FOUND_BURNS).burns if burn.time_ns <= end_ns],
+        miss_m=np.abs(residuals.range_residual_m),
+        burns=[check.found for check in checks if check.found],
+        plan_checks=checks,
         findings=[Finding(event.time_ns, event.kind, event.level, event.text) for event in events],
         model=Model.in_hindsight(settings, _thrust_arcs(planned_burns(scenario), settings)),
         drag_m2_kg=drag_m2_kg,

@@ -207,6 +207,8 @@ def _filter_for_real_data(
         "degree": max(table.degree, world),
         "step_scale": min(table.step_scale, FilterSettings().step_scale),
     }
+    if telemetry.burns:
+        changes["measure_burns"] = True
     if "tube_score" in scenario.sections:
         changes["estimate_step_s"] = min(table.estimate_step_s, _SCORED_STEP_S)
     dense = np.median(np.diff(telemetry.tracked_ns)) < _SHORTEST_FIX_STEP_S * SECOND_NS

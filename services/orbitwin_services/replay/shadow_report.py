@@ -5,15 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, HOUR_NS, format_second, format_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, format_time
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Table
+from orbitwin.estimation.tracking.burn_tables import burns_table, plan_table
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section
 from orbitwin.scenario.overrides import Data
 from orbitwin_services.replay import shadow_plots
-from orbitwin_services.replay.departures import Departure, JudgedSpan, find_departures, judge_spans
+from orbitwin_services.replay.departures import (
+    Departure,
+    JudgedSpan,
+    find_departures,
+    judge_spans,
+    solution_steps_ns,
+)
 from orbitwin_services.replay.flight import Flight, as_filtered, hindsight, telemetry_of
 from orbitwin_services.replay.misses import Miss, prediction_misses, simulation_miss
 from orbitwin_services.replay.telemetry import SECTION
@@ -28,7 +35,9 @@ def section(recording: Recording) -> Section:
     scenario, windows = _real_part(recording)
     start_ns, end_ns = recording.clock.start_ns, recording.clock.reached_ns(windows)
     fixes = telemetry_of(scenario).fixes
-    findings: dict[str, object] = dict.fromkeys(("burns_found", "departures", "tube", "next_burn"))
+    findings: dict[str, object] = dict.fromkeys(
+        ("burns_found", "burns_planned", "departures", "tube", "next_burn")
+    )
     figures: dict[str, object] = {}
     headline: list[Table] = []
     parts: list[str | Table | Plot] = []
@@ -38,11 +47,14 @@ def section(recording: Recording) -> Section:
         headline.append(said("The flight", f"Nothing was checked: {error}"))
     else:
         judged, misses = judge_spans(flight), prediction_misses(recording, flight)
-        departures = find_departures(flight, judged)
+        departures, steps_ns = find_departures(flight, judged), solution_steps_ns(flight)
         findings["burns_found"] = [burn.as_json() for burn in flight.burns]
+        if flight.model.burns:
+            findings["burns_planned"] = [check.as_json() for check in flight.plan_checks]
         findings["departures"] = [departure.as_json() for departure in departures]
-        headline += [_burn_table(flight), _departure_table(departures, judged)]
+        headline += [*_burn_tables(flight), _departure_table(departures, judged, len(steps_ns))]
         figures, evidence = _evidence(flight, misses)
+        figures["solution_steps_utc"] = [format_time(step_ns) for step_ns in steps_ns]
         parts += [evidence, *_plots(flight, judged, misses, departures)]
     tube, tube_table = place_in_tube(recording, scenario, end_ns)
     findings["tube"] = tube
@@ -64,28 +76,19 @@ def _real_part(recording: Recording) -> tuple[Data, int]:
     return scenario, min(windows, recording.windows)
 
 
-def _burn_table(flight: Flight) -> Table:
-    if not flight.burns:
-        return said("Burns found", "None.")
-    rows = [
-        (
-            f"{format_second(burn.time_ns).replace('T', ' ')} +- {burn.sigma_time_s:.0f} s",
-            *(
-                f"{1e3 * dv:+,.2f} +- {1e3 * sigma:.2f}"
-                for dv, sigma in zip(burn.dv_rtn_m_s, burn.sigma_rtn_m_s, strict=True)
-            ),
-        )
-        for burn in flight.burns
-    ]
-    return Table("Burns found", ("UTC", "Radial (mm/s)", "Along-track", "Normal"), rows)
+def _burn_tables(flight: Flight) -> list[Table]:
+    found = burns_table(flight.burns) if flight.burns else said("Burns found", "None.")
+    return [found, plan_table(flight.plan_checks)] if flight.model.burns and flight.plan_checks else [found]
 
 
-def _departure_table(departures: Sequence[Departure], judged: Sequence[JudgedSpan]) -> Table:
+def _departure_table(departures: Sequence[Departure], judged: Sequence[JudgedSpan], steps: int) -> Table:
     title = "Departures from the prediction"
     checked_ns = sum(one.span.end_ns - one.span.start_ns for one in judged if not math.isnan(one.scale))
     note = f"Drag was checked over {checked_ns / DAY_NS:.1f} days."
     if not checked_ns:
         note = "Drag was not checked: that takes about 16 hours of measurements with no burn."
+    if steps:
+        note += f" Steps between daily solutions, which are neither burns nor faults: {steps}."
     if not departures:
         return said(title, f"None. {note}")
     gravest = sorted(departures, key=lambda departure: departure.kind == "receiver_fault")[:_MOST_SHOWN]

@@ -91,7 +91,7 @@ def read_telemetry(settings: TelemetryFileSettings, originals: Mapping[InputFile
 
     The last result is kept: the command, the role and the report all ask for it.
     """
-    key = settings.model_dump(exclude={"noise_measured"})
+    key = settings.model_dump(exclude={"noise_measured", "left_out"}) | {"sites": repr(_sites(settings))}
     if not _last_read or _last_read[0][0] != key:
         paths = {file: originals.get(file) or file.path() for file in settings.all_files}
         _last_read[:] = [(key, _read(settings, paths))]

@@ -5,8 +5,17 @@ from typing import Annotated
 from pydantic import Field
 
 from orbitwin.base.arrays import Floats
-from orbitwin.base.records import ArraySpec, BoolColumn, FloatColumn, IntColumn, VectorColumn, array
-from orbitwin.estimation.tracking.findings import FoundBurn, PlanCheck
+from orbitwin.base.records import (
+    ArraySpec,
+    BoolColumn,
+    FloatColumn,
+    IntColumn,
+    Record,
+    Vector,
+    VectorColumn,
+    array,
+)
+from orbitwin.estimation.tracking.findings import FoundBurn, PlanCheck, Verdict
 from orbitwin.messages.base import Message
 from orbitwin.messages.orbit import Orbit
 
@@ -38,13 +47,33 @@ class Residuals(Message):
     accepted: BoolColumn = array("False where the gate rejected the measurement")
 
 
-class FoundBurns(Message):
-    """The burns that the filter made out in this window, some time after each was flown."""
+class CheckedBurn(Record):
+    """A burn as the measurements show it, beside its plan. Either may be absent."""
 
-    burns: tuple[FoundBurn, ...] = ()
-    checks: tuple[PlanCheck, ...] = Field(
-        default=(), description="Those burns, and any planned ones that were looked for, each beside its plan"
+    verdict: Verdict = Field(
+        description="`not checked`: too small to tell from none, or too few measurements"
     )
+    time_ns: int | None = Field(default=None, description="Mid-burn, as flown")
+    dv_rtn_m_s: Vector | None = Field(default=None, description="Radial, along-track and normal, as flown")
+    sigma_rtn_m_s: Vector | None = Field(default=None, description="Standard deviations of those")
+    sigma_time_s: float | None = Field(default=None, description="Standard deviation of the time")
+    planned_time_ns: int | None = Field(default=None, description="Mid-burn, as planned")
+    planned_dv_rtn_m_s: Vector | None = Field(default=None, description="As planned")
+
+    @classmethod
+    def of(cls, check: PlanCheck) -> "CheckedBurn":
+        return cls.model_validate(dict(check) | dict(check.found or {}))
+
+    @property
+    def check(self) -> PlanCheck:
+        found = None if self.time_ns is None else FoundBurn.model_validate(dict(self))
+        return PlanCheck.model_validate(dict(self) | {"found": found})
+
+
+class FoundBurns(Message):
+    """The burns that the filter made out in this window, some time after each was flown or due."""
+
+    burns: tuple[CheckedBurn, ...] = ()
 
 
 class Prediction(Orbit):

@@ -8,7 +8,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.estimation.kalman.blocks import Drifting, Layout, StateBlock
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Linearised
-from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.dynamics import LASTING_ALONG_TRACK_SHARE, Model
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import OrbitFix, dynamic_blocks, start_track
 from orbitwin.estimation.tracking.arc import Tracking
@@ -105,4 +105,5 @@ def test_a_predicted_covariance_matches_finite_differences_and_white_noise():
     np.testing.assert_allclose(np.einsum("nii->ni", covariance), np.square(spread).sum(axis=2), rtol=0.005)
 
     _, covariance = predict(np.zeros(6), 1e-6, np.array([START_NS + 60 * SECOND_NS]))
-    np.testing.assert_allclose(np.diag(covariance[0]), np.repeat([1e-6 * 60**3 / 3, 1e-6 * 60], 3), rtol=1e-3)
+    total = 1e-6 * (2 + LASTING_ALONG_TRACK_SHARE) * np.array([60**3 / 3, 60])
+    np.testing.assert_allclose(np.diag(covariance[0]).reshape(2, 3).sum(axis=1), total, rtol=1e-3)

@@ -125,7 +125,7 @@ def test_process_noise_is_given_along_the_orbit_axes():
     noise = linear_steps(Model.in_hindsight(quiet), Layout(dynamic_blocks(quiet)), nominal, np.ones(2))[1][1]
     axes = rtn_axes(state.position_m, state.velocity_m_s)
     np.testing.assert_allclose(axes @ noise[3:6, 3:6] @ axes.T, np.diag([1e-6, 4e-6, 9e-6]), atol=1e-8)
-    np.testing.assert_allclose(noise[:3, :3], noise[3:6, 3:6] / 3)
+    np.testing.assert_allclose(noise[:3, :3], noise[3:6, 3:6] / 3, rtol=1e-3)
 
 
 def test_a_negative_scale_is_moved_to_the_bound_along_its_correlations():

@@ -11,6 +11,8 @@ from pydantic import Field
 from orbitwin.astro.time import format_minute, format_time
 from orbitwin.base.records import Record, Vector
 
+Verdict = Literal["as planned", "off plan", "missed", "unplanned", "not checked"]
+
 
 class FoundBurn(Record):
     """A change of velocity that the measurements show, as one impulse, with any part that was planned."""
@@ -28,9 +30,7 @@ class FoundBurn(Record):
 class PlanCheck(Record):
     """A planned burn beside what the measurements show of it, or a burn that no plan has."""
 
-    verdict: Literal["as planned", "off plan", "missed", "unplanned", "not checked"] = Field(
-        description="`not checked`: too small to tell from none, or too few measurements around it"
-    )
+    verdict: Verdict
     planned_time_ns: int | None = Field(default=None, description="Mid-burn")
     planned_dv_rtn_m_s: Vector | None = Field(default=None, description="Radial, along-track and normal")
     found: FoundBurn | None = Field(default=None, description="The burn as it was flown")
