@@ -11,7 +11,7 @@ from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, to_date
 from orbitwin_services.replay.decay import Span, coasting_spans
 from orbitwin_services.replay.flight import Flight
 
-Cause = Literal["storm", "drag_change", "leak", "unexplained_force", "receiver_fault"]
+Cause = Literal["storm", "drag_change", "leak", "unexplained_force", "receiver_fault", "unresolved"]
 
 # On Swarm A's quiet days, drag stays within a factor of 1.6 of its prediction.
 _DEPARTS, _RETURNS = 2.0, 1.5
@@ -33,6 +33,14 @@ _MANY_REJECTED = 5
 _MIDNIGHT_SLACK_NS = 90 * SECOND_NS
 _PRECISE_M, _SMALL_STEP_M = 0.3, 3.0
 _RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
+_NO_ANSWERS = (
+    "filter_diverged",
+    "burn_as_planned",
+    "burn_not_checked",
+    "position_rejected",
+    "range_rejected",
+)
+_SETTLES_NS = 7 * HOUR_NS
 _STEADY_KINDS = ("sustained_disturbance",)
 
 
@@ -127,7 +135,24 @@ def find_departures(flight: Flight, judged: Sequence[JudgedSpan]) -> list[Depart
         known = any(force.start_ns - DAY_NS < finding.time_ns < force.end_ns + DAY_NS for force in forces)
         if finding.kind in _STEADY_KINDS and not known:
             forces.append(Departure("unexplained_force", finding.time_ns, finding.time_ns, finding.text))
-    return sorted([*forces, *_receiver_faults(flight)], key=lambda departure: departure.start_ns)
+    faults = _receiver_faults(flight)
+    if (open_ns := _unresolved_since_ns(flight)) is not None:
+        text = "The last measurements disagree with the orbit, and are too few to tell a burn from a fault"
+        faults = [fault for fault in faults if fault.start_ns < open_ns - _DISTURBS_NS]
+        faults.append(Departure("unresolved", open_ns, int(flight.measured_ns[-1]), text))
+    return sorted([*forces, *faults], key=lambda departure: departure.start_ns)
+
+
+def _unresolved_since_ns(flight: Flight) -> int | None:
+    """Return when a disagreement began that the data end in, if the filter has found no cause for it."""
+    since_ns = [run.start_ns for run in _rejected_runs(flight) if run.end_ns == flight.measured_ns[-1]]
+    since_ns += [
+        finding.time_ns
+        for finding in flight.findings
+        if finding.kind == "filter_diverged" and finding.time_ns > flight.measured_ns[-1] - _SETTLES_NS
+    ]
+    answers_ns = [finding.time_ns for finding in flight.findings if finding.kind not in _NO_ANSWERS]
+    return min((one for one in since_ns if one > max(answers_ns, default=0) + _SETTLES_NS), default=None)
 
 
 def _episodes(judged: Sequence[JudgedSpan]) -> Iterator[list[JudgedSpan]]:

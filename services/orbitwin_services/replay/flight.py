@@ -21,7 +21,8 @@ from orbitwin.estimation.model.dynamics import Model, finite_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
 from orbitwin.estimation.tracking.determination import determine
-from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck
+from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
+from orbitwin.estimation.tracking.verdicts import unchecked
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.sensors import MAX_STATIONS
 from orbitwin.messages.subjects import ESTIMATES, FOUND_BURNS, RESIDUALS
@@ -146,6 +147,11 @@ def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
         raise InputError("the run has no estimate of the orbit: ranges need [ekf_od]")
     settings = filter_settings(scenario)
     checks = [burn.check for burn in recording.read(FOUND_BURNS).burns if burn.check.time_ns <= end_ns]
+    arcs = _thrust_arcs(planned_burns(scenario), settings)
+    checked_ns = {check.planned_time_ns for check in checks}
+    due = (arc for arc in arcs if estimates.time_ns[0] <= arc.start_ns <= end_ns)
+    unseen = plan_checks([unchecked(arc, "") for arc in due])
+    checks += [check for check in unseen if check.planned_time_ns not in checked_ns]
     events = (event for event in recording.events() if event.role == "ekf_od" and event.time_ns <= end_ns)
     drag_m2_kg = estimates.drag_m2_kg * float(estimates.drag_scale[-1])
     return Flight(
@@ -158,9 +164,9 @@ def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
         accepted=residuals.accepted,
         miss_m=np.abs(residuals.range_residual_m),
         burns=[check.found for check in checks if check.found],
-        plan_checks=checks,
+        plan_checks=sorted(checks, key=lambda check: check.time_ns),
         findings=[Finding(event.time_ns, event.kind, event.level, event.text) for event in events],
-        model=Model.in_hindsight(settings, _thrust_arcs(planned_burns(scenario), settings)),
+        model=Model.in_hindsight(settings, arcs),
         drag_m2_kg=drag_m2_kg,
         latest_drag_m2_kg=drag_m2_kg,
         srp_m2_kg=estimates.srp_m2_kg * float(estimates.srp_scale[-1]),

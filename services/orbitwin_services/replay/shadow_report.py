@@ -77,7 +77,9 @@ def _real_part(recording: Recording) -> tuple[Data, int]:
 
 
 def _burn_tables(flight: Flight) -> list[Table]:
-    found = burns_table(flight.burns) if flight.burns else said("Burns found", "None.")
+    unsure = any(check.verdict == "not checked" for check in flight.plan_checks)
+    none = "None, but not every planned one could be checked." if unsure else "None."
+    found = burns_table(flight.burns) if flight.burns else said("Burns found", none)
     return [found, plan_table(flight.plan_checks)] if flight.model.burns and flight.plan_checks else [found]
 
 

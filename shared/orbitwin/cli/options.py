@@ -35,7 +35,9 @@ _STEP = typer.Option("--step", metavar="S", callback=positive, help="Seconds bet
 
 OrbitFiles = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="OEM, OPM, SP3, EOF, CSV or Parquet; plain, gzipped or zipped."),
+    typer.Argument(
+        metavar="FILE...", help="Orbit files: OEM, SP3, a table, a TLE and more; plain or packed."
+    ),
 ]
 Output = Annotated[Path, _OUTPUT]
 OptionalOutput = Annotated[Path | None, _OUTPUT]

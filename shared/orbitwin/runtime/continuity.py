@@ -9,7 +9,7 @@ from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation.propagator import OrbitState, advance
 from orbitwin.astro.time import SECOND_NS, format_second
-from orbitwin.base.errors import InputError
+from orbitwin.base.errors import InputError, RunError
 from orbitwin.messages import codec
 from orbitwin.messages.estimation import Estimates
 from orbitwin.messages.orbit import Orbit
@@ -59,7 +59,12 @@ def _value(scenario: Data, key: tuple[str, str]) -> object:
 
 def _check_source(recording: Recording, source: Stepper, first: int, advice: str) -> None:
     """Step the new source of the orbit once, and see where it has the satellite."""
-    outputs = source.step(first, {})
+    try:
+        outputs = source.step(first, {})
+    except RunError as error:
+        if isinstance(error.__cause__, InputError):
+            raise InputError(f"[{source.section}]: {error.__cause__}. {advice}") from error
+        raise
     known = _last_known(recording, first)
     when = format_second(recording.clock.window(first).start_ns)
     if TRUE_ORBIT.name in outputs:

@@ -50,7 +50,12 @@ def _planned(
         stored = simulated(source, recording, stored, at_ns)
     elif source and not recording.has_role(source):
         raise InputError(f"at {at}, {path} still followed telemetry. Add --simulate, or fork its shadow run")
-    plan = Plan.of(rerun_scenario(stored, overrides))
+    try:
+        plan = Plan.of(rerun_scenario(stored, overrides))
+    except InputError as error:
+        if source and not simulate and any(text.startswith("plant") for text in overrides):
+            raise InputError(f"{error}. To go on from real telemetry, add --simulate") from error
+        raise
     _check_length(recording, plan, first, at)
     check_continuity(recording, plan, stored, first)
     seeds: dict[Key, bytes] = {}

@@ -13,7 +13,10 @@ from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunI
 
 def run(
     scenario: Annotated[str | None, typer.Argument(help="A built-in scenario, or a TOML file.")] = None,
-    days: Annotated[float | None, typer.Option(callback=positive, help="Length of the run.")] = None,
+    days: Annotated[
+        float | None,
+        typer.Option(callback=positive, help="Length of the run; of a fork, from its first start."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="Seed of every random stream.")] = None,
     overrides: Overrides = None,
     out: OutFolder = None,

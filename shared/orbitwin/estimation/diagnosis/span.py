@@ -77,7 +77,10 @@ class Span:
         groups, source = equations(evidence.streams, layout, model, self.orbit, scales, after_ns)
         groups.variance[groups.adaptive] *= start.watch.noise_factor
         _straighten(groups, (source == 0) & (groups.axes == 3))
-        kept = (groups.reach_m > 0) & ~_wild(groups, source)
+        wild = _wild(groups, source)
+        self.wild_ns = self.time_ns[groups.node[wild]]
+        self.wild_m = np.linalg.norm(groups.residual[wild, :3], axis=1)
+        kept = (groups.reach_m > 0) & ~wild
         self.groups = Equations._make(column[kept] for column in groups)
         self.deviation = start.mean.copy()
         self.deviation[POSITION] = self.deviation[VELOCITY] = 0.0

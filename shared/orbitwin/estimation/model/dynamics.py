@@ -30,7 +30,7 @@ DENSITY_RIPPLE = 0.2
 DENSITY_RIPPLE_S = 600.0
 UNREST_AP = 60.0  # At this ap the density model errs twice as fast as on a quiet day.
 # In a forecast, density walks in a day by this share of its response to a storm: see docs/prediction.md.
-FORECAST_WALK = 0.75
+FORECAST_WALK = 0.6
 # Most of what the filter allows along the track repeats with the revolution, and changes no energy.
 LASTING_ALONG_TRACK_SHARE = 0.03
 # Errors that repeat every revolution, as of ocean tides and winds, turn the plane and the eccentricity at a
@@ -111,7 +111,7 @@ def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) ->
     )
 
 
-def fill_long_steps(time_ns: Ints, state: OrbitState) -> Ints:
+def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGEST_STEP_RAD) -> Ints:
     """Add instants where a step would be too long for the variational equations, even at perigee."""
     radius_m, speed_m_s = math.hypot(*state.position_m), math.hypot(*state.velocity_m_s)
     climb_m2_s = float(state.position_m @ state.velocity_m_s)
@@ -121,7 +121,7 @@ def fill_long_steps(time_ns: Ints, state: OrbitState) -> Ints:
         semi_latus_rectum_m / radius_m - 1, momentum_m2_s * climb_m2_s / (radius_m * EARTH_MU_M3_S2)
     )
     perigee_m = max(semi_latus_rectum_m / (1 + eccentricity), EARTH_RADIUS_M)
-    longest_s = min(LONGEST_STEP_RAD * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
+    longest_s = min(longest_rad * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
     return subdivided(time_ns, round(longest_s * SECOND_NS))
 
 

@@ -26,6 +26,8 @@ from orbitwin.estimation.model.state import (
     physical,
 )
 
+# Over days, the error of longer steps turns a doubt along the track into one of energy, and shrinks it.
+_LONGEST_STEP_RAD = 0.04
 _FADING_TIMES = np.linspace(0, 6, 25)
 
 
@@ -41,7 +43,7 @@ def predict_states(model: Model, estimate: OrbitEstimate, time_ns: Ints) -> tupl
         raise ValueError("an orbit cannot be predicted for an instant before its estimate")
     model = _ahead(model, estimate)
     marks_ns = [estimate.time_ns, *model.burn_edges_ns(estimate.time_ns, int(time_ns.max()))]
-    nodes_ns = fill_long_steps(np.union1d(marks_ns, time_ns), estimate.state)
+    nodes_ns = fill_long_steps(np.union1d(marks_ns, time_ns), estimate.state, _LONGEST_STEP_RAD)
     nominal = _fly(model, estimate, nodes_ns)
     layout = Layout(dynamic_blocks(model.settings))
     scales = np.array([estimate.mean_drag_scale, estimate.scales[1]])

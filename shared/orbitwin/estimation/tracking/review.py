@@ -11,7 +11,7 @@ from orbitwin.astro.orbits.elements import keplerian_from_state
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, from_datetime64, to_datetime64
 from orbitwin.base.arrays import Ints
-from orbitwin.estimation.diagnosis.bad_runs import bad_run
+from orbitwin.estimation.diagnosis.bad_runs import bad_run, wild_run
 from orbitwin.estimation.diagnosis.causes import Cause, Firing, Jump
 from orbitwin.estimation.diagnosis.search import FITTING_FACTOR, diagnosed, explained, is_join
 from orbitwin.estimation.diagnosis.span import Evidence, Span
@@ -89,8 +89,11 @@ def review(
         except ReentryError:
             return None
         fits = fit.variance_factor < FITTING_FACTOR
-        jumps = any(isinstance(cause, Jump) and not is_join(flown, cause) for cause in fit.causes)
-        if (jumps or not fits) and (bad := bad_run(span)) is not None:
+        jumps_ns = [one.time_ns for one in fit.causes if isinstance(one, Jump) and not is_join(flown, one)]
+        bad = bad_run(span, jumps_ns) if jumps_ns or not fits or not fit.causes else None
+        if bad is None and fits and not fit.causes:
+            bad = wild_run(span, event_ns)
+        if bad is not None:
             return _of_bad_run(start, *bad)
         if not fits:
             return None
