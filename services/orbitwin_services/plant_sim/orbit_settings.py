@@ -52,7 +52,7 @@ class PlantSettings(Settings):
         default=None,
         ge=0.01,
         le=100,
-        description="True over modelled density when the plant starts, if it was measured; drawn if absent",
+        description="True over modelled density at the start; drawn if absent, and 1 with no `density_sigma`",
     )
     thrust_n: Annotated[float, FromSpacecraft("thrust_n")] = Field(
         default=16, ge=1e-6, le=1e6, description="Nominal thrust of all thrusters together"
@@ -79,6 +79,4 @@ class PlantSettings(Settings):
     def _consistent(self) -> Self:
         if self.dry_mass_kg <= 0:
             raise ValueError("propellant_kg is part of mass_kg, so it must be the smaller")
-        if self.density_sigma == 0 and self.density_start_scale not in (None, 1):
-            raise ValueError("with density_sigma = 0 the density has no error: set density_start_scale to 1")
         return self

@@ -33,13 +33,7 @@ _MANY_REJECTED = 5
 _MIDNIGHT_SLACK_NS = 90 * SECOND_NS
 _PRECISE_M, _SMALL_STEP_M = 0.3, 3.0
 _RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
-_NO_ANSWERS = (
-    "filter_diverged",
-    "burn_as_planned",
-    "burn_not_checked",
-    "position_rejected",
-    "range_rejected",
-)
+_NO_ANSWERS = ("filter_diverged", "burn_as_planned", "burn_not_checked", "_rejected")
 _SETTLES_NS = 7 * HOUR_NS
 _STEADY_KINDS = ("sustained_disturbance",)
 
@@ -135,7 +129,7 @@ def find_departures(flight: Flight, judged: Sequence[JudgedSpan]) -> list[Depart
         known = any(force.start_ns - DAY_NS < finding.time_ns < force.end_ns + DAY_NS for force in forces)
         if finding.kind in _STEADY_KINDS and not known:
             forces.append(Departure("unexplained_force", finding.time_ns, finding.time_ns, finding.text))
-    faults = _receiver_faults(flight)
+    faults = _receiver_faults(flight, forces)
     if (open_ns := _unresolved_since_ns(flight)) is not None:
         text = "The last measurements disagree with the orbit, and are too few to tell a burn from a fault"
         faults = [fault for fault in faults if fault.start_ns < open_ns - _DISTURBS_NS]
@@ -151,7 +145,7 @@ def _unresolved_since_ns(flight: Flight) -> int | None:
         for finding in flight.findings
         if finding.kind == "filter_diverged" and finding.time_ns > flight.measured_ns[-1] - _SETTLES_NS
     ]
-    answers_ns = [finding.time_ns for finding in flight.findings if finding.kind not in _NO_ANSWERS]
+    answers_ns = [finding.time_ns for finding in flight.findings if not finding.kind.endswith(_NO_ANSWERS)]
     return min((one for one in since_ns if one > max(answers_ns, default=0) + _SETTLES_NS), default=None)
 
 
@@ -256,12 +250,17 @@ def _is_step(flight: Flight, run: Departure) -> bool:
     return bool(precise and of_day < 2 * _MIDNIGHT_SLACK_NS)
 
 
-def _receiver_faults(flight: Flight) -> list[Departure]:
-    """Take the filter's own findings, and runs of rejected measurements too short to have alarmed it."""
+def _receiver_faults(flight: Flight, forces: Sequence[Departure]) -> list[Departure]:
+    """Take the filter's own findings, and runs of rejected measurements too short to have alarmed it.
+
+    A filter that lags behind a new force takes the fixes for noisy, which is no fault of theirs.
+    """
     faults = [
         Departure("receiver_fault", finding.time_ns, finding.time_ns, finding.text)
         for finding in flight.findings
         if finding.kind in _RECEIVER_KINDS
+        if finding.kind != "fixes_noisy"
+        or not any(force.start_ns <= finding.time_ns <= force.end_ns for force in forces)
     ]
     faults += [run for run in _rejected_runs(flight) if not _is_step(flight, run)]
     joined: list[Departure] = []

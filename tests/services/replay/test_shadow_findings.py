@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from orbitwin.astro.propagation.propagator import ThrustArc
 from orbitwin.astro.time import SECOND_NS, parse_time
 from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.messages.subjects import TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from support.command import orbitwin, orbitwin_json
-from support.determination import LEO
+from support.determination import HOUR_NS, LEO, START_NS, noisy_fixes, true_orbit
 from support.prediction import real_fixes
 
 PLAN = "burns=[{at=2014-08-01T09:00:00,dv_rtn_m_s=[0,0.1,0]},{at=2014-08-01T17:00:00,dv_rtn_m_s=[0,0,0.3]}]"
@@ -72,6 +73,17 @@ def test_a_receiver_fault_is_a_departure_and_no_burn(tmp_path):
     summary = flown_and_shadowed(tmp_path, 1, BIASED)
     assert summary["burns_found"] == []
     assert [departure["kind"] for departure in summary["departures"]] == ["receiver_fault"]
+
+
+@pytest.mark.parametrize("along_m_s2", [3e-7, -1e-6])
+def test_a_leak_is_named_and_measured(tmp_path, along_m_s2):
+    leak = ThrustArc(START_NS + 60 * HOUR_NS, START_NS + 200 * HOUR_NS, np.array([0, along_m_s2, 0]))
+    write_orbit(tmp_path / "fixes.csv", noisy_fixes(true_orbit(7000e3, hours=108, burns=[leak], degree=20)))
+    (tmp_path / "leo.toml").write_text(LEO)
+    arguments = tmp_path / "fixes.csv", "--scenario", tmp_path / "leo.toml", "--out", tmp_path / "shadow"
+    (departure,) = orbitwin_json("replay", *arguments)["departures"]
+    assert departure["kind"] == "leak"
+    assert departure["along_track_m_s2"] == pytest.approx(along_m_s2, rel=0.2)
 
 
 def test_ranges_alone_find_a_burn_and_blame_no_receiver_for_one_that_they_end_in(tmp_path):
