@@ -132,7 +132,8 @@ def find_departures(flight: Flight, judged: Sequence[JudgedSpan]) -> list[Depart
     faults = _receiver_faults(flight, forces)
     if (open_ns := _unresolved_since_ns(flight)) is not None:
         text = "The last measurements disagree with the orbit, and are too few to tell a burn from a fault"
-        faults = [fault for fault in faults if fault.start_ns < open_ns - _DISTURBS_NS]
+        open_ns = min([open_ns, *(one.start_ns for one in faults if one.start_ns > open_ns - _SETTLES_NS)])
+        faults = [fault for fault in faults if fault.start_ns < open_ns]
         faults.append(Departure("unresolved", open_ns, int(flight.measured_ns[-1]), text))
     return sorted([*forces, *faults], key=lambda departure: departure.start_ns)
 
