@@ -13,6 +13,7 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.csv_reading import column_name
+from orbitwin.base.files.numbers import MISSING
 from orbitwin.base.files.tables import UserTable
 from orbitwin.formats.geodetic_fixes import LOWEST_HEIGHT_M, earth_fixed_m
 from orbitwin.formats.motion_check import how_it_moves, is_orbital
@@ -48,6 +49,7 @@ def table_tracks(table: UserTable, assumed: Assumed, frame_label: str = "", name
     position, velocity = state_columns(table, parse_frame(assumed.frame) if assumed.frame else None)
     if not len(table):
         raise InputError(f"{table.name}:{table.header_line}: there are no states under this header")
+    table = _with_times(table)
     frame_column = next((column for column in _FRAME_COLUMNS if column in table.columns), None)
     stated = _STATED_FRAME.search(table.preamble)
     labels = [position[0].frame or frame_label or (stated[1] if stated else "")] * len(table)
@@ -82,6 +84,25 @@ def table_tracks(table: UserTable, assumed: Assumed, frame_label: str = "", name
     ]
 
 
+def _with_times(table: UserTable) -> UserTable:
+    """Drop the rows that lack a time, as a receiver's do before its first fix."""
+    lacking = np.zeros(len(table), dtype=np.bool_)
+    for column in time_columns(table).columns:
+        cells = table.cells[table.columns.index(column)]
+        if isinstance(cells, np.ndarray):
+            lacking |= ~np.isfinite(cells)
+        elif absent := {cell for cell in cells if len(cell) < 8 and cell.strip().lower() in MISSING}:
+            lacking |= [cell in absent for cell in cells]
+    if lacking.all() or not lacking.any():
+        return table
+    warn(f"{table.where(int(lacking.argmax()))}: rows dropped for want of a time: {lacking.sum():,}")
+    kept = np.flatnonzero(~lacking)
+    columns = [
+        one[kept] if isinstance(one, np.ndarray) else [one[row] for row in kept] for one in table.cells
+    ]
+    return replace(table, cells=columns, lines=table.lines[kept])
+
+
 def _rows_by_text(texts: Sequence[str]) -> dict[str, Ints]:
     rows_of: dict[str, list[int]] = {}
     for row, text in enumerate(texts):
@@ -97,7 +118,9 @@ def _with_row_of_units(table: UserTable, assumed: Assumed) -> UserTable:
     if not lengths or not all(_UNIT_CELL.fullmatch(unit) for unit in units):
         return table
     columns = [
-        column if column in table.chosen or re.search("[Yy]{2}", unit) else column_name(f"{column} {unit}")
+        column
+        if column in table.chosen or re.search("[Yy]{2}", unit) or column.endswith(f"_{column_name(unit)}")
+        else column_name(f"{column} {unit}")
         for column, unit in zip(table.columns, units, strict=True)
     ]
     return replace(

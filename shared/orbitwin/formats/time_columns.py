@@ -208,7 +208,7 @@ def _is_count(table: UserTable, column: str) -> bool:
 
 
 def _labels(table: UserTable, found: TimeColumns, stem: str) -> Sequence[str]:
-    parts = [table.texts(column) for column in found.columns]
+    parts = [[text.replace("\xa0", " ") for text in table.texts(column)] for column in found.columns]
     if found.form == "calendar":
         return [
             f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:"

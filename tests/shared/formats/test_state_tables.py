@@ -247,3 +247,13 @@ def test_reports_of_stk_and_gmat(tmp_path, text, name):
 def test_what_is_recognised_and_not_read_is_named(tmp_path, text, problem):
     with pytest.raises(InputError, match=problem):
         read_orbit(saved(tmp_path, text))
+
+
+def test_a_row_with_no_time_is_dropped_and_a_row_of_units_may_repeat_the_headings(tmp_path):
+    path = tmp_path / "fixes.csv"
+    path.write_text(
+        "gps_week,gps_seconds,x_m,y_m,z_m\n,s,m,m,m\n,NaN,0,0,0\n2226,18,7000000,0,0\n2226,19,6999996,0,7546\n"
+    )
+    with pytest.warns(DataWarning, match="fixes.csv:3: rows dropped for want of a time: 1"):
+        orbit = read_orbit(path, frame="ITRF")
+    assert orbit.position_m[:, 2].tolist() == [0, 7546]
