@@ -96,7 +96,7 @@ def _with_times(table: UserTable) -> UserTable:
     if lacking.all() or not lacking.any():
         return table
     warn(f"{table.where(int(lacking.argmax()))}: rows dropped for want of a time: {lacking.sum():,}")
-    kept = np.flatnonzero(~lacking)
+    kept = np.flatnonzero(~lacking).tolist()
     columns = [
         one[kept] if isinstance(one, np.ndarray) else [one[row] for row in kept] for one in table.cells
     ]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from orbitwin.astro.constants import EARTH_RATE_RAD_S
 from orbitwin.astro.time import SECOND_NS, parse_time
-from orbitwin.base.errors import InputError
+from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.formats.orbit_files import read_orbit
 from support.command import orbitwin, orbitwin_json
 from support.formats import assert_same_orbit, geodetic, orbit_at, saved, with_warnings
