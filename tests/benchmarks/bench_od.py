@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from orbitwin.formats.orbit_files import write_orbit
-from orbitwin_services.ekf_od.cli import od
+from orbitwin_services.ekf_od.cli import od, predict
 from support.determination import noisy_fixes, true_orbit
 
 
@@ -24,7 +24,10 @@ def measure() -> list[tuple[str, str, str]]:
         write_orbit(fixes, noisy_fixes(true_orbit(hours=24), 1.0, 1.5))
         filtered_s = _best_s(lambda: od([fixes], output))
         smoothed_s = _best_s(lambda: od([fixes], output, smooth=True))
+        write_orbit(fixes, noisy_fixes(true_orbit(6_850e3, hours=120), 1.0, 1.5))
+        predicted_s = _best_s(lambda: predict([fixes], output, days=3))
     return [
+        ("predict: five days of 30 s fixes at 470 km, three days on", f"{predicted_s:.2f} s", "5 s"),
         ("od: a day of 30 s fixes at 70x70, file to file", f"{filtered_s:.2f} s", "0.5 s"),
         ("od --smooth: the same", f"{smoothed_s:.2f} s", ""),
     ]

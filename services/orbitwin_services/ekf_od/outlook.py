@@ -12,7 +12,7 @@ from orbitwin.base.result import Table
 from orbitwin.estimation.tracking.determination import Determination
 
 LONGEST_DAYS = 366
-TESTED_DAYS = 7
+TESTED_DAYS, WARNED_DAYS = 3, 7
 SHORTEST_CALIBRATION_NS = 6 * HOUR_NS
 MOST_STATES = 1_000_000
 _HORIZONS_DAYS = (0, 1, 3, 7, 14, 30)
@@ -83,7 +83,7 @@ def _cautions(result: Determination, orbit: Ephemeris, reentry: str | None) -> l
         texts.append(
             "under six hours of fixes can hardly calibrate drag, so the prediction rests on its prior"
         )
-    if orbit.end_ns - orbit.start_ns > TESTED_DAYS * DAY_NS:
+    if orbit.end_ns - orbit.start_ns > WARNED_DAYS * DAY_NS:
         texts.append(
             f"the covariance has been checked against flown orbits only up to {TESTED_DAYS} days ahead"
         )

@@ -15,7 +15,7 @@ def convert(
     step_s: options.OptionalStep = None,
     reading: Reading = AS_WRITTEN,
 ) -> Result:
-    """Convert and merge orbit files, to .csv, .oem, .xml or .parquet.
+    """Convert and merge orbit files, to .csv, .oem, .xml, .e or .parquet.
 
     The frame, time scale and epochs are the input's unless told. Where files overlap, the one that starts
     later wins.
