@@ -177,7 +177,8 @@ def _all_tracks(paths: Paths, assumed: Assumed) -> list[Track]:
 
 def _read_document(document: Document, assumed: Assumed) -> list[Track]:
     if found := format_of(document):
-        return found.read(document, assumed)
+        with np.errstate(over="ignore", invalid="ignore"):  # Tidying names the rows that overflow.
+            return found.read(document, assumed)
     what = by_signature(document)
     if assumed.columns and not what:
         return read_state_table(document, assumed)

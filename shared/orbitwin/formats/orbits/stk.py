@@ -73,9 +73,10 @@ class _Table:
         labels, lines, numbers = [], [], array("d")
         words: list[str] = []
         for number, line in self.numbered:
-            if not words:
+            more = line.replace('"', " ").split()
+            if more and not words:
                 lines.append(number)
-            words += line.replace('"', " ").split()
+            words += more
             if len(words) == time_words + width:
                 labels.append(" ".join(words[:time_words]))
                 numbers.extend(numbers_on_line(header.source, number, words[time_words:]))

@@ -39,7 +39,9 @@ def read_ranging(
     if message not in (None, "TDM"):
         raise InputError(f"{document.name}:1: is a CCSDS {message}. Give ranging as a TDM or a table")
     if message:
-        ranges = geometric_ranges(read_tdm(document, time_scale, stations, orbit), stations, orbit)
+        with np.errstate(over="ignore"):
+            passes = read_tdm(document, time_scale, stations, orbit)
+        ranges = geometric_ranges(passes, stations, orbit)
     else:
         ranges = _table_ranges(document, stations, time_scale, columns)
     samples.require_overlap(document.name, "measurement", ranges.time_ns, orbit)
