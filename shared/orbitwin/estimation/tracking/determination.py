@@ -32,6 +32,7 @@ from orbitwin.estimation.tracking.verdicts import unchecked
 LONGEST_GAP_NS = 3 * DAY_NS
 _LOW_ORBIT_M = 650e3
 _LOW_ORBIT_DEGREE = 100
+_LOW_ORBIT_DRAG: dict[str, object] = {"mean_drag_walk": 0.16, "drag_memory_h": 8.0}  # Tuned on Swarm A.
 _NEAR_ORBIT_M = 2000e3
 _NEAR_ORBIT_NOISE = {
     "empirical_sigma_rtn_m_s2": (5e-8, 5e-10, 5e-8),
@@ -190,14 +191,14 @@ def determine(
 def _suited(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
     """Fit the settings that were not given to the orbit.
 
-    In a low orbit, the resonances above degree 70 would pass for drag. In any near one, errors of solar
-    pressure cancel within hours, and room for them along the track would only blur drag.
+    In a low orbit, the resonances above degree 70 would pass for drag, and the air changes faster. In any
+    near one, errors of solar pressure cancel within hours, and room for them would only blur drag.
     """
     radius_m = np.linalg.norm(fixes.state[:, POSITION], axis=1)
     lowest_m, highest_m = np.percentile(radius_m, [10, 90]) - EARTH_RADIUS_M
     suited: dict[str, object] = dict(_NEAR_ORBIT_NOISE) if highest_m < _NEAR_ORBIT_M else {}
     if lowest_m <= _LOW_ORBIT_M:
-        suited["degree"] = min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)
+        suited |= _LOW_ORBIT_DRAG | {"degree": min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)}
     return settings.model_copy(update={key: suited[key] for key in suited.keys() - settings.model_fields_set})
 
 

@@ -120,6 +120,8 @@ def _xml_states(document: Document) -> Iterator[_States]:
             if not keys:
                 present = (names for names in (*_XML_ATTITUDES, *_XML_RATES) if names[0] in block.values)
                 keys = tuple(key for names in present for key in names)
+            if not keys:
+                raise InputError(f"{block.where()}: this state has no whole quaternion, and no Euler angles")
             states.labels.append(block.text("EPOCH"))
             states.lines.append(block.values["EPOCH"].line)
             states.numbers.extend([block.number(key) for key in keys])
