@@ -23,7 +23,7 @@ _MODEL_ERROR_M = 0.05  # Of the semi-major axis in one span, from gravity, tides
 
 
 @dataclass(frozen=True)
-class Span:
+class CoastingSpan:
     """Each change is of the semi-major axis, then of the eccentricity vector times that axis, in metres."""
 
     start_ns: int
@@ -48,7 +48,7 @@ class Span:
         return self.sigma_m / float(self.thrust_m_s2[0])
 
 
-def coasting_spans(flight: Flight, disturbed_ns: Sequence[tuple[int, int]]) -> list[Span]:
+def coasting_spans(flight: Flight, disturbed_ns: Sequence[tuple[int, int]]) -> list[CoastingSpan]:
     """Cut the flight into whole revolutions, between measured states, and leave out the disturbed spans."""
     used_ns = flight.measured_ns[flight.accepted]
     first, stop = (used_ns.searchsorted(flight.time_ns + way * _OBSERVED_WITHIN_NS) for way in (-1, 1))
@@ -76,7 +76,7 @@ def coasting_spans(flight: Flight, disturbed_ns: Sequence[tuple[int, int]]) -> l
     return spans
 
 
-def _span(flight: Flight, first: int, last: int) -> Span:
+def _span(flight: Flight, first: int, last: int) -> CoastingSpan:
     start, end_ns = flight.at(first), int(flight.time_ns[last])
     with_drag = replace(flight.model.forces(), srp_area_m2=flight.srp_m2_kg)
     without = replace(with_drag, drag_area_m2=0.0)
@@ -88,7 +88,7 @@ def _span(flight: Flight, first: int, last: int) -> Span:
         forecast_m = forecast_m - coasted_m
     pushed_m = _flown_m(start, end_ns, without, [ThrustArc(start.time_ns, end_ns, (0.0, _TRIAL_M_S2, 0.0))])
     sigmas_m = (_axis_sigma_m(flight.state[row], flight.covariance[row]) for row in (first, last))
-    return Span(
+    return CoastingSpan(
         start.time_ns,
         end_ns,
         measured_m=_shape_m(flight.state[last]) - coasted_m,

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, to_datetime64
-from orbitwin_services.replay.decay import Span, coasting_spans
+from orbitwin_services.replay.decay import CoastingSpan, coasting_spans
 from orbitwin_services.replay.flight import Flight
 
 Cause = Literal["storm", "drag_change", "leak", "unexplained_force", "receiver_fault", "unresolved"]
@@ -54,7 +54,7 @@ class Departure:
 class JudgedSpan(NamedTuple):
     """Accelerations are backward along the track."""
 
-    span: Span
+    span: CoastingSpan
     scale: float
     """Drag over the model's in the calm days before; NaN if there were too few."""
     excess: int
@@ -81,7 +81,7 @@ def judge_spans(flight: Flight) -> list[JudgedSpan]:
     disturbed_ns = [(time_ns - _DISTURBS_NS, time_ns + _DISTURBS_NS) for time_ns in jumps_ns]
     disturbed_ns += [(arc.start_ns - _DISTURBS_NS, arc.end_ns + _DISTURBS_NS) for arc in flight.model.burns]
     judged: list[JudgedSpan] = []
-    calm: list[Span] = []
+    calm: list[CoastingSpan] = []
     for span in coasting_spans(flight, disturbed_ns):
         if calm and span.start_ns - calm[-1].end_ns > _NEW_NORMAL_NS:
             calm = []
@@ -94,7 +94,7 @@ def judge_spans(flight: Flight) -> list[JudgedSpan]:
     return judged
 
 
-def _scale(calm: Sequence[Span]) -> float:
+def _scale(calm: Sequence[CoastingSpan]) -> float:
     if len(calm) < _FEWEST_TO_CALIBRATE:
         return math.nan
     ratios = [span.measured_m[0] / span.drag_m[0] if span.drag_m[0] < 0 else 0.0 for span in calm]

@@ -124,7 +124,7 @@ class ElementSet:
 
 
 @dataclass(frozen=True)
-class MeanElements:
+class ElementHistory:
     """One object's sets, in strictly rising order of epoch. The nearest in time holds at any instant."""
 
     source: str
@@ -228,7 +228,7 @@ class MeanElements:
         return Track(self.source, KIND, orbit.take(flying), lines[flying], aliases=self.aliases)
 
 
-def by_object(source: str, sets: Sequence[ElementSet], sat: str | None) -> list[MeanElements]:
+def by_object(source: str, sets: Sequence[ElementSet], sat: str | None) -> list[ElementHistory]:
     """Return the objects that `sat` names, or else all. An unusable set withholds no other."""
     if not sets:
         raise InputError(f"{source}:1: holds no element set. Is it cut off?")
@@ -245,15 +245,15 @@ def by_object(source: str, sets: Sequence[ElementSet], sat: str | None) -> list[
     return _grouped(source, [each for each in chosen if not each.problem])
 
 
-def _grouped(source: str, sets: Sequence[ElementSet]) -> list[MeanElements]:
+def _grouped(source: str, sets: Sequence[ElementSet]) -> list[ElementHistory]:
     """Of two sets of one object at one epoch, the later in the file holds."""
     grouped: dict[str, dict[int, ElementSet]] = {}
     for each in sets:
         grouped.setdefault(each.catalogue_number or each.designator or each.name, {})[each.epoch_ns] = each
-    return [MeanElements(source, [own[epoch_ns] for epoch_ns in sorted(own)]) for own in grouped.values()]
+    return [ElementHistory(source, [own[epoch_ns] for epoch_ns in sorted(own)]) for own in grouped.values()]
 
 
-def choice_needed(objects: Sequence[MeanElements], sat: str | None) -> InputError:
+def choice_needed(objects: Sequence[ElementHistory], sat: str | None) -> InputError:
     known = sat is None or objects[0].answers_to(sat)
     problem = f"holds {len(objects):,} satellites" if known else f"has no satellite {sat!r}"
     listed = [" ".join(dict.fromkeys((found.name, *found.aliases[:1]))) for found in objects[:20]]

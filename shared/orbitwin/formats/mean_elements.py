@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from orbitwin.base.files.text import read_documents
-from orbitwin.formats.element_sets import MeanElements, by_object, choice_needed
+from orbitwin.formats.element_sets import ElementHistory, by_object, choice_needed
 from orbitwin.formats.orbit_format import format_of
 from orbitwin.formats.orbits import omm, tle
 
 
-def read_mean_elements(path: Path | str, sat: str | None = None) -> MeanElements | None:
+def read_mean_elements(path: Path | str, sat: str | None = None) -> ElementHistory | None:
     """Return one object's element sets, or None if the file is of another format."""
     documents = [(document, found) for document in read_documents(path) if (found := format_of(document))]
     readers = {tle.FORMAT.name: tle.element_sets, omm.FORMAT.name: omm.element_sets}

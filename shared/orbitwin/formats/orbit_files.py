@@ -17,7 +17,7 @@ from orbitwin.formats.orbit_format import OrbitFormat, format_of, orbit_formats
 from orbitwin.formats.orbits import sp3
 from orbitwin.formats.orbits.state_table import read_state_table
 from orbitwin.formats.other_files import by_headings, by_signature
-from orbitwin.formats.track import Assumed, Repairs, Track, warn
+from orbitwin.formats.track import Assumed, RowCounts, Track, warn
 
 Paths = Path | str | Sequence[Path | str]
 
@@ -37,7 +37,7 @@ class Fixes:
 
     def counts(self) -> dict[str, int]:
         return {
-            **asdict(Repairs(self.rows, self.out_of_order, self.repeated, self.invalid)),
+            **asdict(RowCounts(self.rows, self.out_of_order, self.repeated, self.invalid)),
             "kept": len(self.orbit),
         }
 

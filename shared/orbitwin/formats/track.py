@@ -68,7 +68,7 @@ class Assumed:
 
 
 @dataclass(frozen=True)
-class Repairs:
+class RowCounts:
     """How many rows a track had, and how many of them were moved or dropped."""
 
     rows: int = 0
@@ -93,7 +93,7 @@ class Track:
     ignored: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
 
-    def tidy(self, keep_burns: bool) -> tuple["Track", Repairs]:
+    def tidy(self, keep_burns: bool) -> tuple["Track", RowCounts]:
         """Return the track sorted, without invalid or repeated rows, and warn of each kind of repair."""
         orbit = self.orbit
         with np.errstate(over="ignore"):
@@ -138,7 +138,7 @@ class Track:
         if self.orbit.covariance is not None and checked.covariance is None:
             warn(f"{self.source}: its covariance is dropped, with the values that it belonged to")
         invalid = int((~valid).sum() + stray.sum()) + self.dropped
-        repairs = Repairs(len(orbit) + self.dropped, len(late), len(twin), invalid)
+        repairs = RowCounts(len(orbit) + self.dropped, len(late), len(twin), invalid)
         return replace(self, orbit=checked, lines=lines), repairs
 
     def _check_position_unit(self, radius_m: Floats) -> None:

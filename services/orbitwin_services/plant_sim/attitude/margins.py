@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from orbitwin.base.arrays import Floats
 from orbitwin.messages.attitude import AXES, TICK_S, LoopMargins
-from orbitwin_services.plant_sim.attitude.flight.feedback import ControlLaw, control_law
+from orbitwin_services.plant_sim.attitude.flight.feedback import FeedbackGains, control_law
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, FeedbackLaw
 from orbitwin_services.plant_sim.attitude.structure import PADDLE_ANGLES_RAD, Structure
 
@@ -43,7 +43,7 @@ def loop_margins(settings: AttitudeSettings, structure: Structure) -> tuple[Loop
     return tuple(margins)
 
 
-def _law_polynomials(law: ControlLaw) -> tuple[Floats, Floats]:
+def _law_polynomials(law: FeedbackGains) -> tuple[Floats, Floats]:
     """Return the law's numerator and denominator in 1/z. The gyro's rate is a backward difference."""
     difference = np.array([1.0, -1.0])
     pid = law.derivative_s / TICK_S * np.convolve(difference, difference)
@@ -53,7 +53,7 @@ def _law_polynomials(law: ControlLaw) -> tuple[Floats, Floats]:
     return numerator, np.convolve([1.0, -1.0, 0.0], [1.0, law.filter_a1, law.filter_a2])
 
 
-def _law_response(law: ControlLaw, frequency_hz: Floats) -> Complexes:
+def _law_response(law: FeedbackGains, frequency_hz: Floats) -> Complexes:
     """Return the law's gain for each unit of inertia, with the hold of its output."""
     numerator, denominator = _law_polynomials(law)
     half_delay = np.exp(-1j * np.pi * frequency_hz * TICK_S)
@@ -90,7 +90,7 @@ def _sampled_plant(structure: Structure, paddle_angle_rad: float) -> tuple[Float
     return sampled[:-3, :-3], sampled[:-3, -3:]
 
 
-def _largest_pole(law: ControlLaw, plant_a: Floats, plant_b: Floats) -> float:
+def _largest_pole(law: FeedbackGains, plant_a: Floats, plant_b: Floats) -> float:
     """Close the loop, with each axis's law in observer canonical form."""
     numerator, denominator = _law_polynomials(law)
     order = len(denominator) - 1
@@ -137,7 +137,7 @@ def _phase_margin_deg(loops: Complexes) -> float | None:
     return float(np.abs(np.angle(-crossovers, deg=True)).min()) if len(crossovers) else None
 
 
-def _mode_phase_margin_deg(law: ControlLaw, frequency_hz: float) -> float:
+def _mode_phase_margin_deg(law: FeedbackGains, frequency_hz: float) -> float:
     """A wheel beside its sensor damps a mode as long as the torque is within 90 deg of opposing the rate."""
     lag_deg = np.angle(_law_response(law, np.array([frequency_hz]))[0] / 1j, deg=True)
     return float(90.0 - abs(lag_deg))

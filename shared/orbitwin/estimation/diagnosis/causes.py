@@ -10,7 +10,7 @@ from orbitwin.base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Firing:
+class Thrusting:
     """Constant thrust in the orbit's axes. The size is the delta-v."""
 
     time_ns: int
@@ -24,7 +24,7 @@ class Firing:
     """The plan that it came from, once the measurements have moved it."""
 
     @classmethod
-    def as_planned(cls, plan: ThrustArc) -> "Firing":
+    def as_planned(cls, plan: ThrustArc) -> "Thrusting":
         duration_s = (plan.end_ns - plan.start_ns) / SECOND_NS
         size = np.asarray(plan.force_rtn_n) * duration_s
         return cls(plan.start_ns + (plan.end_ns - plan.start_ns) // 2, duration_s, size, plan=plan)
@@ -51,4 +51,4 @@ class DragChange:
     size: Floats = field(default_factory=lambda: np.zeros(1))
 
 
-Cause = Firing | Jump | DragChange
+Cause = Thrusting | Jump | DragChange

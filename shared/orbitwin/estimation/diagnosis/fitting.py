@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.estimation.diagnosis.causes import Cause, Firing
+from orbitwin.estimation.diagnosis.causes import Cause, Thrusting
 from orbitwin.estimation.diagnosis.span import DRAG_PATTERN, Span
 from orbitwin.estimation.model.dynamics import SHORTEST_BURN_S
 
@@ -70,7 +70,7 @@ def pseudo_inverse(design: Floats) -> tuple[Floats, Floats]:
     return basis[:, kept], turn[kept].T / singular[kept] / lengths[:, None]
 
 
-def timing_columns(span: Span, firing: Firing) -> list[Floats]:
+def timing_columns(span: Span, firing: Thrusting) -> list[Floats]:
     """Return the derivatives by the time of a burn, and by the square of its duration if that is free."""
     middle_s, duration_s = (firing.time_ns - int(span.time_ns[0])) / SECOND_NS, firing.duration_s
     later, earlier = (
@@ -88,7 +88,7 @@ def timed(span: Span, causes: Sequence[Cause]) -> CauseFit:
     """Move the burns by Gauss-Newton steps, halved until they help. One that is on its plan stays there."""
     fit = sized(span, causes)
     for _ in range(_TIMING_ROUNDS):
-        free = [one for one in fit.causes if isinstance(one, Firing) and one.plan is None]
+        free = [one for one in fit.causes if isinstance(one, Thrusting) and one.plan is None]
         if not free:
             break
         design = np.column_stack([column for one in free for column in timing_columns(span, one)])
@@ -108,14 +108,14 @@ def timed(span: Span, causes: Sequence[Cause]) -> CauseFit:
 
 
 def _moved(span: Span, cause: Cause, steps: list[float]) -> Cause:
-    assert isinstance(cause, Firing)
+    assert isinstance(cause, Thrusting)
     first_ns, whole_s = int(span.time_ns[0]), float(span.elapsed_s[-1])
     middle_s = (cause.time_ns - first_ns) / SECOND_NS + steps.pop(0)
     duration_s = math.sqrt(max(cause.duration_s**2 + steps.pop(0), 0.0)) if cause.timed else cause.duration_s
     return placed(span, cause, min(max(middle_s, 0.0), whole_s), duration_s)
 
 
-def placed(span: Span, firing: Firing, middle_s: float, duration_s: float) -> Firing:
+def placed(span: Span, firing: Thrusting, middle_s: float, duration_s: float) -> Thrusting:
     """Return the burn at this time, cut to the span."""
     half_s, whole_s = max(duration_s, SHORTEST_BURN_S) / 2, float(span.elapsed_s[-1])
     start_s = min(max(middle_s - half_s, 0.0), whole_s - SHORTEST_BURN_S)
@@ -128,7 +128,7 @@ def with_impulse(span: Span, causes: Sequence[Cause], scan: Scan, row: int) -> C
     """Fit one more burn, starting from a row of the scan. The spacecraft's thrust gives its length."""
     duration_s = math.hypot(*scan.size[row]) / span.evidence.model.settings.burn_acceleration_m_s2
     middle_s = (int(scan.time_ns[row]) - int(span.time_ns[0])) / SECOND_NS
-    return timed(span, [*causes, placed(span, Firing(0, SHORTEST_BURN_S), middle_s, duration_s)])
+    return timed(span, [*causes, placed(span, Thrusting(0, SHORTEST_BURN_S), middle_s, duration_s)])
 
 
 class Scanner:

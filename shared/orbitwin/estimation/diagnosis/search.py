@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools
-from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Firing, Jump
+from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Jump, Thrusting
 from orbitwin.estimation.diagnosis.fitting import CauseFit, Scanner, placed, sized, timed, with_impulse
 from orbitwin.estimation.diagnosis.span import Span
 from orbitwin.estimation.model.dynamics import SHORTEST_BURN_S
@@ -66,7 +66,7 @@ def _with_other_drag(span: Span) -> tuple[Span, CauseFit] | None:
 
 
 def _is_planned(cause: Cause) -> bool:
-    return isinstance(cause, Firing) and cause.plan is not None
+    return isinstance(cause, Thrusting) and cause.plan is not None
 
 
 def _unlikelihood(span: Span, fit: CauseFit) -> float:
@@ -112,8 +112,8 @@ def _in_place_of(span: Span, fit: CauseFit, place: int) -> Iterator[CauseFit]:
     if place >= len(fit.causes):
         return
     cause, others = fit.causes[place], fit.causes[:place] + fit.causes[place + 1 :]
-    if isinstance(cause, Firing) and (plan := cause.plan or cause.off_plan):
-        yield timed(span, [*others, Firing.as_planned(plan)])
+    if isinstance(cause, Thrusting) and (plan := cause.plan or cause.off_plan):
+        yield timed(span, [*others, Thrusting.as_planned(plan)])
         for is_timed in (False, True):
             yield timed(span, [*others, replace(cause, plan=None, off_plan=plan, timed=is_timed)])
     else:
@@ -130,7 +130,7 @@ def _best(span: Span, options: Sequence[CauseFit]) -> CauseFit:
 
 
 def _cost(span: Span, cause: Cause) -> float:
-    if isinstance(cause, Firing):
+    if isinstance(cause, Thrusting):
         if cause.plan is not None:
             return _PLANNED_COST
         return (_DURATION_COST if cause.off_plan else BURN_COST) + (_DURATION_COST if cause.timed else 0.0)
@@ -169,7 +169,7 @@ def _with_one_more(span: Span, fit: CauseFit) -> Iterator[CauseFit]:
         peaks = impulses.peaks(_PEAKS_TRIED).tolist()
         yield from (with_impulse(span, fit.causes, impulses, row) for row in peaks)
         middle_s = (int(impulses.time_ns[peaks[0]]) - int(span.time_ns[0])) / SECOND_NS
-        firing = Firing(0, SHORTEST_BURN_S)
+        firing = Thrusting(0, SHORTEST_BURN_S)
         longer = [
             placed(span, replace(firing, timed=True), middle_s, rad / span.rate_rad_s)
             for rad in _DURATIONS_RAD

@@ -12,7 +12,7 @@ from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.propagation.propagator import OrbitState, Trajectory
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Firing, Jump
+from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Jump, Thrusting
 from orbitwin.estimation.kalman.blocks import Layout
 from orbitwin.estimation.kalman.forward import Equations
 from orbitwin.estimation.kalman.whitening import ScalarRows, Whitened, patterns, whiten
@@ -69,7 +69,7 @@ class Span:
     def __init__(self, evidence: Evidence, causes: Sequence[Cause]) -> None:
         self.evidence, self.causes, self.time_ns = evidence, causes, evidence.time_ns
         start, layout = evidence.start, evidence.layout
-        firings = tuple(one.arc for one in causes if isinstance(one, Firing))
+        firings = tuple(one.arc for one in causes if isinstance(one, Thrusting))
         model = replace(evidence.model, repairs=evidence.model.repairs + Repairs(burns=firings))
         self.orbit, scales = _fly(model, start, self.time_ns, causes)
         self.transition, self.noise = linear_steps(model, layout, self.orbit, scales)
@@ -128,7 +128,7 @@ class Span:
         return min(max(int(self.time_ns.searchsorted(time_ns)), 1), len(self.time_ns) - 1)
 
     def columns(self, cause: Cause) -> Floats:
-        if isinstance(cause, Firing):
+        if isinstance(cause, Thrusting):
             return self.firing_columns((cause.time_ns - int(self.time_ns[0])) / SECOND_NS, cause.duration_s)
         kinds = slice(DRAG_PATTERN) if isinstance(cause, Jump) else slice(DRAG_PATTERN, None)
         return self.patterns[self.node_of(cause.time_ns), kinds].T
@@ -171,7 +171,9 @@ def _fly(
     """Return the orbit with its jumps and changes of drag, and the largest scales that it flew with."""
     state, scales, largest = start.state, start.scales.copy(), start.scales
     parts, first = [], 0
-    for cause in sorted((one for one in causes if not isinstance(one, Firing)), key=lambda one: one.time_ns):
+    for cause in sorted(
+        (one for one in causes if not isinstance(one, Thrusting)), key=lambda one: one.time_ns
+    ):
         node = int(time_ns.searchsorted(cause.time_ns))
         parts.append((model.fly(state, scales, time_ns[first : node + 1]), node - first))
         state, first = parts[-1][0].final, node

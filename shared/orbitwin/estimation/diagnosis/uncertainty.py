@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats
-from orbitwin.estimation.diagnosis.causes import Firing
+from orbitwin.estimation.diagnosis.causes import Thrusting
 from orbitwin.estimation.diagnosis.fitting import (
     CauseFit,
     Scanner,
@@ -32,7 +32,7 @@ class BurnDoubt(NamedTuple):
     """Whether it lies in a gap of the measurements."""
 
 
-def burn_doubt(span: Span, fit: CauseFit, firing: Firing) -> BurnDoubt:
+def burn_doubt(span: Span, fit: CauseFit, firing: Thrusting) -> BurnDoubt:
     """Every other cause may adjust, and so may the time of each burn that shows clearly."""
     variance = _variances(span, fit, firing)
     measured_ns = span.time_ns[span.measured]
@@ -46,20 +46,20 @@ def burn_doubt(span: Span, fit: CauseFit, firing: Firing) -> BurnDoubt:
     return BurnDoubt(sigma[:3], min(float(sigma[3]), float(span.elapsed_s[-1])), unseen)
 
 
-def _variances(span: Span, fit: CauseFit, firing: Firing) -> Floats:
+def _variances(span: Span, fit: CauseFit, firing: Thrusting) -> Floats:
     """Of the three parts of the delta-v, and of the time."""
     causes = [firing, *(one for one in fit.causes if one is not firing)]
     design = np.hstack([span.columns(one) for one in causes])
     variance = (pseudo_inverse(design)[1] ** 2).sum(axis=1) * fit.variance_factor
     if firing.plan is not None and (np.abs(firing.size) < _SURE_SIGMAS * np.sqrt(variance[:3])).all():
         return np.append(variance[:3], math.inf)
-    moving = [one for one in causes if isinstance(one, Firing) and (one is firing or one.plan is None)]
+    moving = [one for one in causes if isinstance(one, Thrusting) and (one is firing or one.plan is None)]
     timing = [column for one in moving for column in timing_columns(span, one)]
     freed = (pseudo_inverse(np.column_stack([design, *timing]))[1] ** 2).sum(axis=1) * fit.variance_factor
     return np.append(freed[:3], freed[design.shape[1]])
 
 
-def _spread_of_rivals(span: Span, fit: CauseFit, firing: Firing, unseen: bool) -> Floats:
+def _spread_of_rivals(span: Span, fit: CauseFit, firing: Thrusting, unseen: bool) -> Floats:
     """Weigh the other instants by their likelihood. In a gap, one half a revolution away can fit too."""
     rest = sized(span, [one for one in fit.causes if one is not firing])
     scan = Scanner(span, rest).impulses()

@@ -12,7 +12,7 @@ from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, adva
 from orbitwin.astro.time import DAY_NS, SECOND_NS, from_datetime64, to_datetime64
 from orbitwin.base.arrays import Ints
 from orbitwin.estimation.diagnosis.bad_runs import bad_run, wild_run
-from orbitwin.estimation.diagnosis.causes import Cause, Firing, Jump
+from orbitwin.estimation.diagnosis.causes import Cause, Jump, Thrusting
 from orbitwin.estimation.diagnosis.search import FITTING_FACTOR, diagnosed, explained, is_join
 from orbitwin.estimation.diagnosis.span import Evidence, Span
 from orbitwin.estimation.measurements.orbit import EstimatedOrbit
@@ -145,7 +145,7 @@ def recovered(time_ns: int) -> Finding:
 
 def _evidence(
     model: Model, tracking: Tracking, streams: Sequence[Measurement], start: OrbitEstimate, end_ns: int
-) -> tuple[Evidence, list[Firing]]:
+) -> tuple[Evidence, list[Thrusting]]:
     """The planned burns inside the span leave the model, to be measured as causes."""
     last_ns = max(one.time_ns[rows_within(one.time_ns, 0, end_ns)].max(initial=0) for one in streams)
     plans = model.plans_between(start.time_ns, end_ns)
@@ -154,7 +154,7 @@ def _evidence(
     model = replace(model, roughness=_ROUGHNESS, repairs=repairs)
     joins_ns = [*_midnights_ns(start.time_ns, end_ns).tolist(), *tracking.joins_ns]
     evidence = Evidence(model, tracking.layout, streams, start, end_ns, joins_ns)
-    return evidence, [Firing.as_planned(plan) for plan in plans]
+    return evidence, [Thrusting.as_planned(plan) for plan in plans]
 
 
 def _midnights_ns(start_ns: int, end_ns: int) -> Ints:
@@ -163,11 +163,11 @@ def _midnights_ns(start_ns: int, end_ns: int) -> Ints:
 
 
 def _start_ns(cause: Cause) -> int:
-    return cause.arc.start_ns if isinstance(cause, Firing) else cause.time_ns
+    return cause.arc.start_ns if isinstance(cause, Thrusting) else cause.time_ns
 
 
 def _end_ns(cause: Cause) -> int:
-    if not isinstance(cause, Firing):
+    if not isinstance(cause, Thrusting):
         return cause.time_ns
     return max(cause.arc.end_ns, (cause.off_plan or cause.arc).end_ns)
 

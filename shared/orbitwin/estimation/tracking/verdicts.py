@@ -8,7 +8,7 @@ import numpy as np
 
 from orbitwin.astro.propagation.propagator import ThrustArc
 from orbitwin.astro.time import SECOND_NS, format_second
-from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Firing, Jump
+from orbitwin.estimation.diagnosis.causes import Cause, DragChange, Jump, Thrusting
 from orbitwin.estimation.diagnosis.fitting import CauseFit
 from orbitwin.estimation.diagnosis.search import is_join
 from orbitwin.estimation.diagnosis.span import Span
@@ -33,7 +33,7 @@ def judged(span: Span, fit: CauseFit, causes: Sequence[Cause]) -> tuple[list[Fin
     """Judge these of the fit's causes."""
     findings, repairs = [], Repairs()
     for cause in causes:
-        if isinstance(cause, Firing):
+        if isinstance(cause, Thrusting):
             doubt = burn_doubt(span, fit, cause)
             finding, repair = _of_firing(span, cause, doubt), _flown(span, cause, doubt)
         else:
@@ -44,7 +44,7 @@ def judged(span: Span, fit: CauseFit, causes: Sequence[Cause]) -> tuple[list[Fin
 
 
 def unchecked(plan: ThrustArc, why: str) -> Finding:
-    planned = Firing.as_planned(plan)
+    planned = Thrusting.as_planned(plan)
     check = PlanCheck(
         verdict="not checked", planned_time_ns=planned.time_ns, planned_dv_rtn_m_s=planned.size.tolist()
     )
@@ -78,7 +78,7 @@ def _of_drag(span: Span, change: DragChange) -> tuple[Finding, Repairs]:
     return Finding(change.time_ns, "drag_changed", "warning", text), repair
 
 
-def _flown(span: Span, firing: Firing, doubt: BurnDoubt) -> Repairs:
+def _flown(span: Span, firing: Thrusting, doubt: BurnDoubt) -> Repairs:
     arc, plan = firing.arc, firing.plan or firing.off_plan
     noise_m2_s3 = (_LOOSENING * doubt.sigma_rtn_m_s.max()) ** 2 / firing.duration_s
     allowances = [Allowance(arc.start_ns, arc.end_ns, noise_m2_s3)]
@@ -88,7 +88,7 @@ def _flown(span: Span, firing: Firing, doubt: BurnDoubt) -> Repairs:
     return Repairs((arc,), () if plan is None else (plan.start_ns,), tuple(allowances))
 
 
-def _of_firing(span: Span, firing: Firing, doubt: BurnDoubt) -> Finding:
+def _of_firing(span: Span, firing: Thrusting, doubt: BurnDoubt) -> Finding:
     burn = FoundBurn(
         time_ns=firing.time_ns,
         dv_rtn_m_s=firing.size.tolist(),
@@ -115,7 +115,7 @@ def _of_firing(span: Span, firing: Firing, doubt: BurnDoubt) -> Finding:
     return Finding(firing.time_ns, "unannounced_burn", "warning", text, burn)
 
 
-def _could_be_drag(span: Span, firing: Firing, doubt: BurnDoubt) -> bool:
+def _could_be_drag(span: Span, firing: Thrusting, doubt: BurnDoubt) -> bool:
     """Whether it is along the track, and a few times the drag would have done as much in the time."""
     radial, along, normal = np.maximum(np.abs(firing.size) - 2 * doubt.sigma_rtn_m_s, 0.0)
     drag_m_s2 = span.drag_m_s2.mean() * span.evidence.start.scales[0]
@@ -126,7 +126,7 @@ def _could_be_drag(span: Span, firing: Firing, doubt: BurnDoubt) -> bool:
 
 
 def _beside_plan(span: Span, plan: ThrustArc, burn: FoundBurn) -> Finding:
-    planned = Firing.as_planned(plan)
+    planned = Thrusting.as_planned(plan)
     sure_m_s, flown_m_s = _SURE_SIGMAS * np.array(burn.sigma_rtn_m_s), np.array(burn.dv_rtn_m_s)
     miss_m_s, late_s = np.abs(flown_m_s - planned.size), (burn.time_ns - planned.time_ns) / SECOND_NS
     check = PlanCheck(
@@ -162,7 +162,7 @@ def _with_plans_moved(span: Span, findings: list[Finding]) -> list[Finding]:
             if other.kind != "unannounced_burn" or other.burn is None:
                 continue
             if math.dist(other.burn.dv_rtn_m_s, planned_m_s) < _ALIKE_SHARE * math.hypot(*planned_m_s):
-                plan = replace(Firing(missed.time_ns, 2.0), size=np.array(planned_m_s)).arc
+                plan = replace(Thrusting(missed.time_ns, 2.0), size=np.array(planned_m_s)).arc
                 moved = _beside_plan(span, plan, other.burn)
                 findings = [moved if one is other else one for one in findings if one is not missed]
                 break

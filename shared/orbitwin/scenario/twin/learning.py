@@ -26,7 +26,7 @@ from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.orbit import StateOrbit
 from orbitwin.scenario.repeat import ReferenceFile
 from orbitwin.scenario.twin.receiver import MeasuredReceiver, measure_receiver
-from orbitwin.scenario.twin.track import Flight, GroundTrack, learn_ground_track
+from orbitwin.scenario.twin.track import GivenOrbit, GroundTrack, learn_ground_track
 
 _ORBIT_STEP_S = 60.0
 _CLOSEST_FIXES_NS = 30 * SECOND_NS  # Closer fixes cost time, and add little to days of them.
@@ -104,7 +104,7 @@ def _are_lone(fixes: Ephemeris) -> bool:
     return bool(np.median(np.diff(fixes.time_ns)) > _LONE_REVOLUTIONS * period_ns)
 
 
-def _from_lone_states(fixes: Ephemeris, stated: Stated) -> tuple[Twin, Flight]:
+def _from_lone_states(fixes: Ephemeris, stated: Stated) -> tuple[Twin, GivenOrbit]:
     if fixes.velocity_m_s is None:
         raise InputError(
             "the positions are too few or too far apart to give an orbit. Give velocities too, or more fixes"
@@ -118,11 +118,11 @@ def _from_lone_states(fixes: Ephemeris, stated: Stated) -> tuple[Twin, Flight]:
     )
     prior = FilterSettings()
     drag, srp = _assumed(prior.drag_m2_kg), _assumed(prior.srp_m2_kg)
-    flight = Flight(start, Height(0.0, _LONE_AXIS_SIGMA_M), fixes if len(fixes) >= FEWEST_FIXES else None)
+    flight = GivenOrbit(start, Height(0.0, _LONE_AXIS_SIGMA_M), fixes if len(fixes) >= FEWEST_FIXES else None)
     return Twin(fixes, stated, start, prior.degree, drag, srp), flight
 
 
-def _from_arc(fixes: Ephemeris, stated: Stated) -> tuple[Twin, Flight]:
+def _from_arc(fixes: Ephemeris, stated: Stated) -> tuple[Twin, GivenOrbit]:
     """The twin starts at the first whole second from the last fix."""
     prior = FilterSettings()
     if stated.from_element_sets:
@@ -140,7 +140,7 @@ def _from_arc(fixes: Ephemeris, stated: Stated) -> tuple[Twin, Flight]:
     if stated.from_element_sets:  # The filter's sigmas, noise and burns would be SGP4's, not the satellite's.
         guess_m2_kg = drag.m2_kg if drag.is_learnt else prior.drag_m2_kg
         twin = replace(twin, drag=_assumed(guess_m2_kg), srp=_assumed(prior.srp_m2_kg))
-        return twin, Flight(flown, Height(_decay_m_day(found), _LONE_AXIS_SIGMA_M))
+        return twin, GivenOrbit(flown, Height(_decay_m_day(found), _LONE_AXIS_SIGMA_M))
     _warn_of_a_doubtful_start(found, fixes)
     sigmas_m = sigma_rtn_m(start.position_m, start.velocities_m_s, last.covariance[None])
     radial_m, along_m, normal_m = sigmas_m[0].tolist()
@@ -151,7 +151,7 @@ def _from_arc(fixes: Ephemeris, stated: Stated) -> tuple[Twin, Flight]:
         receiver=measure_receiver(fixes, found),
         burns_found=found.burns_found,
     )
-    return twin, Flight(flown, Height(_decay_m_day(found), _axis_sigma_m(found)))
+    return twin, GivenOrbit(flown, Height(_decay_m_day(found), _axis_sigma_m(found)))
 
 
 def _known_burns(fixes: Ephemeris, burns: Sequence[LoggedBurn], prior: FilterSettings) -> list[ThrustArc]:

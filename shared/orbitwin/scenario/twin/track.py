@@ -53,7 +53,7 @@ class GroundTrack:
 
 
 @dataclass(frozen=True)
-class Flight:
+class GivenOrbit:
     """`orbit` is in GCRF, and ends at the latest state. `passes` are lone states, if the files hold those."""
 
     orbit: Ephemeris
@@ -67,7 +67,7 @@ class Flight:
 
 
 def learn_ground_track(
-    flight: Flight, cycle: tuple[int, int] | None, reference: ReferenceFile | None
+    flight: GivenOrbit, cycle: tuple[int, int] | None, reference: ReferenceFile | None
 ) -> GroundTrack:
     """`cycle` and `reference` are what the user states."""
     flown = flight.orbit
@@ -131,7 +131,7 @@ def _refuse_another_cycle(stated: CycleEvidence, coasting: MeanElements) -> None
 
 
 def _fitted(
-    flight: Flight, coasting: MeanElements, cycles: list[CycleEvidence], is_stated: bool
+    flight: GivenOrbit, coasting: MeanElements, cycles: list[CycleEvidence], is_stated: bool
 ) -> GroundTrack:
     nodal_day_s = revolutions_a_nodal_day(coasting) * float(coasting.nodal_period_s.mean())
     is_sun_synchronous = abs(nodal_day_s - DAY_S) < _SUN_SYNCHRONOUS_S_DAY
@@ -156,7 +156,7 @@ def _fitted(
     return GroundTrack(orbit, "", evidence, is_stated, from_frozen_m, offsets)
 
 
-def _supplied(flight: Flight, cycle: tuple[int, int] | None, reference: ReferenceFile) -> GroundTrack:
+def _supplied(flight: GivenOrbit, cycle: tuple[int, int] | None, reference: ReferenceFile) -> GroundTrack:
     if cycle is None:
         supplied = read_reference(reference.file.path(), **reference.reading())
         try:

@@ -15,7 +15,7 @@ from orbitwin_services.plant_sim.attitude.flight.drive_law import (
 from orbitwin_services.plant_sim.attitude.flight.estimator import FilterGains, estimate
 from orbitwin_services.plant_sim.attitude.flight.feed_forward import SnapModel, snap_torque_n_m
 from orbitwin_services.plant_sim.attitude.flight.feedback import (
-    ControlLaw,
+    FeedbackGains,
     feedback_n_m,
     guidance_n_m,
     unloading_dipole_a_m2,
@@ -25,7 +25,7 @@ from orbitwin_services.plant_sim.attitude.paddle import sun_incidence
 
 class Software(NamedTuple):
     gains: FilterGains
-    law: ControlLaw
+    law: FeedbackGains
     snap: SnapModel
     pulses: PulseLaw
 

@@ -13,7 +13,7 @@ from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, Feed
 from orbitwin_services.plant_sim.attitude.structure import as_matrix
 
 
-class ControlLaw(NamedTuple):
+class FeedbackGains(NamedTuple):
     """Gains are for each unit of inertia. The filter is b (1 + 2/z + 1/z^2) / (1 + a1/z + a2/z^2)."""
 
     inertia_kg_m2: Matrix
@@ -27,14 +27,14 @@ class ControlLaw(NamedTuple):
     max_dipole_a_m2: float
 
 
-def control_law(settings: AttitudeSettings, law: FeedbackLaw, inertia_kg_m2: Floats) -> ControlLaw:
+def control_law(settings: AttitudeSettings, law: FeedbackLaw, inertia_kg_m2: Floats) -> FeedbackGains:
     """Place the rigid-body poles, and make the Butterworth filter by the bilinear transform."""
     tuning = settings.feedback
     bandwidth_rad_s = math.tau * tuning.bandwidth_hz
     corner_hz = tuning.initial_filter_hz if law == "initial" else tuning.updated_filter_hz
     corner = math.tan(math.pi * corner_hz * TICK_S)
     scale = 1.0 + math.sqrt(2.0) * corner + corner**2
-    return ControlLaw(
+    return FeedbackGains(
         inertia_kg_m2=as_matrix(inertia_kg_m2),
         proportional_s2=bandwidth_rad_s**2,
         derivative_s=2.0 * tuning.damping_ratio * bandwidth_rad_s,
@@ -54,7 +54,7 @@ def new_memory() -> Floats:
 
 @kernel
 def feedback_n_m(
-    law: ControlLaw, memory: Floats, error_rad: Vector, error_rad_s: Vector, limited: bool
+    law: FeedbackGains, memory: Floats, error_rad: Vector, error_rad_s: Vector, limited: bool
 ) -> Vector:
     """Return the torque on the body. The integrals rest while a wheel is at a limit."""
     for axis in range(3):
@@ -70,14 +70,16 @@ def feedback_n_m(
 
 
 @kernel
-def guidance_n_m(law: ControlLaw, rate_rad_s: Vector, acceleration_rad_s2: Vector, wheels: Vector) -> Vector:
+def guidance_n_m(
+    law: FeedbackGains, rate_rad_s: Vector, acceleration_rad_s2: Vector, wheels: Vector
+) -> Vector:
     """Return the torque that a rigid spacecraft needs to follow the reference: J w' + w x (J w + h)."""
     momentum_n_m_s = add(rotate(law.inertia_kg_m2, rate_rad_s), wheels)
     return add(rotate(law.inertia_kg_m2, acceleration_rad_s2), cross(rate_rad_s, momentum_n_m_s))
 
 
 @kernel
-def unloading_dipole_a_m2(law: ControlLaw, wheels_n_m_s: Vector, field_t: Vector) -> Vector:
+def unloading_dipole_a_m2(law: FeedbackGains, wheels_n_m_s: Vector, field_t: Vector) -> Vector:
     """Return the dipole whose torque drains the part of the wheels' momentum that is across the field."""
     dipole = scaled(cross(wheels_n_m_s, field_t), 1.0 / (law.unloading_time_s * dot(field_t, field_t)))
     size = norm(dipole)

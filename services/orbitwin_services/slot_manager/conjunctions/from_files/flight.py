@@ -49,7 +49,7 @@ def worst_pc(risks: Risks) -> float:
 
 
 @dataclass(frozen=True)
-class Flight:
+class BurnTrial:
     """The same start flown with and without the burns.
 
     Only the difference is used, added to the user's own states, so that their force model decides where the

@@ -12,7 +12,7 @@ from orbitwin_services.slot_manager.conjunctions.assessment import STATED_PC_FAC
 from orbitwin_services.slot_manager.conjunctions.avoidance import CLEAR_NS
 from orbitwin_services.slot_manager.conjunctions.cli import RADIUS_FLAG
 from orbitwin_services.slot_manager.conjunctions.from_files.events import MESSAGE, ORBIT, Approach
-from orbitwin_services.slot_manager.conjunctions.from_files.flight import Flight, Risks, worst_pc
+from orbitwin_services.slot_manager.conjunctions.from_files.flight import BurnTrial, Risks, worst_pc
 from orbitwin_services.slot_manager.conjunctions.from_files.own_orbit import Surfaces
 from orbitwin_services.slot_manager.conjunctions.from_files.planning import AvoidanceBurn, AvoidancePlanner
 
@@ -40,7 +40,7 @@ class EventOutcome:
 
 @dataclass(frozen=True)
 class AvoidancePlan:
-    flight: Flight
+    flight: BurnTrial
     surfaces: Surfaces
     events: list[EventOutcome]
     avoidance: list[Impulse]
@@ -81,7 +81,7 @@ def make_plan(
     start = orbit.at(start_ns)
     ahead = [approach for approach in planner.approaches if approach.tca_ns >= start_ns]
     surfaces = orbit.fitted_surfaces(start, [approach.tca_ns for approach in ahead])
-    flight = Flight(replace(start, mass_kg=mass_kg), surfaces.forces(mass_kg), maneuvers)
+    flight = BurnTrial(replace(start, mass_kg=mass_kg), surfaces.forces(mass_kg), maneuvers)
     coasting, _ = replace(flight, maneuvers=()).paths(np.array([approach.tca_ns for approach in ahead]))
     gaps_m = coasting.position_m - [approach.own[ORBIT].position_m for approach in ahead]
 

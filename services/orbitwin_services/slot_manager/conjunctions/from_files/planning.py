@@ -17,7 +17,7 @@ from orbitwin_services.slot_manager.conjunctions.avoidance import (
     plan_avoidance,
 )
 from orbitwin_services.slot_manager.conjunctions.from_files.events import ORBIT, Approach
-from orbitwin_services.slot_manager.conjunctions.from_files.flight import Flight, Risks, risk_of, worst_pc
+from orbitwin_services.slot_manager.conjunctions.from_files.flight import BurnTrial, Risks, risk_of, worst_pc
 from orbitwin_services.slot_manager.conjunctions.from_files.own_orbit import ROUGH_FORCES, OwnOrbit
 from orbitwin_services.slot_manager.conjunctions.from_files.response import Leverage
 from orbitwin_services.slot_manager.conjunctions.from_files.timetable import Timetable
@@ -51,7 +51,7 @@ class AvoidancePlanner:
     earliest_ns: int
     with_return: bool
 
-    def risks(self, flight: Flight | None) -> list[Risks]:
+    def risks(self, flight: BurnTrial | None) -> list[Risks]:
         time_ns = [approach.tca_ns for approach in self.approaches]
         shifts = flight.shifts_rtn(time_ns) if flight else np.zeros((len(time_ns), 2, 3))
         return [
@@ -120,9 +120,9 @@ class AvoidancePlanner:
                 return min(found, key=search.cost_m_s)
         return None
 
-    def flight(self, burns: Sequence[Impulse]) -> Flight:
+    def flight(self, burns: Sequence[Impulse]) -> BurnTrial:
         maneuvers = self.timetable.thruster.maneuvers([(burn, "") for burn in burns], 1.0)
-        return Flight(self.orbit.at(maneuvers[0].ignition_ns), ROUGH_FORCES, maneuvers)
+        return BurnTrial(self.orbit.at(maneuvers[0].ignition_ns), ROUGH_FORCES, maneuvers)
 
     def _after(self, burns: Sequence[Impulse]) -> list[Risks]:
         return self.risks(self.flight(burns)) if burns else self.before
