@@ -1,7 +1,6 @@
 """Whole runs of the toy loop over a real server."""
 
 import asyncio
-import functools
 import hashlib
 import json
 import os
@@ -12,30 +11,16 @@ from pathlib import Path
 import msgpack
 import nats
 import pytest
-import zstandard
 from mcap.reader import make_reader
 
-from orbitwin.astro.tables.sharing import packed_tables
-from orbitwin.astro.tables.sources import tables_in_use
 from orbitwin.base.errors import DataWarning
 from orbitwin.client import connect, read_recording
-from orbitwin.messages import codec
 from orbitwin.recording.reader import Recording
 from support.command import orbitwin, orbitwin_json
+from support.recordings import recording_has_begun, tables_bytes
 from support.toys import WINDOWS, children_of, is_running, logged, started, suspended, wait_until
 
 SLOW = ("--speed", 3600 * 25)
-
-
-@functools.cache
-def tables_bytes():
-    """A recording starts with the data tables."""
-    return len(zstandard.compress(codec.pack(packed_tables(tables_in_use()))))
-
-
-def recording_has_begun(folder):
-    path = folder / "recording.mcap"
-    return path.exists() and path.stat().st_size > tables_bytes() + 8000
 
 
 def test_the_loop_is_closed(toy_run):

@@ -19,6 +19,7 @@ from orbitwin.runtime.launcher import AHEAD_WINDOWS
 from orbitwin.transport import names, parts, stream
 from orbitwin.transport.connection import connect
 from support.deployment import PATIENT, until
+from support.recordings import recording_has_begun
 from support.toy_roles import Samples
 
 KEEPING_NO_HISTORY = (
@@ -166,7 +167,7 @@ async def test_a_server_that_stays_away_ends_the_run_with_a_readable_recording(d
     flags = ("--days", 400, "--speed", 3600 * 25, "--patience", 2, "--out", "cut")
     run = deployment.orbitwin("operator", "run", "toy.toml", *flags)
     recording = deployment.folder / "cut" / "recording.mcap"
-    await until(lambda: recording.exists() and recording.stat().st_size > 6000)
+    await until(lambda: recording_has_begun(recording.parent))
     server.kill()
     await run.ended(1)
     assert "the NATS server has been out of reach for 2 s" in run.log
