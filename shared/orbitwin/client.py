@@ -51,7 +51,7 @@ class Client:
         return [info for info in attendance.heard if not info.ended]
 
     async def wait_for_run(self, run: str | None = None, timeout_s: float = 60) -> RunInfo:
-        """Return the next announcement of `run`, or of any run."""
+        """Return the next announcement of `run`, or of any run. A live run may have no topics yet."""
         heard: asyncio.Queue[RunInfo] = asyncio.Queue()
         subject = names.beacon(names.check_run_id(run) if run else "*")
         async with self._connection.hearing(subject, RunInfo, heard.put_nowait):
@@ -67,6 +67,10 @@ class Client:
         `from_start` begins at the oldest window that the bus still holds, and otherwise at the present.
         """
         info = await self.wait_for_run(run)
+        while info.feed and not info.topics:
+            if info.ended:
+                return
+            info = await self.wait_for_run(run)
         follower = Follower(self._connection, info, matching(info.topics, topics))
         async with contextlib.aclosing(follower.payloads(from_start)) as payloads:
             async for name, index, payload in payloads:

@@ -11,9 +11,7 @@ from orbitwin.client import Client, RunInfo
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
 from orbitwin.messages.commands import Command, Verdict
-from orbitwin.messages.events import Event
 from orbitwin.messages.subjects import model_of
-from orbitwin.recording.layout import NOTICE_CHANNEL
 from orbitwin.recording.reader import Recording
 from orbitwin.transport import names
 from orbitwin.transport.connection import Connection
@@ -63,11 +61,10 @@ class RecordedSource(RunSource):
             scoring,
         )
         self.history = History(outline)
-        for index, payloads in enumerate(recording.by_window(self.history.wanted)):
+        for index, payloads in enumerate(recording.by_window(self.history.wanted), recording.first_window):
             for name, payload in payloads.items():
                 self.history.add(name, index, codec.decode(model_of(name) or Message, payload))
-        for _, payload in recording.payloads(NOTICE_CHANNEL):
-            self.history.events.append(codec.checked(Event, codec.unpack(payload)))
+        self.history.events += recording.notices()
 
     @property
     def state(self) -> str:

@@ -8,7 +8,7 @@ import typer
 
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
-from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunFolder, RunId, Speed
+from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, Patience, RunFolder, RunId, Speed
 from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 
@@ -65,13 +65,14 @@ def replay(
         list[str] | None,
         typer.Option("--station", metavar="NAME=LAT,LON,HEIGHT", help="A ranging station. Repeatable."),
     ] = None,
+    patience: Patience = 30.0,
     reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Play a run back, recompute and compare a service, or shadow real telemetry."""
     from orbitwin_services.replay import session
     from orbitwin_services.replay.message_comparison import Tolerance
 
-    request = session.Request(overrides or [], start, end, out, run_id, nats, speed)
+    request = session.Request(overrides or [], start, end, out, run_id, nats, speed, patience)
     named = {
         "burn_file": burns,
         "attitude_file": attitude,

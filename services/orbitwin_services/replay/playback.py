@@ -50,7 +50,9 @@ class Playback:
                 async with present(connection, RUNS, run):
                     self._read_keys()
                     await first_of(
-                        self._publish(stream, outbox), self._announce(connection), connection.watch()
+                        self._publish(stream, outbox, connection.part_bytes),
+                        self._announce(connection),
+                        connection.watch(),
                     )
                 outcome = "finished"
             finally:
@@ -66,7 +68,7 @@ class Playback:
             await connection.tell(names.beacon(self.info.run), self.info)
             await asyncio.sleep(REPEAT_S)
 
-    async def _publish(self, stream: RunStream, outbox: Outbox) -> None:
+    async def _publish(self, stream: RunStream, outbox: Outbox, part_bytes: int) -> None:
         sequence = 1
         total_bytes = 0
         self._due_s = time.monotonic()
@@ -78,7 +80,7 @@ class Playback:
                 await stream.trim(index, sequence, total_bytes)
                 for name in self.info.topics:
                     await outbox.send(names.data(self.info.run, name), name, index, payloads[name])
-                    sequence += len(parts.split(name, index, payloads[name]))
+                    sequence += len(parts.split(name, index, payloads[name], part_bytes))
                     total_bytes += len(payloads[name])
                 try:
                     await asyncio.wait_for(outbox.drained(), DEFAULT_PATIENCE_S)

@@ -23,20 +23,23 @@ def diff_recordings(
         for name in wanted
         if name not in shared
     ]
-    windows = min(first.windows, second.windows)
+    start, windows = max(first.first_window, second.first_window), min(first.windows, second.windows)
     if clocks[0] != clocks[1]:
         mismatches.append("They differ in start or window length, so their messages cannot be paired.")
         windows = 0
     elif first.windows != second.windows:
         mismatches.append(f"The first has {first.windows} windows and the second {second.windows}.")
-    elif not windows:
+    elif windows <= start:
         raise InputError("neither recording holds a whole window")
     comparison = Comparison(tolerance)
-    pairs = zip(first.by_window(shared, 0, windows), second.by_window(shared, 0, windows), strict=True)
-    for index, pair in enumerate(pairs):
+    pairs = zip(
+        first.by_window(shared, start, windows), second.by_window(shared, start, windows), strict=True
+    )
+    for index, pair in enumerate(pairs, start):
         comparison.add_window(first.clock.window(index), *pair)
     changes = list(_changes(first.header.scenario, second.header.scenario, ""))
     notes = [f"The scenarios differ in: {', '.join(changes)}."] if changes else []
+    notes += [f"Windows before {start} are no longer kept, and were not compared."] if start else []
     tables = table_differences(first, second)
     notes += [f"Their tables of {TITLES[name]} differ: {text}." for name, text in tables.items()]
     notes += [

@@ -1,5 +1,6 @@
 """Replays a recording: onto a bus, through services afresh, or both."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,14 +8,15 @@ from pathlib import Path
 
 import structlog
 
-from orbitwin.base.errors import InputError
+from orbitwin.astro.time import format_second, format_time
+from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.base.storage import RUNS_FOLDER, check_free
 from orbitwin.messages.topic import matching
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import instant_of
 from orbitwin.transport import names
-from orbitwin.transport.control import RunInfo
+from orbitwin.transport.control import DEFAULT_PATIENCE_S, RunInfo
 from orbitwin.transport.server import server_at
 from orbitwin.transport.tasks import run_until_signal
 from orbitwin_services.replay.findings import present
@@ -33,6 +35,7 @@ class Request:
     run_id: str | None
     nats: str | None
     speed: float | None
+    patience_s: float = DEFAULT_PATIENCE_S
 
 
 def replay_run(
@@ -73,10 +76,17 @@ def replay_run(
 def _span(recording: Recording, start: str | None, end: str | None) -> range:
     """Return the windows that the span touches."""
     clock = recording.clock
-    first = clock.index_at(instant_of(recording, start)) if start else 0
+    first = clock.index_at(instant_of(recording, start)) if start else recording.first_window
     stop = clock.index_at(instant_of(recording, end) - 1) + 1 if end else recording.windows
     if first >= stop:
         raise InputError(f"{recording.path} has no whole window in that span")
+    served_ns = clock.window(first).start_ns, clock.window(stop - 1).end_ns
+    if any(
+        text and instant_of(recording, text) != edge
+        for text, edge in zip((start, end), served_ns, strict=True)
+    ):
+        whole = " to ".join(map(format_second, served_ns))
+        warnings.warn(f"a replay is of whole windows, so it covers {whole} UTC", DataWarning, stacklevel=1)
     return range(first, stop)
 
 
@@ -115,5 +125,9 @@ def _play(
         run_until_signal(playback.play(url))
     count = playback.info.recorded - info.recorded
     data = {"run": info.run, "windows": count, "messages": count * len(info.topics), "topics": info.topics}
-    shown = f"Published {count} windows of {len(info.topics)} topics as {info.run}. Nothing was compared."
+    span_ns = info.clock.reached_ns(info.recorded), info.clock.reached_ns(playback.info.recorded)
+    data |= {"start_utc": format_time(span_ns[0]), "end_utc": format_time(span_ns[1])}
+    span = " to ".join(map(format_second, span_ns))
+    shown = f"Published {count} windows of {len(info.topics)} topics as {info.run}, {span} UTC."
+    shown += " Nothing was compared."
     return Result({**data, "complete": not recording.shortfall}, [shown])

@@ -10,17 +10,17 @@ import numpy as np
 import structlog
 
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_second, format_time, parse_time
+from orbitwin.base.cautions import noting_warnings
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import MAX_FILE_BYTES, MEGABYTE
 from orbitwin.base.result import Result
-from orbitwin.cli.terminal_run import fly_and_report, named_run
+from orbitwin.cli.terminal_run import Launch, fly_anew
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.formats.reading import Reading
 from orbitwin.messages.subjects import ACCELEROMETER, ATTITUDE, GPS, RANGING
 from orbitwin.roles.catalog import role_class
 from orbitwin.roles.loading import Scenario, check_scenario, load_scenario
-from orbitwin.runtime.launcher import Pace, Plan
-from orbitwin.runtime.whole_run import Past
+from orbitwin.runtime.plan import Pace, Plan
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.nominal import through_first_node
@@ -52,11 +52,15 @@ class TelemetryPaths:
 
 def shadow_files(request: Request, scenario: str, anchor: bool, paths: TelemetryPaths) -> Result:
     start_ns, end_ns = (parse_time(text) if text else None for text in (request.start, request.end))
-    plan = Plan.of(shadow_scenario(scenario, request.overrides, paths, (start_ns, end_ns), anchor))
-    run = named_run(
-        plan, request.run_id, request.out, "shared" if request.nats else "here", Pace(request.speed), Past()
-    )
-    return fly_and_report(run, request.nats)
+    cautions: list[str] = []
+    with noting_warnings(cautions):
+        plan = Plan.of(shadow_scenario(scenario, request.overrides, paths, (start_ns, end_ns), anchor))
+    return fly_anew(plan, launch_of(request), cautions=cautions)
+
+
+def launch_of(request: Request) -> Launch:
+    pace = Pace(request.speed, request.patience_s)
+    return Launch(request.run_id, request.out, "shared" if request.nats else "here", pace, request.nats)
 
 
 def shadow_scenario(

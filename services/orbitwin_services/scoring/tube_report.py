@@ -80,8 +80,11 @@ def section(recording: Recording) -> Section:
 def _first_simulated(recording: Recording) -> int:
     """Return the window from which the run has a truth, if it began without: the figures must not mix."""
     if not recording.has(TRUE_ORBIT):
-        return 0
-    return next((window.index for window, orbit in recording.messages(TRUE_ORBIT) if orbit.rows), 0)
+        return recording.first_window
+    return next(
+        (window.index for window, orbit in recording.messages(TRUE_ORBIT) if orbit.rows),
+        recording.first_window,
+    )
 
 
 def _end_ns(recording: Recording) -> int:

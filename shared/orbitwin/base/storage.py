@@ -1,6 +1,7 @@
 """Where results and derived data go, and how files are written so that none is lost or left half done."""
 
 import os
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,3 +51,24 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made: {error.strerror}") from error
+
+
+@contextmanager
+def holding(folder: Path) -> Iterator[None]:
+    """Keep other launchers out of a run's folder. The lock ends with the process, however that ends."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: its launcher is still running") from None
+        except OSError:  # Some network file systems have no locks. The bus then tells.
+            pass
+        yield
+    finally:
+        os.close(descriptor)

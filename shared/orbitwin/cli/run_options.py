@@ -23,6 +23,16 @@ Speed = Annotated[
     float | None,
     typer.Option("--speed", metavar="X", callback=positive, help="Times real time. Default: flat out."),
 ]
+Patience = Annotated[
+    float,
+    typer.Option(
+        "--patience",
+        metavar="S",
+        envvar="ORBITWIN_PATIENCE_S",
+        callback=positive,
+        help="Silence that ends it.",
+    ),
+]
 
 
 def load_nats_for(url: str | None) -> None:

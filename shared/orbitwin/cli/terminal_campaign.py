@@ -16,12 +16,11 @@ import structlog
 from orbitwin.base.errors import RunError
 from orbitwin.base.result import Result
 from orbitwin.base.storage import RUNS_FOLDER
-from orbitwin.cli.terminal_run import fly_and_report, named_run
+from orbitwin.cli.terminal_run import Launch, fly_anew
 from orbitwin.runtime.campaign.cases import Campaign
 from orbitwin.runtime.campaign.conductor import Conductor
 from orbitwin.runtime.campaign.store import Store
-from orbitwin.runtime.launcher import Pace, Plan
-from orbitwin.runtime.whole_run import Past
+from orbitwin.runtime.plan import Plan
 from orbitwin.transport import names
 from orbitwin.transport.connection import connect
 from orbitwin.transport.control import REPEAT_S
@@ -35,7 +34,7 @@ def fly_case(campaign: Campaign, number: int, out: Path | None, nats_url: str | 
     """Fly one case as `orbitwin run` would. Its digest is that of its row in the table."""
     plan = Plan.of(campaign.scenario(number))
     run_id = names.new_run_id(f"case {number} {campaign.file.name}")
-    result = fly_and_report(named_run(plan, run_id, out, "here", Pace(), Past()), nats_url)
+    result = fly_anew(plan, Launch(run_id, out, nats_url=nats_url))
     return dataclasses.replace(
         result, data={**result.data, "case": number, "values": campaign.case(number).values}
     )

@@ -44,7 +44,7 @@ class CorruptChunkError(Exception):
     """A chunk does not decompress, or fails its checksum."""
 
 
-def find_chunks(path: Path) -> list[ChunkPlace]:
+def find_chunks(path: Path, most: int | None = None) -> list[ChunkPlace]:
     """Walk the records, reading only their heads, until the data ends or the file does."""
     size = path.stat().st_size
     places: list[ChunkPlace] = []
@@ -55,7 +55,7 @@ def find_chunks(path: Path) -> list[ChunkPlace]:
         while offset + _RECORD.size <= size:
             file.seek(offset)
             opcode, length = _RECORD.unpack(file.read(_RECORD.size))
-            if opcode == Opcode.DATA_END and length == 4:
+            if (opcode == Opcode.DATA_END and length == 4) or len(places) == most:
                 return places
             head = file.read(min(length, _CHUNK_TIMES.size))
             if opcode not in _DATA_OPCODES or offset + _RECORD.size + length > size:

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from itertools import pairwise
 
 from orbitwin.astro.tables.sharing import leap_second_conflict, unpacked_tables
 from orbitwin.astro.tables.sources import (
@@ -22,12 +23,12 @@ from orbitwin.recording.layout import TABLES_CHANNEL
 from orbitwin.recording.reader import Recording
 
 
-def tables_for(recording: Recording) -> Tables:
-    """Return its own tables, unless the user asks for the current ones. Warn of any that differ."""
+def tables_for(recording: Recording, window: int = 0) -> Tables:
+    """Return those of a window, unless the user asks for the current ones. Warn of any that differ."""
     choice = os.environ.get(REPLAY_VARIABLE) or "recorded"
     if choice not in ("recorded", "current"):
         raise InputError(f"{REPLAY_VARIABLE} must be 'recorded' or 'current', not {choice[:40]!r}")
-    own = own_tables(recording)
+    own = own_tables(recording, window)
     used = {
         name: own[name] if name in own and choice == "recorded" else table_in_use(name) for name in SHIPPED
     }
@@ -37,10 +38,11 @@ def tables_for(recording: Recording) -> Tables:
     return used
 
 
-def own_tables(recording: Recording) -> Tables:
+def own_tables(recording: Recording, window: int = 0) -> Tables:
     """Return the tables that it keeps or, if it keeps none, those here that have its hashes."""
     candidates: list[DataTable] = []
-    for _, payload in recording.payloads(TABLES_CHANNEL, 0, 1):
+    part = recording.part_at(window)
+    for _, payload in part.payloads(TABLES_CHANNEL, 0, 1):
         try:
             candidates = [*unpacked_tables(codec.unpack(payload), "recording").values()]
         except InputError as error:
@@ -48,9 +50,13 @@ def own_tables(recording: Recording) -> Tables:
     if not candidates:
         candidates = [*tables_in_use().values(), *map(shipped_table, SHIPPED)]
         candidates.append(table_from_file("space_weather", FIRST_RELEASE_SPACE_WEATHER, "recording"))
-    return {
-        table.name: table for table in candidates if table.sha256 == recording.header.tables.get(table.name)
-    }
+    return {table.name: table for table in candidates if table.sha256 == part.header.tables.get(table.name)}
+
+
+def table_changes(recording: Recording) -> list[int]:
+    """Return the windows at which a live run was resumed with other tables."""
+    pairs = pairwise(recording.parts)
+    return [after.first_window for before, after in pairs if before.header.tables != after.header.tables]
 
 
 def table_differences(first: Recording, second: Recording) -> dict[TableName, str]:

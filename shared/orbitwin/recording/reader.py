@@ -1,6 +1,6 @@
 """Reads a recording. It holds only data: opening one never runs code from it."""
 
-import functools
+import dataclasses
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,9 +14,9 @@ from orbitwin.messages.clock import Window
 from orbitwin.messages.events import Event, Events
 from orbitwin.messages.joining import joined
 from orbitwin.messages.topic import EVENTS_SUFFIX, M, Topic
-from orbitwin.recording import chunks, layout
-from orbitwin.recording.chunks import ChunkContent, ChunkPlace, CorruptChunkError
-from orbitwin.recording.layout import Header, Progress
+from orbitwin.recording import layout
+from orbitwin.recording.layout import Progress
+from orbitwin.recording.part import Part, open_parts
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.reading import split_mission
 from orbitwin.scenario.schema import Mission
@@ -25,25 +25,33 @@ S = TypeVar("S", bound=Settings)
 
 
 class Recording:
-    """A run folder or its MCAP file, opened up to its last whole window."""
+    """A run folder or its MCAP file, opened up to its last whole window. Its parts read as one."""
 
     def __init__(self, path: str | Path) -> None:
-        path = Path(path)
-        self.path = path / layout.FILE_NAME if path.is_dir() else path
-        self._channels: dict[str, int] = {}
-        self._chunk = functools.lru_cache(maxsize=4)(self._read_chunk)
-        try:
-            self._places = chunks.find_chunks(self.path)
-        except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror}; give a run folder") from error
-        self.header = self._read_header()
+        self.parts = open_parts(Path(path))
+        self.path = self.parts[0].path
+        self.header = self.parts[0].header
         self.mission = check_table(Mission, split_mission(self.header.scenario)[0])
+        self.first_window = self.header.first_window
+        """Later than 0 if old parts have been removed."""
+        self.progress = self._last_progress()
+        self.windows = max(self.progress.windows, self.first_window)
         self.clock = self.mission.run.clock
-        self.progress = self._read_progress()
-        self.windows = self.progress.windows
+        if self.header.live:
+            self.clock = dataclasses.replace(self.clock, end_ns=self.clock.reached_ns(max(self.windows, 1)))
         self.topics = self.header.topics
         if self.shortfall:
             warnings.warn(f"{self.path}: {self.shortfall}", DataWarning, stacklevel=2)
+
+    def _last_progress(self) -> Progress:
+        """A part that was cut off as it began has none of its own."""
+        told = (part.progress for part in reversed(self.parts) if part.progress.windows >= part.first_window)
+        return next(told, Progress())
+
+    @property
+    def start_ns(self) -> int:
+        """The start of the first window that it holds."""
+        return self.clock.window(self.first_window).start_ns
 
     @property
     def shortfall(self) -> str:
@@ -51,9 +59,16 @@ class Recording:
         outcome = self.progress.outcome
         if outcome == "finished":
             return ""
-        cause = "the recording is cut off" if outcome == "running" else f"the run ended as {outcome}"
+        cause = f"the run ended as {outcome}"
+        if outcome == "running":
+            cause = "the run goes on, or was cut off" if self.header.live else "the recording is cut off"
         end = format_time(self.clock.reached_ns(self.windows))
-        return f"{cause}; it holds {self.windows} whole windows of {self.clock.windows}, up to {end}"
+        of_all = "" if self.header.live else f" of {self.clock.windows}"
+        return f"{cause}; it holds {self.windows} whole windows{of_all}, up to {end}"
+
+    def part_at(self, index: int) -> Part:
+        """Return the part that holds a window."""
+        return next((part for part in reversed(self.parts) if part.first_window <= index), self.parts[0])
 
     def has(self, topic: Topic[Any]) -> bool:
         return topic.name in self.topics
@@ -78,39 +93,46 @@ class Recording:
             )
         return matches[0]
 
-    def payloads(self, name: str, first: int = 0, stop: int | None = None) -> Iterator[tuple[int, bytes]]:
+    def payloads(
+        self, name: str, first: int | None = None, stop: int | None = None
+    ) -> Iterator[tuple[int, bytes]]:
         """Yield the window number and bytes of each message of a channel, from `first` up to `stop`."""
-        stop = self.windows if stop is None else min(stop, self.windows)
-        channel = self._channels.get(name, -1)
-        span = [self.clock.window(index).start_ns + layout.LOG_TIME_OFFSET_NS for index in (first, stop)]
+        first, stop = self._span(first, stop)
+        starts = [part.first_window for part in self.parts[1:]]
         expected = first
-        for place in self._places:
-            if (
-                channel in place.channels
-                and place.last_log_time >= span[0]
-                and place.first_log_time < span[1]
-            ):
-                for index, payload in self._chunk(place.number).messages.get(channel, ()):
-                    if first <= index < stop:
-                        if index == expected:
-                            expected += 1
-                        yield index, payload
+        for part, own_first, own_stop in zip(self.parts, [first, *starts], [*starts, stop], strict=True):
+            if own_stop <= first or stop <= own_first:
+                continue
+            if own_stop > own_first:
+                for index, payload in part.payloads(name, max(first, own_first), min(stop, own_stop)):
+                    if index == expected:
+                        expected += 1
+                    yield index, payload
+            if own_stop < stop:
+                part.forget_chunks()
         if name in self.topics and expected < stop:
-            raise InputError(f"{self.path}: corrupt: {name} has no message for window {expected}")
+            path = self.part_at(expected).path
+            raise InputError(f"{path}: corrupt: {name} has no message for window {expected}")
+
+    def _span(self, first: int | None, stop: int | None) -> tuple[int, int]:
+        """The few windows just before the first that is kept can be asked for too."""
+        return self.first_window if first is None else first, self.windows if stop is None else min(
+            stop, self.windows
+        )
 
     def by_window(
-        self, names: Iterable[str], first: int = 0, stop: int | None = None
+        self, names: Iterable[str], first: int | None = None, stop: int | None = None
     ) -> Iterator[dict[str, bytes]]:
         """Yield, for each window from `first`, the bytes of the named topics."""
         streams = {name: self.payloads(name, first, stop) for name in names}
-        for index in range(first, self.windows if stop is None else min(stop, self.windows)):
+        for index in range(*self._span(first, stop)):
             found = {name: next(stream) for name, stream in streams.items()}
             for name in (name for name, (number, _) in found.items() if number != index):
                 raise InputError(f"{self.path}: corrupt: {name} has no message for window {index}")
             yield {name: payload for name, (_, payload) in found.items()}
 
     def messages(
-        self, topic: Topic[M], first: int = 0, stop: int | None = None
+        self, topic: Topic[M], first: int | None = None, stop: int | None = None
     ) -> Iterator[tuple[Window, M]]:
         """Yield a topic's message in each window. A topic that the run did not have yields nothing."""
         for index, payload in self.payloads(topic.name, first, stop):
@@ -128,61 +150,22 @@ class Recording:
     def events(self) -> list[Event]:
         """Return every role's events and the runtime's notices, in order of time."""
         by_role: dict[str, list[Event]] = {name: [] for name in self.topics if name.endswith(EVENTS_SUFFIX)}
-        for index, payloads in enumerate(self.by_window(by_role)):
+        for index, payloads in enumerate(self.by_window(by_role), self.first_window):
             for name, payload in payloads.items():
                 if not codec.is_empty(payload, name, self.clock.window(index), Events):
                     by_role[name] += codec.decode(Events, payload).events
         events = [event for found in by_role.values() for event in found]
-        events += [
-            codec.checked(Event, codec.unpack(data)) for _, data in self.payloads(layout.NOTICE_CHANNEL)
+        return sorted([*events, *self.notices()], key=lambda event: event.time_ns)
+
+    def notices(self) -> list[Event]:
+        """Return the events of the runtime itself, which can come after the last window."""
+        return [
+            codec.checked(Event, codec.unpack(data))
+            for part in self.parts
+            for _, data in part.payloads(layout.NOTICE_CHANNEL, 0, self.windows + 1)
         ]
-        return sorted(events, key=lambda event: event.time_ns)
 
     def verify(self) -> None:
         """Check every chunk's checksum, and raise an error that names the first corrupt one."""
-        for place in self._places:
-            try:
-                chunks.read_records(self.path, place)
-            except CorruptChunkError as error:
-                raise self._corrupt(place, error) from error
-
-    def _read_chunk(self, number: int) -> ChunkContent:
-        try:
-            return chunks.read_chunk(self.path, self._places[number])
-        except CorruptChunkError as error:
-            raise self._corrupt(self._places[number], error) from error
-
-    def _corrupt(self, place: ChunkPlace, error: CorruptChunkError) -> InputError:
-        where = f"{self.path}: chunk {place.number} at byte {place.offset} is corrupt ({error})"
-        if place.number == 0:
-            return InputError(f"{where}; it holds the header")
-        times = (place.first_log_time, place.last_log_time)
-        first, last = (self.clock.index_at(time - layout.LOG_TIME_OFFSET_NS) for time in times)
-        names = sorted(name for name, channel in self._channels.items() if channel in place.channels)
-        topics = ", ".join(names) if len(names) <= 3 else f"{len(names)} topics"
-        return InputError(f"{where}; it holds windows {first} to {last} of {topics}")
-
-    def _read_header(self) -> Header:
-        if not self._places:
-            raise InputError(f"{self.path}: cut off before its header; nothing was recorded")
-        content = self._chunk(0)
-        self._channels = content.channels
-        found = content.messages.get(self._channels.get(layout.HEADER_CHANNEL, -1))
-        if not found:
-            raise InputError(f"{self.path}: an MCAP file, but not one that Orbitwin recorded")
-        fields = codec.unpack(found[0][1])
-        if fields.get("format_version") != layout.FORMAT_VERSION:
-            version = f"{fields.get('format_version')!r:.20}"
-            raise InputError(f"{self.path}: recording format {version} is newer than this release; upgrade")
-        return codec.checked(Header, fields)
-
-    def _read_progress(self) -> Progress:
-        channel = self._channels.get(layout.PROGRESS_CHANNEL, -1)
-        for place in reversed(self._places):
-            # The cut may have taken the last chunk's index, so look inside that one regardless.
-            if channel in place.channels or place is self._places[-1]:
-                messages = self._chunk(place.number).messages
-                place.channels.update(messages)
-                if messages.get(channel):
-                    return codec.checked(Progress, codec.unpack(messages[channel][-1][1]))
-        return Progress()
+        for part in self.parts:
+            part.verify()

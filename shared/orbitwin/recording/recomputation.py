@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from orbitwin.astro.time import DAY_NS, format_second, parse_time
 from orbitwin.base.errors import InputError
-from orbitwin.recording.kept_tables import tables_for
+from orbitwin.recording.kept_tables import table_changes, tables_for
 from orbitwin.recording.reader import Recording
 from orbitwin.roles.loading import Scenario, changed_scenario
 from orbitwin.roles.stepper import Stepper
@@ -23,8 +23,8 @@ def instant_of(recording: Recording, text: str) -> int:
     except (ValueError, OverflowError):
         time_ns = parse_time(text)
     end_ns = clock.reached_ns(recording.windows)
-    if not clock.start_ns <= time_ns <= end_ns:
-        span = f"{format_second(clock.start_ns)} to {format_second(end_ns)}"
+    if not recording.start_ns <= time_ns <= end_ns:
+        span = f"{format_second(recording.start_ns)} to {format_second(end_ns)}"
         raise InputError(f"{text} is outside {recording.path}, which covers {span}")
     return time_ns
 
@@ -55,7 +55,7 @@ class Recomputation:
     def __init__(self, recording: Recording, section: str) -> None:
         self._recording = recording
         self._section = section
-        self._tables = tables_for(recording)
+        self._tables = {window: tables_for(recording, window) for window in (0, *table_changes(recording))}
         absent = [window for window, scenario in recording.header.forks if section not in scenario]
         self.joined_at = max(absent, default=0)
         """The role's first window, which is later than 0 if a fork added it."""
@@ -67,7 +67,7 @@ class Recomputation:
         if index <= self.joined_at:
             return None
         if first > self.joined_at:
-            stepper = TableStepper(self._assignment(first - 1, ()), self._tables)
+            stepper = self._stepper(first - 1, ())
             saved = dict(self._recording.payloads(stepper.checkpoint_name, first - 1, first))
             if not saved:
                 raise InputError(
@@ -81,6 +81,10 @@ class Recomputation:
         """Yield the role's outputs in each window. The overrides apply from `first` on."""
         return (outputs for outputs, _ in self._steps(self.state_before(first), first, stop, overrides))
 
+    def _stepper(self, index: int, overrides: Sequence[str]) -> Stepper:
+        tables = self._tables[max(window for window in self._tables if window <= index)]
+        return TableStepper(self._assignment(index, overrides), tables)
+
     def _assignment(self, index: int, overrides: Sequence[str]) -> Assignment:
         wiring = wire(rerun_scenario(scenario_at(self._recording, index), overrides))
         if self._section not in wiring.assignments:
@@ -92,13 +96,9 @@ class Recomputation:
     def _steps(
         self, previous: Stepper | None, first: int, stop: int, overrides: Sequence[str]
     ) -> Iterator[tuple[dict[str, bytes], Stepper]]:
-        edges = [
-            first,
-            *(window for window, _ in self._recording.header.forks if first < window < stop),
-            stop,
-        ]
-        for start, end in pairwise(edges):
-            stepper = TableStepper(self._assignment(start, overrides), self._tables)
+        changes = {*(window for window, _ in self._recording.header.forks), *self._tables}
+        for start, end in pairwise([first, *sorted(one for one in changes if first < one < stop), stop]):
+            stepper = self._stepper(start, overrides)
             if previous:
                 stepper.restore(previous.checkpoint(start - 1))
             earliest = max(start - stepper.longest_lag, 0)

@@ -86,7 +86,7 @@ class SteppedRun:
         self.cpu_s: dict[str, float] = defaultdict(float)
         wiring = wire(scenario)
         steppers = {section: Stepper(assignment) for section, assignment in wiring.assignments.items()}
-        digest = Digest(list(wiring.models))
+        digest = Digest(list(wiring.models), scenario.mission.part_windows)
         for index in range(self.clock.windows):
             self.windows.append({})
             for section, stepper in steppers.items():

@@ -19,7 +19,7 @@ from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import scenario_at
 from orbitwin.roles.loading import check_scenario
 from orbitwin.roles.stepper import Stepper
-from orbitwin.runtime.launcher import Plan
+from orbitwin.runtime.plan import Plan
 from orbitwin.runtime.real_flight import is_source
 from orbitwin.scenario.overrides import Data
 

@@ -3,36 +3,37 @@
 import asyncio
 import contextlib
 import functools
+import secrets
 import sys
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
 
-import structlog
 from pydantic import BaseModel
 
 from orbitwin.astro.tables.sharing import packed_tables
-from orbitwin.astro.tables.sources import Tables, tables_in_use, using
+from orbitwin.astro.tables.sources import using
 from orbitwin.base.errors import RunError
+from orbitwin.base.release import this_release
+from orbitwin.messages import codec
 from orbitwin.messages.codec import MessageError
-from orbitwin.messages.events import Event
+from orbitwin.messages.subjects import REQUESTS
 from orbitwin.messages.topic import CHECKPOINT_PREFIX
 from orbitwin.recording.layout import Outcome
 from orbitwin.recording.writer import RecordingWriter
-from orbitwin.roles.loading import Scenario
-from orbitwin.roles.stepper import Key, Stepper
-from orbitwin.roles.table_stepper import Briefing, TableStepper
-from orbitwin.roles.wiring import Wiring, wire
+from orbitwin.roles.table_stepper import Briefing
+from orbitwin.runtime.notices import Notices
+from orbitwin.runtime.plan import Pace, Plan
+from orbitwin.runtime.real_flight import Supply
 from orbitwin.runtime.role_runner import Gate, Runner
 from orbitwin.runtime.supervisor import Supervisor
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import Connection
-from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, Heartbeat, ResumePoint, RunInfo, RunState
+from orbitwin.transport.control import REPEAT_S, Heartbeat, ResumePoint, RunInfo, RunState
 from orbitwin.transport.feed import Feed
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import Outbox, open_outbox
 from orbitwin.transport.roll_call import RUNS, present
-from orbitwin.transport.stream import KEEP_BYTES, RunStream, open_stream
+from orbitwin.transport.stream import RunStream, open_stream
 from orbitwin.transport.tasks import first_of, turn_taking_worker
 
 AHEAD_WINDOWS = 32
@@ -40,47 +41,16 @@ AHEAD_WINDOWS = 32
 RELEASE_STEP = 8
 PACE_SLACK_S = 1.0
 """At a set speed, a delay up to this, or up to one window, is made up."""
-MAX_NOTICES = 1000
 SWITCH_INTERVAL_S = 0.001
-
-log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A scenario made ready to run. Building its roles is the last check of it."""
-
-    scenario: Scenario
-    wiring: Wiring
-    steppers: Mapping[str, Stepper]
-    first_window: int = 0
-    seeds: Mapping[Key, bytes] = field(default_factory=dict)
-    """For a start after window 0: each role's checkpoint, and the messages that lagged inputs still need."""
-    tables: Tables = field(default_factory=tables_in_use)
-    """Every role uses these, wherever it runs, and the recording keeps them."""
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Plan":
-        """The run will use the data tables that are in use now."""
-        wiring = wire(scenario)
-        tables = tables_in_use()
-        steppers = {name: TableStepper(role, tables) for name, role in wiring.assignments.items()}
-        return cls(scenario, wiring, steppers, tables=tables)
-
-
-@dataclass(frozen=True)
-class Pace:
-    speed: float | None = None
-    """Simulated seconds for each second of wall time; as fast as possible if None."""
-    patience_s: float = DEFAULT_PATIENCE_S
-    keep_bytes: int = KEEP_BYTES
-    one_thread: bool = False
-    """Step the roles hosted here in turn, so that the run takes one core."""
 
 
 class Launcher:
-    def __init__(self, run: str, plan: Plan, remote: Collection[str], pace: Pace) -> None:
+    def __init__(
+        self, run: str, plan: Plan, remote: Collection[str], pace: Pace, supply: Supply | None = None
+    ) -> None:
         self._run = run
+        self._launch = secrets.token_hex(4)
+        self._supply = supply
         self._plan = plan
         self._pace = pace
         self._settings = plan.scenario.mission.run
@@ -90,18 +60,33 @@ class Launcher:
         self._subjects = {name: names.data(run, name) for name in plan.wiring.models}
         for section, role in plan.wiring.assignments.items():
             self._subjects[CHECKPOINT_PREFIX + section] = names.checkpoint(run, role.side, section)
-        self._mailbox = Mailbox(self._clock, models, self._set_aside, set(self._subjects.values()))
-        self._history = max(plan.wiring.longest_lag, 1)
+        self._mailbox = Mailbox(
+            self._clock, models, self._set_aside, set(self._subjects.values()), self._conflict
+        )
+        self._history = plan.lead_windows
         self._mailbox.keep_from("recorder", plan.first_window - self._history)
-        local = [stepper for section, stepper in plan.steppers.items() if section not in remote]
-        self._runners = [Runner(run, stepper, self._mailbox, plan.first_window) for stepper in local]
+        fed = {supply.section: supply.window} if supply else {}
+        self._runners = [
+            Runner(run, stepper, self._mailbox, plan.first_window, supply=fed.get(section))
+            for section, stepper in plan.steppers.items()
+            if section not in remote
+        ]
+        # A role that stamps requests from the bus cannot repeat a window, so its copies may disagree.
+        self._stamped = {
+            name
+            for section, stepper in plan.steppers.items()
+            if stepper.role.request_model and section not in fed
+            for name in (*stepper.assignment.writes, stepper.checkpoint_name)
+        }
         self._gate = Gate()
         self._resume = ResumePoint(window=plan.first_window)
         self._kept_from = plan.first_window
         self._state: RunState = "starting"
-        self._notices: asyncio.Queue[Event] = asyncio.Queue()
-        self._notice_count = 0
+        self._notices = supply.notices if supply else Notices()
         self._moved = asyncio.Event()
+        self._over = asyncio.Event()
+        if supply:
+            supply.on_change = self._moved.set
         self.supervisor = Supervisor(plan.wiring, self._runners, pace.patience_s)
         self.recorded = plan.first_window
 
@@ -149,9 +134,10 @@ class Launcher:
                     *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
                     self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
                     self._release(connection, on_started),
-                    self._supervise(connection, outbox),
+                    self._supervise(connection, outbox, writer),
                     self._pass_on_notices(connection, writer),
                     connection.watch(),
+                    self._over.wait(),
                 )
                 outcome = "finished"
             except Exception as error:
@@ -161,6 +147,7 @@ class Launcher:
             finally:
                 self._state = outcome
                 await connection.tell(names.beacon(self._run), self._info(failure))
+                self._notices.drain(writer.add_notice)
                 writer.close(outcome, failure)
             await on_roll.aclose()
             await stream.linger()
@@ -183,6 +170,9 @@ class Launcher:
             roles=self.supervisor.roles(),
             patience_s=self._pace.patience_s,
             error=error,
+            release=this_release(),
+            launch=self._launch,
+            feed=self._supply.info() if self._supply else None,
         )
 
     def _hear(self, section: str, heartbeat: Heartbeat) -> None:
@@ -197,7 +187,7 @@ class Launcher:
             await outbox.send(self._subjects.get(name) or names.data(self._run, name), name, index, payload)
 
     async def _release(self, connection: Connection, on_started: Callable[[], None]) -> None:
-        """Release windows as the recorder catches up and, at a set speed, as each one's time has passed."""
+        """Release windows as the recorder catches up, their telemetry comes and, if paced, their time."""
         await connection.settle()  # The runners, whose tasks began before this one, have subscribed.
         on_started()
         while not self.supervisor.ready:
@@ -206,8 +196,11 @@ class Launcher:
         self._state = "running"
         due_s = time.monotonic()
         self._gate.release(self._plan.first_window)
-        while self._gate.released < self._clock.windows:
-            limit = (self.recorded + AHEAD_WINDOWS) // RELEASE_STEP * RELEASE_STEP
+        while self.recorded < self._clock.windows:
+            ahead = (self.recorded + AHEAD_WINDOWS) // RELEASE_STEP * RELEASE_STEP
+            limit = min(ahead, self._clock.windows, self._supply.ready if self._supply else ahead)
+            if self._supply and self._supply.ended and self.recorded >= self._supply.ready:
+                self._over.set()
             if limit <= self._gate.released:
                 await self._moved.wait()
                 self._moved.clear()
@@ -215,7 +208,7 @@ class Launcher:
             if self._pace.speed:
                 limit = self._gate.released + 1
                 due_s = await self._keep_pace(self._pace.speed, due_s)
-            self._gate.release(min(limit, self._clock.windows))
+            self._gate.release(limit)
             await connection.tell(names.beacon(self._run), self._info())
         await asyncio.Future()
 
@@ -250,6 +243,7 @@ class Launcher:
             ]
             payloads = await self._mailbox.take(keys)
             writer.add_window(payloads)
+            writer.flush(at_once=self._holds_commands(payloads, index))
             total_bytes += sum(map(len, payloads.values()))
             self.recorded = index + 1
             self.supervisor.progressed()
@@ -263,8 +257,15 @@ class Launcher:
                 self._kept_from = max(self._kept_from, stream.kept_from)
             self._mailbox.keep_from("recorder", needed_from)
 
-    async def _supervise(self, connection: Connection, outbox: Outbox) -> None:
+    def _holds_commands(self, payloads: Mapping[str, bytes], index: int) -> bool:
+        """They could not be recomputed if we were killed."""
+        stamped = payloads.get(REQUESTS.name)
+        window = self._clock.window(index)
+        return stamped is not None and not codec.is_empty(stamped, REQUESTS.name, window, REQUESTS.model)
+
+    async def _supervise(self, connection: Connection, outbox: Outbox, writer: RecordingWriter) -> None:
         while True:
+            writer.flush()
             await connection.tell(names.beacon(self._run), self._info())
             await asyncio.sleep(REPEAT_S)
             index = self.recorded
@@ -284,18 +285,15 @@ class Launcher:
                 raise
 
     def _set_aside(self, subject: str, reason: str) -> None:
-        self._notice_count += 1
-        if self._notice_count <= MAX_NOTICES:
-            text = f"A message on {subject:.200} was set aside: {reason:.300}"
-            time_ns = self._clock.window(self.recorded).start_ns
-            notice = Event(
-                time_ns=time_ns, role="runtime", kind="message_set_aside", level="warning", text=text
-            )
-            self._notices.put_nowait(notice)
+        text = f"A message on {subject:.200} was set aside: {reason:.300}"
+        self._notices.tell(self._clock.window(self.recorded).start_ns, "message_set_aside", text, "warning")
+
+    def _conflict(self, name: str, index: int) -> None:
+        if name not in self._stamped:
+            self._notices.conflict(self._clock.window(index).start_ns, name, index)
 
     async def _pass_on_notices(self, connection: Connection, writer: RecordingWriter) -> None:
         while True:
-            notice = await self._notices.get()
-            log.warning(notice.text)
-            await connection.tell(names.notice(self._run), notice)
+            notice = await self._notices.next()
             writer.add_notice(notice)
+            await connection.tell(names.notice(self._run), notice)

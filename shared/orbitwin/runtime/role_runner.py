@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 import functools
+from collections.abc import Awaitable, Callable
+from typing import Any
 
 from nats.aio.msg import Msg
 
@@ -37,8 +39,19 @@ class Gate:
 
 
 class Runner:
-    def __init__(self, run: str, stepper: Stepper, mailbox: Mailbox, first_window: int) -> None:
+    def __init__(
+        self,
+        run: str,
+        stepper: Stepper,
+        mailbox: Mailbox,
+        first_window: int,
+        call: Callable[..., Awaitable[Any]] = Worker.call,
+        supply: Callable[[int], Awaitable[Record]] | None = None,
+    ) -> None:
+        """`call` makes each step in a worker. `supply` gives a window's one request, in place of the bus."""
         self._run = run
+        self._call = call
+        self._supply = supply
         self._stepper = stepper
         self._mailbox = mailbox
         self._requests: list[Record] = []
@@ -62,7 +75,7 @@ class Runner:
         subjects[stepper.checkpoint_name] = names.checkpoint(self._run, stepper.assignment.side, self.section)
         async with contextlib.AsyncExitStack() as stack:
             worker = worker or stack.enter_context(contextlib.closing(Worker(self.section)))
-            if stepper.role.request_model is not None:
+            if stepper.role.request_model is not None and self._supply is None:
                 subject = names.request(self._run, self.section)
                 handler = functools.partial(self._take_request, connection)
                 await stack.enter_async_context(connection.serving(subject, handler))
@@ -73,9 +86,11 @@ class Runner:
                 await gate.passed(self.window)
                 inputs = await self._mailbox.take(stepper.wanted(self.window))
                 requests: list[Record] = []
-                if self.window >= untouched_from:
+                if self._supply:
+                    requests = [await self._supply(self.window)]
+                elif self.window >= untouched_from:
                     requests, self._requests = self._requests, []
-                outputs = await worker.call(stepper.step, self.window, inputs, requests)
+                outputs = await self._call(worker, stepper.step, self.window, inputs, requests)
                 for name, payload in outputs.items():
                     await outbox.send(subjects[name], name, self.window, payload)
                 self.window += 1

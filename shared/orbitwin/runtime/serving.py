@@ -3,20 +3,25 @@
 import asyncio
 import contextlib
 import time
+import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import structlog
 from pydantic import BaseModel
 
 from orbitwin.astro.tables.sharing import leap_second_conflict, unpacked_tables
-from orbitwin.base.errors import RunError
+from orbitwin.base.cautions import noted_in, noting_warnings
+from orbitwin.base.errors import DataWarning, RunError
+from orbitwin.base.release import this_release
 from orbitwin.roles.catalog import label, role_class, services
 from orbitwin.roles.stepper import Stepper
 from orbitwin.roles.table_stepper import Briefing, TableStepper
 from orbitwin.runtime.role_runner import Gate, Runner
+from orbitwin.runtime.supervisor import other_release
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, Connection
-from orbitwin.transport.control import REPEAT_S, Heartbeat, Offer, RunInfo
+from orbitwin.transport.control import REPEAT_S, THIS_PROCESS, Heartbeat, Offer, RunInfo
 from orbitwin.transport.feed import Feed
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import open_outbox
@@ -36,27 +41,54 @@ class _Job:
         self._gate = Gate()
         self._runner: Runner | None = None
         self._error = ""
+        self._cautions: list[str] = []
+        self._cautions_told = 0
+        self._launch = info.launch
+        self._superseded = asyncio.Event()
         self.hear(info)
 
     def hear(self, info: RunInfo) -> None:
+        if info.launch != self._launch:
+            self._superseded.set()
+            return
         self._info = info
         self._heard_s = time.monotonic()
         self._gate.release(info.released)
 
     async def run(self) -> None:
-        await first_of(self._beat(), self._work())
+        await first_of(self._beat(), self._work(), self._superseded.wait())
 
     async def _beat(self) -> None:
         """Return when the run is over, has gone on without this copy of the role, or is a new one."""
-        subject = names.heartbeat(self._info.run, self._offer.side, self._offer.section)
         while not self._info.ended and time.monotonic() - self._heard_s < 2 * self._info.patience_s:
-            window = self._runner.window if self._runner else self._info.resume.window
-            if window < self._info.resume.window or self._info.released < self._gate.released:
+            if self._window < self._info.resume.window or self._info.released < self._gate.released:
                 return
-            await self._connection.tell(
-                subject, Heartbeat(section=self._offer.section, window=window, error=self._error)
-            )
+            await self._tell()
             await asyncio.sleep(REPEAT_S)
+
+    @property
+    def _window(self) -> int:
+        return self._runner.window if self._runner else self._info.resume.window
+
+    async def _tell(self) -> None:
+        self._cautions_told = len(self._cautions)
+        heartbeat = Heartbeat(
+            section=self._offer.section,
+            window=self._window,
+            error=self._error,
+            release=this_release(),
+            warnings=tuple(self._cautions),
+        )
+        await self._connection.tell(
+            names.heartbeat(self._info.run, self._offer.side, self._offer.section), heartbeat
+        )
+
+    async def _call(self, worker: Worker, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A warning goes out before the outputs that it is about, so that the run cannot end without it."""
+        result = await worker.call(noted_in, self._cautions, function, *arguments)
+        if len(self._cautions) > self._cautions_told:
+            await self._tell()
+        return result
 
     async def _work(self) -> None:
         try:
@@ -70,13 +102,17 @@ class _Job:
 
     async def _step_through(self) -> None:
         run = self._info.run
+        if self._info.release != this_release():
+            raise RunError(
+                other_release(self._offer.section, THIS_PROCESS, this_release(), self._info.release)
+            )
         subject = names.assignment(run, self._offer.side, self._offer.section)
         try:
             assignment = await handouts.fetch(self._connection, subject, Briefing)
         except PASSING_ERRORS:
             return  # The launcher's next announcement starts the job again.
         with contextlib.closing(Worker("builder")) as builder:
-            stepper = await builder.call(_stepper_for, assignment, self._info.end_ns)
+            stepper = await self._call(builder, _stepper_for, assignment, self._info.end_ns)
         resume = self._info.resume
         models: dict[str, type[BaseModel]] = {name: topic.model for name, topic in stepper.inputs.items()}
         subjects = [names.data(run, name) for name in models]
@@ -85,7 +121,7 @@ class _Job:
             subjects.append(names.checkpoint(run, assignment.side, assignment.section))
         # The launcher sees the same messages, and raises the event for one that is set aside.
         mailbox = Mailbox(stepper.clock, models, lambda *_: None)
-        self._runner = Runner(run, stepper, mailbox, resume.window)
+        self._runner = Runner(run, stepper, mailbox, resume.window, call=self._call)
         log.info("serving", role=assignment.section, run=run, from_window=resume.window)
         async with open_outbox(self._connection) as outbox:
             patience_s = self._info.patience_s
@@ -142,12 +178,15 @@ async def serve(
                 await connection.tell(names.offer(offer.side, offer.section), offer)
             await asyncio.sleep(REPEAT_S)
 
+    # Each run must be told, and not only the first that draws a warning.
+    warnings.simplefilter("always", DataWarning)
     try:
-        async with (
-            connection.hearing(names.beacon(only_run or "*"), RunInfo, hear),
-            present(connection, OFFERS, *map(OFFERS.name_of, announced)),
-        ):
-            on_ready()
-            await first_of(keep_offering(), connection.watch())
+        with noting_warnings([]):
+            async with (
+                connection.hearing(names.beacon(only_run or "*"), RunInfo, hear),
+                present(connection, OFFERS, *map(OFFERS.name_of, announced)),
+            ):
+                on_ready()
+                await first_of(keep_offering(), connection.watch())
     finally:
         await cancel(*(task for _, task in jobs.values()))

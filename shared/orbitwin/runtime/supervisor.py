@@ -2,19 +2,29 @@
 
 import subprocess
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from orbitwin.base.errors import RunError
+from orbitwin.base.cautions import MOST_CAUTIONS
+from orbitwin.base.errors import DataWarning, RunError
+from orbitwin.base.release import this_release
 from orbitwin.roles.catalog import label
 from orbitwin.roles.wiring import Wiring
 from orbitwin.runtime.role_runner import Runner
-from orbitwin.transport.control import Heartbeat, RoleInfo
+from orbitwin.transport.control import Heartbeat, Process, RoleInfo
 
 # A role that is alive may take this many times the patience over one window: the first may have to compile.
 STALL_FACTOR = 6
 COPY_SILENT_S = 2.0
 """A copy of a role that has been silent this long no longer counts as one."""
+
+
+def other_release(section: str, process: Process, theirs: str, launchers: str) -> str:
+    return (
+        f"{label(section)} on {process.host} is of another release, {theirs or 'an earlier one'}, than the "
+        f"launcher's, {launchers or 'an earlier one'}. Install the same on every host"
+    )
 
 
 class Supervisor:
@@ -23,6 +33,7 @@ class Supervisor:
         self._local = {runner.section: runner for runner in local}
         self._patience_s = patience_s
         self._heartbeats: dict[str, Heartbeat] = {}
+        self._warned: set[str] = set()
         self._copies: dict[str, dict[str, tuple[float, int]]] = defaultdict(dict)
         self._checked_s = self._progress_s = self._connected_s = time.monotonic()
         self._heard_s = dict.fromkeys(wiring.assignments.keys() - self._local.keys(), self._checked_s)
@@ -30,11 +41,18 @@ class Supervisor:
 
     @property
     def ready(self) -> bool:
-        return self._heartbeats.keys() >= self._heard_s.keys()
+        return {name for name, beat in self._heartbeats.items() if not beat.error} >= self._heard_s.keys()
 
     def hear(self, heartbeat: Heartbeat) -> None:
         known = self._heartbeats.get(heartbeat.section)
         if heartbeat.section in self._heard_s and not (known and known.error):
+            if heartbeat.release != this_release():
+                error = other_release(heartbeat.section, heartbeat.process, heartbeat.release, this_release())
+                heartbeat = heartbeat.model_copy(update={"error": error})
+            for text in heartbeat.warnings[:MOST_CAUTIONS]:
+                if text not in self._warned and len(self._warned) < MOST_CAUTIONS:
+                    self._warned.add(text)
+                    warnings.warn(text, DataWarning, stacklevel=1)
             self._heartbeats[heartbeat.section] = heartbeat
             self._heard_s[heartbeat.section] = now_s = time.monotonic()
             copies = self._copies[heartbeat.section] | {heartbeat.process.id: (now_s, heartbeat.window)}

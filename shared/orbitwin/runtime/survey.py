@@ -64,13 +64,15 @@ def _role(info: RunInfo, role: RoleInfo) -> dict[str, object]:
 
 def _run(info: RunInfo) -> dict[str, object]:
     fields = info.model_dump(include={"run", "scenario", "state", "recorded", "released", "error"})
+    fields |= {"feed": info.feed.model_dump()} if info.feed else {}
     return {**fields, "windows": info.clock.windows, "roles": [_role(info, role) for role in info.roles]}
 
 
 def _run_table(info: RunInfo) -> Table:
     reached = format_second(info.clock.reached_ns(info.recorded))
-    title = f"Run {info.run}: {info.state}, {info.recorded} of {info.clock.windows} windows, at {reached} UTC"
+    title = f"Run {info.run}: {info.state}, {info.progress(info.recorded)} windows, at {reached} UTC"
     note = info.error or "Lag counts the windows that are released, and that the role has yet to step."
+    note += f" {info.feed.describe()}" if info.feed else ""
     return _table(title, [_role(info, role) for role in info.roles], note)
 
 

@@ -1,11 +1,13 @@
 """A whole run: from a checked scenario to a folder with its recording, summary and report."""
 
+import asyncio
 import contextlib
 import dataclasses
 import os
 import platform
 import subprocess
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -15,23 +17,27 @@ from typing import Any, Literal
 import structlog
 
 from orbitwin.astro.tables.sources import table_hashes
-from orbitwin.base.storage import check_free, make_folder
+from orbitwin.base.errors import InputError
+from orbitwin.base.storage import check_free, holding, make_folder
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
-from orbitwin.messages.clock import Clock
-from orbitwin.recording.layout import FILE_NAME, Header
-from orbitwin.recording.writer import RecordingWriter
-from orbitwin.runtime.launcher import Launcher, Pace, Plan
-from orbitwin.runtime.real_flight import is_source
+from orbitwin.recording.layout import Header
+from orbitwin.recording.writer import Earlier, RecordingWriter, Rolling, next_part
+from orbitwin.runtime.launcher import Launcher
+from orbitwin.runtime.plan import Pace, Plan
+from orbitwin.runtime.real_flight import Supply, is_source
 from orbitwin.transport.connection import Connection, connect
-from orbitwin.transport.roll_call import OFFERS, SHORT_PATIENCE_S, call_roll
+from orbitwin.transport.control import REPEAT_S
+from orbitwin.transport.roll_call import OFFERS, RUNS, SHORT_PATIENCE_S, call_roll, is_present
 from orbitwin.transport.server import URL_VARIABLE, child_process
+from orbitwin.transport.stream import remove_stream
 
 Hosting = Literal["here", "shared", "processes", "remote"]
 """Where roles run: on this host; here unless a service on the bus offers them; one child process for
 each service; or only in services that others start."""
 
 PAIRING_WINDOWS = 80
+_GONE_WITHIN_S = 5.0
 _PAIRED_SIDES = {"plant", "onboard"}
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
 
@@ -40,12 +46,16 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Past:
-    """What a fork keeps of the run that it continues."""
+    """What a fork or a resumed run keeps of the windows before its first."""
 
     windows: Iterable[Mapping[str, bytes]] = ()
     forks: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     retired: Mapping[str, type[Message]] = field(default_factory=dict)
     """Topics of the earlier windows that no role publishes any more. They are recorded empty from here on."""
+    earlier: Earlier | None = None
+    """What came before `windows`, if those do not start at 0."""
+    resumed: Header | None = None
+    """Of the run's own recording, which goes on in a further part."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +66,14 @@ class Run:
     hosting: Hosting = "here"
     pace: Pace = field(default_factory=Pace)
     past: Past = field(default_factory=Past)
+    supply: Supply | None = None
+    cautions: list[str] = field(default_factory=list)
+    """Warnings about the data, for the recording to keep. The caller adds to them."""
+
+    @property
+    def folder_is_held(self) -> bool:
+        """Tell whether the caller has the folder, and its lock, already."""
+        return bool(self.supply or self.past.resumed)
 
 
 async def fly(
@@ -70,16 +88,44 @@ async def fly(
     `while_starting` is work that can be done while child processes start. `on_started` is called once
     others can find the run and command it.
     """
-    check_free(run.folder)
-    async with connect(url) as connection, _hosted(run, connection, url) as launcher:
-        while_starting()
-        await launcher.conduct(connection, lambda: _start_recording(run), on_progress, on_started)
+    if not run.folder_is_held:
+        check_free(run.folder)
+    unfed = (
+        name for name, stepper in run.plan.steppers.items() if stepper.role.request_model and is_source(name)
+    )
+    if not run.supply and (section := next(unfed, None)):
+        raise InputError(
+            f"[{section}] belongs to a live run: use --live, or go on with --fork and --simulate"
+        )
+    with contextlib.ExitStack() as stack:
+
+        def open_writer() -> RecordingWriter:
+            if not run.folder_is_held:
+                make_folder(run.folder)
+                stack.enter_context(holding(run.folder))
+            return _start_recording(run)
+
+        async with connect(url) as connection, _hosted(run, connection, url) as launcher:
+            while_starting()
+            await launcher.conduct(connection, open_writer, on_progress, on_started)
+
+
+async def take_over(connection: Connection, run_id: str) -> None:
+    """Make sure that no launcher has this run, and remove the stream that a dead one has left."""
+    deadline_s = time.monotonic() + _GONE_WITHIN_S
+    while await is_present(connection, RUNS, run_id):
+        if time.monotonic() > deadline_s:
+            raise InputError(f"a run '{run_id}' is already on {connection.url}")
+        await asyncio.sleep(REPEAT_S)
+    await remove_stream(connection, run_id)
 
 
 @contextlib.asynccontextmanager
 async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[Launcher]:
     roles = run.plan.wiring.assignments
-    remote = set() if run.hosting == "here" else set(roles)
+    if run.past.resumed and not run.supply:
+        await take_over(connection, run.run_id)
+    remote = set() if run.hosting == "here" else set(roles) - {run.supply.section if run.supply else ""}
     pace = run.pace
     children: dict[str, list[str]] = {}
     if run.hosting == "shared":
@@ -88,13 +134,13 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
         if offers.missing:
             log.warning(f"{offers.missing}; the run does without it")
     elif run.hosting == "processes":
-        children = {role.service: [role.service] for role in roles.values()}
+        children = {role.service: [role.service] for role in map(roles.__getitem__, sorted(remote))}
     elif run.hosting == "here" and _pays_to_pair(run):
         remote = _spacecraft_roles(run)
         services = ", ".join(sorted({roles[section].service for section in remote}))
         children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
         pace = dataclasses.replace(pace, one_thread=True)
-    launcher = Launcher(run.run_id, run.plan, remote, pace)
+    launcher = Launcher(run.run_id, run.plan, remote, pace, run.supply)
     with _service_processes(children, run.run_id, url) as launcher.supervisor.children:
         yield launcher
 
@@ -139,31 +185,36 @@ def _service_processes(
 class _ForkWriter(RecordingWriter):
     """Gives each window an empty message on every retired topic that it lacks."""
 
-    def __init__(
-        self, path: Path, header: Header, clock: Clock, retired: Mapping[str, type[Message]]
-    ) -> None:
-        super().__init__(path, header, clock)
-        self._retired = retired
+    retired: Mapping[str, type[Message]]
 
     def add_window(self, payloads: Mapping[str, bytes]) -> None:
         window = self._clock.window(self.windows)
-        empty = {name: codec.encode_empty(name, window, model) for name, model in self._retired.items()}
+        empty = {name: codec.encode_empty(name, window, model) for name, model in self.retired.items()}
         super().add_window({**empty, **payloads})
 
 
+def installed_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _VERSIONED}
+
+
 def _start_recording(run: Run) -> RecordingWriter:
-    scenario = run.plan.scenario
+    scenario, past = run.plan.scenario, run.past
     header = Header(
         run=run.run_id,
         scenario=scenario.data(),
-        topics=[*run.plan.wiring.models, *run.past.retired],
+        topics=past.resumed.topics if past.resumed else [*run.plan.wiring.models, *past.retired],
         roles=list(run.plan.wiring.assignments),
-        versions={"python": platform.python_version()} | {name: version(name) for name in _VERSIONED},
+        versions=installed_versions(),
         tables=table_hashes(),
-        forks=run.past.forks,
+        forks=past.forks,
+        live=run.supply is not None,
     )
-    make_folder(run.folder)
-    writer = _ForkWriter(run.folder / FILE_NAME, header, scenario.mission.run.clock, run.past.retired)
-    for payloads in run.past.windows:
+    mission = scenario.mission
+    rolling = Rolling(mission.part_windows, mission.keep_windows, run.plan.lead_windows)
+    writer = _ForkWriter(
+        next_part(run.folder), header, mission.run.clock, rolling, past.earlier, run.cautions
+    )
+    writer.retired = past.retired
+    for payloads in past.windows:
         writer.add_window(payloads)
     return writer

@@ -1,5 +1,6 @@
 """The part of a scenario that belongs to no role. Each role brings the model of its own table."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -51,6 +52,42 @@ class ScheduledBurn(Settings):
     dv_rtn_m_s: Vector = Field(description="Radial, along-track, normal")
 
 
+class RecordingSettings(Settings):
+    """How a long run is cut into files. A live run always has these."""
+
+    part_days: float = Field(
+        default=1, gt=0, le=36525, description="A new part after this much, rounded up to a checkpoint"
+    )
+    keep_days: float | None = Field(
+        default=None, gt=0, le=36525, description="Older parts and telemetry are removed; absent keeps all"
+    )
+
+
+Stream = Literal["fixes", "ranging", "attitude", "accelerations"]
+
+
+class LiveSettings(Settings):
+    """How `run --live` waits for telemetry. Other runs ignore it."""
+
+    wait_h: float = Field(
+        default=6,
+        ge=0,
+        le=8760,
+        description="A window with a gap is flown once the data are this far past it",
+    )
+    wait_for: tuple[Stream, ...] | None = Field(
+        default=None,
+        min_length=1,
+        description="Streams that a window needs; `fixes` if absent, or `ranging` with only [ranging]",
+    )
+    silence_h: float = Field(
+        default=6, gt=0, le=8760, description="Wall time with no new fix or range that raises an alarm"
+    )
+    longest_gap_days: float = Field(
+        default=60, gt=0, le=3650, description="A sample further than this from all others is refused"
+    )
+
+
 class Mission(Settings):
     """The keys at the top of a scenario."""
 
@@ -62,3 +99,17 @@ class Mission(Settings):
     spacecraft: SpacecraftSettings | None = None
     burns: tuple[ScheduledBurn, ...] = Field(default=(), description="The flight plan")
     faults: tuple[AnyFault, ...] = Field(default=(), description="Scheduled faults")
+    recording: RecordingSettings | None = None
+    live: LiveSettings | None = None
+
+    @property
+    def part_windows(self) -> int | None:
+        if self.recording is None:
+            return None
+        every = self.run.checkpoint_windows
+        return every * math.ceil(round(self.recording.part_days * DAY_NS) / self.run.clock.window_ns / every)
+
+    @property
+    def keep_windows(self) -> int | None:
+        days = self.recording.keep_days if self.recording else None
+        return None if days is None else math.ceil(days * DAY_NS / self.run.clock.window_ns)

@@ -6,6 +6,7 @@ import logging
 import warnings
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any, TypeVar
+from urllib.parse import unquote
 
 import nats.errors
 import nats.js.errors
@@ -17,6 +18,7 @@ from nats.aio.subscription import Subscription
 from orbitwin.base.errors import DataWarning, InputError, OrbitwinError, RunError
 from orbitwin.base.records import Record
 from orbitwin.messages import codec
+from orbitwin.transport import parts
 from orbitwin.transport.names import PRESENCE_PREFIX
 from orbitwin.transport.security.access import connection_options, redacted
 
@@ -41,7 +43,7 @@ SetAside = Callable[[str, str], None]
 
 
 class _Client(Client):
-    """nats-py's client, made quick to notice a denied request and to leave a server that has gone dark."""
+    """nats-py's client, quick to notice a denied request and to leave a server that has gone dark."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,6 +68,14 @@ class _Client(Client):
             if not denial.expired():
                 denial.reschedule(0)
         return bool(denied)
+
+    def _setup_server_pool(self, connect_url: Any) -> None:
+        """nats-py would send a URL's user name and password with their percent escapes."""
+        super()._setup_server_pool(connect_url)
+        for server in self._server_pool:
+            if server.url_credentials:
+                user, password = server.url_credentials
+                server.url_credentials = (unquote(user), password and unquote(password))
 
     async def _attempt_reconnect(self) -> None:
         # A polite close waits for a peer that may never answer: 30 s under TLS, or else many minutes.
@@ -103,6 +113,16 @@ class Connection:
                 f"cannot connect to NATS at {self.url}: {cause or type(cause).__name__}"
             ) from None
         self.client.options["max_reconnect_attempts"] = -1
+        if (limit := self.client.max_payload) < parts.SMALLEST_LIMIT_BYTES:
+            await self.client.close()
+            raise InputError(
+                f"the NATS server at {self.url} takes messages of only {limit:,} bytes; "
+                f"set its max_payload to {parts.SMALLEST_LIMIT_BYTES >> 10}KB or more"
+            )
+
+    @property
+    def part_bytes(self) -> int:
+        return parts.part_size(self.client.max_payload)
 
     async def _on_error(self, error: Exception) -> None:
         complaint = str(error).lower()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from orbitwin.astro.time import format_second
 from orbitwin.base.records import Record
 from orbitwin.messages.clock import Clock
 from orbitwin.messages.topic import Side
@@ -52,6 +53,10 @@ class Heartbeat(Announcement):
     """The next window that it will step."""
     error: str = ""
     process: Process = THIS_PROCESS
+    release: str = Field(default="", max_length=80)
+    """The launcher takes no role of another."""
+    warnings: tuple[str, ...] = ()
+    """About the data, as the role has drawn them in this run."""
 
 
 class RoleInfo(Record):
@@ -76,6 +81,27 @@ class ResumePoint(Record):
     """No message needed from then on stands earlier in the stream."""
 
 
+class FeedInfo(Record):
+    """What a live run has been sent."""
+
+    newest_ns: int | None = Field(default=None, description="The time of the newest fix or range")
+    silent_s: Seconds = Field(default=0, description="Wall time since a new one came, or since the launch")
+    silence_limit_s: Seconds = Field(default=0, description="A longer silence is an alarm")
+    taken: Count = Field(default=0, description="Samples, burns and conjunction messages that came in time")
+    late: Count = Field(default=0, description="Those that came after their window")
+    repeated: Count = Field(default=0, description="Those that had come before")
+    conflicting: Count = Field(default=0, description="Those that had come before with other values")
+    refused: Count = Field(default=0, description="Messages refused since the launch")
+    waiting_for: str = Field(default="", description="Why the next window is not yet flown")
+
+    def describe(self) -> str:
+        newest = f", up to {format_second(self.newest_ns)} UTC" if self.newest_ns is not None else ""
+        return (
+            f"Telemetry: {self.taken:,} taken{newest}; {self.late:,} late, {self.repeated:,} repeated, "
+            f"{self.conflicting:,} conflicting; {self.refused:,} messages refused. {self.waiting_for}"
+        ).strip()
+
+
 class RunInfo(Announcement):
     """A run's state, as its launcher announces it."""
 
@@ -98,10 +124,18 @@ class RunInfo(Announcement):
     roles: tuple[RoleInfo, ...] = ()
     patience_s: Seconds = DEFAULT_PATIENCE_S
     error: str = ""
+    release: str = ""
+    launch: str = ""
+    """Changes when the run is resumed. Its stream is then a new one."""
+    feed: FeedInfo | None = None
+    """Only a live run has one. Its `end_ns` is far off, and its start unsettled until it has `topics`."""
 
     @property
     def clock(self) -> Clock:
         return Clock(self.start_ns, self.end_ns, self.window_ns)
+
+    def progress(self, windows: int) -> str:
+        return f"{windows}" if self.feed else f"{windows} of {self.clock.windows}"
 
     @property
     def ended(self) -> bool:

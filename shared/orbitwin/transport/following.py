@@ -21,9 +21,13 @@ class Follower:
         self._connection = connection
         self._topics = topics
         self._mailbox = Mailbox(info.clock, dict.fromkeys(topics, Record), lambda *_: None)
+        self._relaunched = asyncio.Event()
+        self._info = info
         self._hear(info)
 
     def _hear(self, info: RunInfo) -> None:
+        if info.launch != self._info.launch:
+            self._relaunched.set()
         self._info = info
         self._heard_s = time.monotonic()
 
@@ -57,6 +61,12 @@ class Follower:
         return kept_from
 
     async def _read(self, sequence: int) -> None:
+        while True:
+            await first_of(self._read_stream(sequence), self._relaunched.wait())
+            self._relaunched.clear()
+            sequence = 1
+
+    async def _read_stream(self, sequence: int) -> None:
         run = self._info.run
         filters = [">"] if len(self._topics) == len(self._info.topics) else self._topics
         feeds = [

@@ -15,16 +15,18 @@ from orbitwin.transport.connection import REQUEST_TIMEOUT_S, Connection
 
 R = TypeVar("R", bound=Record)
 _NAME = "handout"
-_MOST_PARTS = 1024  # As much as a recording's header may hold, so any scenario that can be recorded fits.
+_MOST_BYTES = (
+    512 * 2**20
+)  # As much as a recording's header may hold, so any scenario that can be recorded fits.
 
 _pieces_by_record: dict[int, list[bytes]] = {}
 
 
-def _pieces(record: Record) -> list[bytes]:
+def _pieces(record: Record, part_bytes: int) -> list[bytes]:
     """Split a record once, for as long as it lives: it is asked for again for each of its parts."""
     if id(record) not in _pieces_by_record:
         payload = codec.encode(_NAME, Window(0, 0, 0), record)
-        _pieces_by_record[id(record)] = parts.split(_NAME, 0, payload, _MOST_PARTS)
+        _pieces_by_record[id(record)] = parts.split(_NAME, 0, payload, part_bytes, _MOST_BYTES)
         weakref.finalize(record, _pieces_by_record.pop, id(record))
     return _pieces_by_record[id(record)]
 
@@ -32,7 +34,7 @@ def _pieces(record: Record) -> list[bytes]:
 async def hand_out(connection: Connection, request: Msg, record: Record) -> None:
     """Answer a request with the part of `record` that it asks for."""
     part = codec.unpack(request.data).get("part")
-    pieces = _pieces(record)
+    pieces = _pieces(record, connection.part_bytes)
     if type(part) is not int or not 0 <= part < len(pieces):
         raise MessageError("it asks for no part that there is")
     await connection.answer(request, pieces[part])
@@ -40,7 +42,7 @@ async def hand_out(connection: Connection, request: Msg, record: Record) -> None
 
 async def fetch(connection: Connection, subject: str, model: type[R]) -> R:
     """Ask for each part in turn. Raises one of `PASSING_ERRORS` if nobody answers."""
-    joiner = parts.Joiner(_MOST_PARTS)
+    joiner = parts.Joiner(_MOST_BYTES)
     numbers = itertools.count()
     while True:
         answer = await connection.client.request(

@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
+import zlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from pydantic import BaseModel
 
@@ -17,6 +18,8 @@ from orbitwin.transport.feed import Feed
 from orbitwin.transport.parts import Joiner
 
 HELD_WINDOWS = 256
+COMPARED_WINDOWS = 256
+"""How long after its window a second message is still compared with the first."""
 
 
 class Mailbox:
@@ -28,8 +31,14 @@ class Mailbox:
         models: Mapping[str, type[BaseModel]],
         set_aside: SetAside,
         subjects: Collection[str] | None = None,
+        on_conflict: Callable[[str, int], None] | None = None,
     ) -> None:
-        """`subjects` are the only ones taken, for a feed that can bring others under the same names."""
+        """`subjects` are the only ones taken, for a feed that can bring others under the same names.
+
+        `on_conflict` is told the name and window of a later message that differs from the first.
+        """
+        self._on_conflict = on_conflict
+        self._checksums: dict[int, dict[str, int]] = defaultdict(dict)
         self._subjects = subjects
         self._clock = clock
         self._models = models
@@ -73,6 +82,10 @@ class Mailbox:
         if data is None or data != self._last_valid.get(name):  # Most topics are empty window after window.
             codec.checked(self._models[name], data)
             self._last_valid[name] = data
+        if self._on_conflict and index >= self._floor - COMPARED_WINDOWS:
+            checksum = zlib.crc32(payload)
+            if self._checksums[index].setdefault(name, checksum) != checksum:
+                self._on_conflict(name, index)
         if index < self._floor or name in self._windows[index]:
             return None
         self._windows[index][name] = payload
@@ -110,4 +123,7 @@ class Mailbox:
             for old in [number for number in self._windows if number < floor]:
                 del self._windows[old]
                 self._first_sequences.pop(old, None)
+            if len(self._checksums) > 2 * COMPARED_WINDOWS:
+                for old in [number for number in self._checksums if number < floor - COMPARED_WINDOWS]:
+                    del self._checksums[old]
         self._floor = floor

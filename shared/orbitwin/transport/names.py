@@ -76,6 +76,10 @@ def request(run: str, section: str) -> str:
     return f"orbitwin.request.{run}.{section}"
 
 
+def feed(run: str, kind: str) -> str:
+    return f"orbitwin.feed.{run}.{kind}"
+
+
 def playback(run: str) -> str:
     return f"orbitwin.playback.{run}"
 

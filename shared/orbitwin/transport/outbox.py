@@ -19,6 +19,7 @@ class Outbox:
     """Delivery is at least once. Readers drop repeats by topic and window, so messages need no id."""
 
     def __init__(self, connection: Connection) -> None:
+        self._connection = connection
         self._client = connection.client
         self._inbox = self._client.new_inbox()
         self._numbers = itertools.count()
@@ -29,7 +30,7 @@ class Outbox:
         """The server's reason, if it refused the latest message, as when its disk is full."""
 
     async def send(self, subject: str, name: str, index: int, payload: bytes) -> None:
-        for part in parts.split(name, index, payload):
+        for part in parts.split(name, index, payload, self._connection.part_bytes):
             await self._publish(f"{self._inbox}.{next(self._numbers)}", subject, part)
 
     async def drained(self) -> None:

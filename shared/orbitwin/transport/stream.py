@@ -25,6 +25,7 @@ LINGER_S = 2.0
 LEASE_S = 600.0
 """A stream whose owner has been silent for this long, or for twice its patience, is anyone's to remove."""
 LEASE_KEY = "orbitwin.expires_unix_s"
+_MOST_MARKS = 256
 _NAME_IN_USE = 10058
 
 log = structlog.get_logger()
@@ -40,7 +41,8 @@ class RunStream:
 
     async def trim(self, window: int, sequence: int, bytes_so_far: int) -> None:
         """Note that roles need nothing before `window`, at `sequence`, and drop what history can spare."""
-        self._marks.append((window, sequence, bytes_so_far))
+        if not self._marks or bytes_so_far - self._marks[-1][2] >= self._keep_bytes // _MOST_MARKS:
+            self._marks.append((window, sequence, bytes_so_far))
         cut = 0
         while self._marks and bytes_so_far - self._marks[0][2] >= self._keep_bytes:
             self.kept_from, cut, _ = self._marks.popleft()
@@ -67,6 +69,11 @@ async def open_stream(
     )
     async with leased_stream(connection, config, patience_s), serving_readers(connection, run):
         yield RunStream(connection, run, keep_bytes)
+
+
+async def remove_stream(connection: Connection, run: str) -> None:
+    """Remove what a launcher that died has left."""
+    await _remove(connection, names.stream(run))
 
 
 @contextlib.asynccontextmanager
@@ -122,8 +129,12 @@ async def _remove(connection: Connection, name: str) -> None:
 
 
 async def _remove_expired(connection: Connection) -> None:
+    """The server lists its streams a page at a time, so none is removed until all are listed."""
     with contextlib.suppress(*PASSING_ERRORS):
-        for info in await connection.jetstream.streams_info():
-            expires_s = (info.config.metadata or {}).get(LEASE_KEY, "")
+        configs: list[StreamConfig] = []
+        while page := await connection.jetstream.streams_info(len(configs)):
+            configs += [info.config for info in page]
+        for config in configs:
+            expires_s = (config.metadata or {}).get(LEASE_KEY, "")
             if expires_s.isdecimal() and int(expires_s) < time.time():
-                await _remove(connection, str(info.config.name))
+                await _remove(connection, str(config.name))

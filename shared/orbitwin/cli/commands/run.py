@@ -8,7 +8,15 @@ import typer
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
 from orbitwin.cli.options import positive
-from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, RunId, Speed, load_nats_for
+from orbitwin.cli.run_options import (
+    OptionalNatsUrl,
+    OutFolder,
+    Overrides,
+    Patience,
+    RunId,
+    Speed,
+    load_nats_for,
+)
 
 
 def run(
@@ -33,35 +41,40 @@ def run(
         bool, typer.Option("--simulate", help="With --fork: go on from real telemetry into simulation.")
     ] = False,
     run_id: RunId = None,
-    patience: Annotated[
-        float,
+    patience: Patience = 30.0,
+    live: Annotated[
+        bool, typer.Option("--live", help="Follow telemetry from the bus, with no end. See `orbitwin feed`.")
+    ] = False,
+    resume: Annotated[
+        Path | None,
         typer.Option(
-            metavar="S", envvar="ORBITWIN_PATIENCE_S", callback=positive, help="Silence that ends it."
+            metavar="RUN", help="Go on in this folder. With a scenario, start there if it holds no run yet."
         ),
-    ] = 30.0,
+    ] = None,
 ) -> Result:
     """Fly a scenario, and leave a recording, summary and report."""
     load_nats_for(nats)
-    from orbitwin.cli.terminal_run import fly_and_report, named_run
-    from orbitwin.roles.loading import load_scenario
-    from orbitwin.runtime.fork import plan_fork
-    from orbitwin.runtime.launcher import Pace, Plan
-    from orbitwin.runtime.whole_run import Hosting, Past
+    from orbitwin.cli import launching
+    from orbitwin.cli.terminal_run import Launch
+    from orbitwin.runtime.plan import Pace
+    from orbitwin.runtime.whole_run import Hosting
 
-    if (scenario is None) == (fork is None) or (fork is None) != (at is None):
+    if resume and (fork or at or out):
+        raise InputError("--resume goes on in the run's own folder, so it takes no --fork, --at or --out")
+    if not resume and ((scenario is None) == (fork is None) or (fork is None) != (at is None)):
         raise InputError("give a scenario (`orbitwin scenarios` lists them), or else --fork RUN with --at T")
     if simulate and fork is None:
         raise InputError("--simulate goes on from a shadow run: add --fork RUN with --at T")
+    if live and (fork or speed):
+        raise InputError("--live follows telemetry at its own pace, so it takes no --fork or --speed")
     if remote and (processes or not nats):
         raise InputError("--remote needs --nats, and does not go with --processes")
     changes = [f"run.{key}={value}" for key, value in (("days", days), ("seed", seed)) if value is not None]
     changes += overrides or []
-    if fork and at:
-        plan, past = plan_fork(fork, at, changes, simulate)
-    else:
-        loaded = load_scenario(scenario or "", changes)
-        if console and "tube_controller" in loaded.sections:
-            loaded = load_scenario(scenario or "", ["console={}", "operator_desk={}", *changes])
-        plan, past = Plan.of(loaded), Past()
     hosting: Hosting = "processes" if processes else "remote" if remote else "shared" if nats else "here"
-    return fly_and_report(named_run(plan, run_id, out, hosting, Pace(speed, patience), past), nats, console)
+    launch = Launch(run_id, resume or out, hosting, Pace(speed, patience), nats, console)
+    if resume and (resumed := launching.resume(resume, scenario, changes, launch)):
+        return resumed
+    if fork and at:
+        return launching.fork(fork, at, changes, simulate, launch)
+    return launching.start(scenario or "", changes, live, launch)

@@ -19,7 +19,7 @@ from orbitwin.roles.loading import check_scenario
 from orbitwin.runtime.campaign.cases import versions
 from orbitwin.runtime.campaign.messages import CaseOrder, CaseResult, Ticket
 from orbitwin.runtime.campaign.schema import dotted
-from orbitwin.runtime.launcher import Pace, Plan
+from orbitwin.runtime.plan import Pace, Plan
 from orbitwin.runtime.report.summary import summarise
 from orbitwin.runtime.whole_run import Run, fly
 from orbitwin.transport import handouts, names

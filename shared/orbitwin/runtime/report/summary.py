@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -12,6 +13,7 @@ from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import whole_file
 from orbitwin.messages.subjects import TRUE_ORBIT
 from orbitwin.recording.reader import Recording
+from orbitwin.runtime.notices import CONFLICT
 from orbitwin.runtime.real_flight import past_sources
 from orbitwin.runtime.report import timeline
 from orbitwin.runtime.report.page import write_page
@@ -24,9 +26,17 @@ REPORT_NAME = "report.html"
 log = structlog.get_logger()
 
 
-def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = ()) -> Result:
-    """Write a run folder's summary and report from its recording, and return what to print."""
+def summarise(
+    folder: Path, with_report: bool = True, cautions: Sequence[str] = (), failure: str = ""
+) -> Result:
+    """Write a run folder's summary and report from its recording, and return what to print.
+
+    `failure` is what ended the run, which a recorder that could not write has not recorded.
+    """
     recording = Recording(folder)
+    if failure and recording.progress.outcome != "failed":
+        recording.progress = recording.progress.model_copy(update={"outcome": "failed", "error": failure})
+    cautions = list(dict.fromkeys([*recording.progress.warnings, *cautions]))
     points = plugins.find("orbitwin.reports")
     # Sections follow the order of the scenario's tables, last first: results before what they rest on.
     names = [name for name in reversed(recording.header.scenario) if name in points]
@@ -36,7 +46,7 @@ def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = 
     sections, failures = _sections(recording, makers)
     sections = dict(sorted(sections.items(), key=lambda item: not item[1].findings))
     clock = recording.clock
-    summary = {
+    summary: dict[str, Any] = {
         "version": SUMMARY_VERSION,
         **{key: value for section in sections.values() for key, value in section.findings.items()},
         "run": recording.header.run,
@@ -48,6 +58,7 @@ def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = 
         "error": recording.progress.error,
         "windows": recording.windows,
         "digest": recording.progress.digest,
+        "first_window": recording.first_window,
         "warnings": cautions,
         "report_errors": failures,
         **{name: section.figures for name, section in sections.items()},
@@ -62,7 +73,8 @@ def summarise(folder: Path, with_report: bool = True, cautions: Sequence[str] = 
             folder / REPORT_NAME, recording.mission.name, lead, [*sections.values(), _provenance(recording)]
         )
         shown.append(f"Report  {folder / REPORT_NAME}")
-    return Result({**summary, "folder": folder}, shown, exit_code=int(bool(failures)))
+    in_doubt = CONFLICT in summary.get("events", {})
+    return Result({**summary, "folder": folder}, shown, exit_code=int(bool(failures or in_doubt)))
 
 
 def _sections(
@@ -89,6 +101,10 @@ def _lead(recording: Recording) -> list[str]:
     lines += [
         f"Forked at {format_second(clock.window(index).start_ns)}." for index, _ in recording.header.forks
     ]
+    if recording.first_window:
+        lines.append(
+            f"It is kept from {format_second(recording.start_ns)}, and the figures are of that part."
+        )
     if recording.shortfall:
         lines.append(f"Incomplete: {recording.shortfall}. {recording.progress.error}")
     return [line for line in lines if line]

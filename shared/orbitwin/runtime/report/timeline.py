@@ -75,7 +75,7 @@ def _plot(recording: Recording, events: Sequence[Event]) -> Plot:
     for fault in recording.mission.faults:
         start, end = plot.dates(np.array([fault.at, min(fault.end_ns, clock.end_ns)]))
         plot.axes.axvspan(start, end, color=RED, alpha=0.1)
-    plot.axes.set_xlim(*plot.dates(np.array([clock.start_ns, clock.end_ns])))
+    plot.axes.set_xlim(*plot.dates(np.array([recording.start_ns, clock.end_ns])))
     plot.axes.set_ylim(-0.6, len(kinds) - 0.4)
     plot.axes.set_yticks(range(len(kinds)), kinds)
     return plot

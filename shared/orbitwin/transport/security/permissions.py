@@ -50,6 +50,7 @@ def user_permissions() -> dict[str, Permissions]:
             publish=[names.reader(_ANY, every_topic), _FLOW_CONTROL, _ROLL_CALL],
             subscribe=["twin.>", names.notice(_ANY), *_ANNOUNCEMENTS, _inboxes("observer")],
         ),
+        "feed": Permissions(publish=[names.feed(_ANY, _ANY)], subscribe=[_inboxes("feed")]),
         # Flies each case on a server of its own, so it needs nothing of any run on this one.
         "worker": Permissions(
             publish=[
