@@ -14,14 +14,15 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages import subjects
 from orbitwin.messages.attitude import AttitudeErrors
 from orbitwin.messages.base import Message
-from orbitwin.messages.burns import BurnPlan, PlannedBurn
+from orbitwin.messages.burns import BurnForecast, BurnPlan, ForeseenBurn, PlannedBurn
 from orbitwin.messages.clock import Clock
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.estimation import Residuals
 from orbitwin.messages.events import Event, Events
+from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.slots import Conjunction, Conjunctions, Observations, Slots
 from orbitwin.messages.topic import EVENTS_SUFFIX, Topic
-from orbitwin.messages.truth import ExecutedBurn, ExecutedBurns, TrueOrbit
+from orbitwin.messages.truth import ExecutedBurn, ExecutedBurns
 from orbitwin.messages.tube import TubeErrors
 from orbitwin_services.console.series import Series
 
@@ -62,6 +63,7 @@ class Outline:
     topics: Collection[str]
     scoring: Mapping[str, Mapping[str, Any]]
     """The scoring roles' tables."""
+    endless: bool = False
 
 
 class History:
@@ -82,23 +84,29 @@ class History:
         self.slots_s: dict[float, float] = {}
         self.mode: Changes[tuple[str, bool]] = Changes()
         self.burns: dict[int, Changes[PlannedBurn]] = {}
+        self.advice: Changes[tuple[ForeseenBurn, ...]] = Changes()
         self.executed: list[ExecutedBurn] = []
         self.conjunctions: dict[int, Changes[Conjunction]] = {}
         self.events: deque[Event] = deque(maxlen=MOST_EVENTS)
         readers: dict[Topic[Any], Callable[[Any, float], None]] = {
             subjects.TUBE_ERRORS: self._tube,
             subjects.ELEMENT_ERRORS: self._elements,
-            subjects.TRUE_ORBIT: self._orbit,
+            self.orbit_topic: self._orbit,
             subjects.RESIDUALS: self._residuals,
             subjects.ATTITUDE_ERROR: self._attitude,
             subjects.OBSERVATIONS: self._observations,
             subjects.SLOTS: self._slots,
             subjects.BURN_PLAN: self._plan,
+            subjects.BURN_FORECAST: self._forecast,
             subjects.TRUE_BURNS: self._executed,
             subjects.CONJUNCTIONS: self._conjunctions,
         }
         self._readers = {topic.name: read for topic, read in readers.items() if self.has(topic)}
         self._readers |= {name: self._events for name in outline.topics if name.endswith(EVENTS_SUFFIX)}
+
+    @property
+    def orbit_topic(self) -> Topic[Any]:
+        return subjects.TRUE_ORBIT if self.has(subjects.TRUE_ORBIT) else subjects.ESTIMATES
 
     @property
     def wanted(self) -> list[str]:
@@ -134,7 +142,7 @@ class History:
             self.elements, errors.time_ns, *columns, errors.eccentricity_x_m, errors.eccentricity_y_m
         )
 
-    def _orbit(self, orbit: TrueOrbit, _: float) -> None:
+    def _orbit(self, orbit: Orbit, _: float) -> None:
         rows = np.unique(self._times(orbit.time_ns) // TRACK_STEP_S, return_index=True)[1]
         self._extend(self.position_gcrf_m, orbit.time_ns[rows], orbit.position_gcrf_m[rows])
 
@@ -159,6 +167,10 @@ class History:
             self.mode.set(known_s, (plan.autonomy, plan.suspended))
         for burn in plan.burns:
             self.burns.setdefault(burn.id, Changes()).set(known_s, burn)
+
+    def _forecast(self, forecast: BurnForecast, known_s: float) -> None:
+        if forecast.made_ns is not None:
+            self.advice.set(known_s, forecast.burns)
 
     def _executed(self, executed: ExecutedBurns, _: float) -> None:
         self.executed += executed.burns

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from orbitwin.base.errors import InputError, RunError
 from orbitwin.base.records import Vector
+from orbitwin.base.web import health_answer, listening
 from orbitwin.transport.connection import connect
 from orbitwin.transport.tasks import cancel
 from orbitwin_services.console.guard import HEADERS, Guard, is_loopback
@@ -52,7 +53,7 @@ class Routes:
         return web.Response(body=path.read_bytes(), content_type=MEDIA_TYPES[path.suffix], charset="utf-8")
 
     async def health(self, _: web.Request) -> web.Response:
-        return web.json_response({"status": "ok"})
+        return health_answer(self._source.is_reached)
 
     async def view(self, request: web.Request) -> web.Response:
         self._guard.check_reader(request)
@@ -108,19 +109,8 @@ async def serve(
     application.router.add_get("/health", routes.health)
     application.router.add_get("/api/view", routes.view)
     application.router.add_post("/api/command", routes.command)
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except (OSError, UnicodeError) as error:
-            raise InputError(
-                f"cannot listen on {host}, port {port}: {error}; try another --host or --port"
-            ) from error
-        name = f"[{host}]" if ":" in host else host
-        yield f"http://{name}:{runner.addresses[0][1]}/" + ("" if token else f"#token={guard.token}")
-    finally:
-        await runner.cleanup()
+    async with listening(application, host, port) as address:
+        yield address + ("" if token else f"#token={guard.token}")
 
 
 @contextlib.asynccontextmanager

@@ -11,6 +11,7 @@ from orbitwin.client import Client, RunInfo
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
 from orbitwin.messages.commands import Command, Verdict
+from orbitwin.messages.events import Event
 from orbitwin.messages.subjects import model_of
 from orbitwin.recording.reader import Recording
 from orbitwin.transport import names
@@ -26,6 +27,10 @@ class RunSource:
     """A source with nothing to show yet."""
 
     history: History | None = None
+
+    @property
+    def is_reached(self) -> bool:
+        return True
 
     @property
     def state(self) -> str:
@@ -106,6 +111,9 @@ class LiveSource(RunSource):
                 continue
             if info.ended:
                 continue
+            if not info.topics:  # A live run that has yet to settle its start.
+                self._hear(info)
+                continue
             try:
                 await self._follow(client, info)
             except OrbitwinError as error:
@@ -114,13 +122,15 @@ class LiveSource(RunSource):
     async def _follow(self, client: Client, info: RunInfo) -> None:
         self._hear(info)
         self._trouble = None
+        about = f"run {info.run}"
         history = History(
-            Outline(info.run, info.scenario, f"run {info.run}", info.clock, info.topics, info.scoring)
+            Outline(info.run, info.scenario, about, info.clock, info.topics, info.scoring, bool(info.feed))
         )
         self.history = history
         first_window = None
         async with (
             self._connection.hearing(names.beacon(info.run), RunInfo, self._hear),
+            self._connection.hearing(names.notice(info.run), Event, history.events.append),
             contextlib.aclosing(client.subscribe(info.run, *history.wanted, from_start=True)) as deliveries,
         ):
             async for delivery in deliveries:
@@ -155,7 +165,16 @@ class LiveSource(RunSource):
     def notice(self) -> str | None:
         if self._info is None:
             return super().notice
-        return f"The run failed: {self._info.error}" if self._info.error else self._trouble
+        if self._info.error:
+            return f"The run failed: {self._info.error}"
+        if not self.is_reached:
+            return "The NATS server is out of reach."
+        feed = self._info.feed
+        return " ".join(filter(None, [self._trouble, feed.describe() if feed else None])) or None
+
+    @property
+    def is_reached(self) -> bool:
+        return bool(self._connection.client.is_connected)
 
     @property
     def no_commands(self) -> str | None:
@@ -172,8 +191,13 @@ class LiveSource(RunSource):
                 state, tone = self._info.state, "good" if self._info.state == "finished" else "warning"
             elif silent_s > SILENT_S:
                 state, tone = f"silent for {silent_s:.0f} s", "alarm"
-            windows = f"{role.window} of {self._info.clock.windows}"
+            windows = self._info.progress(role.window)
             rows.append({"name": role.section, "window": windows, "state": state, "tone": tone})
+        if (feed := self._info.feed) and not self._info.ended:
+            tone = "alarm" if feed.silent_s > feed.silence_limit_s else "good"
+            rows.append(
+                {"name": "telemetry", "window": "", "state": f"{feed.silent_s:.0f} s ago", "tone": tone}
+            )
         return rows
 
     async def send(self, run: str, command: Command) -> Verdict:

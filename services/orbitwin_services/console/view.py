@@ -37,6 +37,8 @@ class View:
     def __init__(self, history: History, at_s: float | None, span_s: float | None) -> None:
         self.history = history
         self.length_s = history.seconds(history.outline.clock.end_ns)
+        if history.outline.endless:
+            self.length_s = max(history.recorded_s, 1.0)
         self.at_s = history.recorded_s if at_s is None else min(max(at_s, 0.0), history.recorded_s)
         self.span_s = min(max(span_s or 30 * DAY_S, 1.0), self.length_s)
         self.from_s = max(0.0, self.at_s - self.span_s)
@@ -48,7 +50,7 @@ class View:
         makers = {
             "tube": (self._tube, history.has(subjects.TUBE_ERRORS)),
             "elements": (self._elements, history.has(subjects.ELEMENT_ERRORS)),
-            "track": (self._track, history.has(subjects.TRUE_ORBIT)),
+            "track": (self._track, history.has(history.orbit_topic)),
             "plan": (self._plan, history.has(subjects.BURN_PLAN) or history.has(subjects.SLOTS)),
             "conjunctions": (self._conjunctions, bool(history.conjunctions)),
             "residuals": (self._residuals, history.has(subjects.RESIDUALS)),
@@ -59,12 +61,13 @@ class View:
         # Anchored at the present, so that the axis is right on this side of a leap second.
         unix_ms = int(to_datetime64(self.at_ns).astype("datetime64[ms]").astype(np.int64))
         unit, unit_s = ("day", DAY_S) if self.length_s >= 2 * DAY_S else ("hour", HOUR_S)
+        length = "" if history.outline.endless else f" of {round(self.length_s / unit_s, 1):g}"
         return {
             "run": history.outline.run,
             "name": history.outline.name,
             "description": history.outline.description,
             "utc": _utc(self.at_ns),
-            "progress": f"{unit} {self.at_s / unit_s:.1f} of {round(self.length_s / unit_s, 1):g}",
+            "progress": f"{unit} {self.at_s / unit_s:.1f}{length}",
             "epoch_ms": unix_ms - self.at_s * 1000,
             "length_s": self.length_s,
             "recorded_s": history.recorded_s,
@@ -161,7 +164,11 @@ class View:
         known = [burn for changes in history.burns.values() if (burn := changes.at(self.at_s))]
         known.sort(key=lambda burn: (burn.status in _ACTIONS, burn.time_ns), reverse=True)
         spent_m_s = sum(float(np.linalg.norm(burn.dv_rtn_m_s)) for burn in executed.values())
-        self._figure("Burns, delta-v", f"{len(executed)}, {spent_m_s:.3f} m/s")
+        if history.has(subjects.TRUE_BURNS):
+            self._figure("Burns, delta-v", f"{len(executed)}, {spent_m_s:.3f} m/s")
+        for advised in (history.advice.at(self.at_s) or ())[:1]:
+            size = f"{1e3 * float(np.linalg.norm(advised.dv_rtn_m_s)):.1f} mm/s"
+            self._figure("Next burn advised", f"{_utc(advised.time_ns)[:16]}, {size}")
         autonomy, suspended = history.mode.at(self.at_s) or (None, False)
         if autonomy:
             self._figure(
@@ -215,7 +222,9 @@ class View:
         ]
 
     def _events(self, serious_only: bool) -> list[Json]:
-        events = [event for event in self.history.events if event.time_ns <= self.at_ns]
+        # A live run's notices can be dated after the last window that has reached us.
+        latest = self.history.outline.endless and self.at_s == self.history.recorded_s
+        events = [event for event in self.history.events if latest or event.time_ns <= self.at_ns]
         events = [event for event in events if event.level != "info" or not serious_only]
         events = sorted(events, key=lambda event: event.time_ns)[: -MOST_LISTED - 1 : -1]
         texts = format_times(np.array([event.time_ns for event in events], np.int64))

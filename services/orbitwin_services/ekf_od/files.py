@@ -17,7 +17,7 @@ from orbitwin.cli import options
 from orbitwin.estimation.measurements.acceleration import AccelerometerReading
 from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.measurements.protocol import Measurement
-from orbitwin.estimation.model.dynamics import finite_burn
+from orbitwin.estimation.model.dynamics import timed_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, SRP
 from orbitwin.estimation.tracking.determination import Determination, determine
@@ -75,10 +75,10 @@ def read_inputs(
                 settings.accelerometer, felt.time_ns, felt.acceleration_body_m_s2, felt.attitude
             )
         )
-    planned = []
-    for burn in [] if burns is None else read_burns(burns, *shared):
-        thrust_m_s2 = burn.size_m_s / burn.duration_s if burn.duration_s else settings.burn_acceleration_m_s2
-        planned.append(finite_burn(burn.time_ns, burn.dv_rtn_m_s, thrust_m_s2))
+    planned = [
+        timed_burn(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s, settings.burn_acceleration_m_s2)
+        for burn in ([] if burns is None else read_burns(burns, *shared))
+    ]
     ahead = [arc for arc in planned if arc.end_ns >= fixes.orbit.start_ns]
     if planned and not ahead:
         warnings.warn(f"{burns}: every burn in it is before the first fix", DataWarning, stacklevel=1)

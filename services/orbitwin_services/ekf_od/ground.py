@@ -8,9 +8,9 @@ from pydantic import Field
 
 from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, to_datetime64
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second, to_datetime64
 from orbitwin.base.errors import InputError
-from orbitwin.base.records import State
+from orbitwin.base.records import State, Vector
 from orbitwin.estimation.kalman.blocks import Layout
 from orbitwin.estimation.measurements.acceleration import AccelerometerReading
 from orbitwin.estimation.measurements.fixes import InertialFixes
@@ -18,7 +18,7 @@ from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.measurements.protocol import Measurement
 from orbitwin.estimation.measurements.range import StationRange
 from orbitwin.estimation.measurements.range_rate import StationRangeRate
-from orbitwin.estimation.model.dynamics import Model, finite_burn
+from orbitwin.estimation.model.dynamics import Model, timed_burn
 from orbitwin.estimation.model.state import (
     DRAG,
     MEAN_DRAG,
@@ -48,6 +48,7 @@ from orbitwin.messages.subjects import (
     GPS,
     PREDICTION,
     RANGING,
+    REPORTED_BURNS,
     RESIDUALS,
     THRUST,
 )
@@ -68,6 +69,7 @@ class EkfOdState(State):
     anchors: list[OrbitEstimate] = Field(default_factory=list)
     """Earlier estimates, from which a disagreement can be reviewed."""
     released: list[burns.Burn] = Field(default_factory=list)
+    reported: list[burns.ReportedBurn] = Field(default_factory=list)
     prediction_due: bool = True
     complaints: list[str] = Field(default_factory=list)
     """Troubles of the last window, which are not reported again while they last."""
@@ -75,18 +77,19 @@ class EkfOdState(State):
 
 class EkfOd(Role[EkfOdSettings, EkfOdState]):
     side = "ground"
-    reads = {GPS: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1}
+    reads = {GPS: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1, REPORTED_BURNS: 0}
     writes = (ESTIMATES, RESIDUALS, PREDICTION, FOUND_BURNS)
 
     def __init__(self, settings: EkfOdSettings, context: Context) -> None:
         super().__init__(settings, context)
         if not {GPS.name, RANGING.name} & context.wired:
             raise InputError("[ekf_od] has nothing to track with. Add a [gps] or a [ranging] table")
-        self._planned = [self._finite(burn.at, burn.dv_rtn_m_s) for burn in context.burns]
+        self._planned = [(burn.at, self._finite(burn.at, burn.dv_rtn_m_s)) for burn in context.burns]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         state = self.state
+        self._take_reports(window, inputs[REPORTED_BURNS], outputs)
         model = self._model(window, inputs[THRUST])
         fixes = self._fixes(inputs[GPS])
         tracking = self._tracking(fixes, inputs)
@@ -125,8 +128,21 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             self._predict(model, state.track, outputs)
         return outputs
 
-    def _finite(self, middle_ns: int, dv_rtn_m_s: tuple[float, float, float]) -> ThrustArc:
-        return finite_burn(middle_ns, dv_rtn_m_s, self.settings.burn_acceleration_m_s2)
+    def _finite(self, middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None = None) -> ThrustArc:
+        return timed_burn(middle_ns, dv_rtn_m_s, duration_s, self.settings.burn_acceleration_m_s2)
+
+    def _take_reports(self, window: Window, news: burns.ReportedBurns, outputs: Outputs) -> None:
+        """The filter has passed a burn that is reported afterwards, and has dealt with it as unplanned."""
+        state, prediction = self.state, self.settings.prediction
+        ahead = [burn for burn in news.burns if burn.time_ns >= window.start_ns]
+        for burn in news.burns:
+            if self.context.clock.start_ns <= burn.time_ns < window.start_ns:
+                text = f"The burn of {format_second(burn.time_ns)} is reported after its window was flown"
+                outputs.event(window.start_ns, "burn_reported_late", text, "warning")
+        recent = (burn for burn in state.reported if burn.time_ns > window.start_ns - DAY_NS)
+        state.reported = burns.amended(recent, ahead)
+        horizon_ns = window.end_ns + prediction.span_h * HOUR_NS
+        state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in ahead)
 
     def _model(self, window: Window, thrust: burns.Burns) -> Model:
         state, prediction = self.state, self.settings.prediction
@@ -134,7 +150,15 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         state.released = recent + list(thrust.burns)
         horizon_ns = window.end_ns + prediction.span_h * HOUR_NS
         state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in thrust.burns)
-        known = self._planned + [self._finite(burn.time_ns, burn.dv_rtn_m_s) for burn in state.released]
+        known = [
+            arc for at_ns, arc in self._planned if not any(one.replaces(at_ns) for one in state.reported)
+        ]
+        known += [self._finite(burn.time_ns, burn.dv_rtn_m_s) for burn in state.released]
+        known += [
+            self._finite(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s)
+            for burn in state.reported
+            if any(burn.dv_rtn_m_s)
+        ]
         weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
         return Model(self.settings, weather, known)
 

@@ -1,4 +1,4 @@
-"""`orbitwin replay` and `orbitwin diff`."""
+"""`orbitwin replay`, `orbitwin feed` and `orbitwin diff`."""
 
 import math
 from pathlib import Path
@@ -8,7 +8,18 @@ import typer
 
 from orbitwin.base.errors import InputError
 from orbitwin.base.result import Result
-from orbitwin.cli.run_options import OptionalNatsUrl, OutFolder, Overrides, Patience, RunFolder, RunId, Speed
+from orbitwin.cli.options import positive
+from orbitwin.cli.run_options import (
+    NatsUrl,
+    OptionalNatsUrl,
+    OutFolder,
+    Overrides,
+    Patience,
+    RunFolder,
+    RunId,
+    Speed,
+    load_nats_for,
+)
 from orbitwin.formats.reading import AS_WRITTEN, Reading
 
 
@@ -19,7 +30,7 @@ def _not_negative(parameter: typer.CallbackParam, value: float) -> float:
 
 
 def _file(flag: str, text: str) -> Any:
-    return typer.Option(flag, metavar="FILE", help=f"Shadow mode. {text}")
+    return typer.Option(flag, metavar="FILE", help=text)
 
 
 Topics = Annotated[
@@ -32,6 +43,22 @@ Relative = Annotated[float, typer.Option("--rtol", callback=_not_negative, help=
 Seconds = Annotated[
     float, typer.Option("--time-tol", callback=_not_negative, help="Allowed gap of instants, s.")
 ]
+
+
+BurnFile = Annotated[Path | None, _file("--burns", "The burn log or plan, to set the burns beside.")]
+AttitudeFile = Annotated[Path | None, _file("--attitude", "Attitude telemetry: an AEM or a table.")]
+AccelFile = Annotated[Path | None, _file("--accel", "Accelerometer readings.")]
+RangingFile = Annotated[Path | None, _file("--ranging", "Ranges and range rates: a TDM or a table.")]
+Stations = Annotated[
+    list[str] | None,
+    typer.Option("--station", metavar="NAME=LAT,LON,HEIGHT", help="A ranging station. Repeatable."),
+]
+
+
+def _by_key(*paths: Path | None) -> dict[str, Path]:
+    from orbitwin_services.replay.telemetry import OTHER_FILES
+
+    return {key: path for key, path in zip(OTHER_FILES, paths, strict=True) if path}
 
 
 def replay(
@@ -57,14 +84,14 @@ def replay(
     anchor: Annotated[
         bool, typer.Option("--anchor", help="Put the reference through its first node.")
     ] = False,
-    burns: Annotated[Path | None, _file("--burns", "The burn log or plan, to set the burns beside.")] = None,
-    attitude: Annotated[Path | None, _file("--attitude", "Attitude telemetry: an AEM or a table.")] = None,
-    accel: Annotated[Path | None, _file("--accel", "Accelerometer readings.")] = None,
-    ranging: Annotated[Path | None, _file("--ranging", "Ranges and range rates: a TDM or a table.")] = None,
-    stations: Annotated[
-        list[str] | None,
-        typer.Option("--station", metavar="NAME=LAT,LON,HEIGHT", help="A ranging station. Repeatable."),
-    ] = None,
+    burns: BurnFile = None,
+    attitude: AttitudeFile = None,
+    accel: AccelFile = None,
+    ranging: RangingFile = None,
+    stations: Stations = None,
+    with_late: Annotated[
+        bool, typer.Option("--with-late", help="Fly a live run again, with the telemetry that came late.")
+    ] = False,
     patience: Patience = 30.0,
     reading: Reading = AS_WRITTEN,
 ) -> Result:
@@ -73,13 +100,7 @@ def replay(
     from orbitwin_services.replay.message_comparison import Tolerance
 
     request = session.Request(overrides or [], start, end, out, run_id, nats, speed, patience)
-    named = {
-        "burn_file": burns,
-        "attitude_file": attitude,
-        "accelerometer_file": accel,
-        "ranging_file": ranging,
-    }
-    others = {key: path for key, path in named.items() if path}
+    others = any((burns, attitude, accel, ranging))
     if not sources and not (ranging and scenario):
         raise InputError("give a run folder, or else orbit files or --ranging with --scenario")
     if scenario is None:
@@ -89,18 +110,68 @@ def replay(
             )
         if not sources or len(sources) > 1:
             raise InputError("give one run; to shadow real files, add --scenario")
+        if with_late:
+            if service or topics or paused or start or end or speed:
+                raise InputError("--with-late makes a whole new run; replay that for the other options")
+            from orbitwin_services.replay.live import runs
+            from orbitwin_services.replay.shadow import launch_of
+
+            return runs.with_late(sources[0], request.overrides, launch_of(request))
         return session.replay_run(
             sources[0], request, service or [], topics or [], paused, Tolerance(atol, rtol, time_tol)
         )
+    if with_late:
+        raise InputError("--with-late is for a live run's folder, and takes no --scenario")
     if service or topics or paused:
         raise InputError(
             "--service, --topic and --paused are for a recording: shadow the file, then replay that"
         )
-    from orbitwin_services.replay.shadow import TelemetryPaths, shadow_files
+    from orbitwin_services.replay.shadow import shadow_files
+    from orbitwin_services.replay.telemetry import TelemetryPaths
 
-    return shadow_files(
-        request, scenario, anchor, TelemetryPaths(sources or [], others, reading, stations or [])
-    )
+    paths = TelemetryPaths(sources or [], _by_key(burns, attitude, accel, ranging), reading, stations or [])
+    return shadow_files(request, scenario, anchor, paths)
+
+
+def feed(
+    run: Annotated[str, typer.Option(metavar="ID", help="The live run.")],
+    nats: NatsUrl,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Fixes, burns, attitude, ranging or CDMs, known by content."),
+    ] = None,
+    speed: Speed = None,
+    end: Annotated[bool, typer.Option("--end", help="Then end the run, which writes its report.")] = False,
+    burns: BurnFile = None,
+    attitude: AttitudeFile = None,
+    accel: AccelFile = None,
+    ranging: RangingFile = None,
+    stations: Stations = None,
+    radius_m: Annotated[
+        float | None,
+        typer.Option(
+            "--hard-body-radius",
+            metavar="M",
+            callback=positive,
+            help="Of both objects, in place of a CDM's own.",
+        ),
+    ] = None,
+    patience: Patience = 30.0,
+    reading: Reading = AS_WRITTEN,
+) -> Result:
+    """Send files of telemetry to a live run."""
+    load_nats_for(nats)
+    from orbitwin.transport import names
+    from orbitwin.transport.tasks import run_until_signal
+    from orbitwin_services.replay.live.feeder import Feeder
+    from orbitwin_services.replay.live.outgoing import load_of
+    from orbitwin_services.replay.telemetry import TelemetryPaths
+
+    feeder = Feeder(names.check_run_id(run), speed, patience)
+    named = TelemetryPaths((), _by_key(burns, attitude, accel, ranging), reading, stations or [])
+    if not (files or named.others or end):
+        raise InputError("give files to send, or --end")
+    return run_until_signal(feeder.send_all(nats, load_of(files or [], named, radius_m), end))
 
 
 def diff(

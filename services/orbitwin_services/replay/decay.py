@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,31 +12,39 @@ from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, ThrustArc, advance
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS
 from orbitwin.base.arrays import Floats
+from orbitwin.base.records import FloatArray, Record
 from orbitwin.estimation.model.state import POSITION, VELOCITY
 from orbitwin_services.replay.flight import Flight
 
 _SHORTEST_SPAN_NS = 3 * HOUR_NS
-_LONGEST_SPANS = 8  # Of the usual length. A longer one is a gap.
-_OBSERVED_WITHIN_NS = 600 * SECOND_NS
+LONGEST_SPANS = 8  # Of the usual length. A longer one is a gap.
+OBSERVED_WITHIN_NS = 600 * SECOND_NS
 _TRIAL_M_S2 = 1e-7
 _MODEL_ERROR_M = 0.05  # Of the semi-major axis in one span, from gravity, tides and sunlight.
 
 
-@dataclass(frozen=True)
-class CoastingSpan:
+class SpanEdge(Record):
+    """A measured state, in GCRF."""
+
+    time_ns: int
+    state: FloatArray
+    covariance: FloatArray
+
+
+class CoastingSpan(Record):
     """Each change is of the semi-major axis, then of the eccentricity vector times that axis, in metres."""
 
     start_ns: int
     end_ns: int
-    measured_m: Floats
+    measured_m: FloatArray
     """Beyond what gravity and sunlight did."""
     sigma_m: float
     """Of its first element."""
-    drag_m: Floats
+    drag_m: FloatArray
     """From the filter's nominal Cd A / m, under the space weather as it was."""
-    forecast_m: Floats
+    forecast_m: FloatArray
     """The same, under the space weather as it was known a day before the span's end."""
-    thrust_m_s2: Floats
+    thrust_m_s2: FloatArray
     """From 1 m/s2 along the track."""
 
     def pull_m_s2(self, change_m: Floats) -> float:
@@ -51,34 +59,45 @@ class CoastingSpan:
 def coasting_spans(flight: Flight, disturbed_ns: Sequence[tuple[int, int]]) -> list[CoastingSpan]:
     """Cut the flight into whole revolutions, between measured states, and leave out the disturbed spans."""
     used_ns = flight.measured_ns[flight.accepted]
-    first, stop = (used_ns.searchsorted(flight.time_ns + way * _OBSERVED_WITHIN_NS) for way in (-1, 1))
+    first, stop = (used_ns.searchsorted(flight.time_ns + way * OBSERVED_WITHIN_NS) for way in (-1, 1))
     sound = flight.healthy & (stop > first)
     for start_ns, end_ns in disturbed_ns:
         sound &= (flight.time_ns < start_ns) | (flight.time_ns > end_ns)
     rows = np.flatnonzero(sound)
     if not len(rows):
         return []
-    period_s = math.tau * math.sqrt(abs(_shape_m(flight.state[rows[0]])[0]) ** 3 / EARTH_MU_M3_S2)
-    length_ns = round(math.ceil(_SHORTEST_SPAN_NS / SECOND_NS / period_s) * period_s * SECOND_NS)
+    length_ns = span_length_ns(flight.state[rows[0]])
     sound_ns = flight.time_ns[rows]
     edges = [0]
     while (edge := int(sound_ns.searchsorted(sound_ns[edges[-1]] + length_ns))) < len(rows):
         edges.append(edge)
     spans = []
+    forces = replace(flight.model.forces(), srp_area_m2=flight.srp_m2_kg)
     for before, after in pairwise(edges):
         start_ns, end_ns = int(sound_ns[before]), int(sound_ns[after])
         touched = any(low_ns < end_ns and start_ns < high_ns for low_ns, high_ns in disturbed_ns)
-        if not touched and end_ns - start_ns <= _LONGEST_SPANS * length_ns:
+        if not touched and end_ns - start_ns <= LONGEST_SPANS * length_ns:
             try:
-                spans.append(_span(flight, int(rows[before]), int(rows[after])))
+                spans.append(coasting_span(_edge(flight, rows[before]), _edge(flight, rows[after]), forces))
             except ReentryError:
                 continue
     return spans
 
 
-def _span(flight: Flight, first: int, last: int) -> CoastingSpan:
-    start, end_ns = flight.at(first), int(flight.time_ns[last])
-    with_drag = replace(flight.model.forces(), srp_area_m2=flight.srp_m2_kg)
+def span_length_ns(state: Floats) -> int:
+    """Return the fewest whole revolutions that are long enough."""
+    period_s = math.tau * math.sqrt(abs(_shape_m(state)[0]) ** 3 / EARTH_MU_M3_S2)
+    return round(math.ceil(_SHORTEST_SPAN_NS / SECOND_NS / period_s) * period_s * SECOND_NS)
+
+
+def _edge(flight: Flight, row: int) -> SpanEdge:
+    return SpanEdge(
+        time_ns=int(flight.time_ns[row]), state=flight.state[row], covariance=flight.covariance[row]
+    )
+
+
+def coasting_span(first: SpanEdge, last: SpanEdge, with_drag: Forces) -> CoastingSpan:
+    start, end_ns = OrbitState(first.time_ns, first.state[POSITION], first.state[VELOCITY]), last.time_ns
     without = replace(with_drag, drag_area_m2=0.0)
     coasted_m = _flown_m(start, end_ns, without)
     drag_m = forecast_m = np.zeros(4)
@@ -87,11 +106,11 @@ def _span(flight: Flight, first: int, last: int) -> CoastingSpan:
         forecast_m = _flown_m(start, end_ns, replace(with_drag, weather=weather.known_at(end_ns - DAY_NS)))
         forecast_m = forecast_m - coasted_m
     pushed_m = _flown_m(start, end_ns, without, [ThrustArc(start.time_ns, end_ns, (0.0, _TRIAL_M_S2, 0.0))])
-    sigmas_m = (_axis_sigma_m(flight.state[row], flight.covariance[row]) for row in (first, last))
+    sigmas_m = (_axis_sigma_m(edge.state, edge.covariance) for edge in (first, last))
     return CoastingSpan(
-        start.time_ns,
-        end_ns,
-        measured_m=_shape_m(flight.state[last]) - coasted_m,
+        start_ns=start.time_ns,
+        end_ns=end_ns,
+        measured_m=_shape_m(last.state) - coasted_m,
         sigma_m=math.hypot(*sigmas_m, _MODEL_ERROR_M),
         drag_m=drag_m,
         forecast_m=forecast_m,

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, to_datetime64
 from orbitwin_services.replay.decay import CoastingSpan, coasting_spans
 from orbitwin_services.replay.flight import Flight
@@ -17,7 +18,7 @@ Cause = Literal["storm", "drag_change", "leak", "unexplained_force", "receiver_f
 _DEPARTS, _RETURNS = 2.0, 1.5
 _LEAST_M_S2 = 2e-8  # Moves a satellite 220 m along its track in a day.
 _SIGMAS = 4.0
-_FEWEST_SPANS = 2
+FEWEST_SPANS = 2
 _FEWEST_TO_CALIBRATE = 3
 _CALIBRATION_NS = 3 * DAY_NS
 _NEW_NORMAL_NS = 10 * DAY_NS
@@ -27,12 +28,12 @@ _AFTER_STORM_NS = 3 * DAY_NS  # The air then cools, and is thinner than the mode
 _STORM_MODEL_ERROR = 3.0
 _SHAPE_ERROR = 0.15  # Of the drag's effect on the eccentricity.
 _SURE_SHARE = 0.35
-_DISTURBS_NS = 1800 * SECOND_NS
+DISTURBS_NS = 1800 * SECOND_NS
 _SAME_FAULT_NS = HOUR_NS
 _MANY_REJECTED = 5
 _MIDNIGHT_SLACK_NS = 90 * SECOND_NS
 _PRECISE_M, _SMALL_STEP_M = 0.3, 3.0
-_RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
+RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
 _NO_ANSWERS = ("filter_diverged", "burn_as_planned", "burn_not_checked", "_rejected")
 _SETTLES_NS = 7 * HOUR_NS
 _STEADY_KINDS = ("sustained_disturbance",)
@@ -76,22 +77,28 @@ class JudgedSpan(NamedTuple):
 
 def judge_spans(flight: Flight) -> list[JudgedSpan]:
     """Set each few revolutions beside the drag that the calm days before them predicted."""
-    jumps_ns = [finding.time_ns for finding in flight.findings if finding.kind in _RECEIVER_KINDS]
+    jumps_ns = [finding.time_ns for finding in flight.findings if finding.kind in RECEIVER_KINDS]
     jumps_ns += [burn.time_ns for burn in flight.burns]
-    disturbed_ns = [(time_ns - _DISTURBS_NS, time_ns + _DISTURBS_NS) for time_ns in jumps_ns]
-    disturbed_ns += [(arc.start_ns - _DISTURBS_NS, arc.end_ns + _DISTURBS_NS) for arc in flight.model.burns]
+    disturbed_ns = [(time_ns - DISTURBS_NS, time_ns + DISTURBS_NS) for time_ns in jumps_ns]
+    disturbed_ns += [(arc.start_ns - DISTURBS_NS, arc.end_ns + DISTURBS_NS) for arc in flight.model.burns]
     judged: list[JudgedSpan] = []
     calm: list[CoastingSpan] = []
     for span in coasting_spans(flight, disturbed_ns):
-        if calm and span.start_ns - calm[-1].end_ns > _NEW_NORMAL_NS:
-            calm = []
-        calm = [earlier for earlier in calm if earlier.end_ns > calm[-1].end_ns - _CALIBRATION_NS]
-        one = JudgedSpan(span, _scale(calm), 0)
-        lasting = bool(judged) and judged[-1].excess != 0
-        judged.append(one._replace(excess=_excess(flight, one, _RETURNS if lasting else _DEPARTS)))
-        if not judged[-1].excess:
-            calm.append(span)
+        one, calm = judge_span(span, calm, bool(judged and judged[-1].excess), flight.model.weather)
+        judged.append(one)
     return judged
+
+
+def judge_span(
+    span: CoastingSpan, calm: list[CoastingSpan], lasting: bool, weather: SpaceWeather | None
+) -> tuple[JudgedSpan, list[CoastingSpan]]:
+    """Return the verdict, and the calm spans for the next. `lasting` is whether the last one departed."""
+    if calm and span.start_ns - calm[-1].end_ns > _NEW_NORMAL_NS:
+        calm = []
+    calm = [earlier for earlier in calm if earlier.end_ns > calm[-1].end_ns - _CALIBRATION_NS]
+    one = JudgedSpan(span, _scale(calm), 0)
+    one = one._replace(excess=_excess(weather, one, _RETURNS if lasting else _DEPARTS))
+    return one, calm if one.excess else [*calm, span]
 
 
 def _scale(calm: Sequence[CoastingSpan]) -> float:
@@ -101,7 +108,7 @@ def _scale(calm: Sequence[CoastingSpan]) -> float:
     return max(float(np.median(ratios)), 0.0)
 
 
-def _excess(flight: Flight, one: JudgedSpan, factor: float) -> int:
+def _excess(weather: SpaceWeather | None, one: JudgedSpan, factor: float) -> int:
     margin_m_s2 = max(_LEAST_M_S2, _SIGMAS * one.span.sigma_m_s2)
     measured_m_s2 = one.measured_m_s2
     if measured_m_s2 < -margin_m_s2:
@@ -112,19 +119,19 @@ def _excess(flight: Flight, one: JudgedSpan, factor: float) -> int:
         return 1
     least_m_s2 = min(one.predicted_m_s2, one.modelled_m_s2)
     if measured_m_s2 < min(least_m_s2 / factor, least_m_s2 - margin_m_s2):
-        return -(_largest_ap(flight, one.span.start_ns - _AFTER_STORM_NS, one.span.end_ns) < _STORM_AP)
+        return -(_largest_ap(weather, one.span.start_ns - _AFTER_STORM_NS, one.span.end_ns) < _STORM_AP)
     return 0
 
 
-def _largest_ap(flight: Flight, start_ns: int, end_ns: int) -> float:
-    if flight.model.weather is None:
+def _largest_ap(weather: SpaceWeather | None, start_ns: int, end_ns: int) -> float:
+    if weather is None:
         return 0.0
-    return float(flight.model.weather.density_indices(np.arange(start_ns, end_ns, HOUR_NS)).ap[:, 1].max())
+    return float(weather.density_indices(np.arange(start_ns, end_ns, HOUR_NS)).ap[:, 1].max())
 
 
 def find_departures(flight: Flight, judged: Sequence[JudgedSpan]) -> list[Departure]:
     calm = [one for one in judged if not one.excess and not math.isnan(one.scale)]
-    forces = [_explain(flight, episode, calm) for episode in _episodes(judged)]
+    forces = [explain(flight.model.weather, episode, calm) for episode in _episodes(judged)]
     for finding in flight.findings:
         known = any(force.start_ns - DAY_NS < finding.time_ns < force.end_ns + DAY_NS for force in forces)
         if finding.kind in _STEADY_KINDS and not known:
@@ -155,19 +162,19 @@ def _episodes(judged: Sequence[JudgedSpan]) -> Iterator[list[JudgedSpan]]:
     episode: list[JudgedSpan] = []
     for one in (*judged, None):
         if episode and (one is None or one.excess != episode[0].excess):
-            if len(episode) >= _FEWEST_SPANS:
+            if len(episode) >= FEWEST_SPANS:
                 yield episode
             episode = []
         if one and one.excess:
             episode.append(one)
 
 
-def _explain(flight: Flight, episode: list[JudgedSpan], calm: Sequence[JudgedSpan]) -> Departure:
+def explain(weather: SpaceWeather | None, episode: list[JudgedSpan], calm: Sequence[JudgedSpan]) -> Departure:
     start_ns, end_ns = episode[0].span.start_ns, episode[-1].span.end_ns
     lengths_ns = [one.span.end_ns - one.span.start_ns for one in episode]
     rows = [(one.measured_m_s2, one.predicted_m_s2, one.modelled_m_s2) for one in episode]
     measured, predicted, modelled = np.average(np.nan_to_num(rows), axis=0, weights=lengths_ns).tolist()
-    ap = _largest_ap(flight, start_ns - _STORM_LAG_NS, end_ns)
+    ap = _largest_ap(weather, start_ns - _STORM_LAG_NS, end_ns)
     ratio = measured / predicted if predicted > 0 else None
     figures = {"drag_over_predicted": ratio, "along_track_m_s2": predicted - measured, "largest_ap": ap}
 
@@ -186,7 +193,7 @@ def _explain(flight: Flight, episode: list[JudgedSpan], calm: Sequence[JudgedSpa
         return departure("storm", f"{drag}, in a geomagnetic storm: ap reached {ap:.0f}")
     if modelled / _RETURNS < measured < modelled * _RETURNS:
         return departure("drag_change", f"{drag}. The space weather as it turned out explains that")
-    weather = f"more than a storm of ap {ap:.0f} explains" if stormy else f"with ap at most {ap:.0f}"
+    activity = f"more than a storm of ap {ap:.0f} explains" if stormy else f"with ap at most {ap:.0f}"
     like_drag = _likeness_to_drag(episode, calm)
     if like_drag < _SURE_SHARE:
         figures["along_track_m_s2"] = modelled - measured
@@ -195,9 +202,11 @@ def _explain(flight: Flight, episode: list[JudgedSpan], calm: Sequence[JudgedSpa
         )
     if like_drag > 1 - _SURE_SHARE:
         cause = "a storm that the indices miss" if measured > modelled else "thinner air"
-        text = f"{drag}, {weather}. It follows the air round the orbit: {cause}, or a change of area"
+        text = f"{drag}, {activity}. It follows the air round the orbit: {cause}, or a change of area"
         return departure("drag_change", text)
-    text = f"{drag}, {weather}. The orbit cannot tell whether the air or the area changed, or something leaks"
+    text = (
+        f"{drag}, {activity}. The orbit cannot tell whether the air or the area changed, or something leaks"
+    )
     return departure("unexplained_force", text)
 
 
@@ -238,7 +247,7 @@ def _rejected_runs(flight: Flight) -> Iterator[Departure]:
     for run in np.split(rejected, np.flatnonzero(np.diff(rejected) > 1) + 1):
         if len(run) >= _MANY_REJECTED:
             start_ns, end_ns = flight.measured_ns[run[[0, -1]]].tolist()
-            if not ((explained_ns > start_ns - _DISTURBS_NS) & (explained_ns < end_ns + _DISTURBS_NS)).any():
+            if not ((explained_ns > start_ns - DISTURBS_NS) & (explained_ns < end_ns + DISTURBS_NS)).any():
                 miss_m = float(np.median(flight.miss_m[run]))
                 text = f"{len(run):,} measurements in a row were {miss_m:,.1f} m off, and were rejected"
                 yield Departure("receiver_fault", start_ns, end_ns, text, {"miss_m": miss_m})
@@ -259,7 +268,7 @@ def _receiver_faults(flight: Flight, forces: Sequence[Departure]) -> list[Depart
     faults = [
         Departure("receiver_fault", finding.time_ns, finding.time_ns, finding.text)
         for finding in flight.findings
-        if finding.kind in _RECEIVER_KINDS
+        if finding.kind in RECEIVER_KINDS
         if finding.kind != "fixes_noisy"
         or not any(force.start_ns <= finding.time_ns <= force.end_ns for force in forces)
     ]

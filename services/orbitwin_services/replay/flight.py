@@ -1,6 +1,5 @@
-"""The real flight in hindsight: what `orbitwin od --smooth` makes of a shadow run's files."""
+"""The real flight in hindsight: what `orbitwin od --smooth` makes of a run's telemetry."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,14 +9,14 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.errors import InputError
 from orbitwin.estimation.measurements.acceleration import AccelerometerReading
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.measurements.protocol import Measurement
 from orbitwin.estimation.measurements.range import StationRange
 from orbitwin.estimation.measurements.range_rate import StationRangeRate
-from orbitwin.estimation.model.dynamics import Model, finite_burn
+from orbitwin.estimation.model.dynamics import Model, timed_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
 from orbitwin.estimation.tracking.determination import determine
@@ -27,13 +26,12 @@ from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.sensors import MAX_STATIONS
 from orbitwin.messages.subjects import ESTIMATES, FOUND_BURNS, RESIDUALS
 from orbitwin.recording.reader import Recording
-from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.overrides import Data
-from orbitwin.scenario.schema import ScheduledBurn
-from orbitwin.scenario.spacecraft import SpacecraftSettings, inherited_table
-from orbitwin_services.replay.telemetry import SECTION, Telemetry, TelemetryFileSettings, read_telemetry
+from orbitwin_services.replay.evidence import NOISE_KEYS, Evidence
+from orbitwin_services.replay.telemetry import Telemetry
 
-NOISE_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m"}
+NOISE_FIXES = 500
+_NOISE_SPAN_NS = DAY_NS // 4
 _STEP_S = 60.0
 
 
@@ -74,50 +72,30 @@ class Flight:
         return OrbitState(int(self.time_ns[row]), self.state[row, POSITION], self.state[row, VELOCITY])
 
 
-def telemetry_of(scenario: Data) -> Telemetry:
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The run has given them.
-        return read_telemetry(check_table(TelemetryFileSettings, scenario[SECTION], SECTION))
+def noise_span_end_ns(time_ns: Ints, start_ns: int) -> int | None:
+    """Return the end of the first hours that have enough fixes to measure their noise, if there are such."""
+    row = int(time_ns.searchsorted(start_ns)) + NOISE_FIXES
+    return max(start_ns + _NOISE_SPAN_NS, int(time_ns[row])) if row < len(time_ns) else None
 
 
-def planned_burns(scenario: Data) -> list[LoggedBurn]:
-    """Return the burns of the log or, with none, of the scenario's flight plan."""
-    if scenario[SECTION].get("burn_file"):
-        return telemetry_of(scenario).burns
-    plan = (check_table(ScheduledBurn, burn) for burn in scenario["burns"])
-    return [LoggedBurn(burn.at, None, burn.dv_rtn_m_s) for burn in plan if any(burn.dv_rtn_m_s)]
+def measured_noise(evidence: Evidence, start_ns: int, end_ns: int) -> Data:
+    """Return the noise keys as `od` measures them."""
+    enough_ns = noise_span_end_ns(evidence.telemetry.tracked_ns, start_ns) or end_ns
+    flight = hindsight(evidence, start_ns, min(enough_ns, end_ns), smooth=False)
+    return flight.model.settings.model_dump(include=NOISE_KEYS)
 
 
-def filter_settings(scenario: Data) -> FilterSettings:
-    """Return the keys of `[ekf_od]` that `od` has too. A noise that was only measured is left to it."""
-    spacecraft = check_table(SpacecraftSettings, scenario.get("spacecraft") or {})
-    table = inherited_table(FilterSettings, spacecraft) | scenario.get("ekf_od", {})
-    wanted = FilterSettings.model_fields.keys() - (
-        NOISE_KEYS if scenario[SECTION].get("noise_measured") else set()
-    )
-    return check_table(FilterSettings, {key: table[key] for key in wanted & table.keys()})
-
-
-def measured_noise(scenario: Data, start_ns: int, end_ns: int) -> Data:
-    """Return the noise keys as `od` measures them, on the first day that has enough fixes."""
-    time_ns = telemetry_of(scenario).tracked_ns
-    enough = min(int(time_ns.searchsorted(start_ns)) + 500, len(time_ns) - 1)
-    settings = hindsight(
-        scenario, start_ns, min(max(start_ns + DAY_NS // 4, int(time_ns[enough])), end_ns), False
-    )
-    return settings.model.settings.model_dump(include=NOISE_KEYS)
-
-
-def hindsight(scenario: Data, start_ns: int, end_ns: int, smooth: bool = True) -> Flight:
+def hindsight(evidence: Evidence, start_ns: int, end_ns: int, smooth: bool = True) -> Flight:
     """Determine the orbit from the fixes in a span, and from any other measurements there."""
-    telemetry, settings = telemetry_of(scenario), filter_settings(scenario)
+    telemetry, settings = evidence.telemetry, evidence.filter_settings
     assert telemetry.fixes is not None
     fixes = telemetry.fixes.orbit.between(start_ns, end_ns)
-    burns = _thrust_arcs(planned_burns(scenario), settings)
+    burns = _thrust_arcs(evidence.planned, settings)
     try:
         others = _other_measurements(telemetry, settings, start_ns, end_ns)
         result = determine(fixes, settings, others=others, burns=burns, smooth=smooth, step_s=_STEP_S)
     except InputError as error:
-        raise InputError(f"{(scenario[SECTION].get('file') or {}).get('name', SECTION)}: {error}") from error
+        raise InputError(f"{evidence.name}: {error}") from error
     solution, innovations = result.solution, result.innovations
     return Flight(
         time_ns=solution.time_ns,
@@ -138,16 +116,16 @@ def hindsight(scenario: Data, start_ns: int, end_ns: int, smooth: bool = True) -
     )
 
 
-def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
+def as_filtered(recording: Recording, evidence: Evidence, end_ns: int) -> Flight:
     """Return what the run's own filter published. Ranges alone cannot start `od`, so they have only this."""
     estimates, residuals = recording.read(ESTIMATES), recording.read(RESIDUALS)
     estimates = estimates.select(estimates.time_ns <= end_ns)
     residuals = residuals.select(residuals.time_ns <= end_ns)
     if not estimates.rows:
         raise InputError("the run has no estimate of the orbit: ranges need [ekf_od]")
-    settings = filter_settings(scenario)
+    settings = evidence.filter_settings
     checks = [burn.check for burn in recording.read(FOUND_BURNS).burns if burn.check.time_ns <= end_ns]
-    arcs = _thrust_arcs(planned_burns(scenario), settings)
+    arcs = _thrust_arcs(evidence.planned, settings)
     checked_ns = {check.planned_time_ns for check in checks}
     due = (arc for arc in arcs if estimates.time_ns[0] <= arc.start_ns <= end_ns)
     unseen = plan_checks([unchecked(arc, "") for arc in due])
@@ -175,12 +153,7 @@ def as_filtered(recording: Recording, scenario: Data, end_ns: int) -> Flight:
 
 def _thrust_arcs(burns: Sequence[LoggedBurn], settings: FilterSettings) -> list[ThrustArc]:
     usual_m_s2 = settings.burn_acceleration_m_s2
-    return [
-        finite_burn(
-            burn.time_ns, burn.dv_rtn_m_s, burn.size_m_s / burn.duration_s if burn.duration_s else usual_m_s2
-        )
-        for burn in burns
-    ]
+    return [timed_burn(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s, usual_m_s2) for burn in burns]
 
 
 def _other_measurements(

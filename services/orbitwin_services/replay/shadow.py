@@ -1,13 +1,10 @@
 """Shadow mode: a scenario's services on real telemetry. Burns are advised, and never applied."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import structlog
 
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_second, format_time, parse_time
 from orbitwin.base.cautions import noting_warnings
@@ -15,39 +12,35 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import MAX_FILE_BYTES, MEGABYTE
 from orbitwin.base.result import Result
 from orbitwin.cli.terminal_run import Launch, fly_anew
-from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.formats.reading import Reading
 from orbitwin.messages.subjects import ACCELEROMETER, ATTITUDE, GPS, RANGING
-from orbitwin.roles.catalog import role_class
+from orbitwin.messages.topic import Topic
 from orbitwin.roles.loading import Scenario, check_scenario, load_scenario
 from orbitwin.runtime.plan import Pace, Plan
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.nominal import through_first_node
-from orbitwin.scenario.overrides import Data, merged, parse_override
+from orbitwin.scenario.overrides import Data, merged
 from orbitwin.scenario.reading import overridden
+from orbitwin_services.replay.evidence import NOISE_KEYS, Evidence
 from orbitwin_services.replay.file_role import files_in_words
-from orbitwin_services.replay.flight import NOISE_KEYS, measured_noise
+from orbitwin_services.replay.flight import measured_noise
+from orbitwin_services.replay.real_scenario import (
+    MOST_ROWS_A_WINDOW,
+    SHORTEST_FIX_STEP_S,
+    filter_for_real_data,
+    is_dense,
+    without_simulation,
+)
 from orbitwin_services.replay.session import Request
-from orbitwin_services.replay.telemetry import SECTION, Telemetry, TelemetryFileSettings, read_telemetry
+from orbitwin_services.replay.telemetry import (
+    SECTION,
+    Telemetry,
+    TelemetryFileSettings,
+    TelemetryPaths,
+    read_telemetry,
+)
 
 _LONGEST_GAP_NS = 60 * DAY_NS
-_MOST_ROWS_A_WINDOW = 200_000
-_SCORED_STEP_S = 60.0  # The estimates are interpolated through the planes of the tube.
-_SHORTEST_FIX_STEP_S = 10.0
-
-log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class TelemetryPaths:
-    """The files that the user gave, and how to read them."""
-
-    orbits: Sequence[Path]
-    others: Mapping[str, Path]
-    """By their keys in the table."""
-    reading: Reading
-    stations: Sequence[str] = ()
 
 
 def shadow_files(request: Request, scenario: str, anchor: bool, paths: TelemetryPaths) -> Result:
@@ -72,10 +65,13 @@ def shadow_scenario(
 ) -> Scenario:
     """Return the scenario over the files' span, without the plant and whatever else the scenario makes up."""
     scenario = load_scenario(source, ["ekf_od={}", *overrides])
-    data = scenario.data()
-    kept = _roles_without_plant(scenario, paths)
-    left_out = {name: data.pop(name) for name in scenario.sections if name not in kept}
-    left_out.pop(SECTION, None)
+    streams: dict[str, Topic[Any]] = {
+        "ranging_file": RANGING,
+        "accelerometer_file": ACCELEROMETER,
+        "attitude_file": ATTITUDE,
+    }
+    fed = [topic for key, topic in streams.items() if key in paths.others]
+    data, left_out = without_simulation(scenario, fed + ([GPS] if paths.orbits else []))
     settings, telemetry = _read(paths, scenario, left_out)
     start_ns, end_ns = _span(settings, telemetry, scenario, span)
     changes: Data = {
@@ -85,10 +81,7 @@ def shadow_scenario(
             "days": (end_ns - start_ns) / DAY_NS,
             "window_s": _window_s(telemetry, scenario.mission.run.window_s),
         },
-        **{name: {"advisory": True} for name in kept if "advisory" in data[name]},
     }
-    made_up = _remove_inventions(data)
-    log.info("shadow mode: burns are advised, not applied", left_out=[*left_out, *made_up])
     if settings.burn_file:
         changes["burns"] = [
             {"at": format_time(burn.time_ns), "dv_rtn_m_s": burn.dv_rtn_m_s}
@@ -101,12 +94,13 @@ def shadow_scenario(
         flown = telemetry.fixes.orbit.between(start_ns, end_ns)
         changes["orbit"] = {"repeat": through_first_node(flown, scenario.mission.orbit.repeat).model_dump()}
     data = merged(data, changes) | {SECTION: settings.model_dump()}
-    if "ekf_od" in kept:
-        data["ekf_od"] |= _filter_for_real_data(scenario, telemetry, (start_ns, end_ns), overrides)
+    if "ekf_od" in data:
+        for_files = _filter_for_files(scenario, telemetry, (start_ns, end_ns))
+        data["ekf_od"] |= filter_for_real_data(scenario, overrides, for_files)
         stated = scenario.sections["ekf_od"].model_fields_set
         if telemetry.fixes and not stated & NOISE_KEYS:
             data[SECTION]["noise_measured"] = True
-            data["ekf_od"] |= measured_noise(data, start_ns, end_ns)
+            data["ekf_od"] |= measured_noise(Evidence.in_files(data), start_ns, end_ns)
     return check_scenario(overridden(data, [text for text in overrides if text.startswith("run.")]))
 
 
@@ -177,70 +171,20 @@ def _window_s(telemetry: Telemetry, window_s: float) -> float:
     """Halve the window until the densest stream fits in a message."""
     streams = telemetry.attitude, telemetry.accelerations, telemetry.ranges
     for time_ns in (telemetry.tracked_ns, *(stream.time_ns for stream in streams)):
-        spans_ns = time_ns[_MOST_ROWS_A_WINDOW:] - time_ns[:-_MOST_ROWS_A_WINDOW]
+        spans_ns = time_ns[MOST_ROWS_A_WINDOW:] - time_ns[:-MOST_ROWS_A_WINDOW]
         while len(spans_ns) and window_s > 1 and window_s * SECOND_NS > spans_ns.min():
             window_s = float(math.ceil(window_s / 2))
     return window_s
 
 
-def _remove_inventions(data: Data) -> list[str]:
-    """Take out what only a simulation makes happen, and return its keys. Users' own files stay."""
-    removed = ["faults"] if data["faults"] else []
-    data["faults"] = []
-    if data.get("console", {}).get("commands"):
-        data["console"]["commands"] = []
-        removed.append("console.commands")
-    if slots := data.get("slot_manager"):
-        if slots["duty"] and not slots["plan"]:
-            slots["duty"] = 0
-            removed.append("generated observations")
-        real = [entry for entry in slots["conjunctions"] if entry["cdm"] and entry["at"] is None]
-        if len(real) < len(slots["conjunctions"]):
-            slots["conjunctions"] = real
-            removed.append("simulated conjunctions")
-    return removed
-
-
-def _filter_for_real_data(
-    scenario: Scenario, telemetry: Telemetry, span_ns: tuple[int, int], overrides: Sequence[str]
-) -> Data:
-    """A scenario may coarsen its filter to keep a long simulation quick. `--set` still has the last word."""
-    table: Any = scenario.sections["ekf_od"]
-    world = getattr(scenario.sections.get("plant"), "degree", table.degree)
-    changes: Data = {
-        "degree": max(table.degree, world),
-        "step_scale": min(table.step_scale, FilterSettings().step_scale),
-    }
-    if telemetry.burns:
-        changes["measure_burns"] = True
-    if "tube_score" in scenario.sections:
-        changes["estimate_step_s"] = min(table.estimate_step_s, _SCORED_STEP_S)
-    dense = np.median(np.diff(telemetry.tracked_ns)) < _SHORTEST_FIX_STEP_S * SECOND_NS
-    if dense and "fix_step_s" not in table.model_fields_set:
-        changes["fix_step_s"] = _SHORTEST_FIX_STEP_S
+def _filter_for_files(scenario: Scenario, telemetry: Telemetry, span_ns: tuple[int, int]) -> Data:
+    changes: Data = {"measure_burns": True} if telemetry.burns else {}
+    if is_dense(telemetry.tracked_ns) and "fix_step_s" not in scenario.sections["ekf_od"].model_fields_set:
+        changes["fix_step_s"] = SHORTEST_FIX_STEP_S
     timed = [burn for burn in telemetry.burns if burn.duration_s and span_ns[0] <= burn.time_ns < span_ns[1]]
     if timed:
         longest = max(timed, key=lambda burn: burn.duration_s or 0.0)
         changes["burn_acceleration_m_s2"] = np.clip(
             longest.size_m_s / (longest.duration_s or 1), 1e-7, 100
         ).item()
-    given = {parse_override(text)[0] for text in overrides}
-    return {key: value for key, value in changes.items() if f"ekf_od.{key}" not in given}
-
-
-def _roles_without_plant(scenario: Scenario, paths: TelemetryPaths) -> list[str]:
-    roles = {name: role_class(name) for name in scenario.sections if role_class(name).side != "plant"}
-    streams = {"ranging_file": RANGING, "accelerometer_file": ACCELEROMETER, "attitude_file": ATTITUDE}
-    fed = [topic for key, topic in streams.items() if key in paths.others]
-    fed += [GPS] if paths.orbits else []
-    while True:
-        published = {*fed, *(topic for role in roles.values() for topic in role.writes)}
-        able = {
-            name: role
-            for name, role in roles.items()
-            if published.issuperset(role.needs)
-            if not role.needs_one_of or published.intersection(role.needs_one_of)
-        }
-        if len(able) == len(roles):
-            return list(able)
-        roles = able
+    return changes

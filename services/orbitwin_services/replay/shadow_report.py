@@ -1,4 +1,4 @@
-"""What a shadow run says of the flight: what happened, and what next."""
+"""What a shadow or live run says of the flight: what happened, and what next."""
 
 import math
 from collections.abc import Sequence
@@ -21,9 +21,10 @@ from orbitwin_services.replay.departures import (
     judge_spans,
     solution_steps_ns,
 )
-from orbitwin_services.replay.flight import Flight, as_filtered, hindsight, telemetry_of
+from orbitwin_services.replay.evidence import LIVE_HINDSIGHT_NS, Evidence
+from orbitwin_services.replay.flight import Flight, as_filtered, hindsight
 from orbitwin_services.replay.misses import Miss, prediction_misses, simulation_miss
-from orbitwin_services.replay.telemetry import SECTION
+from orbitwin_services.replay.telemetry import FEED, SECTION
 from orbitwin_services.replay.what_next import minute, next_burn, place_in_tube, said
 
 _MOST_SHOWN = 20
@@ -33,8 +34,9 @@ _LONG_GAP_NS = HOUR_NS
 def section(recording: Recording) -> Section:
     """In a fork into simulation, it tells of the flight up to the fork, and compares the two after it."""
     scenario, windows = _real_part(recording)
-    start_ns, end_ns = recording.clock.start_ns, recording.clock.reached_ns(windows)
-    fixes = telemetry_of(scenario).fixes
+    start_ns, end_ns = recording.start_ns, recording.clock.reached_ns(windows)
+    known = Evidence.in_run(recording, scenario, end_ns)
+    fixes = known.telemetry.fixes
     findings: dict[str, object] = dict.fromkeys(
         ("burns_found", "burns_planned", "departures", "tube", "next_burn")
     )
@@ -42,7 +44,7 @@ def section(recording: Recording) -> Section:
     headline: list[Table] = []
     parts: list[str | Table | Plot] = []
     try:
-        flight = hindsight(scenario, start_ns, end_ns) if fixes else as_filtered(recording, scenario, end_ns)
+        flight = hindsight(known, start_ns, end_ns) if fixes else as_filtered(recording, known, end_ns)
     except InputError as error:
         headline.append(said("The flight", f"Nothing was checked: {error}"))
     else:
@@ -59,8 +61,14 @@ def section(recording: Recording) -> Section:
     tube, tube_table = place_in_tube(recording, scenario, end_ns)
     findings["tube"] = tube
     headline.append(tube_table)
-    if recording.has_role(SECTION):
-        findings["next_burn"], advice = next_burn(recording, scenario, end_ns, tube)
+    if known.source == FEED and end_ns - start_ns > LIVE_HINDSIGHT_NS:
+        figures["hindsight_from_utc"] = format_time(end_ns - LIVE_HINDSIGHT_NS)
+        since = minute(end_ns - LIVE_HINDSIGHT_NS)
+        headline.append(
+            said("Span", f"Burns and departures are those since {since} UTC. Events tell of earlier ones.")
+        )
+    if recording.has_role(known.source):
+        findings["next_burn"], advice = next_burn(recording, known, end_ns, tube)
         return Section("The flight", figures, [*headline, advice], parts, findings)
     if fixes and len((miss := simulation_miss(recording, fixes.orbit, windows)).time_ns):
         figures["simulated_minus_real"], table = _simulation_table(miss, end_ns)
@@ -72,7 +80,7 @@ def section(recording: Recording) -> Section:
 def _real_part(recording: Recording) -> tuple[Data, int]:
     """Return the last scenario that had the telemetry, and the number of windows up to where it ends."""
     stored = [*recording.header.forks, (recording.windows, recording.header.scenario)]
-    windows, scenario = next(item for item in reversed(stored) if SECTION in item[1])
+    windows, scenario = next(item for item in reversed(stored) if {SECTION, FEED} & item[1].keys())
     return scenario, min(windows, recording.windows)
 
 

@@ -1,4 +1,4 @@
-"""From a shadow run on into simulation: the scenario for a plant that starts where the real satellite was."""
+"""From real telemetry on into simulation: a plant that starts where the real satellite was."""
 
 import contextlib
 
@@ -13,14 +13,16 @@ from orbitwin.messages.sensors import Ranges
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.continuity import LARGEST_STEP_M
 from orbitwin.scenario.overrides import Data, merged
-from orbitwin_services.replay.flight import Flight, as_filtered, hindsight, planned_burns, telemetry_of
-from orbitwin_services.replay.telemetry import SECTION, Telemetry
+from orbitwin_services.replay.evidence import Evidence
+from orbitwin_services.replay.flight import Flight, as_filtered, hindsight
+from orbitwin_services.replay.telemetry import FEED, Telemetry
 
 _CALIBRATION_NS = 5 * DAY_NS
 _SHORTEST_CALIBRATION_NS = DAY_NS
 _SMOOTHED_NS = 12 * HOUR_NS
 _BURN_BLURS_NS = 3 * HOUR_NS  # A smoother spreads a burn over the states before it.
 _BEFORE_BURN_NS = 1800 * SECOND_NS
+_AFTER_LIVE_NS = 7 * DAY_NS  # A live run has no length to pass on.
 _FIX_STEPS_S = (10.0, 60.0)
 
 log = structlog.get_logger()
@@ -28,22 +30,23 @@ log = structlog.get_logger()
 
 def simulation_from(recording: Recording, scenario: Data, at_ns: int) -> Data:
     """The plant starts with the window that holds `at_ns`, and flies again any burn from then to `at_ns`."""
-    telemetry = telemetry_of(scenario)
+    evidence = Evidence.in_run(recording, scenario, at_ns + DAY_NS)
+    telemetry = evidence.telemetry
     epoch_ns = recording.clock.window(recording.clock.index_at(at_ns)).start_ns
     if telemetry.fixes is None:
-        near = calibrated = as_filtered(recording, scenario, epoch_ns)
-        flown = as_filtered(recording, scenario, at_ns).burns
+        near = calibrated = as_filtered(recording, evidence, epoch_ns)
+        flown = as_filtered(recording, evidence, at_ns).burns
     else:
-        calibrated = _calibration(scenario, recording.clock.start_ns, epoch_ns)
-        near = _smoothed_round(scenario, telemetry, epoch_ns, at_ns)
+        calibrated = _calibration(evidence, recording.start_ns, epoch_ns)
+        near = _smoothed_round(evidence, epoch_ns, at_ns)
         flown = near.burns
         if blurring_ns := [burn.time_ns for burn in flown if 0 < burn.time_ns - epoch_ns < _BURN_BLURS_NS]:
             with contextlib.suppress(InputError):
                 end_ns = max(epoch_ns, blurring_ns[0] - _BEFORE_BURN_NS)
-                near = hindsight(scenario, int(near.time_ns[0]), end_ns)
+                near = hindsight(evidence, int(near.time_ns[0]), end_ns)
     start, sigma_m = _start(near, epoch_ns)
     burns = [(burn.time_ns, burn.dv_rtn_m_s) for burn in flown if epoch_ns <= burn.time_ns < at_ns]
-    burns += [(burn.time_ns, burn.dv_rtn_m_s) for burn in planned_burns(scenario) if burn.time_ns >= at_ns]
+    burns += [(burn.time_ns, burn.dv_rtn_m_s) for burn in evidence.planned if burn.time_ns >= at_ns]
     log.info(
         "the simulation starts from the estimated state",
         utc=format_second(epoch_ns),
@@ -51,8 +54,8 @@ def simulation_from(recording: Recording, scenario: Data, at_ns: int) -> Data:
         drag_m2_kg=round(calibrated.drag_m2_kg, 5),
     )
 
-    data = {name: table for name, table in scenario.items() if name != SECTION}
-    data |= _simulated_tables(scenario[SECTION].get("left_out", {}), telemetry, calibrated, data)
+    data = {name: table for name, table in scenario.items() if name != evidence.source}
+    data |= _simulated_tables(scenario[evidence.source].get("left_out", {}), telemetry, calibrated, data)
     state = {"position_m": start.position_m.tolist(), "velocity_m_s": start.velocity_m_s.tolist()}
     data["orbit"] = {
         "repeat": scenario["orbit"].get("repeat"),
@@ -60,24 +63,26 @@ def simulation_from(recording: Recording, scenario: Data, at_ns: int) -> Data:
     }
     data["burns"] = [{"at": format_time(time_ns), "dv_rtn_m_s": dv_rtn_m_s} for time_ns, dv_rtn_m_s in burns]
     data["description"] = f"A real flight up to {format_second(epoch_ns)} UTC, and simulated from there."
+    if evidence.source == FEED:
+        data["run"] = data["run"] | {"days": (at_ns + _AFTER_LIVE_NS - recording.clock.start_ns) / DAY_NS}
     advisers = [name for name, table in data.items() if isinstance(table, dict) and table.get("advisory")]
     return merged(data, {name: {"advisory": False} for name in advisers})
 
 
-def _calibration(scenario: Data, start_ns: int, epoch_ns: int) -> Flight:
+def _calibration(evidence: Evidence, start_ns: int, epoch_ns: int) -> Flight:
     """Drag comes from the days before, as the operator had it. A fork on the first day must look ahead."""
-    time_ns = telemetry_of(scenario).tracked_ns
+    time_ns = evidence.telemetry.tracked_ns
     last_ns = int(time_ns[max(int(time_ns.searchsorted(epoch_ns, side="right")) - 1, 0)])
     first_ns = max(start_ns, last_ns - _CALIBRATION_NS)
     first_ns = int(time_ns[time_ns.searchsorted(first_ns)]) if first_ns <= time_ns[-1] else last_ns
-    return hindsight(scenario, first_ns, max(epoch_ns, first_ns + _SHORTEST_CALIBRATION_NS), smooth=False)
+    return hindsight(evidence, first_ns, max(epoch_ns, first_ns + _SHORTEST_CALIBRATION_NS), smooth=False)
 
 
-def _smoothed_round(scenario: Data, telemetry: Telemetry, epoch_ns: int, at_ns: int) -> Flight:
-    time_ns = telemetry.tracked_ns
+def _smoothed_round(evidence: Evidence, epoch_ns: int, at_ns: int) -> Flight:
+    time_ns = evidence.telemetry.tracked_ns
     before_ns = int(time_ns[max(int(time_ns.searchsorted(epoch_ns, side="right")) - 1, 0)])
     after_ns = int(time_ns[min(int(time_ns.searchsorted(at_ns)), len(time_ns) - 1)])
-    return hindsight(scenario, before_ns - _SMOOTHED_NS, after_ns + _SMOOTHED_NS)
+    return hindsight(evidence, before_ns - _SMOOTHED_NS, after_ns + _SMOOTHED_NS)
 
 
 def _start(flight: Flight, epoch_ns: int) -> tuple[OrbitState, float]:

@@ -1,6 +1,6 @@
 """The `[telemetry_file]` table, and what its files hold."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, cast
@@ -13,6 +13,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.formats.orbit_files import Fixes, read_fixes
+from orbitwin.formats.reading import Reading
 from orbitwin.formats.reading_settings import ReadingSettings
 from orbitwin.formats.telemetry.accelerometer import read_accelerations
 from orbitwin.formats.telemetry.attitude import read_attitude
@@ -26,6 +27,8 @@ from orbitwin.messages.sensors import MAX_STATIONS, Accelerations, Ranges
 from orbitwin.scenario.fields import InputFile
 
 SECTION = "telemetry_file"
+FEED = "telemetry_feed"
+OTHER_FILES = ("burn_file", "attitude_file", "accelerometer_file", "ranging_file")
 _LONGEST_TURN_NS = 120 * SECOND_NS  # Attitudes further apart are not interpolated.
 
 
@@ -63,8 +66,7 @@ class TelemetryFileSettings(ReadingSettings):
 
     @property
     def all_files(self) -> list[InputFile]:
-        others = self.burn_file, self.attitude_file, self.accelerometer_file, self.ranging_file
-        return [*self.orbit_files, *filter(None, others)]
+        return [*self.orbit_files, *filter(None, (getattr(self, name) for name in OTHER_FILES))]
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,17 @@ class Telemetry:
         return self.ranges.time_ns if self.fixes is None else self.fixes.orbit.time_ns
 
 
+@dataclass(frozen=True)
+class TelemetryPaths:
+    """The files that the user gave, and how to read them."""
+
+    orbits: Sequence[Path]
+    others: Mapping[str, Path]
+    """By their keys in the table."""
+    reading: Reading
+    stations: Sequence[str] = ()
+
+
 _last_read: list[tuple[dict[str, Any], Telemetry]] = []
 
 
@@ -94,28 +107,30 @@ def read_telemetry(settings: TelemetryFileSettings, originals: Mapping[InputFile
     key = settings.model_dump(exclude={"noise_measured", "left_out"}) | {"sites": repr(_sites(settings))}
     if not _last_read or _last_read[0][0] != key:
         paths = {file: originals.get(file) or file.path() for file in settings.all_files}
-        _last_read[:] = [(key, _read(settings, paths))]
+        others = {name: paths[file] for name in OTHER_FILES if (file := getattr(settings, name))}
+        given = TelemetryPaths([paths[file] for file in settings.orbit_files], others, settings.reading())
+        _last_read[:] = [(key, read_files(given, _sites(settings), settings.body_readings))]
     return _last_read[0][1]
 
 
-def _read(settings: TelemetryFileSettings, paths: Mapping[InputFile, Path]) -> Telemetry:
-    orbit_paths = [paths[file] for file in settings.orbit_files]
-    fixes = read_fixes(orbit_paths, **settings.reading()) if orbit_paths else None
-    orbit, scale, columns = fixes.orbit if fixes else None, settings.time_scale, settings.columns
+def read_files(paths: TelemetryPaths, sites: Sequence[Site], body_readings: bool = True) -> Telemetry:
+    fixes = read_fixes(paths.orbits, **paths.reading) if paths.orbits else None
+    orbit = fixes.orbit if fixes else None
+    scale, columns = paths.reading.get("time_scale"), paths.reading.get("columns")
     burns: list[LoggedBurn] = []
     attitude, accelerations, ranges = Attitude(), Accelerations(), Ranges()
-    if file := settings.burn_file:
-        burns = read_burns(paths[file], scale, orbit, columns)
-    if file := settings.attitude_file:
-        attitude = read_attitude(paths[file], scale, orbit, columns)
-    if file := settings.accelerometer_file:
-        accelerations = read_accelerations(paths[file], scale, orbit, columns)
-        if attitude.rows and settings.body_readings and not len(accelerations.attitude):
-            accelerations = _with_attitude(accelerations, attitude, file.name)
-    if file := settings.ranging_file:
-        ranges = read_ranging(paths[file], cast(Any, orbit), _sites(settings), scale, columns)
+    if path := paths.others.get("burn_file"):
+        burns = read_burns(path, scale, orbit, columns)
+    if path := paths.others.get("attitude_file"):
+        attitude = read_attitude(path, scale, orbit, columns)
+    if path := paths.others.get("accelerometer_file"):
+        accelerations = read_accelerations(path, scale, orbit, columns)
+        if attitude.rows and body_readings and not len(accelerations.attitude):
+            accelerations = _with_attitude(accelerations, attitude, path.name)
+    if path := paths.others.get("ranging_file"):
+        ranges = read_ranging(path, cast(Any, orbit), sites, scale, columns)
         if ranges.station.max() >= MAX_STATIONS:
-            raise InputError(f"{file.name}: give at most {MAX_STATIONS} stations, numbered from 0 or named")
+            raise InputError(f"{path.name}: give at most {MAX_STATIONS} stations, numbered from 0 or named")
     return Telemetry(fixes, burns, attitude, accelerations, ranges)
 
 

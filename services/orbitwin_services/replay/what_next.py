@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
-from orbitwin.astro.time import format_minute, format_time
+from orbitwin.astro.time import HOUR_NS, format_minute, format_time
 from orbitwin.base.records import Vector
 from orbitwin.base.result import Table
 from orbitwin.messages.burns import BurnForecast
@@ -13,7 +13,7 @@ from orbitwin.messages.subjects import BURN_FORECAST, TUBE_ERRORS
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.section import verdict
 from orbitwin.scenario.overrides import Data
-from orbitwin_services.replay.flight import planned_burns
+from orbitwin_services.replay.evidence import Evidence
 
 FOREIGN_M = 50e3
 """A reference that stays further from the flight is not its own."""
@@ -68,13 +68,12 @@ def place_in_tube(recording: Recording, scenario: Data, end_ns: int) -> tuple[Fi
     return figures, Table(title, ("", "", ""), rows, "" if figures["own_reference"] else f"{_FOREIGN}.")
 
 
-def next_burn(recording: Recording, scenario: Data, end_ns: int, tube: Figures) -> tuple[Figures, Table]:
+def next_burn(recording: Recording, evidence: Evidence, end_ns: int, tube: Figures) -> tuple[Figures, Table]:
     """The controller's advice comes first. The operator's own next burn is shown beside it."""
     title = "Next burn due"
-    last_sent = recording.messages(BURN_FORECAST, max(recording.windows - 1, 0))
-    forecast = next((sent for _, sent in last_sent), BurnForecast())
+    forecast = _last_forecast(recording, evidence.scenario)
     advised = [(burn, burn.reason) for burn in forecast.burns]
-    if "tube_controller" not in scenario:
+    if "tube_controller" not in evidence.scenario:
         note = "No advice: this run has no [tube_controller]."
     elif tube and not tube["own_reference"]:
         note, advised = f"No advice. {_FOREIGN}.", []
@@ -85,7 +84,7 @@ def next_burn(recording: Recording, scenario: Data, end_ns: int, tube: Figures) 
     else:
         note = f"None is due before {minute(forecast.until_ns)} UTC, where the known slots end."
     rows = [(minute(burn.time_ns), *_dv_cells(burn.dv_rtn_m_s), reason) for burn, reason in advised]
-    planned = next((burn for burn in planned_burns(scenario) if burn.time_ns >= end_ns), None)
+    planned = next((burn for burn in evidence.planned if burn.time_ns >= end_ns), None)
     if planned:
         rows.append((minute(planned.time_ns), *_dv_cells(planned.dv_rtn_m_s), "In the operator's plan"))
     figures: Figures = None
@@ -100,6 +99,17 @@ def next_burn(recording: Recording, scenario: Data, end_ns: int, tube: Figures) 
     if not rows:
         return figures, said(title, note)
     return figures, Table(title, ("UTC", "Radial (mm/s)", "Along-track", "Normal", "Why"), rows, note)
+
+
+def _last_forecast(recording: Recording, scenario: Data) -> BurnForecast:
+    """A live run's last window does not know that it is the last, so take the last that was due."""
+    index = recording.windows - 1
+    if recording.header.live and "tube_controller" in scenario:
+        every_ns = round(scenario["tube_controller"]["forecast_every_h"] * HOUR_NS)
+        clock = recording.clock
+        index = clock.index_at(clock.end_ns - 1 - (clock.end_ns - 1 - clock.start_ns) % every_ns)
+    sent = recording.messages(BURN_FORECAST, max(index, recording.first_window))
+    return next((forecast for _, forecast in sent), BurnForecast())
 
 
 def _dv_cells(dv_rtn_m_s: Vector) -> list[str]:

@@ -7,15 +7,18 @@ import numpy as np
 from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import DAY_NS, format_minute, format_second
 from orbitwin.base.errors import InputError
+from orbitwin.messages.burns import amended
 from orbitwin.messages.clock import Window
 from orbitwin.messages.slots import Observations
 from orbitwin.messages.subjects import (
     BURN_PLAN,
+    CDMS,
     CONJUNCTIONS,
     ELEMENT_ERRORS,
     ESTIMATES,
     OBSERVATIONS,
     ONBOARD_VERDICTS,
+    REPORTED_BURNS,
     SAFETY_COMMANDS,
     SLOTS,
 )
@@ -37,7 +40,7 @@ class SlotManagerState(WatchState):
 
 class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
     side = "ground"
-    reads = {BURN_PLAN: 0, ONBOARD_VERDICTS: 0, ELEMENT_ERRORS: 0, ESTIMATES: 0}
+    reads = {BURN_PLAN: 0, ONBOARD_VERDICTS: 0, ELEMENT_ERRORS: 0, ESTIMATES: 0, REPORTED_BURNS: 0, CDMS: 0}
     writes = (OBSERVATIONS, SLOTS, CONJUNCTIONS, SAFETY_COMMANDS)
 
     def __init__(self, settings: SlotManagerSettings, context: Context) -> None:
@@ -68,7 +71,14 @@ class SlotManager(Role[SlotManagerSettings, SlotManagerState]):
         for planned in self.context.burns:
             if planned.at in window:
                 self._make_room(Impulse(time_ns=planned.at, dv_rtn_m_s=planned.dv_rtn_m_s), window, outputs)
-        if self.notices:
+        reported = amended(self.state.reported, inputs[REPORTED_BURNS].burns)
+        self.state.reported = [burn for burn in reported if burn.time_ns > window.start_ns - DAY_NS]
+        for report in reported:
+            if report.time_ns in window and any(report.dv_rtn_m_s):
+                self._make_room(
+                    Impulse(time_ns=report.time_ns, dv_rtn_m_s=report.dv_rtn_m_s), window, outputs
+                )
+        if self.notices or self.state.messages_sent or inputs[CDMS].files:
             situation = Situation(self.state, self.schedule, window, inputs[BURN_PLAN], outputs)
             ConjunctionWatch(situation, self.model).step(inputs, self.notices)
         return outputs

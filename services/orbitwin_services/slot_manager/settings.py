@@ -9,6 +9,7 @@ from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.scenario.fields import InputFile, Instant
 
 Sigma = Annotated[float, Field(gt=0, le=1e7)]
+LONGEST_NOTICE_H = 720
 
 
 class ConjunctionSettings(Settings):
@@ -21,7 +22,7 @@ class ConjunctionSettings(Settings):
         default=None, description="Closest approach (UTC). With `cdm`, its geometry is moved to this time"
     )
     notice_h: float = Field(
-        default=72, gt=0, le=720, description="How long before that the ground learns of it"
+        default=72, gt=0, le=LONGEST_NOTICE_H, description="How long before that the ground learns of it"
     )
     name: str = Field(
         default="", max_length=200, description="A later entry of one name, within 10 minutes, is an update"

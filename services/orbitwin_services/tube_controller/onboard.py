@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, HOUR_NS, HOUR_S, SECOND_NS
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.records import State
 from orbitwin.messages.burns import Burns
@@ -130,7 +130,10 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
 
     def _forecast_due(self, window: Window) -> bool:
         clock = self.context.clock
-        return window.end_ns == clock.end_ns or len(clock.ticks(window, DAY_S)) > 0
+        return (
+            window.end_ns == clock.end_ns
+            or len(clock.ticks(window, self.settings.forecast_every_h * HOUR_S)) > 0
+        )
 
     def _watch_thresholds(self, errors: ElementErrors, outputs: Outputs) -> None:
         settings, over = self.settings, self.state.over_threshold

@@ -90,6 +90,9 @@ class TubeControllerSettings(PlanningSettings):
     advisory: bool = Field(
         default=False, description="Announce burns, but neither release them nor assume that they were flown"
     )
+    forecast_every_h: float = Field(
+        default=24, ge=0.1, le=1e4, description="If advisory: how often the next burn due is published"
+    )
     go_wait_h: float = Field(default=16, ge=0, le=240, description="Least time that a burn waits for GO")
     semi_major_axis_threshold_m: float = Field(default=100, gt=0, description="Error that raises an event")
     eccentricity_threshold_m: float = Field(default=150, gt=0, description="The same, for each component")

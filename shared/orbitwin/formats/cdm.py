@@ -25,7 +25,15 @@ class RefusedCdm:
 
 def read_cdms(paths: Sequence[Path | str]) -> tuple[list[Cdm], list[RefusedCdm]]:
     """Return every message of the files and archives, and why each of the rest cannot be read."""
-    found = [item for path in paths for item in _of_file(path)]
+    return _parted([item for path in paths for item in _of_file(path)])
+
+
+def cdms_in(name: str, text: str) -> tuple[list[Cdm], list[RefusedCdm]]:
+    """The same, of a text that is in no file."""
+    return _parted(_of_documents(name, [Document(name, text.encode(errors="replace"))]))
+
+
+def _parted(found: Sequence[Cdm | RefusedCdm]) -> tuple[list[Cdm], list[RefusedCdm]]:
     messages = [item for item in found if isinstance(item, Cdm)]
     return messages, [item for item in found if isinstance(item, RefusedCdm)]
 
@@ -45,6 +53,10 @@ def _of_file(path: Path | str) -> list[Cdm | RefusedCdm]:
         documents = read_documents(path, MAX_MESSAGE_BYTES)
     except InputError as error:
         return [RefusedCdm(str(path), str(error))]
+    return _of_documents(path, documents)
+
+
+def _of_documents(path: Path | str, documents: Sequence[Document]) -> list[Cdm | RefusedCdm]:
     found: list[Cdm | RefusedCdm] = []
     room = MAX_MESSAGES
     for document in documents:

@@ -47,3 +47,19 @@ class Conjunctions(Message):
     """The coming conjunctions, in the windows in which they were screened."""
 
     conjunctions: tuple[Conjunction, ...] = ()
+
+
+class CdmFile(Record):
+    """One or more conjunction data messages, as they were sent."""
+
+    text: str = Field(description="In KVN, XML, JSON or CSV")
+    name: str = Field(default="message", max_length=200, description="What events call it")
+    hard_body_radius_m: float | None = Field(
+        default=None, gt=0, le=1e4, description="Sum of both radii, in place of the messages' own"
+    )
+
+
+class CdmFiles(Message):
+    """The conjunction data messages that a live run was sent in this window."""
+
+    files: tuple[CdmFile, ...] = ()

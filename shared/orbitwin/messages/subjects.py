@@ -29,6 +29,8 @@ GPS = Topic("sensor", "gps", sensors.GpsFixes, "GPS fixes")
 ACCELEROMETER = Topic("sensor", "accelerometer", sensors.Accelerations, "Accelerometer readings")
 RANGING = Topic("sensor", "ranging", sensors.Ranges, "Range and range rate from ground stations")
 ATTITUDE = Topic("sensor", "attitude", attitude.Attitude, "Attitude filtered from star tracker and gyro")
+REPORTED_BURNS = Topic("sensor", "reported_burns", burns.ReportedBurns, "Burns that a live run is told of")
+CDMS = Topic("sensor", "cdms", slots.CdmFiles, "Conjunction data messages sent to a live run")
 
 REVOLUTIONS = Topic("onboard", "revolutions", tube.Revolutions, "Elements of each revolution")
 ELEMENT_ERRORS = Topic("onboard", "element_errors", control.ElementErrors, "Errors from the reference")

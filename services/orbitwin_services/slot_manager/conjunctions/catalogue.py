@@ -9,9 +9,9 @@ from orbitwin.astro.orbits.collision import ConjunctionObject, Encounter
 from orbitwin.astro.time import HOUR_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
-from orbitwin.formats.cdm import read_cdms
+from orbitwin.formats.cdm import RefusedCdm, cdms_in, read_cdms
 from orbitwin.formats.conjunctions.message import Cdm
-from orbitwin.messages.slots import SpaceObject
+from orbitwin.messages.slots import CdmFile, SpaceObject
 from orbitwin_services.slot_manager.conjunctions.assessment import (
     assess,
     body_of,
@@ -21,7 +21,7 @@ from orbitwin_services.slot_manager.conjunctions.assessment import (
     newest_of_each_event,
     require_covariances,
 )
-from orbitwin_services.slot_manager.settings import ConjunctionSettings
+from orbitwin_services.slot_manager.settings import LONGEST_NOTICE_H, ConjunctionSettings
 
 RADIUS_KEY = "hard_body_radius_m"
 NUMBERS_AN_EVENT = 100_000
@@ -49,6 +49,7 @@ class Notice:
     """Why other messages of its file are not screened."""
     primary_name: str = ""
     primary_fault: str | None = None
+    created_ns: int | None = None
 
     @classmethod
     def all_of(cls, number: int, settings: ConjunctionSettings) -> list["Notice"]:
@@ -58,7 +59,27 @@ class Notice:
             name = settings.name or f"object {number}"
             return [cls(number, name, settings.at, settings.hard_body_radius_m, settings)]
         path, file_name = settings.cdm.path(), settings.cdm.name
-        messages, refused = read_cdms([path])
+        notices, errors = cls._standing(number, settings, *read_cdms([path]))
+        errors = [error.replace(str(path), file_name) for error in errors]
+        if len(notices) > 1 and (settings.at is not None or settings.name):
+            errors.insert(0, f"{file_name} holds {len(notices)} events, and `at` and `name` are for one")
+        elif notices:
+            notices[0] = replace(notices[0], refusals=tuple(errors))
+            return [replace(item, number=number + row * NUMBERS_AN_EVENT) for row, item in enumerate(notices)]
+        raise InputError(f"slot_manager.conjunctions, entry {number}: {errors[0]}")
+
+    @classmethod
+    def all_sent(cls, file: CdmFile) -> tuple[list["Notice"], list[str]]:
+        """Return the same of a file that was sent to a live run, unnumbered, and why the rest is unusable."""
+        settings = ConjunctionSettings.model_construct(
+            notice_h=LONGEST_NOTICE_H, hard_body_radius_m=file.hard_body_radius_m
+        )
+        return cls._standing(0, settings, *cdms_in(file.name, file.text))
+
+    @classmethod
+    def _standing(
+        cls, number: int, settings: ConjunctionSettings, messages: list[Cdm], refused: list[RefusedCdm]
+    ) -> tuple[list["Notice"], list[str]]:
         errors = [item.error for item in refused]
         usable = {}
         for cdm in messages:
@@ -66,14 +87,7 @@ class Notice:
                 usable[cdm] = cls._of_message(number, settings, cdm)
             except InputError as error:
                 errors.append(str(error))
-        errors = [error.replace(str(path), file_name) for error in errors]
-        notices = [usable[cdm] for cdm in newest_of_each_event(list(usable))[0]]
-        if len(notices) > 1 and (settings.at is not None or settings.name):
-            errors.insert(0, f"{file_name} holds {len(notices)} events, and `at` and `name` are for one")
-        elif notices:
-            notices[0] = replace(notices[0], refusals=tuple(errors))
-            return [replace(item, number=number + row * NUMBERS_AN_EVENT) for row, item in enumerate(notices)]
-        raise InputError(f"slot_manager.conjunctions, entry {number}: {errors[0]}")
+        return [usable[cdm] for cdm in newest_of_each_event(list(usable))[0]], errors
 
     @classmethod
     def _of_message(cls, number: int, settings: ConjunctionSettings, cdm: Cdm) -> "Notice":
@@ -96,6 +110,7 @@ class Notice:
             tuple(doubts[kind] for kind in DOUBTS_TOLD if kind in doubts),
             primary_name=settings.name or f"{cdm.primary.name} ({cdm.primary.designator})",
             primary_fault=primary_fault,
+            created_ns=cdm.created_ns,
         )
 
     def is_turned_round(self, own: ConjunctionObject) -> bool:

@@ -41,8 +41,12 @@ class Situation:
         """Return every burn that is flown or expected, with `pending` in place of the announced ones."""
         burns = self.state.released + list(map(Impulse.of, self.pending() if pending is None else pending))
         burns += [
-            Impulse(time_ns=burn.at, dv_rtn_m_s=burn.dv_rtn_m_s) for burn in self.schedule.context.burns
+            Impulse(time_ns=burn.at, dv_rtn_m_s=burn.dv_rtn_m_s)
+            for burn in self.schedule.context.burns
+            if not any(report.replaces(burn.at) for report in self.state.reported)
         ]
+        reported = (burn for burn in self.state.reported if any(burn.dv_rtn_m_s))
+        burns += [Impulse(time_ns=burn.time_ns, dv_rtn_m_s=burn.dv_rtn_m_s) for burn in reported]
         for command in self.state.unanswered:
             if command.time_ns is not None and command.dv_rtn_m_s is not None:
                 burns.append(Impulse(time_ns=command.time_ns, dv_rtn_m_s=command.dv_rtn_m_s))

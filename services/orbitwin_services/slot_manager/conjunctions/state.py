@@ -1,8 +1,9 @@
 """What the conjunction watch remembers between windows."""
 
 from orbitwin.base.records import Record, State
+from orbitwin.messages.burns import ReportedBurn
 from orbitwin.messages.commands import Command
-from orbitwin.messages.slots import SpaceObject
+from orbitwin.messages.slots import CdmFile, SpaceObject
 from orbitwin_services.slot_manager.burns import Impulse
 from orbitwin_services.slot_manager.conjunctions.forecast import LatestOrbit
 from orbitwin_services.slot_manager.conjunctions.tube_return import TubeState
@@ -20,6 +21,15 @@ class Episode(Record):
     returns_planned: int = 0
 
 
+class WaitingFile(Record):
+    """Messages sent to a live run, of which some are too far ahead to screen, or came before any orbit."""
+
+    file: CdmFile
+    due_ns: int
+    """When the next of them is near enough."""
+    first_number: int
+
+
 class WatchState(State):
     estimate: LatestOrbit | None = None
     tube: TubeState | None = None
@@ -32,3 +42,8 @@ class WatchState(State):
     episode: Episode | None = None
     commands_sent: int = 0
     unanswered: list[Command] = []
+    reported: list[ReportedBurn] = []
+    waiting: list[WaitingFile] = []
+    messages_sent: int = 0
+    issued_ns: list[tuple[int, int]] = []
+    """Each object's id, with the creation date of the message that placed it."""

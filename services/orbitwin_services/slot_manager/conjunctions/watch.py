@@ -9,6 +9,7 @@ from orbitwin.messages.commands import Commands
 from orbitwin.messages.events import Level
 from orbitwin.messages.slots import Conjunction, Conjunctions
 from orbitwin.messages.subjects import (
+    CDMS,
     CONJUNCTIONS,
     ELEMENT_ERRORS,
     ESTIMATES,
@@ -17,6 +18,7 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.roles.role import Inputs
 from orbitwin_services.slot_manager.burns import Impulse
+from orbitwin_services.slot_manager.conjunctions import arrivals
 from orbitwin_services.slot_manager.conjunctions.assessment import UPDATE_NS
 from orbitwin_services.slot_manager.conjunctions.avoidance import Threat, endangering
 from orbitwin_services.slot_manager.conjunctions.catalogue import STRAY_M, Notice, encounter_with
@@ -41,7 +43,13 @@ class ConjunctionWatch:
         self._listen(inputs)
         all_answered = not state.unanswered
         if state.estimate is not None:
-            admitted = [notice for notice in notices if self._admit(notice)]
+            due = [
+                one
+                for one in notices
+                if one.number not in state.admitted and one.known_ns < now.window.end_ns
+            ]
+            state.admitted += [notice.number for notice in due]
+            admitted = [notice for notice in (*due, *arrivals.take_due(now)) if self._admit(notice)]
             burns_changed = now.burns() != state.screened_burns
             if state.objects and (admitted or burns_changed or now.window.end_ns >= state.next_screening_ns):
                 self._screen()
@@ -60,6 +68,10 @@ class ConjunctionWatch:
             burn for burn in state.released if burn.time_ns > now.window.start_ns - BURNS_KEPT_NS
         ]
         state.objects = [item for item in state.objects if item.time_ns > now.window.end_ns]
+        ids = {item.id for item in state.objects}
+        state.issued_ns = [issue for issue in state.issued_ns if issue[0] in ids]
+        state.unavoidable = [number for number in state.unavoidable if number in ids]
+        arrivals.receive(now, inputs[CDMS].files)
         verdicts = {verdict.command_id: verdict for verdict in inputs[ONBOARD_VERDICTS].verdicts}
         for command in state.unanswered:
             if (verdict := verdicts.get(command.id)) and not verdict.accepted:
@@ -69,11 +81,8 @@ class ConjunctionWatch:
         state.unanswered = [command for command in state.unanswered if command.id not in verdicts]
 
     def _admit(self, notice: Notice) -> bool:
-        """Fix the object in space, if the ground learns of it in this window."""
+        """Fix the object in space, and tell whether it is to be screened."""
         now, state = self.now, self.state
-        if notice.number in state.admitted or notice.known_ns >= now.window.end_ns:
-            return False
-        state.admitted.append(notice.number)
         for refusal in notice.refusals:
             now.tell("conjunction_refused", f"A message is not screened: {refusal}", "alarm")
         what = f"{notice.name} at {format_second(notice.time_ns)}"
@@ -99,6 +108,11 @@ class ConjunctionWatch:
             i for i in state.objects if i.name == notice.name and abs(i.time_ns - notice.time_ns) < UPDATE_NS
         )
         placed = notice.place(own, next((item.id for item in same), notice.number))
+        if notice.settings.cdm is None and notice.created_ns is not None:  # Sent ones come in any order.
+            if notice.created_ns < dict(state.issued_ns).get(placed.id, notice.created_ns):
+                now.tell("conjunction_outdated", f"A newer message on {what} has come already", "info")
+                return False
+            state.issued_ns = list((dict(state.issued_ns) | {placed.id: notice.created_ns}).items())
         state.unavoidable = [number for number in state.unavoidable if number != placed.id]
         others = [item for item in state.objects if item.id != placed.id]
         state.objects = sorted([*others, placed], key=lambda item: item.time_ns)

@@ -111,6 +111,14 @@ def finite_burn(middle_ns: int, dv_rtn_m_s: Vector, acceleration_m_s2: float) ->
     )
 
 
+def timed_burn(middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None, usual_m_s2: float) -> ThrustArc:
+    """Return a logged burn. If the log gives no length, it takes that of the usual acceleration."""
+    size_m_s = math.hypot(*dv_rtn_m_s)
+    return finite_burn(
+        middle_ns, dv_rtn_m_s, size_m_s / duration_s if duration_s and size_m_s else usual_m_s2
+    )
+
+
 def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGEST_STEP_RAD) -> Ints:
     """Add instants where a step would be too long for the variational equations, even at perigee."""
     radius_m, speed_m_s = math.hypot(*state.position_m), math.hypot(*state.velocity_m_s)

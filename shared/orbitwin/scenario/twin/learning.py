@@ -15,7 +15,7 @@ from orbitwin.astro.repeat.recognition import Height
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_second
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.records import Vector
-from orbitwin.estimation.model.dynamics import finite_burn
+from orbitwin.estimation.model.dynamics import timed_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, LEAST_SCALE, ORBIT
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
@@ -157,9 +157,7 @@ def _from_arc(fixes: Ephemeris, stated: Stated) -> tuple[Twin, GivenOrbit]:
 def _known_burns(fixes: Ephemeris, burns: Sequence[LoggedBurn], prior: FilterSettings) -> list[ThrustArc]:
     usual_m_s2 = _acceleration_m_s2(burns, fixes.end_ns) or prior.burn_acceleration_m_s2
     return [
-        finite_burn(
-            burn.time_ns, burn.dv_rtn_m_s, burn.size_m_s / burn.duration_s if burn.duration_s else usual_m_s2
-        )
+        timed_burn(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s, usual_m_s2)
         for burn in burns
         if fixes.start_ns <= burn.time_ns <= fixes.end_ns and burn.size_m_s
     ]

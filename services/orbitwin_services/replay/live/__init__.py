@@ -1,0 +1,1 @@
+"""Follows telemetry that is sent to a run over the bus."""
