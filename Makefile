@@ -9,7 +9,7 @@ demo: .venv/runtime  ## Fly ALOS-2 for a year
 test: .venv/testing  ## The tests that CI runs
 	$(BIN)/pytest -n 2 --dist loadfile -rs
 
-test-long: .venv/testing  ## Whole years, Monte Carlo runs and 50 kills
+test-long: .venv/testing  ## Whole years, Monte Carlo runs, 300 kills and 500,000 windows
 	$(BIN)/pytest -m long --timeout 3600 -rs
 
 lint: .venv/linting

@@ -99,6 +99,13 @@ services:
       <<: *health
       test: [CMD, orbitwin, status, --check, replay, --side, plant]
 
+  replay-ground:
+    <<: *ground
+    command: [orbitwin, service, replay, --side, ground]
+    healthcheck:
+      <<: *health
+      test: [CMD, orbitwin, status, --check, replay, --side, ground]
+
   gps-nav:
     <<: *onboard
     command: [orbitwin, service, gps-nav, --side, onboard]
@@ -192,6 +199,32 @@ services:
       <<: *health
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/health', timeout=5)"]
 
+  metrics:
+    <<: *client
+    secrets: [observer.toml]
+    environment:
+      ORBITWIN_NATS_URL: tls://nats:4222?credentials=/run/secrets/observer.toml
+    command: [orbitwin, metrics, --host, 0.0.0.0, --port, "9464"]
+    ports: ["127.0.0.1:9464:9464"]
+    healthcheck:
+      <<: *health
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/health', timeout=5)"]
+
+  # ORBITWIN_SCENARIO=mine.toml docker compose --profile live up --detach
+  # The first start makes the run in the volume `results`, and every restart resumes it.
+  live:
+    <<: *operator
+    profiles: [live]
+    configs:
+      - source: live.toml
+        target: /run/live.toml
+    command: [orbitwin, run, /run/live.toml, --live, --remote, --run-id, live, --resume, /data/live]
+    volumes: ["results:/data"]
+    stop_grace_period: 2m
+    healthcheck:
+      <<: *health
+      test: [CMD, orbitwin, status, --run, live]
+
   # More of them: docker compose up --detach --scale worker=8
   worker:
     <<: *worker
@@ -215,6 +248,8 @@ volumes:
 configs:
   single.conf:
     file: deploy/single.conf
+  live.toml:
+    file: ${ORBITWIN_SCENARIO:-examples/sentinel3.toml}
 
 secrets:
   users.conf:
@@ -235,5 +270,7 @@ secrets:
     file: deploy/secrets/scoring.toml
   operator.toml:
     file: deploy/secrets/operator.toml
+  observer.toml:
+    file: deploy/secrets/observer.toml
   worker.toml:
     file: deploy/secrets/worker.toml

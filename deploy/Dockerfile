@@ -8,8 +8,12 @@ RUN test "${ORBITWIN_UID}" -ne 0 \
     && install --directory --owner orbitwin /data
 
 COPY . /source
-RUN pip install --no-cache-dir /source && rm -r /source
+RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    && install /source/deploy/compile_kernels.sh /usr/local/bin/ \
+    && rm -r /source
 
 USER orbitwin
+ENV NUMBA_CACHE_DIR=/home/orbitwin/kernels
+RUN compile_kernels.sh
 WORKDIR /data
 CMD ["orbitwin", "--help"]

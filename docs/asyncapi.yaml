@@ -5,7 +5,8 @@ info:
   version: 0.1.0
   description: Every payload is a plain msgpack map. An array is a map of dtype, shape and little-endian data. An
     instant is an integer of nanoseconds since 2000-01-01T00:00:00 TAI. Each topic has one message for each window,
-    which may arrive more than once. Ignore fields that you do not know.
+    which may arrive more than once. Ignore fields that you do not know. The feed also takes JSON, and plain lists
+    in place of arrays.
 defaultContentType: application/msgpack
 channels:
   truth.orbit:
@@ -287,6 +288,70 @@ channels:
               type: integer
             data:
               $ref: '#/components/schemas/Attitude'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  sensor.reported_burns:
+    address: twin.{run}.sensor.reported_burns
+    summary: Burns that a live run is told of
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/ReportedBurns'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  sensor.cdms:
+    address: twin.{run}.sensor.cdms
+    summary: Conjunction data messages sent to a live run
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/CdmFiles'
           required:
           - v
           - topic
@@ -1302,6 +1367,656 @@ channels:
       announcement:
         payload:
           $ref: '#/components/schemas/RunInfo'
+  notices:
+    address: orbitwin.notice.{run}
+    summary: The runtime's own events, such as silence
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      notice:
+        payload:
+          $ref: '#/components/schemas/Event'
+  feed.fixes:
+    address: orbitwin.feed.{run}.fixes
+    summary: Sends fixes to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            position_itrf_m:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Position: in metres, and above the ground'
+            velocity_itrf_m_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Velocity, if the receiver gives one: in m/s'
+          required:
+          - position_itrf_m
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            position_itrf_m:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Position: in metres, and above the ground'
+            velocity_itrf_m_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Velocity, if the receiver gives one: in m/s'
+          required:
+          - position_itrf_m
+          additionalProperties: false
+  feed.ranging:
+    address: orbitwin.feed.{run}.ranging
+    summary: Sends ranging to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            station:
+              type: array
+              items:
+                type: number
+              description: 'The station''s number, from 0: a whole number from 0 to 5'
+            station_itrf_m:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Where the station is: in metres, and on the ground'
+            range_m:
+              type: array
+              items:
+                type: number
+              description: 'Range: one-way, in metres'
+            range_rate_m_s:
+              type: array
+              items:
+                type: number
+              description: 'Range rate: in m/s'
+          required:
+          - station
+          - station_itrf_m
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            station:
+              type: array
+              items:
+                type: number
+              description: 'The station''s number, from 0: a whole number from 0 to 5'
+            station_itrf_m:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Where the station is: in metres, and on the ground'
+            range_m:
+              type: array
+              items:
+                type: number
+              description: 'Range: one-way, in metres'
+            range_rate_m_s:
+              type: array
+              items:
+                type: number
+              description: 'Range rate: in m/s'
+          required:
+          - station
+          - station_itrf_m
+          additionalProperties: false
+  feed.attitude:
+    address: orbitwin.feed.{run}.attitude
+    summary: Sends attitude to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            quaternion_gcrf:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 4
+                maxItems: 4
+              description: 'From GCRF to the body: of length 1, with the scalar last'
+            rate_body_rad_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Inertial rate: in rad/s'
+          required:
+          - quaternion_gcrf
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            quaternion_gcrf:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 4
+                maxItems: 4
+              description: 'From GCRF to the body: of length 1, with the scalar last'
+            rate_body_rad_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Inertial rate: in rad/s'
+          required:
+          - quaternion_gcrf
+          additionalProperties: false
+  feed.accelerations:
+    address: orbitwin.feed.{run}.accelerations
+    summary: Sends accelerations to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            acceleration_body_m_s2:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Non-gravitational acceleration: in m/s2'
+            attitude:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 4
+                maxItems: 4
+              description: 'GCRF to body, scalar last; absent if the body keeps to known axes: of length 1, with
+                the scalar last'
+          required:
+          - acceleration_body_m_s2
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            from_utc:
+              type: string
+              format: date-time
+              description: The stream has no other rows from here to the first
+            until_utc:
+              type: string
+              format: date-time
+              description: Nor from the last up to here
+            acceleration_body_m_s2:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: 'Non-gravitational acceleration: in m/s2'
+            attitude:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 4
+                maxItems: 4
+              description: 'GCRF to body, scalar last; absent if the body keeps to known axes: of length 1, with
+                the scalar last'
+          required:
+          - acceleration_body_m_s2
+          additionalProperties: false
+  feed.burns:
+    address: orbitwin.feed.{run}.burns
+    summary: Sends burns to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            dv_rtn_m_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: Radial, along-track and normal; zero cancels the burn
+            duration_s:
+              type: array
+              items:
+                type: number
+              description: Its length, if known
+          required:
+          - dv_rtn_m_s
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            time_utc:
+              type: array
+              items:
+                type: string
+                format: date-time
+              description: Give exactly one of the three times
+            time_unix_s:
+              type: array
+              items:
+                type: number
+              description: Seconds since 1970, as POSIX counts them
+            time_ns:
+              type: array
+              items:
+                type: integer
+              description: Instants
+            dv_rtn_m_s:
+              type: array
+              items:
+                type: array
+                items:
+                  type: number
+                minItems: 3
+                maxItems: 3
+              description: Radial, along-track and normal; zero cancels the burn
+            duration_s:
+              type: array
+              items:
+                type: number
+              description: Its length, if known
+          required:
+          - dv_rtn_m_s
+          additionalProperties: false
+  feed.cdm:
+    address: orbitwin.feed.{run}.cdm
+    summary: Sends cdm to a live run, as a request
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            text:
+              description: In KVN, XML, JSON or CSV
+              type: string
+            name:
+              default: message
+              description: What events call it
+              maxLength: 200
+              type: string
+            hard_body_radius_m:
+              anyOf:
+              - exclusiveMinimum: 0
+                maximum: 10000.0
+                type: number
+              - type: 'null'
+              description: Sum of both radii, in place of the messages' own
+          required:
+          - text
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            text:
+              description: In KVN, XML, JSON or CSV
+              type: string
+            name:
+              default: message
+              description: What events call it
+              maxLength: 200
+              type: string
+            hard_body_radius_m:
+              anyOf:
+              - exclusiveMinimum: 0
+                maximum: 10000.0
+                type: number
+              - type: 'null'
+              description: Sum of both radii, in place of the messages' own
+          required:
+          - text
+          additionalProperties: false
+  feed.end:
+    address: orbitwin.feed.{run}.end
+    summary: Ends a live run
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+          required: []
+          additionalProperties: false
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+          required: []
+          additionalProperties: false
+  feed.receipt:
+    summary: The request's inbox
+    messages:
+      json:
+        contentType: application/json
+        payload:
+          $ref: '#/components/schemas/Receipt'
+      msgpack:
+        contentType: application/msgpack
+        payload:
+          $ref: '#/components/schemas/Receipt'
 operations:
   truth.orbit:
     action: send
@@ -1339,6 +2054,14 @@ operations:
     action: send
     channel:
       $ref: '#/channels/sensor.attitude'
+  sensor.reported_burns:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.reported_burns'
+  sensor.cdms:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.cdms'
   onboard.revolutions:
     action: send
     channel:
@@ -1467,6 +2190,59 @@ operations:
     action: send
     channel:
       $ref: '#/channels/runs'
+  notices:
+    action: send
+    channel:
+      $ref: '#/channels/notices'
+  feed.fixes:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.fixes'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.ranging:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.ranging'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.attitude:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.attitude'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.accelerations:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.accelerations'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.burns:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.burns'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.cdm:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.cdm'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
+  feed.end:
+    action: receive
+    channel:
+      $ref: '#/channels/feed.end'
+    reply:
+      channel:
+        $ref: '#/channels/feed.receipt'
 components:
   messages:
     part:
@@ -1770,7 +2546,7 @@ components:
         sends it.
 
 
-        It is sent daily and at the run''s end, and is empty while the controller does not know its orbit.'
+        It is sent at intervals and at the run''s end, and is empty while the controller does not know its orbit.'
       properties:
         made_ns:
           anyOf:
@@ -1818,6 +2594,36 @@ components:
           default: []
           items:
             $ref: '#/components/schemas/Burn'
+          type: array
+      type: object
+    CdmFile:
+      description: One or more conjunction data messages, as they were sent.
+      properties:
+        text:
+          description: In KVN, XML, JSON or CSV
+          type: string
+        name:
+          default: message
+          description: What events call it
+          maxLength: 200
+          type: string
+        hard_body_radius_m:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 10000.0
+            type: number
+          - type: 'null'
+          description: Sum of both radii, in place of the messages' own
+      required:
+      - text
+      type: object
+    CdmFiles:
+      description: The conjunction data messages that a live run was sent in this window.
+      properties:
+        files:
+          default: []
+          items:
+            $ref: '#/components/schemas/CdmFile'
           type: array
       type: object
     CheckedBurn:
@@ -2563,6 +3369,59 @@ components:
             $ref: '#/components/schemas/ExecutedBurn'
           type: array
       type: object
+    FeedInfo:
+      description: What a live run has been sent.
+      properties:
+        newest_ns:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          description: The time of the newest fix or range
+        silent_s:
+          default: 0
+          description: Wall time since a new one came, or since the launch
+          minimum: 0
+          type: number
+        silence_limit_s:
+          default: 0
+          description: A longer silence is an alarm
+          minimum: 0
+          type: number
+        taken:
+          default: 0
+          description: Samples, burns and conjunction messages that came in time
+          exclusiveMaximum: 9223372036854775808
+          minimum: 0
+          type: integer
+        late:
+          default: 0
+          description: Those that came after their window
+          exclusiveMaximum: 9223372036854775808
+          minimum: 0
+          type: integer
+        repeated:
+          default: 0
+          description: Those that had come before
+          exclusiveMaximum: 9223372036854775808
+          minimum: 0
+          type: integer
+        conflicting:
+          default: 0
+          description: Those that had come before with other values
+          exclusiveMaximum: 9223372036854775808
+          minimum: 0
+          type: integer
+        refused:
+          default: 0
+          description: Messages refused since the launch
+          exclusiveMaximum: 9223372036854775808
+          minimum: 0
+          type: integer
+        waiting_for:
+          default: ''
+          description: Why the next window is not yet flown
+          type: string
+      type: object
     FitQuality:
       description: One upload minus the prediction that it was made from.
       properties:
@@ -3136,6 +3995,43 @@ components:
           - data
           type: object
       type: object
+    Receipt:
+      description: The answer to a message, in its own encoding. A refused message is refused whole.
+      properties:
+        ok:
+          description: Whether it is on disk
+          type: boolean
+        error:
+          default: ''
+          description: Why not
+          type: string
+        retry:
+          default: false
+          description: Whether the same message may be taken in a moment
+          type: boolean
+        taken:
+          default: 0
+          description: Rows that came in time
+          type: integer
+        late:
+          default: 0
+          description: 'Rows that came after their window: kept, but not used'
+          type: integer
+        repeated:
+          default: 0
+          description: Rows that had come before
+          type: integer
+        conflicting:
+          default: 0
+          description: Rows that had come with other values, which stand
+          type: integer
+        waiting_for:
+          default: ''
+          description: Why the next window is not yet flown
+          type: string
+      required:
+      - ok
+      type: object
     Reference:
       description: One repeat cycle of the reference orbit. Its last state equals its first.
       properties:
@@ -3308,6 +4204,39 @@ components:
           default: 0
           description: The table repeats after this time
           type: integer
+      type: object
+    ReportedBurn:
+      description: A burn that the operator plans or has flown. It replaces any within a minute of it.
+      properties:
+        time_ns:
+          description: Mid-burn
+          type: integer
+        dv_rtn_m_s:
+          description: Radial, along-track and normal; zero cancels the burn
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        duration_s:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Its length, if known
+      required:
+      - time_ns
+      - dv_rtn_m_s
+      type: object
+    ReportedBurns:
+      description: The burns that a live run was told of in this window, in the order told.
+      properties:
+        burns:
+          default: []
+          items:
+            $ref: '#/components/schemas/ReportedBurn'
+          type: array
       type: object
     Residuals:
       description: Measurements minus the filter's prediction of them. A row is a fix or a range; the other is NaN.
@@ -3647,6 +4576,16 @@ components:
         error:
           default: ''
           type: string
+        release:
+          default: ''
+          type: string
+        launch:
+          default: ''
+          type: string
+        feed:
+          anyOf:
+          - $ref: '#/components/schemas/FeedInfo'
+          - type: 'null'
       required:
       - run
       - scenario

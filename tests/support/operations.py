@@ -62,6 +62,15 @@ def cdm_text(tca_ns, primary, secondary, radius_m=10, name="DEBRIS", frame="GCRF
     return "\n".join(lines) + "\n"
 
 
+def crossing_cdm(orbit, tca_ns, miss_m):
+    """Return a message on an object that crosses over the orbit at right angles."""
+    own = orbit.at(np.array([tca_ns]))
+    position_m, velocity_m_s = own.position_m[0], own.velocity_m_s[0]
+    up = position_m / np.linalg.norm(position_m)
+    other = (position_m + miss_m * up, np.cross(up, velocity_m_s), (30, 200, 30))
+    return cdm_text(tca_ns, (position_m, velocity_m_s, (5, 20, 5)), other)
+
+
 @contextlib.contextmanager
 def started(*arguments, **options):
     """Run an orbitwin command for the length of the block."""

@@ -12,11 +12,15 @@ from importlib.resources import files
 from pathlib import Path
 
 import jsonschema
+import pytest
 import yaml
 
+from orbitwin.client import read_recording
+from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.roles.catalog import role_class, sections_of, services
-from support.command import ROOT
+from support.command import ROOT, orbitwin
 from support.deployment import Deployment, Process, free_ports, until
+from support.determination import noisy_fixes, true_orbit
 
 COMPOSE = yaml.safe_load((ROOT / "compose.yaml").read_text())
 SERVICES = COMPOSE["services"]
@@ -39,7 +43,7 @@ def test_every_role_has_one_container_with_the_key_of_its_side_alone():
 
 def test_ports_are_on_loopback_nothing_runs_as_root_and_no_secret_is_kept():
     published = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert [port.partition(":")[0] for port in published] == ["127.0.0.1"] * 2
+    assert [port.partition(":")[0] for port in published] == ["127.0.0.1"] * 3
     assert re.findall(r"^USER (.*)", (ROOT / "deploy/Dockerfile").read_text(), re.MULTILINE) == ["orbitwin"]
     assert not any("user" in service for service in SERVICES.values())
     assert all(secret["file"].startswith("deploy/secrets/") for secret in COMPOSE["secrets"].values())
@@ -60,7 +64,8 @@ class Container:
             source = Path(COMPOSE["secrets"][secret]["file"]).relative_to("deploy")
             shutil.copy(deployment.folder / source, self.root / "run/secrets" / secret)
         for config in service.get("configs", ()):
-            shutil.copy(ROOT / COMPOSE["configs"][config["source"]]["file"], self._local(config["target"]))
+            default = re.sub(r"\$\{\w+:-(.*)}", r"\1", COMPOSE["configs"][config["source"]]["file"])
+            shutil.copy(ROOT / default, self._local(config["target"]))
         environment = {key: self._local(value) for key, value in service.get("environment", {}).items()}
         environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         self._options = {
@@ -70,7 +75,7 @@ class Container:
 
     def _local(self, word):
         word = word.replace("0.0.0.0", "127.0.0.1").replace("//nats:", "//127.0.0.1:")
-        word = re.sub(r"\b(4222|8222|8080)\b", lambda match: str(self._ports[match[0]]), word)
+        word = re.sub(r"\b(4222|8222|8080|9464)\b", lambda match: str(self._ports[match[0]]), word)
         return re.sub(r"(?:^|(?<==))/(?=run|data)", f"{self.root}/", word)
 
     def start(self, *command):
@@ -89,17 +94,18 @@ class Container:
 
 
 async def test_every_command_starts_flies_a_run_and_has_a_health_check_that_can_fail(tmp_path):
-    ports = dict(zip(("4222", "8222", "8080"), free_ports(3), strict=True))
+    ports = dict(zip(("4222", "8222", "8080", "9464"), free_ports(4), strict=True))
     with Deployment(tmp_path) as deployment:
         containers = {name: Container(deployment, name, ports) for name in SERVICES}
         operator = containers.pop("operator")
+        live = containers.pop("live")
         server = containers["nats"].start()
         await server.logged("Server is ready")
         running = {name: container.start() for name, container in containers.items() if name != "nats"}
         for name, process in running.items():
             await (until(lambda: running["console"].out) if name == "console" else process.logged("ready"))
         # The services' checks differ only by name and side, and each takes a process.
-        checked = ["console", "worker", "tube-controller-onboard", "nats"]
+        checked = ["console", "metrics", "worker", "tube-controller-onboard", "nats"]
         assert all(await asyncio.gather(*(containers[name].healthy() for name in checked)))
         for name, service in SERVICES.items():
             if service["command"][1] == "service":
@@ -118,8 +124,39 @@ async def test_every_command_starts_flies_a_run_and_has_a_health_check_that_can_
         assert all(role in status.out for role in services())
         assert all(process.alive for process in running.values())
 
-        for name in checked[:-1]:
+        # Compose would run the same command again after a kill.
+        launcher = live.start()
+        write_orbit(operator.root / "data/fixes.csv", noisy_fixes(true_orbit(hours=13, degree=8)))
+        sent = await operator.start("orbitwin", "feed", "fixes.csv", "--run", "live", "--json").result()
+        await launcher.logged("flying")
+        assert await live.healthy()
+        launcher.kill()
+        assert not await live.healthy()
+        launcher.start()
+        await operator.start("orbitwin", "feed", "--end", "--run", "live").ended()
+        await launcher.ended()
+        assert len(read_recording(live.root / "data/live", "sensor.gps")["time_ns"]) == sent["taken"] > 1000
+
+        for name in checked[2:-1]:
             running[name].kill()
-        assert not any(await asyncio.gather(*(containers[name].healthy() for name in checked[:-1])))
+        assert not any(await asyncio.gather(*(containers[name].healthy() for name in checked[2:-1])))
         server.kill()
-        assert not await containers["nats"].healthy()
+        assert not any(await asyncio.gather(*(containers[name].healthy() for name in ("nats", *checked[:2]))))
+        assert running["console"].alive and running["metrics"].alive
+
+
+def test_the_image_is_built_with_the_constraints():
+    dockerfile, sent = ((ROOT / name).read_text() for name in ("deploy/Dockerfile", ".dockerignore"))
+    used = set(re.findall(r"/source/(\S+)", dockerfile))
+    assert "constraints.txt" in used
+    assert {f"!{name}" for name in used} <= set(sent.split())
+
+
+@pytest.mark.long
+def test_after_the_images_script_no_run_compiles(tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels"), "PATH": path}
+    built = subprocess.run([ROOT / "deploy/compile_kernels.sh"], env=env, capture_output=True, text=True)
+    assert built.returncode == 0 and "compilation" in built.stderr
+    for scenario, days in (("alos2-debris", 12), ("sentinel1", 2), ("coms", 4), ("alos-paddle", 0.05)):
+        assert "compilation" not in orbitwin("run", scenario, "--days", days, cwd=tmp_path, env=env).stderr

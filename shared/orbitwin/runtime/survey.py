@@ -95,3 +95,14 @@ async def check_alive(url: str, name: str, side: str | None) -> Result:
     if not any(map(is_ours, attendance.heard)):
         raise RunError(f"{name} on {THIS_PROCESS.host} was not heard on {connection.url} in {CHECK_S:g} s")
     return Result({"name": name, "alive": True}, [f"{name} is alive on {THIS_PROCESS.host}."])
+
+
+async def check_run(url: str, run: str) -> Result:
+    def is_it(info: RunInfo) -> bool:
+        return info.run == run and not info.ended
+
+    async with connect(url) as connection:
+        attendance = await call_roll(connection, RUNS, SHORT_PATIENCE_S, is_it, CHECK_S)
+    for info in filter(is_it, attendance.heard):
+        return Result({"runs": [_run(info)]}, [_run_table(info)])
+    raise RunError(f"no run '{run}' was heard on {connection.url} in {CHECK_S:g} s")

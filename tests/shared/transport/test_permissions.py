@@ -41,6 +41,7 @@ RIGHTS = {
     "operator": (" ".join(SEGMENTS), " ".join(SEGMENTS)),
     "observer": (" ".join(SEGMENTS), ""),
     "worker": ("", ""),
+    "feed": ("", ""),
 }
 STREAM_API = [
     *(
@@ -125,6 +126,18 @@ async def test_each_user_has_its_segments_and_no_others(deployment, operator):
                 assert await user.may_subscribe(subject) == (segment in reads.split()), (name, segment)
                 assert await user.may_publish(reader) == (segment in reads.split()), (name, segment)
                 assert await user.may_publish(subject) == (segment in writes.split()), (name, segment)
+
+
+async def test_the_feed_key_sends_telemetry_and_nothing_else(deployment, operator):
+    talk = [names.request("r", "operator_desk"), names.playback("r"), names.beacon("r"), names.notice("r")]
+    async with logged_in(deployment, "feed") as user:
+        assert await user.may_publish(names.feed("r", "fixes"))
+        assert not any([await user.may_publish(subject) for subject in (*talk, *STREAM_API)])
+        heard = (*talk, *OTHERS_TALK, names.feed("r", "fixes"))
+        assert not any([await user.may_subscribe(subject) for subject in heard])
+    for name in RIGHTS.keys() - {"feed", "operator"}:
+        async with logged_in(deployment, name) as user:
+            assert not await user.may_publish(names.feed("r", "fixes")), name
 
 
 async def test_onboard_cannot_reach_truth(deployment, operator):

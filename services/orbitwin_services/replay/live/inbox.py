@@ -176,6 +176,10 @@ class Inbox:
             self._rows("DELETE FROM samples WHERE stream = ? AND time_ns < ?", stream.number, time_ns)
         self._rows("DELETE FROM cdms WHERE known_ns < ?", time_ns)
 
+    def make_late_before(self, time_ns: int, streams: list[SampleStream]) -> int:
+        query = "UPDATE samples SET late = 1 WHERE stream = ? AND time_ns < ? AND NOT late"
+        return sum(self._base.execute(query, (stream.number, time_ns)).rowcount for stream in streams)
+
     def make_timely(self, notice_ns: int) -> None:
         """Count every sample as in time, and every burn as known at least `notice_ns` before it."""
         self._rows("UPDATE samples SET late = 0 WHERE late")

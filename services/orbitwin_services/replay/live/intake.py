@@ -25,7 +25,6 @@ from orbitwin_services.replay.live.role import Parcel
 from orbitwin_services.replay.live.streams import FIXES, STREAMS, TRACKING
 
 COUNTS = ("taken", "late", "repeated", "conflicting")
-_NEAR_START_NS = 600 * SECOND_NS
 _CLOCK_ERROR_NS = HOUR_NS
 
 
@@ -88,6 +87,9 @@ class Intake:
                 self._take_notes(delivery, tally, counts)
             tally.counts = {name: tally.counts[name] + counts[name] for name in COUNTS}
             self._advance(tally)
+        if early := tally.counts["late"] - self.tally.counts["late"] - counts["late"]:
+            text = f"{early:,} rows lie before the run's start, and are not used"
+            remarks.append(Remark("telemetry_late", text, "warning"))
         self.tally = tally
         return Receipt.model_validate({"ok": True, "waiting_for": tally.waiting_for, **counts}), remarks
 
@@ -184,9 +186,8 @@ class Intake:
                 return
             start_ns = vouched(first_ns)[0] // SECOND_NS * SECOND_NS if len(first_ns) else planned_ns
             waited = tally.witnessed_ns is not None and tally.witnessed_ns - start_ns >= self._wait_ns
-            if not (
-                waited or tally.ended or not self._wait_ns or abs(start_ns - planned_ns) <= _NEAR_START_NS
-            ):
+            step_ns = max(tally.coverage.get(FIXES.name, Coverage()).step_ns, SECOND_NS)
+            if not (waited or tally.ended or not self._wait_ns or abs(start_ns - planned_ns) <= step_ns):
                 tally.waiting_for = _waiting("in case an earlier dump comes", start_ns + self._wait_ns)
                 return
         end_ns = start_ns + 2 * self._wait_ns
@@ -196,6 +197,8 @@ class Intake:
             tally.waiting_for = _waiting("to measure the noise of the fixes", end_ns)
             return
         tally.start_ns = start_ns
+        early = self._inbox.make_late_before(start_ns, [*STREAMS.values()])
+        tally.counts |= {"taken": tally.counts["taken"] - early, "late": tally.counts["late"] + early}
         fixes = self._inbox.samples(FIXES, start_ns, int(first_ns[:STEP_ROWS].max(initial=end_ns)) + 1)
         first = Parcel(fixes=fixes and fixes.message(), burns=self._inbox.burns(-EVER_NS, EVER_NS))
         self._inbox.set_fact("first", first)

@@ -49,7 +49,7 @@ class TelemetryFeed(Role[TelemetryFeedSettings, State], TelemetrySource):
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
-        (parcel,) = inputs.requests
+        parcel = inputs.requests[0] if inputs.requests else Parcel()  # A recomputation has none.
         assert isinstance(parcel, Parcel)
         for name, stream in STREAMS.items():
             if (message := getattr(parcel, name)) is not None:

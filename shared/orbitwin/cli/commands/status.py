@@ -16,6 +16,7 @@ def status(
         typer.Option(metavar="NAME", help="Exit 1 unless this service, or `worker`, is alive on this host."),
     ] = None,
     side: Annotated[str | None, typer.Option(help="With --check: only its roles on this side.")] = None,
+    run: Annotated[str | None, typer.Option(metavar="ID", help="Exit 1 unless this run is going on.")] = None,
 ) -> Result:
     """Show a bus's runs with each role's window and lag, and its services, campaigns and workers."""
     from orbitwin.runtime import survey
@@ -23,4 +24,8 @@ def status(
 
     if side and not check:
         raise InputError("--side goes with --check NAME")
+    if run and check:
+        raise InputError("give --check or --run, and not both")
+    if run:
+        return run_until_signal(survey.check_run(nats, run))
     return run_until_signal(survey.check_alive(nats, check, side) if check else survey.describe(nats))
