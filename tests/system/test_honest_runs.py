@@ -81,7 +81,7 @@ def test_a_warning_in_a_service_reaches_the_summary_and_the_report(tmp_path):
     (tmp_path / "leo.toml").write_text(LEO)
     flags = ("--days", 0.1, "--set", "run.start=2045-01-01", "--processes", "--out", tmp_path / "run")
     warned = orbitwin_json("run", tmp_path / "leo.toml", *flags)["warnings"]
-    assert any("space weather" in text.lower() for text in warned)
+    assert any("space-weather table" in text for text in warned)
     assert "Warning: " in (tmp_path / "run/report.html").read_text()
 
 
