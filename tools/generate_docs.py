@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import asyncapi
+import metric_reference
 import scenario_reference
 import topic_reference
+from blocks import with_block
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -14,6 +16,9 @@ def generated() -> dict[str, str]:
         "asyncapi.yaml": asyncapi.document(),
         "scenarios.md": scenario_reference.page(),
         "architecture.md": topic_reference.filled((DOCS / "architecture.md").read_text(encoding="utf-8")),
+        "live.md": with_block(
+            (DOCS / "live.md").read_text(encoding="utf-8"), "metrics", "\n".join(metric_reference.table())
+        ),
     }
 
 

@@ -7,6 +7,7 @@ import os
 import shutil
 import socket
 import time
+import urllib.error
 import urllib.request
 
 from orbitwin.roles.loading import load_scenario
@@ -46,6 +47,15 @@ def free_ports(count):
     with contextlib.ExitStack() as stack:
         sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
         return [item.getsockname()[1] for item in sockets]
+
+
+def status(url, body=None, **headers):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(urllib.request.Request(url, body, headers)) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
 
 
 async def until(condition, timeout_s=300):

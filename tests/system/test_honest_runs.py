@@ -1,12 +1,14 @@
 """A run that is spread over processes, or that meets trouble, says what really happened."""
 
 import json
+import os
 import resource
 import shutil
 import urllib.parse
 
 import nats.js.api
 
+from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.messages import codec
 from orbitwin.recording.reader import Recording
 from orbitwin.transport import names
@@ -14,8 +16,8 @@ from orbitwin.transport.connection import connect
 from orbitwin.transport.server import server_binary
 from orbitwin.transport.stream import LEASE_KEY, open_stream
 from support.command import ROOT, orbitwin, orbitwin_json
-from support.deployment import free_ports
-from support.determination import LEO
+from support.deployment import free_ports, status, until
+from support.determination import LEO, noisy_fixes, true_orbit
 from support.toy_roles import READING, Samples
 
 
@@ -134,3 +136,23 @@ def test_parts_open_as_one_run_and_old_ones_go(toys, toy_run, tmp_path):
 def test_a_replay_says_that_it_serves_whole_windows(toys, toy_run):
     done = orbitwin("replay", toy_run["folder"], "--to", "2020-01-01T02:30", **toys)
     assert "whole windows" in done.stderr and "to 2020-01-01T03:00:00" in done.stdout
+
+
+async def test_the_consoles_health_follows_the_bus(deployment):
+    server = await deployment.single()
+    (port,) = free_ports(1)
+    await deployment.orbitwin("observer", "console", "--port", port).logged("Console: ")
+    health = f"http://127.0.0.1:{port}/health"
+    assert status(health)[0] == 200
+    server.kill()
+    await until(lambda: status(health)[0] == 503)
+    server.start()
+    await until(lambda: status(health)[0] == 200)
+
+
+def test_a_shadow_run_has_the_patience_of_its_environment(tmp_path):
+    (tmp_path / "leo.toml").write_text(LEO)
+    write_orbit(tmp_path / "fixes.csv", noisy_fixes(true_orbit(hours=6, degree=20)))
+    shadow = ("replay", "fixes.csv", "--scenario", "leo.toml")
+    hasty = os.environ | {"ORBITWIN_PATIENCE_S": "0.0001"}
+    assert "0.0001 s" in orbitwin(*shadow, cwd=tmp_path, env=hasty, exit_code=1).stderr

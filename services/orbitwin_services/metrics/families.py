@@ -15,6 +15,7 @@ from orbitwin.transport.control import FeedInfo
 from orbitwin_services.metrics.watching import SILENT_S, BusWatch, WatchedRun
 
 PREFIX = "orbitwin_"
+BUS_CONNECTED = "1 while the exporter reaches NATS"
 FAMILIES: dict[str, tuple[str, ...]] = {
     "run_up": ("1 while the run is announced or has finished; 0 if it failed, was stopped or went silent",),
     "run_time_seconds": ("The end of the last recorded window, as Unix time",),
@@ -49,9 +50,7 @@ class RunCollector(Collector):
         self._watch = watch
 
     def collect(self) -> Iterable[Metric]:
-        yield GaugeMetricFamily(
-            f"{PREFIX}bus_connected", "1 while the exporter reaches NATS", self._watch.connected
-        )
+        yield GaugeMetricFamily(f"{PREFIX}bus_connected", BUS_CONNECTED, self._watch.connected)
         families = {
             name: (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
                 PREFIX + name, text, labels=["run", *labels]

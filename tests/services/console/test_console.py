@@ -6,8 +6,6 @@ import os
 import re
 import shutil
 import signal
-import urllib.error
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -20,6 +18,7 @@ from orbitwin.transport.connection import connect
 from orbitwin.transport.server import embedded_server
 from orbitwin_services.console.sending import new_command, send
 from support.command import orbitwin, orbitwin_json
+from support.deployment import status
 from support.operations import DESK, HOUR_NS, START_NS, started
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
@@ -61,15 +60,6 @@ def recorded(tmp_path_factory):
     orbitwin("run", "alos2", "--days", 5, *LIGHT, "--set", f"name='{HOSTILE}'", "--out", folder)
     with started("console", folder, "--json", env=os.environ | {"ORBITWIN_CONSOLE_TOKEN": TOKEN}) as server:
         yield json.loads(server.stdout.readline())["url"]
-
-
-def status(url, body=None, **headers):
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        with direct.open(urllib.request.Request(url, body, headers)) as response:
-            return response.status, response.read().decode()
-    except urllib.error.HTTPError as error:
-        return error.code, error.read().decode()
 
 
 def test_commands_need_the_token_and_the_consoles_own_origin(recorded):
