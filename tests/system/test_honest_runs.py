@@ -1,7 +1,6 @@
 """A run that is spread over processes, or that meets trouble, says what really happened."""
 
 import json
-import os
 import resource
 import shutil
 import urllib.parse
@@ -141,7 +140,8 @@ def test_a_replay_says_that_it_serves_whole_windows(toys, toy_run):
 async def test_the_consoles_health_follows_the_bus(deployment):
     server = await deployment.single()
     (port,) = free_ports(1)
-    await deployment.orbitwin("observer", "console", "--port", port).logged("Console: ")
+    console = deployment.orbitwin("observer", "console", "--port", port)
+    await until(lambda: "Console at" in console.out)
     health = f"http://127.0.0.1:{port}/health"
     assert status(health)[0] == 200
     server.kill()
@@ -150,9 +150,15 @@ async def test_the_consoles_health_follows_the_bus(deployment):
     await until(lambda: status(health)[0] == 200)
 
 
-def test_a_shadow_run_has_the_patience_of_its_environment(tmp_path):
+async def test_a_shadow_run_has_the_patience_of_its_environment(deployment, tmp_path):
     (tmp_path / "leo.toml").write_text(LEO)
     write_orbit(tmp_path / "fixes.csv", noisy_fixes(true_orbit(hours=6, degree=20)))
-    shadow = ("replay", "fixes.csv", "--scenario", "leo.toml")
-    hasty = os.environ | {"ORBITWIN_PATIENCE_S": "0.0001"}
-    assert "0.0001 s" in orbitwin(*shadow, cwd=tmp_path, env=hasty, exit_code=1).stderr
+    await deployment.single()
+    service = deployment.service("ekf-od", "ground")
+    await service.logged("ready")
+    flags = ("replay", "fixes.csv", "--scenario", "leo.toml", "--speed", 10)
+    shadow = deployment.orbitwin("operator", *flags, ORBITWIN_PATIENCE_S="7")
+    await service.logged("serving role")
+    service.kill()
+    await shadow.ended(1)
+    assert "ekf_od" in shadow.log and " 7 s" in shadow.log

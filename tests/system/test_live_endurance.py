@@ -44,6 +44,13 @@ class Chaos:
 
         await until(look)
 
+    async def cut_feeder_short(self, file):
+        """At this speed it cannot finish, so it is killed with part of the file taken."""
+        feeder = self._deployment.orbitwin("feed", "feed", file, "--run", "sat", "--speed", 100, *PATIENT)
+        await self._until(lambda: any(info.feed and info.feed.taken for info in self._heard), feeder)
+        feeder.kill()
+        self.kills["feeder"] += 1
+
     async def feed(self, file, kills, chance):
         """Each kill comes once the run has moved on, or soon after the last, as luck has it."""
         feeder = self._deployment.orbitwin("feed", "feed", file, "--run", "sat", "--speed", 4e4, *PATIENT)
@@ -56,7 +63,7 @@ class Chaos:
                 )
             await asyncio.sleep(chance.random() * 0.2)
             victims = {name: one for name, one in (self._victims | {"feeder": feeder}).items() if one.alive}
-            name = min(victims, key=lambda name: self.kills[name] + 3 * chance.random())
+            name = min(victims, key=lambda name: self.kills[name] + chance.random())
             victims[name].popen.kill()
             victims[name].popen.wait()
             victims[name].start()
@@ -91,6 +98,7 @@ async def killed_and_undisturbed(tmp_path, scenario, fixes, services, files, kil
             bus.hearing(names.beacon("sat"), RunInfo, heard.append),
         ):
             chaos, chance = Chaos(deployment, server, hosts, scenario, heard), random.Random(1)
+            await chaos.cut_feeder_short(paths[0])
             for path in paths:
                 await chaos.feed(path, kills_a_file, chance)
             killed = await chaos.end()

@@ -74,8 +74,10 @@ async def test_a_late_dump_is_counted_and_flying_again_with_it_gives_the_shadow_
 
     onward = ("run", "--fork", tmp_path / "live", "--at", 2.5, "--days", 3, "--out", tmp_path / "onward")
     assert "--simulate" in orbitwin(*onward, exit_code=2).stderr
-    misses = orbitwin_json(*onward, "--simulate")["telemetry_feed"]["simulated_minus_real"]
-    assert np.linalg.norm(misses[0]["offset_rtn_m"]) < 10
+    orbitwin(*onward, "--simulate")
+    simulated = Recording(tmp_path / "onward").read(TRUE_ORBIT).ephemeris()
+    real = fixes.take(simulated.covers(fixes.time_ns)).to_frame("GCRF")
+    assert np.median(np.linalg.norm(simulated.at(real.time_ns).position_m - real.position_m, axis=1)) < 30
 
 
 def conjunction(folder, hours, miss_m, created):
