@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orbitwin.astro.gnss.broadcast import GPS_EARTH_RATE_RAD_S, GPS_MU_M3_S2
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.time import GPS_EPOCH_NS, SECOND_NS, WEEK_NS
 from orbitwin.base.arrays import Floats, Ints
@@ -16,9 +17,6 @@ from orbitwin.base.files.numbers import fortran_number
 from orbitwin.base.files.text import MEGABYTE, read_text
 
 ROLLOVER_WEEKS = 1024
-# The almanac is defined with these values, whatever the Earth's are now known to be.
-_MU_M3_S2 = 3.986005e14
-_EARTH_RATE_RAD_S = 7.2921151467e-5
 _SEM_INCLINATION_SEMICIRCLES = 0.30
 _SEM_FIELDS = 14
 _MAX_BYTES = MEGABYTE
@@ -67,8 +65,8 @@ class Entry:
     def position_itrf_m(self, time_ns: Ints, near_ns: int) -> Floats:
         age_s = (time_ns - self.epoch_ns(near_ns)) / SECOND_NS
         node_rad = self.node_rad + self.node_rate_rad_s * age_s
-        node_rad -= _EARTH_RATE_RAD_S * (self.second_of_week + age_s)
-        anomaly_rad = self.mean_anomaly_rad + math.sqrt(_MU_M3_S2) / self.root_axis**3 * age_s
+        node_rad -= GPS_EARTH_RATE_RAD_S * (self.second_of_week + age_s)
+        anomaly_rad = self.mean_anomaly_rad + math.sqrt(GPS_MU_M3_S2) / self.root_axis**3 * age_s
         shape = self.root_axis**2, self.eccentricity, self.inclination_rad
         return state_from_keplerian(
             Keplerian(*np.broadcast_arrays(*shape, node_rad, self.perigee_rad, anomaly_rad))

@@ -74,7 +74,7 @@ class Span:
         self.orbit, scales = _fly(model, start, self.time_ns, causes)
         self.transition, self.noise = linear_steps(model, layout, self.orbit, scales)
         after_ns = max(start.used_ns, start.time_ns - 1)
-        groups, source = equations(evidence.streams, layout, model, self.orbit, scales, after_ns)
+        groups, source, _ = equations(evidence.streams, layout, model, self.orbit, scales, after_ns)
         groups.variance[groups.adaptive] *= start.watch.noise_factor
         _straighten(groups, (source == 0) & (groups.axes == 3))
         wild = _wild(groups, source)

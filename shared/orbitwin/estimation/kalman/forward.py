@@ -11,6 +11,7 @@ from orbitwin.base.jit import kernel
 from orbitwin.estimation.kalman.alarm import ALARM_SCORE, TOLERATED_PER_AXIS, Alarm, adapted, scored
 from orbitwin.estimation.kalman.core import inner, predict, update
 from orbitwin.estimation.kalman.encke import encke_step
+from orbitwin.estimation.kalman.screening import REJECTED, SCALE, SHARED, Joint, screen
 
 _VELOCITY_LEVER_S = 100.0
 _NEVER_NS = np.iinfo(np.int64).max
@@ -45,20 +46,26 @@ class Equations(NamedTuple):
     """Residuals inside this ellipsoid raise no alarm."""
     adaptive: Bools
     """Whether the alarm's `noise_factor` applies to the variance, and follows the residuals."""
+    joint: Ints = np.empty((0, 3), dtype=np.int64)
+    """For scalar groups that are screened together, the three states of `Joint`; else -1. They come first at a node."""
 
 
 class Filtered(NamedTuple):
-    """The pass as far as it went: five columns by node, then three by group."""
+    """The pass as far as it went: six columns by node, then four by group."""
 
     predicted_deviation: Floats
     predicted_covariance: Floats
     deviation: Floats
     covariance: Floats
     score: Floats
+    jump_m: Floats
+    """How far the orbit was let go, to follow measurements that are screened together."""
     innovation: Floats
     accepted: Bools
     cost: Floats
     """Twice the negative log-likelihood. A rejected group counts as one gate for each three axes."""
+    verdict: Ints
+    """Of the groups that are screened together."""
     alarm: Alarm
 
 
@@ -74,9 +81,9 @@ def filter_arc(
     deviations = np.empty((2, *steps.noise.shape[:2]))
     covariances = np.empty((2, *steps.noise.shape))
     deviations[:, 0], covariances[:, 0] = deviation, covariance
-    by_node = deviations[0], covariances[0], deviations[1], covariances[1], np.zeros(len(steps.time_ns))
+    by_node = deviations[0], covariances[0], deviations[1], covariances[1], *np.zeros((2, len(steps.time_ns)))
     count = len(equations.node)
-    by_group = np.zeros(equations.residual.shape), np.zeros(count, dtype=np.bool_), np.zeros(count)
+    by_group = np.zeros(equations.residual.shape), np.zeros(count, dtype=np.bool_), np.zeros(count), np.zeros(count, dtype=np.int64)
     out = Filtered(*by_node, *by_group, alarm or Alarm(calm_ns=0, quiet_ns=_NEVER_NS))
     nodes, groups, alarm = _filter(steps, equations, patience_ns, out)
     return Filtered._make([*(rows[:nodes] for rows in by_node), *(rows[:groups] for rows in by_group), alarm])
@@ -101,7 +108,19 @@ def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered)
             if equations.reach_m[other] > 0.0:
                 _allow_for_curvature(p, equations.reach_m[other], steps.rate_rad_s[node])
                 break
+        alone = group
+        while alone < stop and len(equations.joint) and equations.joint[alone, SHARED] >= 0:
+            alone += 1
+        if alone > group:
+            out.jump_m[node] = screen(_joint(equations, group, alone), x, p, out.verdict[group:alone])
         _copy(x, p, out.predicted_deviation[node], out.predicted_covariance[node])
+        while group < alone:
+            h, y = equations.jacobian[group, 0], equations.residual[group, 0]
+            out.innovation[group, 0] = y - inner(h, out.predicted_deviation[node])
+            out.accepted[group] = out.verdict[group] != REJECTED
+            if out.accepted[group]:
+                update(h, y, equations.variance[group, 0] * math.exp(x[equations.joint[group, SCALE]]), x, p, work)
+            group += 1
 
         # The alarm goes by the worst measurement of the instant: a burn may show at one station only.
         worst_excess, alarming = -math.inf, False
@@ -145,6 +164,17 @@ def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered)
             break
     alarm = Alarm(calm_ns, quiet_ns, score, first_miss_m, noise_factor, noise_cap, miss_m, raised)
     return node + 1, group, alarm
+
+
+@kernel
+def _joint(equations: Equations, first: int, stop: int) -> Joint:
+    return Joint(
+        equations.jacobian[first:stop, 0],
+        equations.residual[first:stop, 0],
+        equations.variance[first:stop, 0],
+        equations.gate[first],
+        equations.joint[first:stop],
+    )
 
 
 @kernel

@@ -9,6 +9,7 @@ from orbitwin.astro.propagation.propagator import Trajectory
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.estimation.kalman.blocks import Layout, StateBlock
 from orbitwin.estimation.kalman.forward import Equations
+from orbitwin.estimation.kalman.screening import SHARED
 from orbitwin.estimation.model.dynamics import Model
 
 GATE_BY_AXES = {1: 19.51, 2: 23.03, 3: 25.90, 4: 28.47, 5: 30.86, 6: 33.11}
@@ -40,6 +41,8 @@ class Linearised(NamedTuple):
     adaptive: bool = False
     """Whether the variance is raised while the fixes are found to be noisy."""
     usable: Bools | None = None
+    joint: Sequence[tuple[str, Ints | int] | None] = ()
+    """For scalars that are screened together, the three states of `Joint`: a block, and the place in it."""
 
 
 class Measurement(Protocol):
@@ -65,8 +68,8 @@ def equations(
     orbit: Trajectory,
     scales: Floats,
     after_ns: int,
-) -> tuple[Equations, Ints]:
-    """Return the equations of the measurements at nodes after `after_ns`, in order, and their streams."""
+) -> tuple[Equations, Ints, Ints]:
+    """Return the equations of the measurements at nodes after `after_ns`, in order, with their streams and rows."""
     spans = [rows_within(stream.time_ns, after_ns, orbit.time_ns[-1]) for stream in streams]
     counts = [max(rows.stop - rows.start, 0) for rows in spans]
     count, width = sum(counts), max(stream.axes for stream in streams)
@@ -80,6 +83,7 @@ def equations(
         reach_m=np.empty(count),
         alarming_m=np.ones((count, width)),
         adaptive=np.empty(count, dtype=np.bool_),
+        joint=np.full((count, 3), -1),
     )
     usable, first = np.ones(count, dtype=np.bool_), 0
     for stream, rows, length in zip(streams, spans, counts, strict=True):
@@ -95,6 +99,9 @@ def equations(
         out.adaptive[groups] = given.adaptive
         for name, derivatives in given.jacobian.items():
             out.jacobian[groups, axes, layout.states[name]] = derivatives
+        for column, named in enumerate(given.joint):
+            if named is not None:
+                out.joint[groups, column] = layout.states[named[0]].start + named[1]
         usable[groups] = np.isfinite(given.residual).all(axis=1) & (
             orbit.time_ns[node] == stream.time_ns[rows]
         )
@@ -104,7 +111,8 @@ def equations(
     if model.repairs.distrusted:
         distrusted = model.repairs.distrusts(orbit.time_ns[out.node])
         out.gate[distrusted], out.reach_m[distrusted] = -1.0, 0.0
-    order = out.node.argsort(kind="stable")
+    order = (2 * out.node + (out.joint[:, SHARED] < 0)).argsort(kind="stable")
     order = order[usable[order]]
     source = np.arange(len(streams)).repeat(counts)
-    return Equations._make(column.take(order, axis=0) for column in out), source[order]
+    row = np.concatenate([np.arange(rows.start, rows.stop) for rows in spans])
+    return Equations._make(column.take(order, axis=0) for column in out), source[order], row[order]

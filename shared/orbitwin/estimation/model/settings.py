@@ -8,6 +8,7 @@ from pydantic import Field
 from orbitwin.base.settings import FromSpacecraft, Settings, Sigmas
 
 Noise = Annotated[float, Field(ge=1e-12, le=1e7)]
+Offset = Annotated[float, Field(ge=-100, le=100)]
 
 
 class AccelerometerModel(Settings):
@@ -18,6 +19,33 @@ class AccelerometerModel(Settings):
     bias_sigma_m_s2: float = Field(default=0, ge=0, le=1, description="Prior of the bias; 0 estimates none")
     drift_sigma_m_s3: float = Field(default=0, ge=0, le=1, description="Prior of its rate; 0 estimates none")
     drift_walk_m_s3: float = Field(default=0, ge=0, le=1, description="Random walk of that rate in a day")
+
+
+class GnssModel(Settings):
+    """Raw GNSS observations as the filter models them. It raises the noise if they scatter more."""
+
+    step_s: float = Field(default=30, ge=1, le=600, description="Use one epoch in this time")
+    frequencies: Literal[1, 2] = Field(default=2, description="1 leaves out the second frequency")
+    systems: tuple[Literal["GPS", "Galileo"], ...] = Field(
+        default=("GPS", "Galileo"), min_length=1, description="Those that are used"
+    )
+    antenna_offset_rtn_m: tuple[Offset, Offset, Offset] | None = Field(
+        default=None,
+        description="From the centre of mass, in nominal attitude; if absent, radial and normal are estimated",
+    )
+    code_sigma_m: Noise = Field(default=0.1, description="White noise of one frequency's code, at the zenith")
+    phase_sigma_m: Noise = Field(default=0.002, description="The same, of its phase")
+    code_bias_sigma_m: float = Field(
+        default=0.5, ge=0, le=1e3, description="Slow errors of a satellite's code: multipath and delays"
+    )
+    ionosphere_sigma_m: float = Field(default=10, ge=0, le=1e3, description="Delay of a code on one frequency")
+    gps_ephemeris_sigma_m: float = Field(
+        default=1.0, ge=0, le=1e3, description="Error in range of a broadcast orbit and clock"
+    )
+    galileo_ephemeris_sigma_m: float = Field(default=0.4, ge=0, le=1e3, description="The same, for Galileo")
+    channels: int | None = Field(
+        default=None, ge=1, le=40, description="Most satellites used at once; if absent, 24 in a file, 14 in a run"
+    )
 
 
 class FilterSettings(Settings):
@@ -73,6 +101,7 @@ class FilterSettings(Settings):
     accelerometer: AccelerometerModel = Field(
         default_factory=AccelerometerModel, description="Used if there are readings"
     )
+    gnss: GnssModel = Field(default_factory=GnssModel, description="Used if there are raw observations")
     range_sigma_m: Noise = Field(default=5, description="White noise of a range")
     range_rate_sigma_m_s: Noise = Field(default=0.005, description="White noise of a range rate")
     range_bias_sigma_m: float = Field(

@@ -14,7 +14,8 @@ from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
 from orbitwin.estimation.kalman.allowance import Allowance
 from orbitwin.estimation.kalman.blocks import Layout
-from orbitwin.estimation.kalman.forward import Filtered, Steps, filter_arc
+from orbitwin.estimation.kalman.forward import Equations, Filtered, Steps, filter_arc
+from orbitwin.estimation.kalman.screening import ACCEPTED, SHARED, SLIPPED
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.measurements.protocol import Measurement, equations, rows_within
@@ -49,11 +50,16 @@ class Tracking:
         fixes: InertialFixes,
         others: Sequence[Measurement] = (),
         joins_ns: Sequence[int] = (),
+        derived: bool = False,
     ) -> None:
-        """`joins_ns` are where one file of fixes gives way to the next."""
-        self.fixes, self.joins_ns = fixes, joins_ns
-        velocities = [FixVelocity(settings, fixes)] if settings.velocity else []
-        streams: list[Measurement] = [FixPosition(settings, fixes), *velocities, *others]
+        """`joins_ns` are where one file of fixes gives way to the next.
+
+        Fixes that are `derived` from the other measurements serve only for starts.
+        """
+        self.fixes, self.joins_ns, self.derived = fixes, joins_ns, derived
+        used = fixes.take(slice(0)) if derived else fixes
+        velocities = [FixVelocity(settings, used)] if settings.velocity else []
+        streams: list[Measurement] = [FixPosition(settings, used), *velocities, *others]
         self.layout = Layout(dynamic_blocks(settings) + [block for one in streams for block in one.blocks])
         self.streams = streams[:1] + [stream for stream in streams[1:] if len(stream.time_ns)]
         self.kinds = np.array([stream.kind for stream in self.streams])
@@ -61,7 +67,7 @@ class Tracking:
     @cached_property
     def measured_ns(self) -> Ints:
         """The instants of the fixes or, where there are none at all, of the other measurements."""
-        if self.fixes.rows:
+        if self.fixes.rows and not self.derived:
             return self.fixes.time_ns
         return np.unique(np.concatenate([stream.time_ns for stream in self.streams]))
 
@@ -82,6 +88,9 @@ class Innovations(NamedTuple):
     kind: NDArray[np.str_]
     residual: Floats
     accepted: Bools
+    row: Ints
+    """In its stream."""
+    slipped: Bools
 
 
 Rows = TypeVar("Rows", Solution, Innovations)
@@ -119,6 +128,8 @@ class Arc:
     wanted: Ints
     innovations: Innovations
     end: OrbitEstimate
+    doubted_ns: Ints
+    """Where most of the measurements that are screened together were off."""
 
     @property
     def cut_short(self) -> bool:
@@ -148,7 +159,7 @@ class Arc:
             self.steps.time_ns[rows],
             mean,
             covariance[rows, CORE, CORE],
-            self.filtered.score[rows] < HEALTHY_SCORE,
+            (self.filtered.score[rows] < HEALTHY_SCORE) & ~np.isin(self.steps.time_ns[rows], self.doubted_ns),
         )
 
 
@@ -170,7 +181,7 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
         Allowance(incident.start_ns, incident.end_ns, incident.noise_m2_s3).add_to(noise, time_ns)
     steps = _steps(time_ns, orbit.position_m, transition, noise)
     after_ns = max(track.used_ns, track.time_ns - 1)
-    groups, source = equations(tracking.streams, tracking.layout, model, orbit, scales, after_ns)
+    groups, source, row = equations(tracking.streams, tracking.layout, model, orbit, scales, after_ns)
 
     alarm = Alarm(**{name: getattr(track.watch, name) for name in _WATCHED})
     out = filter_arc(steps, groups, track.mean - nominal[0], track.covariance, alarm, model.patience_ns)
@@ -183,8 +194,15 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
         covariance=out.covariance[nodes - 1].copy(),
         watch=track.watch.model_copy(update={name: getattr(out.alarm, name) for name in _WATCHED}),
     )
-    innovations = Innovations(measured_ns, tracking.kinds[source[:done]], out.innovation, out.accepted)
-    return Arc(steps, nominal[:nodes], out, wanted[wanted < nodes], innovations, end)
+    innovations = Innovations(measured_ns, tracking.kinds[source[:done]], out.innovation, out.accepted, row[:done], out.verdict == SLIPPED)
+    return Arc(steps, nominal[:nodes], out, wanted[wanted < nodes], innovations, end, time_ns[_doubted(groups, out)])
+
+
+def _doubted(groups: Equations, out: Filtered) -> Ints:
+    done = len(out.verdict)
+    joint = groups.joint[:done, SHARED] >= 0
+    off = np.where(out.verdict[joint] == ACCEPTED, -1, 1)
+    return np.flatnonzero(np.bincount(groups.node[:done][joint], off) > 0)
 
 
 def _nodes(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> tuple[Ints, Ints]:

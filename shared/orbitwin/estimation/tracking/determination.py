@@ -131,10 +131,12 @@ def determine(
     smooth: bool = False,
     step_s: float | None = None,
     hindsight: bool = True,
+    epochs_ns: Ints | None = None,
 ) -> Determination:
     """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement.
 
     Without `hindsight`, the space weather is only what was known at the last fix, as a prediction needs.
+    With `epochs_ns`, the fixes were derived from the others, and the estimates are at these instants too.
     """
     if len(fixes) < FEWEST_FIXES:
         raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
@@ -159,7 +161,12 @@ def determine(
         wanted_ns = (
             _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
         )
-        tracking = Tracking(model.settings, part, others, fixes.breaks_ns)
+        if epochs_ns is not None:
+            own_ns = epochs_ns[(epochs_ns >= part.time_ns[0]) & (epochs_ns < end_ns + LONGEST_GAP_NS)]
+            end_ns = int(own_ns[-1])
+            steps_ns = _bridged(own_ns, end_ns) if step_s is None else _every(step_s, own_ns[0], end_ns)
+            wanted_ns = np.union1d(own_ns, steps_ns)
+        tracking = Tracking(model.settings, part, others, fixes.breaks_ns, derived=epochs_ns is not None)
         trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=True))
         trackers[-1].run(end_ns)
         trackers[-1].close()

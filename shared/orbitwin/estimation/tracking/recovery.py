@@ -32,6 +32,7 @@ ORBIT_CHANGES = (
 NOISIEST_M = 1000.0
 """Fixes that scatter more than this are taken to be in the wrong frame or unit."""
 _LONGEST_SETTLING_NS = DAY_NS // 4
+_FOLLOWED_REVOLUTIONS = 0.3
 _MOST_TRIES = 3
 _DV_MARGIN = 10.0
 _LARGEST_DV_M_S = 100.0
@@ -92,6 +93,14 @@ def respond(
     noise_m2_s3 = max(noise_m2_s3, earlier.noise_m2_s3 if earlier else 0.0)
     finding = diverged(now_ns, alarm, "Allowing for a burn")
     return Response(finding, incident.model_copy(update={"noise_m2_s3": noise_m2_s3}))
+
+
+def followed(track: OrbitEstimate, start_ns: int, end_ns: int) -> Incident:
+    """Return the track's incident, or a new one, with this span in it. It needs no noise of its own."""
+    settled_ns = end_ns + min(round(_FOLLOWED_REVOLUTIONS * revolution_ns(track)), _LONGEST_SETTLING_NS)
+    if track.incident is None:
+        return Incident(start_ns=start_ns, end_ns=end_ns, settled_ns=settled_ns)
+    return track.incident.model_copy(update={"end_ns": end_ns, "settled_ns": settled_ns})
 
 
 def diverged(now_ns: int, alarm: Alarm, remedy: str) -> Finding:

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from orbitwin.astro.frames.transforms import Frame
+from orbitwin.astro.gnss.products import ClockSeries
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, TimeScale
 from orbitwin.base.arrays import Ints
@@ -22,7 +23,9 @@ _EPOCH = re.compile(r"\*\s+(\d{4})\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d\d?)\s+(\d
 _HOUR_24 = re.compile(r"\*(?:\s+\d+){3}\s+24\s")
 _INERTIAL_FRAMES: dict[str, Frame] = {"J2000": "EME2000", "EME00": "EME2000", "GCRF": "GCRF", "ICRF": "GCRF"}
 # Galileo, QZSS and NavIC time keep GPS time's seconds. BeiDou time is 14 s behind it.
-_BEHIND_GPS_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14}
+BEHIND_GPS_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14}
+LARGEST_CLOCK_S = 0.9
+"""A larger value marks a clock as absent."""
 _UNKNOWN_VALUE = 999_999.0
 _MANEUVER_COLUMN = 78
 
@@ -34,6 +37,7 @@ class _Records:
     epochs: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     states: "array[float]" = field(default_factory=lambda: array("d"))
+    clocks: list[str] = field(default_factory=list)
     maneuver_epochs: list[int] = field(default_factory=list)
 
 
@@ -44,6 +48,25 @@ def satellite_id(text: str) -> str:
 
 
 def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
+    return [track for track, _, _ in _read(document, assumed)]
+
+
+def read_with_clocks(document: Document, assumed: Assumed) -> list[tuple[Track, ClockSeries]]:
+    return [(track, _clock(track.source, records, epoch_ns)) for track, records, epoch_ns in _read(document, assumed)]
+
+
+def _clock(source: str, records: _Records, epoch_ns: Ints) -> ClockSeries:
+    offset_s = np.full(len(records.clocks), np.nan)
+    for row, text in enumerate(records.clocks):
+        try:
+            offset_s[row] = float(text) * 1e-6 if len(text.rstrip()) == 14 else np.nan
+        except ValueError:
+            raise InputError(f"{source}:{records.lines[row]}: the clock {text!r} is not a number") from None
+    given = (np.abs(offset_s) < LARGEST_CLOCK_S) & (offset_s != 0)
+    return ClockSeries(epoch_ns[records.epochs][given], offset_s[given])
+
+
+def _read(document: Document, assumed: Assumed) -> list[tuple[Track, _Records, Ints]]:
     lines = document.lines()
     labels, label_lines, satellites = _read_records(document.name, lines)
     if not satellites:
@@ -62,7 +85,7 @@ def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
     tracks = (
         _track(document.name, name, satellites[name], epoch_ns, frame, scale) for name in sorted(satellites)
     )
-    return [track for track in tracks if len(track.orbit)]
+    return [(track, satellites[track.orbit.name], epoch_ns) for track in tracks if len(track.orbit)]
 
 
 def _read_records(source: str, lines: list[str]) -> tuple[list[str], list[int], dict[str, _Records]]:
@@ -89,6 +112,7 @@ def _read_records(source: str, lines: list[str]) -> tuple[list[str], list[int], 
             if kind == "P":
                 records.epochs.append(len(labels) - 1)
                 records.lines.append(number)
+                records.clocks.append(line[46:60])
                 records.states.extend([*values, 0.0, 0.0, 0.0])
                 if line[_MANEUVER_COLUMN : _MANEUVER_COLUMN + 1] == "M":
                     records.maneuver_epochs.append(len(labels) - 1)
@@ -149,8 +173,8 @@ def _time_scale(source: str, lines: list[str], assumed: Assumed) -> tuple[TimeSc
                 f"{source}:{number}: GLO may mean UTC or UTC + 3 h. If it is UTC, give --input-time-scale utc"
             )
         label = assumed.time_scale
-    scale = assumed.time_scale_at(f"{source}:{number}", "GPS" if label in _BEHIND_GPS_S else label)
-    return scale, _BEHIND_GPS_S.get(label, 0)
+    scale = assumed.time_scale_at(f"{source}:{number}", "GPS" if label in BEHIND_GPS_S else label)
+    return scale, BEHIND_GPS_S.get(label, 0)
 
 
 def _track(

@@ -1,0 +1,1 @@
+"""GPS and Galileo: their signals, and where their satellites and clocks are."""

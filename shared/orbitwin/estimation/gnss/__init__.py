@@ -1,0 +1,1 @@
+"""Raw GNSS observations as measurements of the one filter."""

@@ -1,0 +1,83 @@
+"""The slow errors of each channel as states of the filter. Each moves at its channel's own rows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from orbitwin.astro.gnss.observations import GALILEO
+from orbitwin.astro.time import HOUR_S, SECOND_NS
+from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.estimation.gnss.channels import Passes
+from orbitwin.estimation.gnss.signals import Signals
+from orbitwin.estimation.kalman.blocks import StateBlock
+from orbitwin.estimation.kalman.screening import SLIP_SIGMA
+from orbitwin.estimation.measurements.protocol import rows_within
+from orbitwin.estimation.model.settings import GnssModel
+
+# How far a phase wanders in an hour: for the precise orbits' errors and the receiver antenna's pattern, for a
+# transmitter whose yaw is not nominal, and for one whose antenna is not known.
+PHASE_WALK_M = 0.015
+TURNING_WALK_M = 0.1
+UNCALIBRATED_WALK_M = 0.2
+EPHEMERIS_CORRELATION_S = 6 * HOUR_S
+CODE_CORRELATION_S = 1200.0
+_LARGEST_CLOCK_ERROR_M = 0.3
+
+
+@dataclass(frozen=True)
+class ChannelStates(StateBlock):
+    """At each row, its channel's state is multiplied by `kept`, and gains a variance."""
+
+    time_ns: Ints = field(compare=False)
+    channel: Ints = field(compare=False)
+    kept: Floats = field(compare=False)
+    gained: Floats = field(compare=False)
+
+    def fill(self, time_ns: Ints, transition: Floats, noise: Floats) -> None:
+        rows = rows_within(self.time_ns, time_ns[0], time_ns[-1])
+        at = time_ns.searchsorted(self.time_ns[rows]), self.channel[rows], self.channel[rows]
+        transition[at], noise[at] = self.kept[rows], self.gained[rows]
+
+
+def channel_states(model: GnssModel, signals: Signals, passes: Passes, channels: int) -> list[ChannelStates]:
+    """Return the phase's ambiguity, the transmitter's error in range, and the code's own bias."""
+    step_s = (signals.time_ns - passes.before_ns) / SECOND_NS
+    broadcast = signals.issue != 0
+
+    walk_m = np.where(signals.turning, TURNING_WALK_M, PHASE_WALK_M)
+    walk_m[~broadcast & ~signals.calibrated] = UNCALIBRATED_WALK_M
+    ambiguity = ~passes.new_phase, np.where(passes.new_phase, SLIP_SIGMA**2, walk_m**2 * step_s / HOUR_S)
+
+    ephemeris_m = np.where(signals.satellite > GALILEO, model.galileo_ephemeris_sigma_m, model.gps_ephemeris_sigma_m)
+    as_broadcast = _wandering(ephemeris_m, EPHEMERIS_CORRELATION_S, step_s, passes.new_issue)
+    transmitter = np.where(broadcast, as_broadcast, _clock_bridge(signals, passes))
+
+    code_m = np.hypot(model.code_bias_sigma_m, np.where(signals.code_gain == 1, model.ionosphere_sigma_m, 0.0))
+    changed = (step_s == 0) | (signals.code_gain != signals.code_gain[passes.before]) & (passes.before >= 0)
+    code = _wandering(code_m, CODE_CORRELATION_S, step_s, changed)
+
+    # The priors serve a start in mid-pass.
+    transmitter_m = ephemeris_m[broadcast].max(initial=_LARGEST_CLOCK_ERROR_M)
+    return [
+        ChannelStates(name, (float(prior),) * channels, signals.time_ns, passes.channel, kept, gained)
+        for name, prior, (kept, gained) in (
+            ("ambiguity", SLIP_SIGMA, ambiguity),
+            ("transmitter_error", transmitter_m, transmitter),
+            ("code_bias", code_m[signals.time_ns == signals.time_ns[:1]].max(initial=0.0), code),
+        )
+    ]
+
+
+def _wandering(sigma_m: Floats, correlation_s: float, step_s: Floats, anew: Bools) -> Floats:
+    kept = np.where(anew, 0.0, np.exp(-step_s / correlation_s))
+    return np.array([kept, sigma_m**2 * (1 - kept**2)])
+
+
+def _clock_bridge(signals: Signals, passes: Passes) -> Floats:
+    """Between two of its values, a clock leaves their straight line as a random walk that is tied at both ends."""
+    start_ns, end_ns = signals.clock_nodes_ns.T
+    now_ns = signals.time_ns.clip(start_ns, end_ns)
+    anew = passes.new_issue | (passes.before_ns <= start_ns)
+    from_ns = np.where(anew, start_ns, np.minimum(passes.before_ns, now_ns))
+    left = (end_ns - now_ns) / np.maximum(end_ns - from_ns, 1)
+    return np.array([np.where(anew, 0.0, left), signals.clock_walk_m2_s * left * (now_ns - from_ns) / SECOND_NS])

@@ -1,0 +1,1 @@
+"""RINEX observations, navigation messages and clocks, and ANTEX."""
