@@ -36,10 +36,33 @@ Days = Annotated[
     typer.Option("--days", metavar="N", callback=options.positive, help="How far past the last fix to go."),
 ]
 Until = Annotated[str | None, typer.Option("--until", metavar="T", help="Or the UTC time to go to.")]
+OdFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Fixes in any orbit format or, with --gnss, RINEX observations."),
+]
+ProductFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--gnss", metavar="FILE", help="SP3, clock, navigation or ANTEX file. Repeatable."),
+]
+AntennaOffset = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(
+        "--antenna-offset", metavar="R T N", help="With --gnss: from the centre of mass, in metres."
+    ),
+]
+AttitudeFile = Annotated[
+    Path | None, typer.Option("--attitude", metavar="FILE", help="With --gnss: the antenna turns with this.")
+]
+ResidualsFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--residuals", metavar="FILE", help="With --gnss: write each observation's, as CSV or Parquet."
+    ),
+]
 
 
 def od(
-    files: FixFiles,
+    files: OdFiles,
     output: options.Output,
     readings: ReadingsFile = None,
     burns: BurnsFile = None,
@@ -48,25 +71,46 @@ def od(
     frame: options.OutputFrame = None,
     time_scale: options.OutputTimeScale = None,
     step_s: options.OptionalStep = None,
+    products: ProductFiles = None,
+    antenna_offset: AntennaOffset = None,
+    attitude: AttitudeFile = None,
+    residuals: ResidualsFile = None,
     reading: Reading = AS_WRITTEN,
 ) -> Result:
-    """Determine an orbit from GPS fixes, with a Kalman filter and optionally a smoother.
+    """Determine an orbit from GPS fixes or raw GNSS observations, with a filter and optionally a smoother.
 
     It needs no initial state, measures the noise of the fixes, rejects outliers, bridges gaps, calibrates
     drag, and lists the burns that it finds.
     """
     from orbitwin.formats.orbit_files import describe_output
-    from orbitwin_services.ekf_od.files import OrbitOutput, read_inputs, write_result
-    from orbitwin_services.ekf_od.summary import summarise
+    from orbitwin_services.ekf_od.files import OrbitOutput, fates, read_inputs, write_result
+    from orbitwin_services.ekf_od.summary import describe_fixes, summarise
 
-    out = OrbitOutput.checked(output, frame, time_scale, [*files, readings, burns])
-    inputs = read_inputs(files, readings, burns, overrides or [], reading)
-    result = inputs.determine(smooth=smooth, step_s=step_s)
-    orbit = out.labelled(result.orbit, inputs.fixes.orbit)
-    write_result(output, orbit, result, inputs.fixes.orbit)
+    given = [*files, *(products or []), readings, burns, attitude]
+    out = OrbitOutput.checked(output, frame, time_scale, given)
+    if products:
+        from orbitwin_services.ekf_od import gnss_files as raw_files
+        from orbitwin_services.ekf_od.gnss_summary import describe_observations
+
+        raw_files.check_residuals_output(residuals, [*given, output])
+        raw = raw_files.read_raw_inputs(files, products, antenna_offset, attitude, overrides or [], reading)
+        found = raw.determine(readings, burns, reading, smooth, step_s)
+        result, orbit = found.result, out.labelled(found.result.orbit, raw.labels)
+        write_result(output, orbit, result, raw_files.satellites_used(found))
+        if residuals is not None:
+            raw_files.write_residuals(residuals, found.residuals, orbit.time_scale)
+        measurements = describe_observations(raw, found)
+    elif antenna_offset or attitude or residuals:
+        raise InputError("--antenna-offset, --attitude and --residuals are for raw observations, with --gnss")
+    else:
+        inputs = read_inputs(files, readings, burns, overrides or [], reading)
+        result = inputs.determine(smooth=smooth, step_s=step_s)
+        orbit = out.labelled(result.orbit, inputs.fixes.orbit)
+        write_result(output, orbit, result, fates(result, inputs.fixes.orbit))
+        measurements = describe_fixes(result, inputs.fixes)
 
     written = describe_output(output, orbit)
-    figures, shown = summarise(result, inputs.fixes)
+    figures, shown = summarise(result, measurements)
     line = (
         f"{output}: {len(orbit):,} {'smoothed' if smooth else 'filtered'} states in {orbit.frame}, "
         f"{written['start']} to {written['end']} {orbit.time_scale.upper()}"
@@ -94,7 +138,7 @@ def predict(
     from orbitwin.formats.orbit_files import describe_output, write_orbit
     from orbitwin_services.ekf_od.files import OrbitOutput, read_inputs
     from orbitwin_services.ekf_od.outlook import describe_prediction, predict_to, prediction_end_ns
-    from orbitwin_services.ekf_od.summary import summarise
+    from orbitwin_services.ekf_od.summary import describe_fixes, summarise
 
     if days is None and until is None:
         raise InputError("say how far to predict, with --days N or --until T")
@@ -108,7 +152,7 @@ def predict(
     write_orbit(output, orbit)
 
     written = describe_output(output, orbit)
-    figures, shown = summarise(result, inputs.fixes)
+    figures, shown = summarise(result, describe_fixes(result, inputs.fixes))
     ahead, told = describe_prediction(result, predicted, reentry)
     line = (
         f"{output}: {len(orbit):,} predicted states in {orbit.frame}, "

@@ -29,7 +29,7 @@ from orbitwin.formats.telemetry.burns import read_burns
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.overrides import Data, parse_override, with_value
 
-_TABLE_SUFFIXES = (".csv", ".parquet")
+TABLE_SUFFIXES = (".csv", ".parquet")
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,18 @@ def read_inputs(
     overrides: Sequence[str],
     reading: Reading,
 ) -> FilterInputs:
-    settings = _settings(overrides)
+    settings = filter_settings(overrides)
     fixes = read_fixes(files, **reading)
-    shared = reading.get("time_scale"), fixes.orbit, reading.get("columns")
+    return FilterInputs(
+        files[0], fixes, settings, *read_beside(fixes.orbit, settings, readings, burns, reading)
+    )
+
+
+def read_beside(
+    fixes: Ephemeris, settings: FilterSettings, readings: Path | None, burns: Path | None, reading: Reading
+) -> tuple[list[Measurement], list[ThrustArc]]:
+    """Return the accelerometer's readings and the planned burns."""
+    shared = reading.get("time_scale"), fixes, reading.get("columns")
     others: list[Measurement] = []
     if readings is not None:
         felt = read_accelerations(readings, *shared)
@@ -79,13 +88,13 @@ def read_inputs(
         timed_burn(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s, settings.burn_acceleration_m_s2)
         for burn in ([] if burns is None else read_burns(burns, *shared))
     ]
-    ahead = [arc for arc in planned if arc.end_ns >= fixes.orbit.start_ns]
+    ahead = [arc for arc in planned if arc.end_ns >= fixes.start_ns]
     if planned and not ahead:
         warnings.warn(f"{burns}: every burn in it is before the first fix", DataWarning, stacklevel=1)
-    return FilterInputs(files[0], fixes, settings, others, ahead)
+    return others, ahead
 
 
-def _settings(overrides: Sequence[str]) -> FilterSettings:
+def filter_settings(overrides: Sequence[str]) -> FilterSettings:
     """Keys are those of the scenario table, with or without its name in front."""
     data: Data = {}
     for key, value in map(parse_override, overrides):
@@ -116,13 +125,18 @@ class OrbitOutput:
         )
 
 
-def write_result(path: Path, orbit: Ephemeris, result: Determination, fixes: Ephemeris) -> None:
-    """Write an orbit file. A state table also has the uncertainty, the scales and each fix's fate."""
-    if check_orbit_output(path) not in _TABLE_SUFFIXES:
+def fates(result: Determination, fixes: Ephemeris) -> dict[str, Column]:
+    time_ns = result.solution.time_ns
+    fate = np.where(np.isin(time_ns, fixes.time_ns), "rejected", "none")
+    fate[np.isin(time_ns, result.used_ns(FixPosition.kind))] = "used"
+    return {"fix": fate.tolist()}
+
+
+def write_result(path: Path, orbit: Ephemeris, result: Determination, measured: dict[str, Column]) -> None:
+    """Write an orbit file. A state table also has the uncertainty, the scales and what was `measured`."""
+    if check_orbit_output(path) not in TABLE_SUFFIXES:
         write_orbit(path, orbit)
         return
-    fate = np.where(np.isin(orbit.time_ns, fixes.time_ns), "rejected", "none")
-    fate[np.isin(orbit.time_ns, result.used_ns(FixPosition.kind))] = "used"
     columns: dict[str, Column] = {
         f"time_{orbit.time_scale}": format_times(orbit.time_ns, orbit.time_scale),
         "frame": [orbit.frame] * len(orbit),
@@ -131,7 +145,7 @@ def write_result(path: Path, orbit: Ephemeris, result: Determination, fixes: Eph
         **dict(zip(("sigma_r_m", "sigma_t_m", "sigma_n_m"), result.sigma_rtn_m.round(4).T, strict=True)),
         "drag_scale": result.solution.mean[:, DRAG].round(4),
         "srp_scale": result.solution.mean[:, SRP].round(4),
-        "fix": fate.tolist(),
+        **measured,
         "healthy": result.solution.healthy.astype(np.int64),
     }
     write_table(path, columns)

@@ -7,10 +7,16 @@ import numpy as np
 from pydantic import Field
 
 from orbitwin.astro.forces.space_weather import space_weather
+from orbitwin.astro.frames.transforms import transform
+from orbitwin.astro.gnss.products import Products
 from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second, to_datetime64
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
+from orbitwin.estimation.gnss.channels import Channel
+from orbitwin.estimation.gnss.point_fixes import FIX_SIGMAS_M, point_fixes
+from orbitwin.estimation.gnss.receiver import Code, Receiver
+from orbitwin.estimation.gnss.signals import selected, signals_of
 from orbitwin.estimation.kalman.blocks import Layout
 from orbitwin.estimation.measurements.acceleration import AccelerometerReading
 from orbitwin.estimation.measurements.fixes import InertialFixes
@@ -45,6 +51,8 @@ from orbitwin.messages.subjects import (
     ACCELEROMETER,
     ESTIMATES,
     FOUND_BURNS,
+    GNSS,
+    GNSS_EPHEMERIDES,
     GPS,
     PREDICTION,
     RANGING,
@@ -59,6 +67,7 @@ from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 _FIXES_KEPT = 32
 _REVIEW_STEP_NS = 30 * SECOND_NS
 _MANY_REJECTED = 5
+_CHANNELS = 14
 
 
 class EkfOdState(State):
@@ -70,6 +79,7 @@ class EkfOdState(State):
     """Earlier estimates, from which a disagreement can be reviewed."""
     released: list[burns.Burn] = Field(default_factory=list)
     reported: list[burns.ReportedBurn] = Field(default_factory=list)
+    channels: list[Channel] = Field(default_factory=list)
     prediction_due: bool = True
     complaints: list[str] = Field(default_factory=list)
     """Troubles of the last window, which are not reported again while they last."""
@@ -77,13 +87,14 @@ class EkfOdState(State):
 
 class EkfOd(Role[EkfOdSettings, EkfOdState]):
     side = "ground"
-    reads = {GPS: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1, REPORTED_BURNS: 0}
+    reads = {GPS: 0, GNSS: 0, GNSS_EPHEMERIDES: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1, REPORTED_BURNS: 0}
     writes = (ESTIMATES, RESIDUALS, PREDICTION, FOUND_BURNS)
 
     def __init__(self, settings: EkfOdSettings, context: Context) -> None:
         super().__init__(settings, context)
-        if not {GPS.name, RANGING.name} & context.wired:
-            raise InputError("[ekf_od] has nothing to track with. Add a [gps] or a [ranging] table")
+        if not {GPS.name, GNSS.name, RANGING.name} & context.wired:
+            raise InputError("[ekf_od] has nothing to track with. Add a [gps], a [gnss] or a [ranging] table")
+        self._raw = GNSS.name in context.wired
         self._planned = [(burn.at, self._finite(burn.at, burn.dv_rtn_m_s)) for burn in context.burns]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
@@ -91,8 +102,9 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         state = self.state
         self._take_reports(window, inputs[REPORTED_BURNS], outputs)
         model = self._model(window, inputs[THRUST])
-        fixes = self._fixes(inputs[GPS])
-        tracking = self._tracking(fixes, inputs)
+        receiver, new_fixes = self._receiver(inputs) if self._raw else (None, inputs[GPS])
+        fixes = self._fixes(new_fixes)
+        tracking = self._tracking(fixes, inputs, receiver)
         before = self._track(window, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
         tracker = Tracker(
@@ -107,6 +119,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         tracker.run(window.end_ns)
 
         state.track = tracker.track
+        state.channels = receiver.handed_on() if receiver else []
         state.started |= tracker.track is not None
         state.anchors = tracker.anchors_needed()
         state.fixes = self._kept(fixes, window, tracker.first_fix)
@@ -120,7 +133,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             outputs[ESTIMATES] = _estimates(solution, window, model)
             innovations = join(tracker.innovations)
             outputs[RESIDUALS] = _residuals(innovations, window.start_ns)
-            self._complain(window, innovations, inputs[GPS], outputs)
+            self._complain(window, innovations, new_fixes, outputs)
         else:
             self._complain_of_no_orbit(window, tracker.first_fix, outputs)
         state.prediction_due |= self._scheduled(window)
@@ -160,9 +173,25 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             if any(burn.dv_rtn_m_s)
         ]
         weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
-        return Model(self.settings, weather, known)
+        starts = {"position_sigma_rtn_m": FIX_SIGMAS_M, "correlated_sigma_rtn_m": (0.0, 0.0, 0.0)}
+        return Model(self.settings.model_copy(update=starts) if self._raw else self.settings, weather, known)
 
-    def _tracking(self, fixes: GpsFixes, inputs: Inputs) -> Tracking:
+    def _receiver(self, inputs: Inputs) -> tuple[Receiver, GpsFixes]:
+        """Return the raw observations as measurements, and the fixes from which the filter can start."""
+        model, products = self.settings.gnss, Products(broadcast=inputs[GNSS_EPHEMERIDES].broadcast())
+        signals, _ = signals_of(selected(inputs[GNSS].observations(), model), products)
+        most, fixes = model.channels or _CHANNELS, point_fixes(signals)
+        position_m = (
+            transform(fixes.time_ns, fixes.state[:, POSITION], None, "GCRF", "ITRF")[0]
+            if fixes.rows
+            else None
+        )
+        return (
+            Receiver(model, signals, self.state.channels[:most], most, fixed=True),
+            GpsFixes.model_validate({"time_ns": fixes.time_ns, "position_itrf_m": position_m}),
+        )
+
+    def _tracking(self, fixes: GpsFixes, inputs: Inputs, receiver: Receiver | None) -> Tracking:
         """Every stream is listed, even if empty: their order is that of their states in a checkpoint."""
         settings, felt, ranges = self.settings, inputs[ACCELEROMETER], inputs[RANGING]
         at_rest_m_s = np.zeros_like(ranges.station_itrf_m)
@@ -173,16 +202,17 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             ),
             StationRange(settings, sites, ranges.range_m, ranges.station, MAX_STATIONS),
             StationRangeRate(settings, sites, ranges.range_rate_m_s),
+            *(receiver.streams if receiver else ()),
         ]
         inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
-        return Tracking(settings, inertial, others)
+        return Tracking(settings, inertial, others, derived=self._raw)
 
     def _track(self, window: Window, layout: Layout, ranged: bool) -> OrbitEstimate | None:
         """Return the estimate to go on from: the last window's, or with ranges alone the nominal orbit."""
         track, settings = self.state.track, self.settings
         if track is not None and len(track.mean) != layout.size:  # A fork has changed the settings.
             return start_track(layout, track.orbit_fix, track)
-        has_gps = GPS.name in self.context.wired
+        has_gps = self._raw or GPS.name in self.context.wired
         if track is not None or self.state.started or self.context.orbit is None or (has_gps and not ranged):
             return track
         self.state.started = True
@@ -281,7 +311,7 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
 
 
 def _residuals(innovations: Innovations, start_ns: int) -> Residuals:
-    is_range = innovations.kind == StationRange.kind
+    is_range = np.isin(innovations.kind, (StationRange.kind, Code.kind))
     rows = (is_range | (innovations.kind == FixPosition.kind)) & (innovations.time_ns >= start_ns)
     residual, is_range = innovations.residual[rows], is_range[rows]
     columns = {"time_ns": innovations.time_ns[rows], "accepted": innovations.accepted[rows]}

@@ -15,7 +15,7 @@ from orbitwin.formats.orbit_files import Fixes
 
 _EVENTS_SHOWN = 20
 _STEPS_SHOWN = 3
-_WORRYING_SHARE = 0.2
+WORRYING_SHARE = 0.2
 _ADVICE = {
     "position": ("fixes", "position_sigma_rtn_m, and the events"),
     "velocity": ("velocities", "their frame and velocity_sigma_rtn_m_s, or set velocity=false"),
@@ -23,34 +23,53 @@ _ADVICE = {
 }
 
 
-def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], list[str | Table]]:
-    """Return the JSON keys and the text, and warn of any stream that was largely rejected."""
-    settings, innovations, planned = result.settings, result.innovations, bool(result.model.burns)
-    counts = {kind: (len(result.used_ns(kind)), len(result.accepted(kind))) for kind in _ADVICE}
-    used = counts["position"][0]
-    counts["position"] = used, len(fixes.orbit)
-    for kind, (taken, total) in counts.items():
-        if total - taken > _WORRYING_SHARE * total:
-            text = (
-                f"{total - taken:,} of {total:,} {_ADVICE[kind][0]} were rejected. Check {_ADVICE[kind][1]}"
-            )
-            warnings.warn(text, DataWarning, stacklevel=1)
+Described = tuple[dict[str, object], list[str | Table]]
 
-    doubtful_ns = result.solution.time_ns[~result.solution.healthy]
-    if len(doubtful_ns):
-        span = f"{format_second(doubtful_ns[0])} and {format_second(doubtful_ns[-1])} UTC"
-        text = f"at {len(doubtful_ns):,} states between {span} the fixes disagree with the estimate"
-        warnings.warn(text + ". The column 'healthy' marks them", DataWarning, stacklevel=1)
 
+def describe_fixes(result: Determination, fixes: Fixes) -> Described:
+    settings, innovations = result.settings, result.innovations
+    used = len(result.used_ns("position"))
+    _warn_if_many_rejected("position", used, len(fixes.orbit))
     residual_m = innovations.residual[(innovations.kind == "position") & innovations.accepted]
     residual_rms_m = np.sqrt(np.sum(residual_m**2, axis=0) / max(used, 1)).tolist()
-    sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
-    events = [one for one in result.findings if one.kind not in ("burn_as_planned", "burn_not_checked")]
     figures: dict[str, object] = {
         "fixes": {**fixes.counts(), "used": used, "rejected": len(fixes.orbit) - used},
         "position_sigma_rtn_m": list(settings.position_sigma_rtn_m),
         "correlated_sigma_rtn_m": list(settings.correlated_sigma_rtn_m),
         "residual_rms_rtn_m": residual_rms_m,
+    }
+    rows = [
+        row("White noise of the fixes", settings.position_sigma_rtn_m),
+        row("Correlated error of the fixes", settings.correlated_sigma_rtn_m),
+        row("Innovations, RMS", residual_rms_m),
+    ]
+    line = f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"
+    return figures, [line, position_table(result, rows)]
+
+
+def position_table(result: Determination, rows: Sequence[Sequence[str]]) -> Table:
+    sigma = row("Sigma of the orbit, median", np.median(result.sigma_rtn_m, axis=0))
+    return Table("Position (m)", ("", "Radial", "Along-track", "Normal"), [*rows, sigma])
+
+
+def _warn_if_many_rejected(kind: str, taken: int, total: int) -> None:
+    if total - taken > WORRYING_SHARE * total:
+        text = f"{total - taken:,} of {total:,} {_ADVICE[kind][0]} were rejected. Check {_ADVICE[kind][1]}"
+        warnings.warn(text, DataWarning, stacklevel=1)
+
+
+def summarise(result: Determination, measurements: Described) -> Described:
+    """Add the JSON keys and the text of any result to those of its measurements."""
+    settings, planned = result.settings, bool(result.model.burns)
+    doubtful_ns = result.solution.time_ns[~result.solution.healthy]
+    if len(doubtful_ns):
+        span = f"{format_second(doubtful_ns[0])} and {format_second(doubtful_ns[-1])} UTC"
+        text = f"at {len(doubtful_ns):,} states between {span} the measurements disagree with the estimate"
+        warnings.warn(text + ". The column 'healthy' marks them", DataWarning, stacklevel=1)
+
+    sigma_m = np.median(result.sigma_rtn_m, axis=0).tolist()
+    events = [one for one in result.findings if one.kind not in ("burn_as_planned", "burn_not_checked")]
+    figures = measurements[0] | {
         "median_sigma_rtn_m": sigma_m,
         "unhealthy_states": len(doubtful_ns),
         "burns_found": [burn.as_json() for burn in result.burns_found],
@@ -65,19 +84,13 @@ def summarise(result: Determination, fixes: Fixes) -> tuple[dict[str, object], l
             for item in events
         ],
     }
-    shown: list[str | Table] = [f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"]
+    shown = list(measurements[1])
     for kind in ("velocity", "acceleration"):
-        taken, total = counts[kind]
+        taken, total = len(result.used_ns(kind)), len(result.accepted(kind))
+        _warn_if_many_rejected(kind, taken, total)
         figures[_ADVICE[kind][0]] = {"used": taken, "rejected": total - taken}
         if total:
             shown.append(f"{taken:,} {_ADVICE[kind][0]} used and {total - taken:,} rejected")
-    rows = [
-        _row("White noise of the fixes", settings.position_sigma_rtn_m),
-        _row("Correlated error of the fixes", settings.correlated_sigma_rtn_m),
-        _row("Innovations, RMS", residual_rms_m),
-        _row("Sigma of the orbit, median", sigma_m),
-    ]
-    shown.append(Table("Position (m)", ("", "Radial", "Along-track", "Normal"), rows))
     for key, label, nominal_m2_kg, value_m2_kg, sigma_m2_kg in (
         ("drag", "Drag: Cd A / m", settings.drag_m2_kg, result.drag_m2_kg, result.drag_sigma_m2_kg),
         ("srp", "Solar pressure: Cr A / m", settings.srp_m2_kg, result.srp_m2_kg, result.srp_sigma_m2_kg),
@@ -110,5 +123,5 @@ def _event_texts(findings: Sequence[Finding]) -> list[str]:
     return [*others, f"{steps} steps between solutions are no burns. --json lists them"]
 
 
-def _row(label: str, values: Iterable[float]) -> list[str]:
+def row(label: str, values: Iterable[float]) -> list[str]:
     return [label, *(f"{value:.3f}" for value in values)]

@@ -1,15 +1,18 @@
-"""The on-board role: GPS fixes in, the elements of each revolution out."""
+"""The on-board role: GPS fixes or pseudoranges in, the elements of each revolution out."""
 
 import numpy as np
 
 from orbitwin.astro.forces.gravity import gravity_field
+from orbitwin.astro.gnss.products import Products
 from orbitwin.astro.time import DAY_NS, HOUR_NS
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State
+from orbitwin.estimation.gnss.point_fixes import point_fixes
+from orbitwin.estimation.gnss.signals import signals_of
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes
-from orbitwin.messages.subjects import GPS, REVOLUTIONS
+from orbitwin.messages.subjects import GNSS, GNSS_EPHEMERIDES, GPS, REVOLUTIONS
 from orbitwin.messages.tube import Revolutions
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin_services.gps_nav.navigator import NavigationEvent, Navigator, NavigatorState
@@ -33,8 +36,8 @@ class GpsNavState(State):
 
 class GpsNav(Role[GpsNavSettings, GpsNavState]):
     side = "onboard"
-    reads = {GPS: 0}
-    needs = (GPS,)
+    reads = {GPS: 0, GNSS: 0, GNSS_EPHEMERIDES: 0}
+    needs_one_of = (GPS, GNSS)
     writes = (REVOLUTIONS,)
 
     def __init__(self, settings: GpsNavSettings, context: Context) -> None:
@@ -47,7 +50,8 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
         state = self.state
-        fixes = self._in_gcrf(window, inputs[GPS])
+        raw = GNSS.name in self.context.wired
+        fixes = _solved(inputs) if raw else self._in_gcrf(window, inputs[GPS])
         self._watch_silence(window, fixes, outputs)
         navigator = Navigator(self.settings, state.navigator)
         navigator.add(fixes)
@@ -105,3 +109,9 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
                     text = f"{state.tally_rejected:,} of {total:,} fixes were rejected in the past week"
                     outputs.event(node_ns, "fixes_rejected", text)
                 state.tally_start_ns, state.tally_used, state.tally_rejected = node_ns, 0, 0
+
+
+def _solved(inputs: Inputs) -> InertialFixes:
+    """On board, metres are enough: each epoch's codes give a fix, and the phase is not used."""
+    products = Products(broadcast=inputs[GNSS_EPHEMERIDES].broadcast())
+    return point_fixes(signals_of(inputs[GNSS].observations(), products)[0])

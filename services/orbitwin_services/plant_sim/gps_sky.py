@@ -28,20 +28,14 @@ _INCLINATION_RAD = math.radians(55)
 _STALE_DAYS = 180
 
 
-class VisibilitySettings(Settings):
-    """The GPS constellation, and the antennas that listen to it. A fix needs four satellites."""
+class AntennaSettings(Settings):
+    """The satellites' beams, and the antennas that listen to them."""
 
-    constellation: InputFile | None = Field(
-        default=None, description="A YUMA, SEM or SP3 file; if absent, 30 satellites evenly in six planes"
-    )
     transmit_half_angle_deg: float = Field(
         default=13.88,
         gt=0,
         le=180,
         description="The default just covers the Earth; the L1 main lobe is wider",
-    )
-    ceiling_m: float | None = Field(
-        default=None, gt=0, description="The receiver gives no fix above this height, whatever is in view"
     )
     grazing_height_m: float = Field(default=0, ge=0, le=2e6, description="A ray that passes lower is lost")
     antennas: tuple[Vector, ...] = Field(
@@ -56,6 +50,17 @@ class VisibilitySettings(Settings):
         if not all(math.hypot(*boresight) > 0 for boresight in antennas):
             raise ValueError("a boresight cannot be [0, 0, 0]")
         return antennas
+
+
+class VisibilitySettings(AntennaSettings):
+    """The GPS constellation, and the antennas that listen to it. A fix needs four satellites."""
+
+    constellation: InputFile | None = Field(
+        default=None, description="A YUMA, SEM or SP3 file; if absent, 30 satellites evenly in six planes"
+    )
+    ceiling_m: float | None = Field(
+        default=None, gt=0, description="The receiver gives no fix above this height, whatever is in view"
+    )
 
 
 class GpsSky:
@@ -97,22 +102,28 @@ def count_in_view(
     settings: VisibilitySettings, position_m: Floats, velocity_m_s: Floats, satellite_m: Floats
 ) -> Ints:
     """`satellite_m` is by instant and satellite, in the inertial frame of the receiver's states."""
+    body = rtn_axes(position_m, velocity_m_s) if settings.axes == "RTN" else np.eye(3)[None]
+    off_nadir_deg = heard_off_nadir_deg(settings, position_m, body, satellite_m)
+    return np.asarray((off_nadir_deg <= settings.transmit_half_angle_deg).sum(axis=1))
+
+
+def heard_off_nadir_deg(
+    settings: AntennaSettings, position_m: Floats, body: Floats, satellite_m: Floats
+) -> Floats:
+    """Return the angle at which each ray leaves its satellite, or NaN if it reaches no antenna."""
     offset_m = satellite_m - position_m[:, None]
     range_m = np.linalg.norm(offset_m, axis=2)
     sight = offset_m / range_m[:, :, None]
-
     off_nadir_cosine = np.einsum("tsi,tsi->ts", sight, satellite_m) / np.linalg.norm(satellite_m, axis=2)
-    in_beam = off_nadir_cosine >= math.cos(math.radians(settings.transmit_half_angle_deg))
 
     lowest_along_m = np.clip(-np.einsum("tsi,ti->ts", sight, position_m), 0, range_m)
     lowest_m = np.linalg.norm(position_m[:, None] + lowest_along_m[:, :, None] * sight, axis=2)
     clear = (lowest_along_m == 0) | (lowest_m > EARTH_RADIUS_M + settings.grazing_height_m)
 
-    if settings.axes == "RTN":
-        sight = sight @ rtn_axes(position_m, velocity_m_s).transpose(0, 2, 1)
     boresights = np.array(settings.antennas) / np.linalg.norm(settings.antennas, axis=1)[:, None]
-    heard = (sight @ boresights.T >= math.cos(math.radians(settings.antenna_beam_deg / 2))).any(axis=2)
-    return np.asarray((in_beam & clear & heard).sum(axis=1))
+    cosines = sight @ body.transpose(0, 2, 1) @ boresights.T
+    heard = (cosines >= math.cos(math.radians(settings.antenna_beam_deg / 2))).any(axis=2)
+    return np.where(clear & heard, np.degrees(np.arccos(off_nadir_cosine.clip(-1, 1))), np.nan)
 
 
 def nominal_constellation() -> list[Entry]:

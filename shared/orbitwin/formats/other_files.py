@@ -29,7 +29,8 @@ _BY_FIRST_BYTES = {
 }
 _BY_TEXT = {
     r"\A.{0,40}COMPACT RINEX FORMAT|\A[\d.]+ +O.*RINEX VERSION": (
-        "a RINEX file of raw observations, not of positions. Give the receiver's fixes, or an SP3"
+        "a RINEX file of raw observations, not of positions. "
+        "orbitwin od makes an orbit of it, with --gnss and the satellites' orbits"
     ),
     r"\A[\d.]+ +C.*RINEX VERSION": "a RINEX clock file, which holds no orbit. Give the SP3 beside it",
     r"\A.*RINEX VERSION": "a RINEX navigation file, which is not read as an orbit. Give an SP3 of that day",

@@ -43,7 +43,7 @@ class Residuals(Message):
 
     time_ns: IntColumn = array("Time tag")
     residual_rtn_m: VectorColumn = array("Of a fix: radial, along-track, normal")
-    range_residual_m: FloatColumn = array("Of a range")
+    range_residual_m: FloatColumn = array("Of a range or a pseudorange")
     accepted: BoolColumn = array("False where the gate rejected the measurement")
 
 

@@ -8,6 +8,7 @@ from orbitwin.messages import (
     commands,
     control,
     estimation,
+    gnss,
     sensors,
     slots,
     truth,
@@ -26,6 +27,8 @@ TRUE_VISIBILITY = Topic("truth", "visibility", sensors.Visibility, "GPS satellit
 TRUE_ATTITUDE = Topic("truth", "attitude", attitude.TrueAttitude, "True attitude and structure")
 
 GPS = Topic("sensor", "gps", sensors.GpsFixes, "GPS fixes")
+GNSS = Topic("sensor", "gnss", gnss.GnssObservations, "Raw GNSS code and phase")
+GNSS_EPHEMERIDES = Topic("sensor", "gnss_ephemerides", gnss.GnssEphemerides, "Broadcast ephemerides")
 ACCELEROMETER = Topic("sensor", "accelerometer", sensors.Accelerations, "Accelerometer readings")
 RANGING = Topic("sensor", "ranging", sensors.Ranges, "Range and range rate from ground stations")
 ATTITUDE = Topic("sensor", "attitude", attitude.Attitude, "Attitude filtered from star tracker and gyro")

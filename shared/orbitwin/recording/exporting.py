@@ -18,6 +18,7 @@ from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.files.tables import write_table
 from orbitwin.base.files.text import format_suffix
 from orbitwin.formats.aem import write_aem
+from orbitwin.formats.gnss.writing import RINEX_SUFFIX, write_navigation, write_observations
 from orbitwin.formats.orbit_files import OEM_SUFFIXES, write_orbit
 from orbitwin.formats.orbits.opm import write_burns_opm
 from orbitwin.messages import subjects
@@ -48,6 +49,10 @@ def export_part(
     if name == subjects.TRUE_BURNS.name and kind in (".opm", ".xml"):
         with using(tables_for(recording)):
             return _write_opm(recording, path, frame, step_s, scale)
+    if kind == RINEX_SUFFIX:
+        if frame or step_s:
+            raise InputError(f"{path}: RINEX takes no --frame or --step")
+        return _write_rinex(recording, name, path)
     if kind == ".aem":
         return _write_aem(recording, name, path, frame, step_s, scale)
     if what == "truth" or frame or step_s or kind in OEM_SUFFIXES:
@@ -202,6 +207,15 @@ def _write_opm(
     )
     write_burns_opm(path, state, maneuvers, float(recording.read(subjects.TRUE_ENVIRONMENT).mass_kg[0]))
     return len(maneuvers)
+
+
+def _write_rinex(recording: Recording, name: str, path: Path) -> int:
+    if name == subjects.GNSS.name and (seen := recording.read(subjects.GNSS)).rows:
+        write_observations(path, seen.observations(), recording.mission.name)
+        return seen.rows
+    if name == subjects.GNSS_EPHEMERIDES.name and (sent := recording.read(subjects.GNSS_EPHEMERIDES)).rows:
+        return write_navigation(path, sent.broadcast())
+    raise InputError(f"{name} has nothing for RINEX, which holds sensor.gnss or sensor.gnss_ephemerides")
 
 
 def _write_aem(

@@ -78,7 +78,9 @@ class Broadcast(NamedTuple):
         latitude = perigee + anomaly
         twice = np.column_stack([np.cos(2 * latitude), np.sin(2 * latitude)])
         along, outward_m, across = np.einsum("nij,nj->in", self.harmonics.reshape(-1, 3, 2), twice)
-        radius_m = self.root_axis**2 * (1 - eccentricity**2) / (1 + eccentricity * np.cos(anomaly)) + outward_m
+        radius_m = (
+            self.root_axis**2 * (1 - eccentricity**2) / (1 + eccentricity * np.cos(anomaly)) + outward_m
+        )
         inclination = inclination + inclination_rate * age_s + across
         week_s = (self.epoch_ns - GPS_EPOCH_NS) % WEEK_NS / SECOND_NS
         node = node + node_rate * age_s - GPS_EARTH_RATE_RAD_S * (week_s + age_s)

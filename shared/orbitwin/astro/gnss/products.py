@@ -12,7 +12,7 @@ from orbitwin.astro.gnss.broadcast import Broadcast
 from orbitwin.astro.gnss.transmitter import PATTERN_NADIR_DEG, Antenna
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.interpolation import LAGRANGE_ROWS
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.arrays import Bools, Floats, Ints
 
 REACH_NS = SECOND_NS
@@ -29,7 +29,7 @@ class ClockSeries:
 
     @cached_property
     def walk_m2_s(self) -> float:
-        """The variance that the clock gains in a second, from how far each value lies off its neighbours' line."""
+        """The variance that it gains in a second, from how far each value is off its neighbours' line."""
         if len(self.time_ns) < 5:
             return _ROUGH_CLOCK_M2_S
         step_s = np.diff(self.time_ns) / SECOND_NS
@@ -62,6 +62,27 @@ class Products:
     """The first that covers an instant is used."""
     antennas: Sequence[Antenna] = ()
     broadcast: Broadcast | None = None
+
+    def describe(self) -> str:
+        """Say what each kind of product spans."""
+        times_ns = {
+            "Precise orbits": [orbit.time_ns for orbit in self.orbits.values()],
+            "Precise clocks": [clock.time_ns for clocks in self.clocks for clock in clocks.values()],
+            "Broadcast records": [] if self.broadcast is None else [self.broadcast.epoch_ns],
+        }
+        texts = []
+        for name, parts in times_ns.items():
+            if parts:
+                whole_ns = np.concatenate(parts)
+                span = (
+                    " to ".join(map(format_second, (whole_ns.min(), whole_ns.max())))
+                    if len(whole_ns)
+                    else "none"
+                )
+                texts.append(f"{name}: {span}")
+        if self.antennas:
+            texts.append("The ANTEX file must have each satellite on that day too")
+        return ". ".join(texts)
 
     def at(self, satellite: Ints, band: Ints, time_ns: Ints) -> Transmitters:
         count = len(time_ns)
@@ -115,7 +136,7 @@ class Products:
             first = antenna.calibration_m[1]
             out.calibration_m[rows[valid]] = first, antenna.calibration_m.get(band, first)
             known |= valid
-        return rows[known]
+        return np.asarray(rows[known])
 
     def _fill_clock(self, out: Transmitters, rows: Ints, number: int, time_ns: Ints) -> Ints:
         """Interpolate linearly, and return the rows that have a clock."""

@@ -56,4 +56,5 @@ def wind_up_cycles(ray: Floats, sender_axes: Floats, receiver_axes: Floats) -> F
     for axes, way in ((sender_axes, -1.0), (receiver_axes, 1.0)):
         x, y = axes[:, 0], axes[:, 1]
         dipoles.append(x - ray * dot(ray, x)[:, None] + way * np.cross(ray, y))
-    return np.asarray(np.arctan2(dot(ray, np.cross(*dipoles)), dot(*dipoles)) / (2 * np.pi))
+    sent, received = dipoles
+    return np.asarray(np.arctan2(dot(ray, np.cross(sent, received)), dot(sent, received)) / (2 * np.pi))

@@ -17,7 +17,7 @@ def export(
     step: OptionalStep = None,
     time_scale: OutputTimeScale = None,
 ) -> Result:
-    """Write part of a run as CSV, Parquet, OEM, OPM or AEM."""
+    """Write part of a run as CSV, Parquet, OEM, OPM, AEM or RINEX."""
     from orbitwin.recording.exporting import export_part
     from orbitwin.recording.reader import Recording
 

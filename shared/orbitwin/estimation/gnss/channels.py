@@ -13,7 +13,9 @@ from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.estimation.gnss.signals import Signals
 
 _JUMP_M = 100.0
-_CLOCK_STEP_M = SPEED_OF_LIGHT_M_S * 0.5e-3  # Clocks jump by milliseconds. The mean of code and phase has half.
+_CLOCK_STEP_M = (
+    SPEED_OF_LIGHT_M_S * 0.5e-3
+)  # Clocks jump by milliseconds. The mean of code and phase has half.
 _NEAR_STEP_M = 20.0
 
 
@@ -51,17 +53,23 @@ class Passes(NamedTuple):
 
 
 def assign(signals: Signals, channels: list[Channel], most: int, patience_ns: int) -> Passes:
-    """Go on from these channels, and update them. One is free when its satellite has been lost for `patience_ns`."""
+    """Update the channels. A lost satellite keeps its own for `patience_ns`, if there is room."""
     count = len(signals.time_ns)
     out = Passes(
-        np.full(count, -1), np.full(count, -1), signals.time_ns.copy(), *np.ones((2, count), np.bool_), *np.zeros((2, count))
+        np.full(count, -1),
+        np.full(count, -1),
+        signals.time_ns.copy(),
+        *np.ones((2, count), np.bool_),
+        *np.zeros((2, count)),
     )
     time_ns, satellite, issue = signals.time_ns.tolist(), signals.satellite.tolist(), signals.issue.tolist()
     lead_m = (signals.phase_m - signals.code_m).tolist()
     band = np.where(np.isfinite(signals.phase_m), signals.phase_band, -1).tolist()
     for first, stop in pairwise([*np.unique(signals.time_ns, return_index=True)[1].tolist(), count]):
         now_ns = time_ns[first]
-        held = {one.satellite: place for place, one in enumerate(channels) if now_ns - one.time_ns <= patience_ns}
+        held = {
+            one.satellite: place for place, one in enumerate(channels) if now_ns - one.time_ns <= patience_ns
+        }
         changes_m = {
             row: lead_m[row] - channels[held[satellite[row]]].lead_m
             for row in range(first, stop)
@@ -73,16 +81,26 @@ def assign(signals: Signals, channels: list[Channel], most: int, patience_ns: in
             if place is None:
                 place = min(set(range(len(channels) + 1)) - set(held.values()))
                 if place >= most:
-                    continue
+                    if not (lost := held.keys() - satellite[first:stop]):
+                        continue
+                    place = held.pop(min(lost, key=lambda number: (channels[held[number]].time_ns, number)))
                 held[satellite[row]] = place
                 channels[place : place + 1] = [Channel(satellite[row], now_ns, -1)]
             one = channels[place]
-            goes_on = row in changes_m and abs(changes_m[row] - jump_m) < _JUMP_M and not signals.lost_lock[row]
+            goes_on = (
+                row in changes_m and abs(changes_m[row] - jump_m) < _JUMP_M and not signals.lost_lock[row]
+            )
             one.offset_m = one.offset_m + jump_m if goes_on else lead_m[row]
             out.channel[row], out.before[row], out.before_ns[row] = place, one.row, one.time_ns
             out.new_phase[row], out.new_issue[row] = not goes_on, issue[row] != one.issue
             out.offset_m[row], out.wind_up_before[row] = one.offset_m, one.wind_up
-            one.time_ns, one.issue, one.phase_band, one.lead_m, one.row = now_ns, issue[row], band[row], lead_m[row], row
+            one.time_ns, one.issue, one.phase_band, one.lead_m, one.row = (
+                now_ns,
+                issue[row],
+                band[row],
+                lead_m[row],
+                row,
+            )
     return out
 
 

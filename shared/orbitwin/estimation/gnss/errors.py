@@ -34,27 +34,36 @@ class ChannelStates(StateBlock):
     gained: Floats = field(compare=False)
 
     def fill(self, time_ns: Ints, transition: Floats, noise: Floats) -> None:
-        rows = rows_within(self.time_ns, time_ns[0], time_ns[-1])
-        at = time_ns.searchsorted(self.time_ns[rows]), self.channel[rows], self.channel[rows]
+        opening = (
+            bool(len(self.time_ns)) and self.time_ns[0] == time_ns[0]
+        )  # No arc before has had these rows.
+        rows = rows_within(self.time_ns, time_ns[0] - opening, time_ns[-1])
+        at = (
+            time_ns.searchsorted(self.time_ns[rows], side="right") - 1,
+            self.channel[rows],
+            self.channel[rows],
+        )
         transition[at], noise[at] = self.kept[rows], self.gained[rows]
 
 
 def channel_states(model: GnssModel, signals: Signals, passes: Passes, channels: int) -> list[ChannelStates]:
-    """Return the phase's ambiguity, the transmitter's error in range, and the code's own bias."""
+    """Return the phase's ambiguity, the transmitter's error in range, and the code's bias in its sigmas."""
     step_s = (signals.time_ns - passes.before_ns) / SECOND_NS
     broadcast = signals.issue != 0
 
     walk_m = np.where(signals.turning, TURNING_WALK_M, PHASE_WALK_M)
     walk_m[~broadcast & ~signals.calibrated] = UNCALIBRATED_WALK_M
-    ambiguity = ~passes.new_phase, np.where(passes.new_phase, SLIP_SIGMA**2, walk_m**2 * step_s / HOUR_S)
+    ambiguity = np.where(
+        passes.new_phase, [[0.0], [SLIP_SIGMA**2]], [np.ones(len(step_s)), walk_m**2 * step_s / HOUR_S]
+    )
 
-    ephemeris_m = np.where(signals.satellite > GALILEO, model.galileo_ephemeris_sigma_m, model.gps_ephemeris_sigma_m)
+    ephemeris_m = np.where(
+        signals.satellite > GALILEO, model.galileo_ephemeris_sigma_m, model.gps_ephemeris_sigma_m
+    )
     as_broadcast = _wandering(ephemeris_m, EPHEMERIS_CORRELATION_S, step_s, passes.new_issue)
     transmitter = np.where(broadcast, as_broadcast, _clock_bridge(signals, passes))
 
-    code_m = np.hypot(model.code_bias_sigma_m, np.where(signals.code_gain == 1, model.ionosphere_sigma_m, 0.0))
-    changed = (step_s == 0) | (signals.code_gain != signals.code_gain[passes.before]) & (passes.before >= 0)
-    code = _wandering(code_m, CODE_CORRELATION_S, step_s, changed)
+    code = _wandering(np.ones(len(step_s)), CODE_CORRELATION_S, step_s, step_s == 0)
 
     # The priors serve a start in mid-pass.
     transmitter_m = ephemeris_m[broadcast].max(initial=_LARGEST_CLOCK_ERROR_M)
@@ -63,7 +72,7 @@ def channel_states(model: GnssModel, signals: Signals, passes: Passes, channels:
         for name, prior, (kept, gained) in (
             ("ambiguity", SLIP_SIGMA, ambiguity),
             ("transmitter_error", transmitter_m, transmitter),
-            ("code_bias", code_m[signals.time_ns == signals.time_ns[:1]].max(initial=0.0), code),
+            ("code_bias", 1.0, code),
         )
     ]
 
@@ -74,10 +83,12 @@ def _wandering(sigma_m: Floats, correlation_s: float, step_s: Floats, anew: Bool
 
 
 def _clock_bridge(signals: Signals, passes: Passes) -> Floats:
-    """Between two of its values, a clock leaves their straight line as a random walk that is tied at both ends."""
+    """Between two values, a clock leaves their straight line as a random walk tied at both ends."""
     start_ns, end_ns = signals.clock_nodes_ns.T
     now_ns = signals.time_ns.clip(start_ns, end_ns)
     anew = passes.new_issue | (passes.before_ns <= start_ns)
     from_ns = np.where(anew, start_ns, np.minimum(passes.before_ns, now_ns))
     left = (end_ns - now_ns) / np.maximum(end_ns - from_ns, 1)
-    return np.array([np.where(anew, 0.0, left), signals.clock_walk_m2_s * left * (now_ns - from_ns) / SECOND_NS])
+    return np.array(
+        [np.where(anew, 0.0, left), signals.clock_walk_m2_s * left * (now_ns - from_ns) / SECOND_NS]
+    )

@@ -9,6 +9,8 @@ from orbitwin.estimation.gnss.signals import Signals, travel
 from orbitwin.estimation.measurements.fixes import InertialFixes
 
 FEWEST_SATELLITES = 4
+FIX_SIGMAS_M = (15.0, 15.0, 15.0)
+"""What a start allows for these fixes, which on one frequency have the ionosphere in them."""
 _ITERATIONS = 8
 _WORST_SCATTER_M = 30.0
 _WORST_DILUTION = 10.0
@@ -17,7 +19,7 @@ _TIMELY_NS = 1000
 
 
 def point_fixes(signals: Signals, worst_dilution: float = _WORST_DILUTION) -> InertialFixes:
-    """Each is at the true instant of reception. Epochs of weak geometry, or whose codes disagree, give none."""
+    """Each is at the true instant of reception. Weak geometry, or codes that disagree, give none."""
     time_ns, first, epoch, counts = np.unique(signals.time_ns, True, True, True)
     if not len(time_ns):
         return InertialFixes(time_ns, np.empty((0, 6)))

@@ -1,4 +1,7 @@
-"""code = range + clock + transmitter's error + bias;  phase = the same with wind-up and an ambiguity for the bias.
+"""Code and phase as the filter's measurements.
+
+    code = range + clock + transmitter's error + bias
+    phase = range + clock + transmitter's error + ambiguity + wind-up
 
 The receiver's clock is free at every epoch, so it may drift and jump as it likes.
 """
@@ -22,7 +25,7 @@ from orbitwin.estimation.measurements.protocol import Linearised, NominalStates
 from orbitwin.estimation.model.settings import GnssModel
 
 BodyAxes = Callable[[Ints], Floats]
-"""The body's x, y and z in GCRF at these instants, as rows. NaN where they are not known."""
+"""The body's x, y and z in GCRF at these instants, as rows, with the antenna on -z. NaN where not known."""
 
 BODY_TO_RTN = np.array([[0.0, 1, 0], [0, 0, -1], [-1, 0, 0]])
 """In nominal attitude x is along the track and z to the Earth."""
@@ -32,11 +35,14 @@ ANTENNA = "antenna_offset"
 NOISE_SCALES = StateBlock("gnss_noise", (0.0, 0.0, 0.0))
 """Of code, of phase, and of their mean."""
 _UNKNOWN_OFFSET_M = (1.0, 0.0, 1.0)  # Along the track, an offset looks like the orbit itself.
+_KNOWN_OFFSET_M = (0.03, 0.0, 0.03)  # In flight, a phase centre is not quite where it was calibrated.
 _LOW_RADIUS_M = EARTH_RADIUS_M + 3000e3
 _HORIZON_NOISE, _HORIZON_DEG = 3.0, 15.0
 _MAIN_LOBE_DEG, _SIDE_LOBE_NOISE = 23.5, 3.0
 _LOWEST_RAY_M = 100e3  # A lower one is bent by the air.
-_PATIENCE_STEPS = 4.5
+_IONOSPHERE_M = 700e3  # Above this height it thins, by e in as much again.
+_FLATTEST_SINE = 0.15
+_PATIENCE_STEPS, _LEAST_PATIENCE_S = 2.5, 310.0
 
 
 class Geometry(NamedTuple):
@@ -51,10 +57,12 @@ class Geometry(NamedTuple):
     weakness: Floats
     """Multiplies the noise. NaN for a signal that is not to be used."""
     clock_m: Floats
+    ionosphere: Floats
+    """The delay to allow for, over that of a low orbit's zenith."""
 
 
 class Receiver:
-    """`streams` are the measurements for `Tracking`. With `fixed`, the state has `most` channels, used or not."""
+    """`streams` are for `Tracking`. With `fixed`, the state has `most` channels, used or not."""
 
     def __init__(
         self,
@@ -64,9 +72,8 @@ class Receiver:
         most: int,
         fixed: bool = False,
         attitude: BodyAxes | None = None,
-        epoch_step_s: float = 0.0,
     ) -> None:
-        patience_ns = round(_PATIENCE_STEPS * max(model.step_s, epoch_step_s) * SECOND_NS)
+        patience_ns = round(max(_PATIENCE_STEPS * model.step_s, _LEAST_PATIENCE_S) * SECOND_NS)
         passes = assign(signals, channels, most, patience_ns)
         served = passes.channel >= 0
         place = np.append(served.cumsum() - 1, -1)  # Row -1 stays -1.
@@ -75,7 +82,9 @@ class Receiver:
         self.passes = Passes._make(column[served] for column in passes._replace(before=place[passes.before]))
         self._channels, self._last_rows = channels, [place[one.row] for one in channels]
         self.size = most if fixed else max(len(channels), 1)
-        offset = StateBlock(ANTENNA, _UNKNOWN_OFFSET_M if model.antenna_offset_rtn_m is None else (0.0,) * 3)
+        offset = StateBlock(
+            ANTENNA, _UNKNOWN_OFFSET_M if model.antenna_offset_rtn_m is None else _KNOWN_OFFSET_M
+        )
         self.blocks: Sequence[StateBlock] = [
             CLOCK,
             SYSTEM_BIAS,
@@ -84,7 +93,7 @@ class Receiver:
             *channel_states(model, self.signals, self.passes, self.size),
         ]
         self._wind_up = np.zeros(len(self.signals.time_ns))
-        self.streams = [Code(self), Phase(self)]
+        self.streams: list[Code | Phase] = [Code(self), Phase(self)]
 
     def handed_on(self) -> list[Channel]:
         """Return the channels for the signals that follow these."""
@@ -93,7 +102,7 @@ class Receiver:
         return self._channels
 
     def geometry(self, rows: slice | Ints, position_m: Floats, velocity_m_s: Floats) -> Geometry:
-        """The states are those at the time tags, taken as true time. Rows must come as whole epochs, in order."""
+        """The states are at the time tags, taken as true time. Rows must be whole epochs, in order."""
         signals, radius_m = self.signals.take(rows), np.linalg.norm(position_m, axis=1)
         body = BODY_TO_RTN @ rtn_axes(position_m, velocity_m_s)
         if self.attitude is not None:
@@ -114,13 +123,19 @@ class Receiver:
         elevation_deg = np.degrees(np.arcsin(dot(ray, body[:, 2]).clip(-1, 1)))
         low = np.exp(-np.maximum(elevation_deg, 0) / _HORIZON_DEG) * (radius_m < _LOW_RADIUS_M)
         weakness = (1 + _HORIZON_NOISE * low) * np.where(nadir_deg > _MAIN_LOBE_DEG, _SIDE_LOBE_NOISE, 1.0)
-        passed_m = np.sqrt(radius_m**2 - dot(ray, position_m).clip(0, range_m) ** 2)
-        weakness[(passed_m < EARTH_RADIUS_M + _LOWEST_RAY_M) & (dot(ray, position_m) > 0)] = np.nan
+        dipped_m = dot(ray, position_m).clip(0, range_m)
+        lowest_m = np.sqrt(np.maximum(radius_m**2 - dipped_m**2, 0)) - EARTH_RADIUS_M
+        weakness[(lowest_m < _LOWEST_RAY_M) & (dipped_m > 0)] = np.nan
+        rise = (-dot(ray, position_m) / radius_m).clip(0)
+        thinning = np.exp(-np.maximum(lowest_m - _IONOSPHERE_M, 0) / _IONOSPHERE_M)
+        ionosphere = thinning * (1 + _FLATTEST_SINE) / (rise + _FLATTEST_SINE)
         if self.attitude is not None:
             weakness[blind] = np.nan
         wind_up = self._unwrapped(rows, wind_up_cycles(ray, signals.axes, body * np.array([[1], [-1], [-1]])))
         gradient = np.einsum("nij,nj->ni", mount, ray)
-        return Geometry(range_m + clock_m, ray, gradient, wind_up, elevation_deg, weakness, clock_m)
+        return Geometry(
+            range_m + clock_m, ray, gradient, wind_up, elevation_deg, weakness, clock_m, ionosphere
+        )
 
     def _unwrapped(self, rows: slice | Ints, cycles: Floats) -> Floats:
         """The filter takes the rows in order, so each finds that of its channel's row before."""
@@ -130,7 +145,9 @@ class Receiver:
             whole[row] = part + round((earlier if before < 0 else float(whole[before])) - part)
         return whole[rows].copy()
 
-    def jacobian(self, rows: slice | Ints, geometry: Geometry, own: str) -> dict[str, Floats]:
+    def jacobian(
+        self, rows: slice | Ints, geometry: Geometry, own: str, size: Floats | float = 1.0
+    ) -> dict[str, Floats]:
         channel = np.eye(self.size)[self.passes.channel[rows], None]
         return {
             "position": geometry.ray[:, None],
@@ -138,7 +155,7 @@ class Receiver:
             SYSTEM_BIAS.name: (self.signals.satellite[rows] > GALILEO).astype(float)[:, None, None],
             ANTENNA: geometry.offset_gradient[:, None],
             "transmitter_error": channel,
-            own: channel,
+            own: channel * np.reshape(size, (-1, 1, 1)),
         }
 
 
@@ -169,9 +186,13 @@ class Code(_Stream):
     def against(self, rows: slice | Ints, geometry: Geometry) -> Linearised:
         receiver, signals = self.receiver, self.receiver.signals
         sigma_m = receiver.model.code_sigma_m * signals.code_gain[rows] * geometry.weakness
+        ionosphere_m = (
+            receiver.model.ionosphere_sigma_m * geometry.ionosphere * (signals.code_gain[rows] == 1)
+        )
+        bias_m = np.hypot(receiver.model.code_bias_sigma_m, ionosphere_m)
         return Linearised(
             residual=(signals.code_m[rows] - geometry.range_m)[:, None],
-            jacobian=receiver.jacobian(rows, geometry, "code_bias"),
+            jacobian=receiver.jacobian(rows, geometry, "code_bias", bias_m),
             variance=sigma_m[:, None] ** 2,
             usable=np.isfinite(sigma_m),
             joint=[(CLOCK.name, 0), None, (NOISE_SCALES.name, 0)],
@@ -186,11 +207,17 @@ class Phase(_Stream):
         with_code = signals.phase_band[rows] == 0
         noise_m = np.where(with_code, model.code_sigma_m, model.phase_sigma_m)
         sigma_m = noise_m * signals.phase_gain[rows] * geometry.weakness
-        phase_m = signals.phase_m[rows] - receiver.passes.offset_m[rows] - signals.cycle_m[rows] * geometry.wind_up
+        phase_m = (
+            signals.phase_m[rows] - receiver.passes.offset_m[rows] - signals.cycle_m[rows] * geometry.wind_up
+        )
         return Linearised(
             residual=(phase_m - geometry.range_m)[:, None],
             jacobian=receiver.jacobian(rows, geometry, "ambiguity"),
             variance=sigma_m[:, None] ** 2,
             usable=np.isfinite(sigma_m),
-            joint=[(CLOCK.name, 0), ("ambiguity", receiver.passes.channel[rows]), (NOISE_SCALES.name, 1 + with_code)],
+            joint=[
+                (CLOCK.name, 0),
+                ("ambiguity", receiver.passes.channel[rows]),
+                (NOISE_SCALES.name, 1 + with_code),
+            ],
         )

@@ -8,7 +8,7 @@ from orbitwin.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitwin.astro.forces.bodies import sun_position_gcrf_m
 from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.gnss.observations import BAND_HZ, GALILEO, Observations, frequency_hz
-from orbitwin.astro.gnss.products import Products
+from orbitwin.astro.gnss.products import Products, Transmitters
 from orbitwin.astro.gnss.transmitter import dot, relativistic_clock_m, unit, yaw_steered_axes
 from orbitwin.astro.time import GPS_EPOCH_NS, SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
@@ -66,14 +66,18 @@ def selected(observations: Observations, model: GnssModel) -> Observations:
 def signals_of(observations: Observations, products: Products) -> tuple[Signals, Bools]:
     """Return the signals, and which of the observations they are: those that the products cover."""
     # The code gives the transmitter's own time of sending, whatever the receiver's clock says.
-    sent_ns = observations.time_ns - np.round(observations.code1_m * (SECOND_NS / SPEED_OF_LIGHT_M_S)).astype(np.int64)
+    sent_ns = observations.time_ns - np.round(observations.code1_m * (SECOND_NS / SPEED_OF_LIGHT_M_S)).astype(
+        np.int64
+    )
     senders = products.at(observations.satellite, observations.band, sent_ns)
     covered = np.isfinite(senders.position_itrf_m[:, 0])
     seen, sent_ns = observations.take(covered), sent_ns[covered]
-    senders = senders._make(column[covered] for column in senders)
+    senders = Transmitters._make(column[covered] for column in senders)
     position_m, velocity_m_s, sun_m = np.zeros((3, len(sent_ns), 3))
     if len(sent_ns):
-        position_m, turned_m_s = transform(sent_ns, senders.position_itrf_m, senders.velocity_itrf_m_s, "ITRF", "GCRF")
+        position_m, turned_m_s = transform(
+            sent_ns, senders.position_itrf_m, senders.velocity_itrf_m_s, "ITRF", "GCRF"
+        )
         velocity_m_s, sun_m = np.asarray(turned_m_s), sun_position_gcrf_m(sent_ns)
     axes = yaw_steered_axes(position_m, sun_m)
 

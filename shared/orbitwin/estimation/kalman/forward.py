@@ -47,7 +47,7 @@ class Equations(NamedTuple):
     adaptive: Bools
     """Whether the alarm's `noise_factor` applies to the variance, and follows the residuals."""
     joint: Ints = np.empty((0, 3), dtype=np.int64)
-    """For scalar groups that are screened together, the three states of `Joint`; else -1. They come first at a node."""
+    """The states of `Joint` for scalars that are screened together, which come first at a node. Else -1."""
 
 
 class Filtered(NamedTuple):
@@ -78,12 +78,18 @@ def filter_arc(
     patience_ns: int = 0,
 ) -> Filtered:
     """Filter to the end, to a large deviation, or until the measurements have disagreed for `patience_ns`."""
+    nodes = len(steps.time_ns)
     deviations = np.empty((2, *steps.noise.shape[:2]))
     covariances = np.empty((2, *steps.noise.shape))
     deviations[:, 0], covariances[:, 0] = deviation, covariance
-    by_node = deviations[0], covariances[0], deviations[1], covariances[1], *np.zeros((2, len(steps.time_ns)))
+    by_node = deviations[0], covariances[0], deviations[1], covariances[1], np.zeros(nodes), np.zeros(nodes)
     count = len(equations.node)
-    by_group = np.zeros(equations.residual.shape), np.zeros(count, dtype=np.bool_), np.zeros(count), np.zeros(count, dtype=np.int64)
+    by_group = (
+        np.zeros(equations.residual.shape),
+        np.zeros(count, dtype=np.bool_),
+        np.zeros(count),
+        np.zeros(count, dtype=np.int64),
+    )
     out = Filtered(*by_node, *by_group, alarm or Alarm(calm_ns=0, quiet_ns=_NEVER_NS))
     nodes, groups, alarm = _filter(steps, equations, patience_ns, out)
     return Filtered._make([*(rows[:nodes] for rows in by_node), *(rows[:groups] for rows in by_group), alarm])
@@ -119,7 +125,14 @@ def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered)
             out.innovation[group, 0] = y - inner(h, out.predicted_deviation[node])
             out.accepted[group] = out.verdict[group] != REJECTED
             if out.accepted[group]:
-                update(h, y, equations.variance[group, 0] * math.exp(x[equations.joint[group, SCALE]]), x, p, work)
+                update(
+                    h,
+                    y,
+                    equations.variance[group, 0] * math.exp(x[equations.joint[group, SCALE]]),
+                    x,
+                    p,
+                    work,
+                )
             group += 1
 
         # The alarm goes by the worst measurement of the instant: a burn may show at one station only.

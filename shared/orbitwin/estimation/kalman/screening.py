@@ -2,7 +2,8 @@
 
 One at a time, the first would set the clock unchecked. With innovations v of covariance S and u = inv(S) v,
 row i is off by u[i] / inv(S)[i, i], and leaving it out lowers chi-squared by u[i]^2 / inv(S)[i, i] (Baarda's
-w-test). The worst goes until none is over the gate. If that costs more than a jump of the orbit, the orbit gives way.
+w-test). The worst goes until none is over the gate.
+If a jump of the orbit would cost less, the orbit gives way.
 """
 
 import math
@@ -34,9 +35,9 @@ class Joint(NamedTuple):
     variance: Floats
     gate: float
     states: Ints
-    """Each row names three. `SHARED` is the common unknown. `SLIP` is a bias that starts anew if the row is off,
-    or -1 if the row is then rejected. `SCALE` holds the logarithm of a factor on the variance, which rises
-    while such rows scatter more than they should."""
+    """Each row names three. `SHARED` is the common unknown. `SLIP` is a bias that starts anew if the row is
+    off, or -1 if the row is then rejected. `SCALE` holds the logarithm of a factor on the variance, which
+    rises while such rows scatter more than they should."""
 
 
 @kernel

@@ -69,7 +69,7 @@ def equations(
     scales: Floats,
     after_ns: int,
 ) -> tuple[Equations, Ints, Ints]:
-    """Return the equations of the measurements at nodes after `after_ns`, in order, with their streams and rows."""
+    """Return the equations at nodes after `after_ns`, in order, with the stream and row of each."""
     spans = [rows_within(stream.time_ns, after_ns, orbit.time_ns[-1]) for stream in streams]
     counts = [max(rows.stop - rows.start, 0) for rows in spans]
     count, width = sum(counts), max(stream.axes for stream in streams)

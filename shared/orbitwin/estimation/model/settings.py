@@ -31,20 +31,25 @@ class GnssModel(Settings):
     )
     antenna_offset_rtn_m: tuple[Offset, Offset, Offset] | None = Field(
         default=None,
-        description="From the centre of mass, in nominal attitude; if absent, radial and normal are estimated",
+        description="From the centre of mass, in the usual attitude; if absent, R and N are estimated",
     )
     code_sigma_m: Noise = Field(default=0.1, description="White noise of one frequency's code, at the zenith")
     phase_sigma_m: Noise = Field(default=0.002, description="The same, of its phase")
     code_bias_sigma_m: float = Field(
         default=0.5, ge=0, le=1e3, description="Slow errors of a satellite's code: multipath and delays"
     )
-    ionosphere_sigma_m: float = Field(default=10, ge=0, le=1e3, description="Delay of a code on one frequency")
+    ionosphere_sigma_m: float = Field(
+        default=5, ge=0, le=1e3, description="Delay of a code on one frequency, at a low orbit's zenith"
+    )
     gps_ephemeris_sigma_m: float = Field(
         default=1.0, ge=0, le=1e3, description="Error in range of a broadcast orbit and clock"
     )
     galileo_ephemeris_sigma_m: float = Field(default=0.4, ge=0, le=1e3, description="The same, for Galileo")
     channels: int | None = Field(
-        default=None, ge=1, le=40, description="Most satellites used at once; if absent, 24 in a file, 14 in a run"
+        default=None,
+        ge=1,
+        le=40,
+        description="Most satellites used at once; if absent, 24 in a file, 14 in a run",
     )
 
 

@@ -194,8 +194,17 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
         covariance=out.covariance[nodes - 1].copy(),
         watch=track.watch.model_copy(update={name: getattr(out.alarm, name) for name in _WATCHED}),
     )
-    innovations = Innovations(measured_ns, tracking.kinds[source[:done]], out.innovation, out.accepted, row[:done], out.verdict == SLIPPED)
-    return Arc(steps, nominal[:nodes], out, wanted[wanted < nodes], innovations, end, time_ns[_doubted(groups, out)])
+    innovations = Innovations(
+        measured_ns,
+        tracking.kinds[source[:done]],
+        out.innovation,
+        out.accepted,
+        row[:done],
+        out.verdict == SLIPPED,
+    )
+    return Arc(
+        steps, nominal[:nodes], out, wanted[wanted < nodes], innovations, end, time_ns[_doubted(groups, out)]
+    )
 
 
 def _doubted(groups: Equations, out: Filtered) -> Ints:

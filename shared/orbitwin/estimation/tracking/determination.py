@@ -136,7 +136,7 @@ def determine(
     """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement.
 
     Without `hindsight`, the space weather is only what was known at the last fix, as a prediction needs.
-    With `epochs_ns`, the fixes were derived from the others, and the estimates are at these instants too.
+    With `epochs_ns`, the fixes were derived from the others, and the estimates are at these instants.
     """
     if len(fixes) < FEWEST_FIXES:
         raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
@@ -158,14 +158,13 @@ def determine(
     for part in parts:
         followed_ns = measured_ns[measured_ns < part.time_ns[-1] + LONGEST_GAP_NS]
         end_ns = int(followed_ns.max(initial=part.time_ns[-1]))
-        wanted_ns = (
-            _bridged(part.time_ns, end_ns) if step_s is None else _every(step_s, part.time_ns[0], end_ns)
-        )
-        if epochs_ns is not None:
-            own_ns = epochs_ns[(epochs_ns >= part.time_ns[0]) & (epochs_ns < end_ns + LONGEST_GAP_NS)]
-            end_ns = int(own_ns[-1])
-            steps_ns = _bridged(own_ns, end_ns) if step_s is None else _every(step_s, own_ns[0], end_ns)
-            wanted_ns = np.union1d(own_ns, steps_ns)
+        if epochs_ns is None:
+            wanted_ns = (
+                bridged(part.time_ns, end_ns) if step_s is None else every(step_s, part.time_ns[0], end_ns)
+            )
+        else:
+            end_ns = int(epochs_ns[epochs_ns < end_ns + LONGEST_GAP_NS][-1])
+            wanted_ns = epochs_ns[epochs_ns <= end_ns]
         tracking = Tracking(model.settings, part, others, fixes.breaks_ns, derived=epochs_ns is not None)
         trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=True))
         trackers[-1].run(end_ns)
@@ -216,12 +215,12 @@ def _no_orbit(fixes: Ephemeris) -> InputError:
     )
 
 
-def _every(step_s: float, start_ns: int, end_ns: int) -> Ints:
+def every(step_s: float, start_ns: int, end_ns: int) -> Ints:
     time_ns = sample_times(start_ns, end_ns, step_s)
     return np.asarray(time_ns[(time_ns - start_ns) % round(step_s * SECOND_NS) == 0])
 
 
-def _bridged(time_ns: Ints, end_ns: int) -> Ints:
+def bridged(time_ns: Ints, end_ns: int) -> Ints:
     """Return the instants of the fixes, with more at their usual spacing in each gap and up to the end."""
     if len(time_ns) < 2:
         return time_ns

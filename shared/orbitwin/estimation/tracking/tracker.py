@@ -14,7 +14,16 @@ from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
 from orbitwin.estimation.tracking.acquisition import acquire
 from orbitwin.estimation.tracking.anchors import Anchors
-from orbitwin.estimation.tracking.arc import MOST_NODES, Arc, Innovations, Leg, Solution, Tracking, join, run_arc
+from orbitwin.estimation.tracking.arc import (
+    MOST_NODES,
+    Arc,
+    Innovations,
+    Leg,
+    Solution,
+    Tracking,
+    join,
+    run_arc,
+)
 from orbitwin.estimation.tracking.findings import Finding, minute
 from orbitwin.estimation.tracking.recovery import check_noise, diverged, followed, respond
 from orbitwin.estimation.tracking.review import (

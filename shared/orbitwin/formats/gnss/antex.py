@@ -32,7 +32,9 @@ def read_antex(document: Document) -> list[Antenna]:
     if start is not None:
         raise InputError(f"{document.name}:{start + 1}: the file is cut off in this antenna")
     if not antennas:
-        raise InputError(f"{document.name}: has no antenna of a GPS or Galileo satellite. Give the IGS's file")
+        raise InputError(
+            f"{document.name}: has no antenna of a GPS or Galileo satellite. Give the IGS's file"
+        )
     return antennas
 
 
@@ -59,10 +61,14 @@ def _antenna(source: str, lines: list[str], first: int) -> Antenna | None:
                 offset_m = _metres([line[column : column + 10] for column in (0, 10, 20)])
             elif line[3:8] == "NOAZI" and band in BAND_HZ and offset_m is not None:
                 values_m, (low_deg, high_deg, _) = _metres(line[8:].split()), angles_deg
-                pattern_m = np.interp(PATTERN_NADIR_DEG, np.linspace(low_deg, high_deg, len(values_m)), values_m)
+                pattern_m = np.interp(
+                    PATTERN_NADIR_DEG, np.linspace(low_deg, high_deg, len(values_m)), values_m
+                )
                 calibration_m[band] = np.concatenate([offset_m, pattern_m])
         except (ValueError, OverflowError, InputError):
-            raise InputError(f"{source}:{number}: {line[:40].strip()!r} is malformed, or out of range") from None
+            raise InputError(
+                f"{source}:{number}: {line[:40].strip()!r} is malformed, or out of range"
+            ) from None
     if satellite is None or 1 not in calibration_m:
         return None
     return Antenna(satellite, span_ns["VALID FROM"], span_ns["VALID UNTIL"], calibration_m)
@@ -72,4 +78,4 @@ def _metres(texts: list[str]) -> Floats:
     values_mm = np.array([fortran_number(text) for text in texts])
     if (np.abs(values_mm) > _LARGEST_MM).any():
         raise ValueError
-    return values_mm / 1000
+    return np.asarray(values_mm / 1000)

@@ -16,7 +16,19 @@ from orbitwin.formats.track import warn
 LINES, WIDTH = 8, 19
 # A record's numbers, in order. Where the systems differ, the names are those of Galileo.
 FIELDS = (
-    *("af0", "af1", "af2", "iod", "crs", "extra_motion", "anomaly", "cuc", "eccentricity", "cus", "root_axis"),
+    *(
+        "af0",
+        "af1",
+        "af2",
+        "iod",
+        "crs",
+        "extra_motion",
+        "anomaly",
+        "cuc",
+        "eccentricity",
+        "cus",
+        "root_axis",
+    ),
     *("toe", "cic", "node", "cis", "inclination", "crc", "perigee", "node_rate", "inclination_rate"),
     *("source", "week", "spare", "accuracy", "health", "delay", "delay_e5b", "sent"),
 )
@@ -51,7 +63,9 @@ def read_navigation(document: Document) -> Broadcast | None:
             raise file.fault(start, f"this record has {stop - start} lines, not {LINES}")
         margin = 3 if old else 4
         labels.append(file.epoch_label(start, line[margin - 1 : margin + WIDTH]))
-        values.append([_number(file, start + place // 4, margin + place % 4 * WIDTH) for place in range(1, 29)])
+        values.append(
+            [_number(file, start + place // 4, margin + place % 4 * WIDTH) for place in range(1, 29)]
+        )
         starts.append(start)
         satellites.append(satellite)
     if not values:
@@ -60,7 +74,9 @@ def read_navigation(document: Document) -> Broadcast | None:
     records = _broadcast(np.array(satellites), file.instants(labels, starts), field)
     possible = (records.root_axis > _ROOT_AXES[0]) & (records.root_axis < _ROOT_AXES[1])
     possible &= (records.eccentricity >= 0) & (records.eccentricity < 0.3)
-    possible &= (np.abs(records.clock_s) < 1).all(axis=1) & (np.abs(np.array(values)[:, :20]) < 1e7).all(axis=1)
+    possible &= (np.abs(records.clock_s) < 1).all(axis=1) & (np.abs(np.array(values)[:, :20]) < 1e7).all(
+        axis=1
+    )
     if not possible.all():
         where = f"{file.name}:{starts[possible.argmin()] + 1}"
         warn(f"{where}: this record is no navigation satellite's. {(~possible).sum()} such are left out")
@@ -92,7 +108,9 @@ def _broadcast(satellite: Ints, clock_epoch_ns: Ints, field: dict[str, Floats]) 
     source = field["source"].clip(0, 2**16).astype(np.int64)
     e5b = galileo & ((source & E5B_CLOCK > 0) | (source & (E5A_CLOCK | _FNAV) == 0))
     epoch_ns, sent_ns = (_nearest(field[name], clock_epoch_ns) for name in ("toe", "sent"))
-    known = (np.abs(field["sent"]) < 2 * WEEK_NS / SECOND_NS) & (np.abs(sent_ns - epoch_ns) < _BELIEVED_SENDING_NS)
+    known = (np.abs(field["sent"]) < 2 * WEEK_NS / SECOND_NS) & (
+        np.abs(sent_ns - epoch_ns) < _BELIEVED_SENDING_NS
+    )
     return Broadcast(
         satellite=satellite,
         sent_ns=np.where(known, sent_ns, epoch_ns + np.where(galileo, *_USUAL_SENDING_NS[::-1])),

@@ -51,10 +51,6 @@ class _Block:
     texts: list[str] = field(default_factory=list)
 
 
-def holds_observations(path: Path) -> bool:
-    return any(rinex_type(document) == "O" for document in read_documents(path))
-
-
 def read_observations(paths: Sequence[Path], frequencies: int = 2) -> ObservationFiles:
     """Read one receiver's files, in any order. With `frequencies` 1, the second is left out."""
     parts: list[Observations] = []
@@ -88,7 +84,7 @@ class _Reader:
     def __init__(self, document: Document, frequencies: int) -> None:
         if rinex_type(document) != "O":
             raise InputError(
-                f"{document.name}:1: is not a RINEX observation file. Orbits, clocks and ANTEX go after --gnss"
+                f"{document.name}:1: is not RINEX observations. Orbits, clocks and ANTEX go after --gnss"
             )
         self.file, self.frequencies = Rinex.of(document), frequencies
         self.other_systems = Counter[str]()
@@ -122,7 +118,9 @@ class _Reader:
         if self.file.version < 3:
             if listed := labelled(lines, "# / TYPES OF OBSERV"):
                 names = self._counted(index, listed[0][:6], " ".join(text[6:] for text in listed).split())
-                types = dict.fromkeys(_SECOND_BANDS, [_VERSION_2.get(name, name + "C") for name in names])
+                types = {
+                    system: [_VERSION_2.get(name, name + "C") for name in names] for system in _SECOND_BANDS
+                }
                 self._lines_a_row = -(len(names) // -_FIELDS_ON_A_LINE)
         else:
             for first, names in _continued(labelled(lines, "SYS / # / OBS TYPES"), 6):
@@ -144,7 +142,9 @@ class _Reader:
 
     def _counted(self, index: int, count: str, names: list[str]) -> list[str]:
         if not names or self._whole(index, count) != len(names):
-            raise self.file.fault(index, f"{count.strip()} types of observation are announced, and {len(names)} listed")
+            raise self.file.fault(
+                index, f"{count.strip()} types of observation are announced, and {len(names)} listed"
+            )
         return names
 
     def _read_epoch(self, index: int) -> int:
@@ -153,9 +153,12 @@ class _Reader:
         split = 26 if old else 29
         if index == len(file.lines) - 1 and len(line) < split + 6:
             return self._cut_off(index)
-        if not old and not line.startswith(">") or len(line) < split + 6:
+        if (not old and not line.startswith(">")) or len(line) < split + 6:
             raise file.fault(index, f"{line[:35]!r} stands where an epoch should. Is a line missing above?")
-        flag, count = self._whole(index, line[split : split + 3]), self._whole(index, line[split + 3 : split + 6])
+        flag, count = (
+            self._whole(index, line[split : split + 3]),
+            self._whole(index, line[split + 3 : split + 6]),
+        )
         if flag > _SLIP_RECORDS:
             raise file.fault(index, f"{flag} is no epoch flag")
         if _POWER_FAILURE < flag < _SLIP_RECORDS:

@@ -55,7 +55,9 @@ def read_products(paths: Sequence[Path]) -> Products:
         if not used:
             warn(f"{document.name}: has no GPS or Galileo satellite, and is not used")
     if not orbits and not broadcast:
-        raise InputError(f"no file gives the satellites' orbits. {_WANTED}, and needs an SP3 or navigation file")
+        raise InputError(
+            f"no file gives the satellites' orbits. {_WANTED}, and needs an SP3 or navigation file"
+        )
     return Products(
         {satellite: _joined_orbit(parts) for satellite, parts in orbits.items()},
         [{satellite: _joined_clock(parts) for satellite, parts in one.items()} for one in (fine, coarse)],

@@ -70,7 +70,9 @@ class Rinex:
         if system not in (*BEHIND_GPS_S, "GLO", "UTC", "TAI"):
             raise self.fault(0, f"the time system {system!r} is not known")
         carried = [label[17:19] == "60" for label in labels]
-        labels = [f"{one[:17]}59{one[19:]}" if late else one for one, late in zip(labels, carried, strict=True)]
+        labels = [
+            f"{one[:17]}59{one[19:]}" if late else one for one, late in zip(labels, carried, strict=True)
+        ]
         lines = [index + 1 for index in indices]
         time_ns = times_on_lines(
             self.name, labels, lines, "gps" if system in BEHIND_GPS_S else "tai" if system == "TAI" else "utc"

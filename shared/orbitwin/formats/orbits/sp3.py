@@ -52,7 +52,10 @@ def read_sp3(document: Document, assumed: Assumed) -> list[Track]:
 
 
 def read_with_clocks(document: Document, assumed: Assumed) -> list[tuple[Track, ClockSeries]]:
-    return [(track, _clock(track.source, records, epoch_ns)) for track, records, epoch_ns in _read(document, assumed)]
+    return [
+        (track, _clock(track.source, records, epoch_ns))
+        for track, records, epoch_ns in _read(document, assumed)
+    ]
 
 
 def _clock(source: str, records: _Records, epoch_ns: Ints) -> ClockSeries:

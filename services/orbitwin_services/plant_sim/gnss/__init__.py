@@ -1,0 +1,1 @@
+"""A receiver that gives raw code and phase, and the satellites that it hears."""
