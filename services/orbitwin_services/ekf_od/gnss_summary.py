@@ -19,7 +19,7 @@ from orbitwin_services.ekf_od.summary import WORRYING_SHARE, Described, position
 _BIN_DEG = 15
 _MOST_SPANS = 12
 _MOST_NAMED = 8
-_NOISY = 4.0
+_NOISY = 2.5
 _OFFSET_DOUBT_M = 0.1
 
 
@@ -123,7 +123,8 @@ def _not_covered(inputs: RawInputs) -> list[dict[str, object]]:
     seen, covered = inputs.raw.observations, inputs.raw.covered
     blank = ~np.isin(seen.time_ns, inputs.raw.signals.time_ns)
     step_ns = 2.5 * max(
-        inputs.settings.gnss.step_s * SECOND_NS, float(np.median(np.diff(np.unique(seen.time_ns))))
+        inputs.settings.gnss.step_s * SECOND_NS,
+        float(np.median(np.diff(np.unique(seen.time_ns).astype(float)))),
     )
     lacks = [("all", *span) for span in _runs(seen.time_ns[blank], step_ns)]
     for number in np.unique(seen.satellite[~covered & ~blank]).tolist():

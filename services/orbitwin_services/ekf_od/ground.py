@@ -1,22 +1,18 @@
 """The ground role: measurements in; estimates, residuals and predictions out."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 from pydantic import Field
 
 from orbitwin.astro.forces.space_weather import space_weather
-from orbitwin.astro.frames.transforms import transform
-from orbitwin.astro.gnss.products import Products
 from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second, to_datetime64
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
-from orbitwin.estimation.gnss.channels import Channel
-from orbitwin.estimation.gnss.point_fixes import FIX_SIGMAS_M, point_fixes
-from orbitwin.estimation.gnss.receiver import Code, Receiver
-from orbitwin.estimation.gnss.signals import selected, signals_of
+from orbitwin.estimation.gnss.receiver import Code
 from orbitwin.estimation.kalman.blocks import Layout
 from orbitwin.estimation.measurements.acceleration import AccelerometerReading
 from orbitwin.estimation.measurements.fixes import InertialFixes
@@ -62,12 +58,12 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.nominal import initial_state
+from orbitwin_services.ekf_od.raw_track import RawTrack
 from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 
 _FIXES_KEPT = 32
 _REVIEW_STEP_NS = 30 * SECOND_NS
 _MANY_REJECTED = 5
-_CHANNELS = 14
 
 
 class EkfOdState(State):
@@ -79,7 +75,7 @@ class EkfOdState(State):
     """Earlier estimates, from which a disagreement can be reviewed."""
     released: list[burns.Burn] = Field(default_factory=list)
     reported: list[burns.ReportedBurn] = Field(default_factory=list)
-    channels: list[Channel] = Field(default_factory=list)
+    raw: RawTrack | None = None
     prediction_due: bool = True
     complaints: list[str] = Field(default_factory=list)
     """Troubles of the last window, which are not reported again while they last."""
@@ -94,7 +90,6 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         super().__init__(settings, context)
         if not {GPS.name, GNSS.name, RANGING.name} & context.wired:
             raise InputError("[ekf_od] has nothing to track with. Add a [gps], a [gnss] or a [ranging] table")
-        self._raw = GNSS.name in context.wired
         self._planned = [(burn.at, self._finite(burn.at, burn.dv_rtn_m_s)) for burn in context.burns]
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
@@ -102,9 +97,14 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         state = self.state
         self._take_reports(window, inputs[REPORTED_BURNS], outputs)
         model = self._model(window, inputs[THRUST])
-        receiver, new_fixes = self._receiver(inputs) if self._raw else (None, inputs[GPS])
+        new_fixes, others = inputs[GPS], self._others(inputs)
+        raw = state.raw = (state.raw or RawTrack()) if GNSS.name in self.context.wired else None
+        if raw is not None:
+            signals, new_fixes = raw.take(self.settings, inputs[GNSS], inputs[GNSS_EPHEMERIDES])
+            model = replace(model, settings=raw.for_fixes(self.settings))
         fixes = self._fixes(new_fixes)
-        tracking = self._tracking(fixes, inputs, receiver)
+        inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
+        tracking = Tracking(model.settings, inertial, others)
         before = self._track(window, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
         tracker = Tracker(
@@ -119,14 +119,17 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         tracker.run(window.end_ns)
 
         state.track = tracker.track
-        state.channels = receiver.handed_on() if receiver else []
         state.started |= tracker.track is not None
         state.anchors = tracker.anchors_needed()
         state.fixes = self._kept(fixes, window, tracker.first_fix)
-        for finding in tracker.findings:
+        findings = tracker.findings
+        if raw is not None:
+            before = raw.track
+            tracker, findings = raw.follow(tracker, signals, others, window.end_ns)
+        for finding in findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
-        if checks := plan_checks(tracker.findings):
+        if checks := plan_checks(findings):
             outputs[FOUND_BURNS] = FoundBurns(burns=tuple(map(CheckedBurn.of, checks)))
         if tracker.solutions:
             solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
@@ -137,8 +140,8 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         else:
             self._complain_of_no_orbit(window, tracker.first_fix, outputs)
         state.prediction_due |= self._scheduled(window)
-        if state.prediction_due and state.track is not None:
-            self._predict(model, state.track, outputs)
+        if state.prediction_due and (track := state.track if raw is None else raw.track) is not None:
+            self._predict(model, track, outputs)
         return outputs
 
     def _finite(self, middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None = None) -> ThrustArc:
@@ -173,46 +176,27 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             if any(burn.dv_rtn_m_s)
         ]
         weather = space_weather().known_at(window.end_ns) if self.settings.drag_m2_kg else None
-        starts = {"position_sigma_rtn_m": FIX_SIGMAS_M, "correlated_sigma_rtn_m": (0.0, 0.0, 0.0)}
-        return Model(self.settings.model_copy(update=starts) if self._raw else self.settings, weather, known)
+        return Model(self.settings, weather, known)
 
-    def _receiver(self, inputs: Inputs) -> tuple[Receiver, GpsFixes]:
-        """Return the raw observations as measurements, and the fixes from which the filter can start."""
-        model, products = self.settings.gnss, Products(broadcast=inputs[GNSS_EPHEMERIDES].broadcast())
-        signals, _ = signals_of(selected(inputs[GNSS].observations(), model), products)
-        most, fixes = model.channels or _CHANNELS, point_fixes(signals)
-        position_m = (
-            transform(fixes.time_ns, fixes.state[:, POSITION], None, "GCRF", "ITRF")[0]
-            if fixes.rows
-            else None
-        )
-        return (
-            Receiver(model, signals, self.state.channels[:most], most, fixed=True),
-            GpsFixes.model_validate({"time_ns": fixes.time_ns, "position_itrf_m": position_m}),
-        )
-
-    def _tracking(self, fixes: GpsFixes, inputs: Inputs, receiver: Receiver | None) -> Tracking:
+    def _others(self, inputs: Inputs) -> list[Measurement]:
         """Every stream is listed, even if empty: their order is that of their states in a checkpoint."""
         settings, felt, ranges = self.settings, inputs[ACCELEROMETER], inputs[RANGING]
         at_rest_m_s = np.zeros_like(ranges.station_itrf_m)
         sites = InertialFixes.from_itrf(ranges.time_ns, ranges.station_itrf_m, at_rest_m_s)
-        others: list[Measurement] = [
+        return [
             AccelerometerReading(
                 settings.accelerometer, felt.time_ns, felt.acceleration_body_m_s2, felt.attitude
             ),
             StationRange(settings, sites, ranges.range_m, ranges.station, MAX_STATIONS),
             StationRangeRate(settings, sites, ranges.range_rate_m_s),
-            *(receiver.streams if receiver else ()),
         ]
-        inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
-        return Tracking(settings, inertial, others, derived=self._raw)
 
     def _track(self, window: Window, layout: Layout, ranged: bool) -> OrbitEstimate | None:
         """Return the estimate to go on from: the last window's, or with ranges alone the nominal orbit."""
         track, settings = self.state.track, self.settings
         if track is not None and len(track.mean) != layout.size:  # A fork has changed the settings.
             return start_track(layout, track.orbit_fix, track)
-        has_gps = self._raw or GPS.name in self.context.wired
+        has_gps = bool({GPS.name, GNSS.name} & self.context.wired)
         if track is not None or self.state.started or self.context.orbit is None or (has_gps and not ranged):
             return track
         self.state.started = True

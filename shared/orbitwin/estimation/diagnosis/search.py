@@ -1,5 +1,6 @@
 """The fewest causes that explain a span: add the best and try to replace each, while that earns its cost."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -96,6 +97,7 @@ def _searched(span: Span, causes: Sequence[Cause], most: int) -> CauseFit:
     for _ in range(2 * MOST_CAUSES):
         for _ in range(2):
             before = fit
+            fit = _best(span, [fit, *_untangled(span, fit)])
             for place in reversed(range(len(fit.causes))):
                 fit = _best(span, [fit, *_in_place_of(span, fit, place)])
             if fit is before or len(fit.causes) < 2:
@@ -119,6 +121,17 @@ def _in_place_of(span: Span, fit: CauseFit, place: int) -> Iterator[CauseFit]:
     else:
         yield timed(span, others)
         yield from _with_one_more(span, sized(span, others))
+
+
+def _untangled(span: Span, fit: CauseFit) -> Iterator[CauseFit]:
+    """Two long burns that all but cancel are a pair of short ones, at the ends where they do not."""
+    long = [one for one in fit.causes if isinstance(one, Thrusting) and one.timed and not one.off_plan]
+    for one, other in itertools.combinations(long, 2):
+        a, b = one.arc, other.arc
+        if one.size @ other.size < 0 and a.start_ns < b.end_ns and b.start_ns < a.end_ns:
+            ends_ns = (a.start_ns + b.start_ns) // 2, (a.end_ns + b.end_ns) // 2
+            rest = [cause for cause in fit.causes if cause is not one and cause is not other]
+            yield timed(span, [*rest, *(Thrusting(end_ns, SHORTEST_BURN_S) for end_ns in ends_ns)])
 
 
 def _best(span: Span, options: Sequence[CauseFit]) -> CauseFit:

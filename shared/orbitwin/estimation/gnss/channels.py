@@ -2,7 +2,6 @@
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from orbitwin.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.records import State
 from orbitwin.estimation.gnss.signals import Signals
 
 _JUMP_M = 100.0
@@ -19,8 +19,7 @@ _CLOCK_STEP_M = (
 _NEAR_STEP_M = 20.0
 
 
-@dataclass
-class Channel:
+class Channel(State):
     """As its last row left it."""
 
     satellite: int
@@ -46,7 +45,8 @@ class Passes(NamedTuple):
     before_ns: Ints
     """Its time, or the row's own at the start of a pass."""
     new_phase: Bools
-    new_issue: Bools
+    issue_before: Ints
+    """-1 at the start of a pass."""
     offset_m: Floats
     wind_up_before: Floats
     """For a pass that comes from an earlier window."""
@@ -59,7 +59,8 @@ def assign(signals: Signals, channels: list[Channel], most: int, patience_ns: in
         np.full(count, -1),
         np.full(count, -1),
         signals.time_ns.copy(),
-        *np.ones((2, count), np.bool_),
+        np.ones(count, np.bool_),
+        np.full(count, -1),
         *np.zeros((2, count)),
     )
     time_ns, satellite, issue = signals.time_ns.tolist(), signals.satellite.tolist(), signals.issue.tolist()
@@ -85,14 +86,14 @@ def assign(signals: Signals, channels: list[Channel], most: int, patience_ns: in
                         continue
                     place = held.pop(min(lost, key=lambda number: (channels[held[number]].time_ns, number)))
                 held[satellite[row]] = place
-                channels[place : place + 1] = [Channel(satellite[row], now_ns, -1)]
+                channels[place : place + 1] = [Channel(satellite=satellite[row], time_ns=now_ns, issue=-1)]
             one = channels[place]
             goes_on = (
                 row in changes_m and abs(changes_m[row] - jump_m) < _JUMP_M and not signals.lost_lock[row]
             )
             one.offset_m = one.offset_m + jump_m if goes_on else lead_m[row]
             out.channel[row], out.before[row], out.before_ns[row] = place, one.row, one.time_ns
-            out.new_phase[row], out.new_issue[row] = not goes_on, issue[row] != one.issue
+            out.new_phase[row], out.issue_before[row] = not goes_on, one.issue
             out.offset_m[row], out.wind_up_before[row] = one.offset_m, one.wind_up
             one.time_ns, one.issue, one.phase_band, one.lead_m, one.row = (
                 now_ns,

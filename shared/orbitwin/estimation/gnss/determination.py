@@ -15,9 +15,10 @@ from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.errors import InputError
 from orbitwin.estimation.gnss.mounting import Mounting
-from orbitwin.estimation.gnss.point_fixes import FIX_SIGMAS_M, point_fixes
+from orbitwin.estimation.gnss.point_fixes import point_fixes
 from orbitwin.estimation.gnss.receiver import ANTENNA, NOISE_SCALES, Receiver
 from orbitwin.estimation.gnss.residuals import Residuals, residuals
+from orbitwin.estimation.gnss.scouting import doubted, scouted, starting, unexplained
 from orbitwin.estimation.gnss.signals import Signals, selected, signals_of
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Measurement
@@ -26,12 +27,14 @@ from orbitwin.estimation.model.state import POSITION
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES, FIXES_WANTED
 from orbitwin.estimation.tracking.arc import Solution, Tracking
 from orbitwin.estimation.tracking.determination import Determination, bridged, determine, every
+from orbitwin.estimation.tracking.recovery import DISTURBED
 
 CHANNELS = 24
 LONGEST_COAST_NS = 1800 * SECOND_NS
 """How far the orbit is carried on through observations that the products do not cover."""
 # At centimetres, ocean tides, winds and the spacecraft's shape count. These stand for them in a near orbit.
 _NEAR_ORBIT_FORCES = {"empirical_sigma_rtn_m_s2": (2e-8, 3e-8, 5e-8), "empirical_correlation_s": 600.0}
+_NEAR_RADIUS_M = EARTH_RADIUS_M + 2000e3
 _LOWEST_ORBIT_M = 100e3
 _WEAK_DILUTION = 300.0
 
@@ -84,7 +87,7 @@ class RawDetermination:
     antenna_offset_rtn_m: Floats
     """As estimated by the end."""
     noise_factors: Floats
-    """By how much the filter raised the noise of code, of phase and of their mean: the median."""
+    """By what the filter has multiplied the noise of code, of phase and of their mean: the median."""
 
 
 def determine_from_observations(
@@ -105,18 +108,25 @@ def determine_from_observations(
     shown_ns = bridged(epochs_ns, end_ns) if step_s is None else every(step_s, start_ns, end_ns)
     receiver = Receiver(model, raw.signals, [], model.channels or CHANNELS, attitude=mounting)
     streams: list[Measurement] = [*receiver.streams, *others]
-    near = np.linalg.norm(fixes.position_m, axis=1).max() < 1.5 * EARTH_RADIUS_M
-    suited = {
-        key: value
-        for key, value in _NEAR_ORBIT_FORCES.items()
-        if near and key not in settings.model_fields_set
-    }
-    settings = settings.model_copy(update=suited | {"position_sigma_rtn_m": FIX_SIGMAS_M})
-    wanted_ns = np.union1d(epochs_ns, shown_ns)
-    result = determine(fixes, settings, others=streams, burns=burns, smooth=smooth, epochs_ns=wanted_ns)
+    findings, repairs = scouted(fixes, receiver, settings, others, burns)
+    result = determine(
+        fixes,
+        _suited(starting(settings), fixes),
+        others=streams,
+        burns=burns,
+        smooth=smooth,
+        epochs_ns=np.union1d(epochs_ns, shown_ns),
+        repairs=repairs,
+    )
+    patience_ns, solution = result.model.patience_ns, result.solution
+    jumps = unexplained(result.findings, repairs.burns, patience_ns)
+    solution.healthy[doubted(solution.time_ns, raw.signals.time_ns, jumps, patience_ns)] = False
+    checked = any(finding.check for finding in findings)
+    own = [one for one in result.findings if one.kind != DISTURBED and not (one.check and checked)]
+    result = replace(result, findings=sorted([*findings, *jumps, *own], key=lambda finding: finding.time_ns))
 
     layout = Tracking(settings, InertialFixes(epochs_ns[:0], np.empty((0, 6))), streams).layout
-    antenna, solution = layout.states[ANTENNA], result.solution
+    antenna = layout.states[ANTENNA]
     shown = np.isin(solution.time_ns, shown_ns) | np.isin(solution.time_ns, result.breaks_ns)
     return RawDetermination(
         replace(result, solution=Solution._make(column[shown] for column in solution)),
@@ -125,3 +135,10 @@ def determine_from_observations(
         result.last.mean[antenna] + (model.antenna_offset_rtn_m or 0.0),
         np.exp(np.median(solution.mean[:, layout.states[NOISE_SCALES.name]], axis=0) / 2),
     )
+
+
+def _suited(settings: FilterSettings, fixes: Ephemeris) -> FilterSettings:
+    if np.linalg.norm(fixes.position_m, axis=1).max() > _NEAR_RADIUS_M:
+        return settings
+    unset = _NEAR_ORBIT_FORCES.keys() - settings.model_fields_set
+    return settings.model_copy(update={key: _NEAR_ORBIT_FORCES[key] for key in unset})

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitwin.astro.gnss.observations import GALILEO
 from orbitwin.astro.time import HOUR_S, SECOND_NS
-from orbitwin.base.arrays import Bools, Floats, Ints
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.estimation.gnss.channels import Passes
 from orbitwin.estimation.gnss.signals import Signals
 from orbitwin.estimation.kalman.blocks import StateBlock
@@ -19,8 +19,10 @@ from orbitwin.estimation.model.settings import GnssModel
 PHASE_WALK_M = 0.015
 TURNING_WALK_M = 0.1
 UNCALIBRATED_WALK_M = 0.2
-EPHEMERIS_CORRELATION_S = 6 * HOUR_S
-CODE_CORRELATION_S = 1200.0
+EPHEMERIS_CORRELATION_S = 3 * HOUR_S
+CODE_CORRELATION_S = 2 * HOUR_S
+KEPT_AT_ISSUE = 0.8
+"""How much of a broadcast error outlasts its record: records are cut from one daily prediction."""
 _LARGEST_CLOCK_ERROR_M = 0.3
 
 
@@ -60,10 +62,16 @@ def channel_states(model: GnssModel, signals: Signals, passes: Passes, channels:
     ephemeris_m = np.where(
         signals.satellite > GALILEO, model.galileo_ephemeris_sigma_m, model.gps_ephemeris_sigma_m
     )
-    as_broadcast = _wandering(ephemeris_m, EPHEMERIS_CORRELATION_S, step_s, passes.new_issue)
+    going_on = passes.issue_before > 0
+    as_broadcast = _wandering(
+        ephemeris_m,
+        np.exp(-step_s / EPHEMERIS_CORRELATION_S)
+        * going_on
+        * np.where(signals.issue != passes.issue_before, KEPT_AT_ISSUE, 1.0),
+    )
     transmitter = np.where(broadcast, as_broadcast, _clock_bridge(signals, passes))
 
-    code = _wandering(np.ones(len(step_s)), CODE_CORRELATION_S, step_s, step_s == 0)
+    code = _wandering(np.ones(len(step_s)), np.exp(-step_s / CODE_CORRELATION_S) * (step_s > 0))
 
     # The priors serve a start in mid-pass.
     transmitter_m = ephemeris_m[broadcast].max(initial=_LARGEST_CLOCK_ERROR_M)
@@ -77,8 +85,7 @@ def channel_states(model: GnssModel, signals: Signals, passes: Passes, channels:
     ]
 
 
-def _wandering(sigma_m: Floats, correlation_s: float, step_s: Floats, anew: Bools) -> Floats:
-    kept = np.where(anew, 0.0, np.exp(-step_s / correlation_s))
+def _wandering(sigma_m: Floats, kept: Floats) -> Floats:
     return np.array([kept, sigma_m**2 * (1 - kept**2)])
 
 
@@ -86,7 +93,7 @@ def _clock_bridge(signals: Signals, passes: Passes) -> Floats:
     """Between two values, a clock leaves their straight line as a random walk tied at both ends."""
     start_ns, end_ns = signals.clock_nodes_ns.T
     now_ns = signals.time_ns.clip(start_ns, end_ns)
-    anew = passes.new_issue | (passes.before_ns <= start_ns)
+    anew = (passes.issue_before != 0) | (passes.before_ns <= start_ns)
     from_ns = np.where(anew, start_ns, np.minimum(passes.before_ns, now_ns))
     left = (end_ns - now_ns) / np.maximum(end_ns - from_ns, 1)
     return np.array(

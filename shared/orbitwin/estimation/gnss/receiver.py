@@ -21,6 +21,7 @@ from orbitwin.estimation.gnss.channels import Channel, Passes, assign
 from orbitwin.estimation.gnss.errors import channel_states
 from orbitwin.estimation.gnss.signals import Signals, epoch_medians, travel
 from orbitwin.estimation.kalman.blocks import GaussMarkov, StateBlock
+from orbitwin.estimation.kalman.screening import SCALE_SIGMA
 from orbitwin.estimation.measurements.protocol import Linearised, NominalStates
 from orbitwin.estimation.model.settings import GnssModel
 
@@ -32,16 +33,21 @@ BODY_TO_RTN = np.array([[0.0, 1, 0], [0, 0, -1], [-1, 0, 0]])
 CLOCK = GaussMarkov("receiver_clock", (1000.0,), correlation_s=1e-6)
 SYSTEM_BIAS = GaussMarkov("galileo_bias", (100.0,), correlation_s=1e10)
 ANTENNA = "antenna_offset"
-NOISE_SCALES = StateBlock("gnss_noise", (0.0, 0.0, 0.0))
+NOISE_SCALES = StateBlock("gnss_noise", (SCALE_SIGMA,) * 3)
 """Of code, of phase, and of their mean."""
+CODE_GATE = 10.83
+"""One honest code in 1,000 is lost, which costs little. Real codes have long tails."""
 _UNKNOWN_OFFSET_M = (1.0, 0.0, 1.0)  # Along the track, an offset looks like the orbit itself.
 _KNOWN_OFFSET_M = (0.03, 0.0, 0.03)  # In flight, a phase centre is not quite where it was calibrated.
 _LOW_RADIUS_M = EARTH_RADIUS_M + 3000e3
-_HORIZON_NOISE, _HORIZON_DEG = 3.0, 15.0
+_HORIZON_NOISE, _HORIZON_DEG = 5.0, 15.0
 _MAIN_LOBE_DEG, _SIDE_LOBE_NOISE = 23.5, 3.0
 _LOWEST_RAY_M = 100e3  # A lower one is bent by the air.
 _IONOSPHERE_M = 700e3  # Above this height it thins, by e in as much again.
 _FLATTEST_SINE = 0.15
+_ZENITH_DELAY, _IONOSPHERE_CORRELATION_S = "ionosphere", 1000.0
+_SHARED_CODE_NOISE = 10.0  # A code that is averaged with its phase must not count twice.
+_OWN_IONOSPHERE_SHARE = 0.5  # Beside the delay that all rays share.
 _PATIENCE_STEPS, _LEAST_PATIENCE_S = 2.5, 310.0
 
 
@@ -89,6 +95,7 @@ class Receiver:
             CLOCK,
             SYSTEM_BIAS,
             offset,
+            GaussMarkov(_ZENITH_DELAY, (model.ionosphere_sigma_m,), _IONOSPHERE_CORRELATION_S),
             NOISE_SCALES,
             *channel_states(model, self.signals, self.passes, self.size),
         ]
@@ -186,15 +193,18 @@ class Code(_Stream):
     def against(self, rows: slice | Ints, geometry: Geometry) -> Linearised:
         receiver, signals = self.receiver, self.receiver.signals
         sigma_m = receiver.model.code_sigma_m * signals.code_gain[rows] * geometry.weakness
-        ionosphere_m = (
-            receiver.model.ionosphere_sigma_m * geometry.ionosphere * (signals.code_gain[rows] == 1)
-        )
-        bias_m = np.hypot(receiver.model.code_bias_sigma_m, ionosphere_m)
+        in_phase = (signals.phase_band[rows] == 0) & np.isfinite(signals.phase_m[rows])
+        sigma_m[in_phase] *= _SHARED_CODE_NOISE
+        slant = geometry.ionosphere * (signals.code_gain[rows] == 1)
+        ionosphere_m = _OWN_IONOSPHERE_SHARE * receiver.model.ionosphere_sigma_m * slant
+        bias_m = np.hypot(receiver.model.code_bias_sigma_m * signals.code_gain[rows], ionosphere_m)
         return Linearised(
             residual=(signals.code_m[rows] - geometry.range_m)[:, None],
-            jacobian=receiver.jacobian(rows, geometry, "code_bias", bias_m),
+            jacobian=receiver.jacobian(rows, geometry, "code_bias", bias_m)
+            | {_ZENITH_DELAY: slant[:, None, None]},
             variance=sigma_m[:, None] ** 2,
             usable=np.isfinite(sigma_m),
+            gate=CODE_GATE,
             joint=[(CLOCK.name, 0), None, (NOISE_SCALES.name, 0)],
         )
 

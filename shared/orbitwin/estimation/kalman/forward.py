@@ -185,7 +185,7 @@ def _joint(equations: Equations, first: int, stop: int) -> Joint:
         equations.jacobian[first:stop, 0],
         equations.residual[first:stop, 0],
         equations.variance[first:stop, 0],
-        equations.gate[first],
+        equations.gate[first:stop],
         equations.joint[first:stop],
     )
 

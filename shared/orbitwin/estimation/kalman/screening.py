@@ -18,13 +18,16 @@ ACCEPTED, REJECTED, SLIPPED = 0, 1, 2
 SHARED, SLIP, SCALE = 0, 1, 2
 SLIP_SIGMA = 100.0
 """Of a bias that starts anew, in the measurement's unit."""
+_SHARED_VARIANCE = 100.0**2
 _DISTURBANCE_COST = 45.0
 _LOOSENING = 5.0
 _LEVER_S = 30.0
 _MOST_LOOSENING_M_S = 100.0
-_SCALE_GAIN = 0.004  # For each row.
+SCALE_SIGMA = 0.25
+"""The prior of a noise scale. Its variance is the gain for each row, and falls to the floor below."""
+_LEAST_SCALE_GAIN = 0.004
 _SCALE_CLIP = 6.0  # On a row's share of chi-squared, so that outliers do not pass for noise.
-_LARGEST_LOG_SCALE = 12.0
+_LOG_SCALES = (math.log(1 / 3**2), math.log(300**2))
 
 
 class Joint(NamedTuple):
@@ -33,11 +36,11 @@ class Joint(NamedTuple):
     jacobian: Floats
     residual: Floats
     variance: Floats
-    gate: float
+    gate: Floats
     states: Ints
     """Each row names three. `SHARED` is the common unknown. `SLIP` is a bias that starts anew if the row is
     off, or -1 if the row is then rejected. `SCALE` holds the logarithm of a factor on the variance, which
-    rises while such rows scatter more than they should."""
+    follows the scatter of such rows."""
 
 
 @kernel
@@ -60,6 +63,14 @@ def screen(rows: Joint, x: Floats, p: Floats, verdict: Ints) -> float:
                 s[i, other] += rows.jacobian[other, j] * ph[j]
         s[i, i] += rows.variance[i] * math.exp(x[rows.states[i, SCALE]])
 
+    # With most of the shared unknown taken out, the inverse of S keeps its digits.
+    shared = rows.states[0, SHARED]
+    middle, spare = _middle(v), max(p[shared, shared] - _SHARED_VARIANCE, 0.0)
+    for i in range(count):
+        v[i] -= middle
+        for other in range(count):
+            s[i, other] -= spare
+
     off, tests = np.zeros(count), np.zeros((count, 2))
     cost = _identify(s, v, rows.gate, off, tests)
     jump_m = _typical(off) if cost > _DISTURBANCE_COST else 0.0
@@ -73,7 +84,7 @@ def screen(rows: Joint, x: Floats, p: Floats, verdict: Ints) -> float:
         other_off, other_tests = np.zeros(count), np.zeros((count, 2))
         if _identify(s, v, rows.gate, other_off, other_tests) + _DISTURBANCE_COST < cost:
             off, tests = other_off, other_tests
-            p[rows.states[0, SHARED], rows.states[0, SHARED]] += loose_m2
+            p[shared, shared] += loose_m2
             for axis in range(3):
                 p[axis, axis] += loose_m2
                 p[axis + 3, axis + 3] += min(loose_m2 / _LEVER_S**2, _MOST_LOOSENING_M_S**2)
@@ -88,23 +99,25 @@ def screen(rows: Joint, x: Floats, p: Floats, verdict: Ints) -> float:
             p[slip, slip] += SLIP_SIGMA**2
         # A row that little else checks says little of its noise.
         checked = tests[i, 1] * rows.variance[i] * math.exp(x[scale])
-        change = _SCALE_GAIN * checked * (min(tests[i, 0], _SCALE_CLIP) - 1.0)
-        x[scale] = min(max(x[scale] + change, 0.0), _LARGEST_LOG_SCALE)
+        change = p[scale, scale] * checked * (min(tests[i, 0], _SCALE_CLIP) - 1.0)
+        p[scale, scale] = max(1.0 / (1.0 / p[scale, scale] + checked / 4), _LEAST_SCALE_GAIN)
+        x[scale] = min(max(x[scale] + change, _LOG_SCALES[0]), _LOG_SCALES[1])
     return jump_m
 
 
 @kernel
-def _identify(s: Floats, innovation: Floats, gate: float, off: Floats, tests: Floats) -> float:
+def _identify(s: Floats, innovation: Floats, gate: Floats, off: Floats, tests: Floats) -> float:
     """Return chi-squared plus a gate for each row that goes, and fill how far `off` those are.
 
     `tests` gets each row's gain in chi-squared, and its entry of inv(S).
     """
-    count, inverse, v = len(innovation), s.copy(), innovation.copy()
-    for i in range(count):
-        _sweep(inverse, i)
-    cost = 0.0
+    count, v, cost = len(innovation), innovation.copy(), 0.0
     while True:
-        worst, most, size, chi_squared = -1, gate, 0.0, 0.0
+        inverse = s.copy()  # Afresh each time: taking rows out of an inverse would lose its digits.
+        for i in range(count):
+            if off[i] == 0.0:
+                _sweep(inverse, i)
+        worst, most, size, chi_squared = -1, 0.0, 0.0, 0.0
         for i in range(count):
             if off[i] == 0.0:
                 u, weight = 0.0, max(-inverse[i, i], 1e-30)
@@ -112,17 +125,16 @@ def _identify(s: Floats, innovation: Floats, gate: float, off: Floats, tests: Fl
                     u -= inverse[i, j] * v[j]
                 chi_squared += u * v[i]
                 tests[i, 0], tests[i, 1] = u * u / weight, weight
-                if tests[i, 0] > most:
-                    worst, most, size = i, tests[i, 0], u / weight
+                if tests[i, 0] - gate[i] > most:
+                    worst, most, size = i, tests[i, 0] - gate[i], u / weight
         if worst < 0:
             return cost + chi_squared
-        _sweep(inverse, worst)
-        off[worst], v[worst], cost = size, 0.0, cost + gate
+        off[worst], v[worst], cost = size, 0.0, cost + gate[worst]
 
 
 @kernel
 def _sweep(a: Floats, k: int) -> None:
-    """Sweeping every row turns S into -inv(S). Sweeping one again takes it out of the others."""
+    """Sweeping some rows turns their square of S into minus its inverse."""
     pivot = a[k, k]
     for i in range(len(a)):
         if i != k:
@@ -143,3 +155,16 @@ def _typical(off: Floats) -> float:
         if size != 0.0:
             total, count = total + math.log(abs(size)), count + 1
     return math.exp(total / count) if count else 0.0
+
+
+@kernel
+def _middle(values: Floats) -> float:
+    """Return the value that is nearest to all the others."""
+    best, least = 0.0, math.inf
+    for value in values:
+        total = 0.0
+        for other in values:
+            total += abs(other - value)
+        if total < least:
+            best, least = value, total
+    return best

@@ -36,6 +36,7 @@ def smooth_with_covariance(
 def _smooth(transition: Floats, filtered: Filtered, deviation: Floats, covariance: Floats) -> None:
     size = deviation.shape[1]
     factors, change, work = np.empty((size, size)), np.empty((size, size)), np.empty(size)
+    gain = np.empty((size, size))
     for node in range(len(deviation) - 1, 0, -1):
         f, p, p_predicted = (
             transition[node],
@@ -49,15 +50,46 @@ def _smooth(transition: Floats, filtered: Filtered, deviation: Floats, covarianc
         for i in range(size):
             deviation[node - 1, i] += change[0, i]
         if len(covariance):
+            _fill_gain(f, p, factors, gain)
             for i in range(size):
                 for j in range(size):
                     change[i, j] = covariance[node, i, j] - p_predicted[i, j]
-                _apply_gain(f, p, factors, change[i], work)
-            for i in range(size):
-                column = change[:, i].copy()
-                _apply_gain(f, p, factors, column, work)
-                for j in range(size):
-                    covariance[node - 1, i, j] += column[j]
+                    factors[i, j] = 0.0
+            _add_product(change, gain, factors)
+            _add_product(gain, factors, covariance[node - 1])
+
+
+@kernel
+def _fill_gain(f: Floats, p: Floats, factors: Floats, gain: Floats) -> None:
+    """G' = inverse(L D L') F P, by whole rows at a time."""
+    n = len(f)
+    for i in range(n):
+        for j in range(n):
+            gain[i, j] = 0.0
+        for k in range(n):
+            _add_row(gain[i], f[i, k], p[k])
+        for k in range(i):
+            _add_row(gain[i], -factors[i, k], gain[k])
+    for i in range(n - 1, -1, -1):
+        for j in range(n):
+            gain[i, j] *= factors[i, i]
+        for k in range(i + 1, n):
+            _add_row(gain[i], -factors[k, i], gain[k])
+
+
+@kernel
+def _add_product(a: Floats, b: Floats, total: Floats) -> None:
+    """total += A' B."""
+    for i in range(len(a)):
+        for k in range(len(a)):
+            _add_row(total[i], a[k, i], b[k])
+
+
+@kernel
+def _add_row(row: Floats, factor: float, other: Floats) -> None:
+    if factor != 0.0:
+        for j in range(len(row)):
+            row[j] += factor * other[j]
 
 
 @kernel

@@ -41,6 +41,8 @@ class Linearised(NamedTuple):
     adaptive: bool = False
     """Whether the variance is raised while the fixes are found to be noisy."""
     usable: Bools | None = None
+    gate: float | None = None
+    """In place of the usual one."""
     joint: Sequence[tuple[str, Ints | int] | None] = ()
     """For scalars that are screened together, the three states of `Joint`: a block, and the place in it."""
 
@@ -93,7 +95,11 @@ def equations(
         at_nodes = orbit.position_m[node], orbit.velocity_m_s[node], orbit.density_kg_m3[node]
         given = stream.linearise(rows, NominalStates(*at_nodes, model, scales))
         groups, axes = slice(first, first + length), slice(stream.axes)
-        out.node[groups], out.axes[groups], out.gate[groups] = node, stream.axes, GATE_BY_AXES[stream.axes]
+        out.node[groups], out.axes[groups], out.gate[groups] = (
+            node,
+            stream.axes,
+            given.gate or GATE_BY_AXES[stream.axes],
+        )
         out.residual[groups, axes], out.variance[groups, axes] = given.residual, given.variance
         out.reach_m[groups], out.alarming_m[groups, axes] = given.reach_m, given.alarming_m
         out.adaptive[groups] = given.adaptive

@@ -22,7 +22,7 @@ class AccelerometerModel(Settings):
 
 
 class GnssModel(Settings):
-    """Raw GNSS observations as the filter models them. It raises the noise if they scatter more."""
+    """Raw GNSS observations as the filter models them. It adapts the noise, down to a third of these."""
 
     step_s: float = Field(default=30, ge=1, le=600, description="Use one epoch in this time")
     frequencies: Literal[1, 2] = Field(default=2, description="1 leaves out the second frequency")
@@ -33,10 +33,10 @@ class GnssModel(Settings):
         default=None,
         description="From the centre of mass, in the usual attitude; if absent, R and N are estimated",
     )
-    code_sigma_m: Noise = Field(default=0.1, description="White noise of one frequency's code, at the zenith")
-    phase_sigma_m: Noise = Field(default=0.002, description="The same, of its phase")
+    code_sigma_m: Noise = Field(default=0.3, description="White noise of one frequency's code, at the zenith")
+    phase_sigma_m: Noise = Field(default=0.005, description="The same, of its phase")
     code_bias_sigma_m: float = Field(
-        default=0.5, ge=0, le=1e3, description="Slow errors of a satellite's code: multipath and delays"
+        default=0.3, ge=0, le=1e3, description="Slow errors of one frequency's code: multipath and delays"
     )
     ionosphere_sigma_m: float = Field(
         default=5, ge=0, le=1e3, description="Delay of a code on one frequency, at a low orbit's zenith"

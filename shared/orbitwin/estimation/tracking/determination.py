@@ -18,6 +18,7 @@ from orbitwin.base.errors import InputError
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Measurement
 from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import MEAN_DRAG, ORBIT, POSITION, SRP, VELOCITY, OrbitEstimate
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
@@ -52,6 +53,7 @@ class Determination:
     model: Model
     last: OrbitEstimate
     """The estimate at the last measurement, from which a prediction starts."""
+    repairs: Repairs
 
     @property
     def settings(self) -> FilterSettings:
@@ -132,11 +134,13 @@ def determine(
     step_s: float | None = None,
     hindsight: bool = True,
     epochs_ns: Ints | None = None,
+    repairs: Repairs | None = None,
 ) -> Determination:
     """Estimate the orbit at each fix and across the gaps, or every `step_s`, to the last measurement.
 
     Without `hindsight`, the space weather is only what was known at the last fix, as a prediction needs.
     With `epochs_ns`, the fixes were derived from the others, and the estimates are at these instants.
+    Such a filter measures no burn: `repairs` are those that another has made.
     """
     if len(fixes) < FEWEST_FIXES:
         raise InputError(f"{len(fixes)} fixes are too few to find an orbit. Give at least {FEWEST_FIXES}")
@@ -144,7 +148,7 @@ def determine(
     given = InertialFixes.from_itrf(itrf.time_ns, itrf.position_m, itrf.velocity_m_s)
     cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
     parts = [given.take(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
-    model = Model.in_hindsight(_suited(settings, given), burns)
+    model = replace(Model.in_hindsight(_suited(settings, given), burns), repairs=repairs or Repairs())
     if model.weather is not None and not hindsight:
         model = replace(model, weather=model.weather.known_at(fixes.end_ns))
     if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
@@ -166,7 +170,7 @@ def determine(
             end_ns = int(epochs_ns[epochs_ns < end_ns + LONGEST_GAP_NS][-1])
             wanted_ns = epochs_ns[epochs_ns <= end_ns]
         tracking = Tracking(model.settings, part, others, fixes.breaks_ns, derived=epochs_ns is not None)
-        trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=True))
+        trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=epochs_ns is None))
         trackers[-1].run(end_ns)
         trackers[-1].close()
     trackers = [tracker for tracker in trackers if tracker.solutions]
@@ -191,6 +195,7 @@ def determine(
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
         model,
         trackers[-1].last,
+        sum((tracker.model.repairs for tracker in trackers), Repairs()),
     )
 
 

@@ -18,6 +18,7 @@ from orbitwin.estimation.tracking.acquisition import (
     fit_orbit,
     tolerance_m,
 )
+from orbitwin.estimation.tracking.arc import Arc
 from orbitwin.estimation.tracking.findings import Finding, minute
 from orbitwin.estimation.tracking.review import LOOK_AHEAD, revolution_ns
 
@@ -29,10 +30,10 @@ ORBIT_CHANGES = (
     "orbit_jumped",
 )
 """The kinds of finding after which an earlier prediction no longer holds."""
+DISTURBED = "orbit_disturbed"
 NOISIEST_M = 1000.0
 """Fixes that scatter more than this are taken to be in the wrong frame or unit."""
 _LONGEST_SETTLING_NS = DAY_NS // 4
-_FOLLOWED_REVOLUTIONS = 0.3
 _MOST_TRIES = 3
 _DV_MARGIN = 10.0
 _LARGEST_DV_M_S = 100.0
@@ -95,12 +96,14 @@ def respond(
     return Response(finding, incident.model_copy(update={"noise_m2_s3": noise_m2_s3}))
 
 
-def followed(track: OrbitEstimate, start_ns: int, end_ns: int) -> Incident:
-    """Return the track's incident, or a new one, with this span in it. It needs no noise of its own."""
-    settled_ns = end_ns + min(round(_FOLLOWED_REVOLUTIONS * revolution_ns(track)), _LONGEST_SETTLING_NS)
-    if track.incident is None:
-        return Incident(start_ns=start_ns, end_ns=end_ns, settled_ns=settled_ns)
-    return track.incident.model_copy(update={"end_ns": end_ns, "settled_ns": settled_ns})
+def followed_jumps(arc: Arc) -> list[Finding]:
+    """Tell of each instant at which the orbit gave way to measurements that are screened together."""
+    findings = []
+    for node in np.flatnonzero(arc.filtered.jump_m):
+        time_ns, jump_m = int(arc.steps.time_ns[node]), arc.filtered.jump_m[node]
+        text = f"At {minute(time_ns)} the observations were {jump_m:,.2f} m off the orbit, which follows them"
+        findings.append(Finding(time_ns, DISTURBED, "warning", text))
+    return findings
 
 
 def diverged(now_ns: int, alarm: Alarm, remedy: str) -> Finding:

@@ -14,18 +14,9 @@ from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.state import ORBIT, Incident, OrbitEstimate, start_track
 from orbitwin.estimation.tracking.acquisition import acquire
 from orbitwin.estimation.tracking.anchors import Anchors
-from orbitwin.estimation.tracking.arc import (
-    MOST_NODES,
-    Arc,
-    Innovations,
-    Leg,
-    Solution,
-    Tracking,
-    join,
-    run_arc,
-)
-from orbitwin.estimation.tracking.findings import Finding, minute
-from orbitwin.estimation.tracking.recovery import check_noise, diverged, followed, respond
+from orbitwin.estimation.tracking.arc import MOST_NODES, Innovations, Leg, Solution, Tracking, join, run_arc
+from orbitwin.estimation.tracking.findings import Finding
+from orbitwin.estimation.tracking.recovery import check_noise, diverged, followed_jumps, respond
 from orbitwin.estimation.tracking.review import (
     LOOK_AHEAD,
     Review,
@@ -161,19 +152,9 @@ class Tracker:
         self._most_nodes = min(max(4 * reach, _FEWEST_NODES), MOST_NODES)
         if leg.start.incident is None:
             self.anchors.collect(arc)
-        if arc.filtered.jump_m.any():
-            self._follow(arc)
+        self.findings += followed_jumps(arc)
         if arc.filtered.alarm.raised and not self._explain_alarm(arc.end, arc.filtered.alarm):
             self._answer(arc.end, arc.filtered.alarm)
-
-    def _follow(self, arc: Arc) -> None:
-        """The orbit has given way to raw observations. An incident waits for it to settle, to say why."""
-        nodes = np.flatnonzero(arc.filtered.jump_m)
-        first_ns, last_ns = arc.steps.time_ns[nodes[[0, -1]]].tolist()
-        if arc.end.incident is None:
-            text = f"At {minute(first_ns)} the observations left the orbit, and the estimate follows them"
-            self.findings.append(Finding(first_ns, "orbit_disturbed", "info", text))
-        self.track = arc.end.changed(incident=followed(arc.end, first_ns - self.model.patience_ns, last_ns))
 
     def _lose(self, track: OrbitEstimate, why: str) -> None:
         self.findings.append(Finding(track.time_ns, "orbit_lost", "alarm", f"The estimate is dropped: {why}"))
@@ -281,9 +262,6 @@ class Tracker:
         if not plans or track.incident is not None:
             return False
         plan = plans[0]
-        if self.tracking.derived:
-            self.track = track.changed(incident=followed(track, plan.start_ns, plan.end_ns))
-            return True
         followed_ns = observed(self.tracking, track, plan.end_ns, LOOK_AHEAD)
         if not final and (followed_ns is None or followed_ns > self._end_ns):
             return False
