@@ -201,6 +201,70 @@ channels:
           - data
       part:
         $ref: '#/components/messages/part'
+  sensor.gnss:
+    address: twin.{run}.sensor.gnss
+    summary: Raw GNSS code and phase
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/GnssObservations'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  sensor.gnss_ephemerides:
+    address: twin.{run}.sensor.gnss_ephemerides
+    summary: Broadcast ephemerides
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/GnssEphemerides'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
   sensor.accelerometer:
     address: twin.{run}.sensor.accelerometer
     summary: Accelerometer readings
@@ -2042,6 +2106,14 @@ operations:
     action: send
     channel:
       $ref: '#/channels/sensor.gps'
+  sensor.gnss:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.gnss'
+  sensor.gnss_ephemerides:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.gnss_ephemerides'
   sensor.accelerometer:
     action: send
     channel:
@@ -3523,6 +3595,371 @@ components:
             $ref: '#/components/schemas/CheckedBurn'
           type: array
       type: object
+    GnssEphemerides:
+      description: Every broadcast record that is in force in the window, with the parameters of IS-GPS-200.
+      properties:
+        satellite:
+          description: The PRN, plus 100 for Galileo
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        sent_ns:
+          description: When it was first sent
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        healthy:
+          description: False if the satellite is not to be used
+          properties:
+            dtype:
+              const: '|b1'
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        band:
+          description: The second frequency of the pair that the clock is for
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        clock_epoch_ns:
+          description: Epoch of the clock
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        clock_s:
+          description: af0, af1 and af2
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        group_delay_s:
+          description: Of the first frequency alone
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        epoch_ns:
+          description: Epoch of the orbit
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        root_axis:
+          description: Square root of the semi-major axis in metres
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        eccentricity:
+          description: Eccentricity
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        angles_rad:
+          description: Inclination, the node's longitude at the start of the week, argument of perigee, mean anomaly
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 4]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        rates_rad_s:
+          description: Of the inclination and the node, and the correction to the mean motion
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        harmonics:
+          description: Cuc, Cus, Crc, Crs, Cic and Cis, in rad and m
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 6]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+      type: object
+    GnssObservations:
+      description: One row for each epoch and satellite, in order of time. What was not measured is NaN.
+      properties:
+        time_ns:
+          description: Time tag, by the receiver's clock
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        satellite:
+          description: The PRN, plus 100 for Galileo
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        band:
+          description: 'RINEX''s number for the second frequency: 2, 5 or 7; 0 if there is none'
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        code1_m:
+          description: Pseudorange on L1 or E1
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        phase1_m:
+          description: Carrier phase there, times its wavelength
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        code2_m:
+          description: Pseudorange on the second frequency
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        phase2_m:
+          description: Carrier phase there, times its wavelength
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        lost_lock:
+          description: The phase may have slipped since this satellite's row before
+          properties:
+            dtype:
+              const: '|b1'
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+      type: object
     GpsFixes:
       description: The receiver's navigation solutions.
       properties:
@@ -4276,7 +4713,7 @@ components:
           - data
           type: object
         range_residual_m:
-          description: Of a range
+          description: Of a range or a pseudorange
           properties:
             dtype:
               const: <f8

@@ -1,6 +1,7 @@
 """RINEX observations, versions 2 to 4: GPS and Galileo code and phase, on one or two frequencies."""
 
 import math
+from array import array
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -45,10 +46,12 @@ class _Block:
     system: str
     types: list[str]
     scales: dict[str, float]
-    epochs: list[int] = field(default_factory=list)
-    satellites: list[int] = field(default_factory=list)
-    indices: list[int] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
+    lines_a_row: int
+    margin: int
+    """The columns before the first field."""
+    epochs: "array[int]" = field(default_factory=lambda: array("q"))
+    satellites: "array[int]" = field(default_factory=lambda: array("q"))
+    indices: "array[int]" = field(default_factory=lambda: array("q"))
 
 
 def read_observations(paths: Sequence[Path], frequencies: int = 2) -> ObservationFiles:
@@ -83,6 +86,7 @@ def _antenna_body_m(file: Rinex) -> Vector | None:
 class _Reader:
     def __init__(self, document: Document, frequencies: int) -> None:
         if rinex_type(document) != "O":
+            document.text()  # An empty or binary file has a message of its own.
             raise InputError(
                 f"{document.name}:1: is not RINEX observations. Orbits, clocks and ANTEX go after --gnss"
             )
@@ -105,7 +109,7 @@ class _Reader:
         parts = [
             self._rows(block, slice(first, first + _ROWS_AT_ONCE), epoch_ns)
             for block in self._blocks
-            for first in range(0, len(block.texts), _ROWS_AT_ONCE)
+            for first in range(0, len(block.indices), _ROWS_AT_ONCE)
             if epoch_ns is not None
         ]
         if not any(np.isfinite(part.code1_m).any() for part, _ in parts):
@@ -132,7 +136,9 @@ class _Reader:
             for first, names in _continued(labelled(lines, "SYS / SCALE FACTOR"), 10):
                 if first[0] == system:
                     scales |= dict.fromkeys(names or types[system], max(self._whole(index, first[1:6]), 1))
-            self._current[system] = _Block(system, types[system], scales)
+            self._current[system] = _Block(
+                system, types[system], scales, self._lines_a_row, 0 if self.file.version < 3 else 3
+            )
         self._blocks += [self._current[system] for system in sorted(types.keys() & _SECOND_BANDS.keys())]
 
     def _whole(self, index: int, text: str) -> int:
@@ -176,18 +182,14 @@ class _Reader:
         self._label_indices.append(index)
         listed = "".join(text[32:68].ljust(36) for text in file.lines[index:first])
         for place, row in enumerate(range(first, stop, self._lines_a_row)):
-            if old:
-                text = "".join(part[:80].ljust(80) for part in file.lines[row : row + self._lines_a_row])
-                self._add(row, listed[3 * place : 3 * place + 3], text)
-            else:
-                self._add(row, file.lines[row][:3], file.lines[row][3:])
+            self._add(row, listed[3 * place : 3 * place + 3] if old else file.lines[row][:3])
         return stop
 
     def _cut_off(self, index: int) -> int:
         warn(f"{self.file.name}:{index + 1}: the file is cut off in this epoch, which is left out")
         return len(self.file.lines)
 
-    def _add(self, index: int, name: str, text: str) -> None:
+    def _add(self, index: int, name: str) -> None:
         satellite = satellite_number(name)
         if satellite is None:
             if name[:1] not in tuple("RCJSI") or not name[1:].strip().isdigit():
@@ -200,12 +202,11 @@ class _Reader:
         block.epochs.append(len(self._labels) - 1)
         block.satellites.append(satellite)
         block.indices.append(index)
-        block.texts.append(text)
 
     def _rows(self, block: _Block, rows: slice, epoch_ns: Ints) -> tuple[Observations, Ints]:
         """Return also a number for each row's choice of phases."""
         fields = _Fields(self.file, block, rows)
-        modes, count = _MODES[block.system], len(block.texts[rows])
+        modes, count = _MODES[block.system], len(block.indices[rows])
         band, second = np.zeros(count, dtype=np.int64), np.full((4, count), np.nan)
         for candidate in _SECOND_BANDS[block.system] if self.frequencies > 1 else ():
             code_m, _, _ = fields.best(f"C{candidate}", modes)
@@ -234,8 +235,12 @@ class _Fields:
     """Some rows as a matrix of characters, from which a column is parsed when it is wanted."""
 
     def __init__(self, file: Rinex, block: _Block, rows: slice) -> None:
-        width = _FIELD * len(block.types)
-        text = "".join(line[:width].ljust(width) for line in block.texts[rows]).encode("ascii", "replace")
+        width, lines = _FIELD * len(block.types), file.lines
+        texts = (lines[index][block.margin :] for index in block.indices[rows])
+        if block.lines_a_row > 1:
+            parts = (lines[index : index + block.lines_a_row] for index in block.indices[rows])
+            texts = ("".join(line[:80].ljust(80) for line in part) for part in parts)
+        text = "".join(line[:width].ljust(width) for line in texts).encode("ascii", "replace")
         self._characters = np.frombuffer(text, np.uint8).reshape(-1, len(block.types), _FIELD)
         self._file, self._block, self._indices = file, block, block.indices[rows]
 
