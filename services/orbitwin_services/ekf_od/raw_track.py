@@ -9,13 +9,15 @@ from pydantic import Field
 
 from orbitwin.astro.frames.transforms import transform
 from orbitwin.astro.gnss.products import Products
+from orbitwin.astro.orbits.elements import keplerian_from_state
 from orbitwin.base.records import State
 from orbitwin.estimation.gnss.channels import Channel
 from orbitwin.estimation.gnss.point_fixes import point_fixes
-from orbitwin.estimation.gnss.receiver import Receiver
+from orbitwin.estimation.gnss.receiver import LOW_RADIUS_M, NOISE_SCALES, Receiver
 from orbitwin.estimation.gnss.scouting import holds, starting, unexplained
 from orbitwin.estimation.gnss.signals import Signals, selected, signals_of
 from orbitwin.estimation.measurements.protocol import Measurement
+from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import POSITION, OrbitEstimate, start_track
 from orbitwin.estimation.tracking.acquisition import FIXES_WANTED
@@ -37,6 +39,8 @@ class RawTrack(State):
     track: OrbitEstimate | None = None
     channels: list[Channel] = Field(default_factory=list)
     one_frequency: bool = False
+    code_factor: float = 1.0
+    """How much noisier the receiver has proved than the settings say."""
 
     def take(
         self, settings: FilterSettings, seen: GnssObservations, sent: GnssEphemerides
@@ -58,7 +62,7 @@ class RawTrack(State):
         slow_m = math.hypot(model.gps_ephemeris_sigma_m, gain * model.code_bias_sigma_m, ionosphere_m)
         return settings.model_copy(
             update={
-                "position_sigma_rtn_m": (_DILUTION * gain * model.code_sigma_m,) * 3,
+                "position_sigma_rtn_m": (_DILUTION * gain * model.code_sigma_m * self.code_factor,) * 3,
                 "correlated_sigma_rtn_m": (_DILUTION * slow_m,) * 3,
             }
         )
@@ -73,21 +77,32 @@ class RawTrack(State):
         tracking = Tracking(settings, scout.tracking.fixes, [*receiver.streams, *others], derived=True)
         if self.track is not None and len(self.track.mean) != tracking.layout.size:  # After a fork.
             self.track = start_track(tracking.layout, self.track.orbit_fix, self.track)
-        repairs = replace(scout.model.repairs, distrusted=())
+        believed = scout.track is not None and _stays_low(scout.track)
+        repairs = replace(scout.model.repairs, distrusted=()) if believed else Repairs()
         model = replace(scout.model, settings=settings, repairs=repairs)
         tracker = Tracker(model, tracking, scout.wanted_ns, FIXES_WANTED, self.track)
         tracker.run(end_ns)
         self.track, self.channels = tracker.track, receiver.handed_on()
+        if self.track is not None:
+            self.code_factor = max(
+                math.exp(self.track.mean[tracking.layout.states[NOISE_SCALES.name]].max() / 2), 1.0
+            )
 
         own = [finding for finding in tracker.findings if finding.kind != DISTURBED]
         own += unexplained(tracker.findings, repairs.burns, model.patience_ns)
-        told = list(filter(holds, scout.findings))
+        told = list(filter(holds, scout.findings)) if believed else []
         # A burn that began before this window has been missed here.
         if told and self.track is not None and scout.track is not None and _apart(self.track, scout.track):
             fix = scout.track.orbit_fix
             fix = fix.model_copy(update={"covariance": _LOOSENING**2 * fix.covariance})
             self.track = start_track(tracking.layout, fix, scout.track)
         return tracker, told + own
+
+
+def _stays_low(track: OrbitEstimate) -> bool:
+    """Higher up, the errors of the codes' fixes change with the geometry, and look like burns."""
+    elements = keplerian_from_state(track.state.position_m, track.state.velocity_m_s)
+    return bool(elements.semi_major_axis_m * (1 + elements.eccentricity) < LOW_RADIUS_M)
 
 
 def _apart(one: OrbitEstimate, other: OrbitEstimate) -> bool:

@@ -101,10 +101,11 @@ def test_the_roles_on_raw_observations_through_a_weak_burn(tmp_path):
 
 @pytest.mark.parametrize("accelerometer", [True, False])
 def test_astro_g_at_its_first_apogee(accelerometer):
-    overrides = ["run.days=0.17", "run.seed=11"] + ([] if accelerometer else ["accelerometer=false"])
+    overrides = ["run.days=0.3", "run.seed=102"] + ([] if accelerometer else ["accelerometer=false"])
     run = step_scenario("astro-g-raw", *overrides)
     estimates, truth, seen = run.read(ESTIMATES), run.read(TRUE_ORBIT), run.read(GNSS)
     apogee = estimates.time_ns.searchsorted(truth.time_ns[0] + APOGEE_NS)
     error_m = np.linalg.norm(state_errors(estimates, truth)[apogee, :3])
     assert error_m < min(10, 3 * np.sqrt(np.trace(estimates.covariance_gcrf[apogee, :3, :3])))
+    assert not run.events()
     assert (np.unique(seen.time_ns, return_counts=True)[1] < 4).any()

@@ -39,7 +39,7 @@ CODE_GATE = 10.83
 """One honest code in 1,000 is lost, which costs little. Real codes have long tails."""
 _UNKNOWN_OFFSET_M = (1.0, 0.0, 1.0)  # Along the track, an offset looks like the orbit itself.
 _KNOWN_OFFSET_M = (0.03, 0.0, 0.03)  # In flight, a phase centre is not quite where it was calibrated.
-_LOW_RADIUS_M = EARTH_RADIUS_M + 3000e3
+LOW_RADIUS_M = EARTH_RADIUS_M + 3000e3
 _HORIZON_NOISE, _HORIZON_DEG = 5.0, 15.0
 _MAIN_LOBE_DEG, _SIDE_LOBE_NOISE = 23.5, 3.0
 _LOWEST_RAY_M = 100e3  # A lower one is bent by the air.
@@ -128,7 +128,7 @@ class Receiver:
         nadir_deg = np.degrees(np.arccos(dot(ray, signals.axes[:, 2]).clip(-1, 1)))
         range_m += shapiro_delay_m(signals.position_m, position_m, range_m) + _pattern_m(signals, nadir_deg)
         elevation_deg = np.degrees(np.arcsin(dot(ray, body[:, 2]).clip(-1, 1)))
-        low = np.exp(-np.maximum(elevation_deg, 0) / _HORIZON_DEG) * (radius_m < _LOW_RADIUS_M)
+        low = np.exp(-np.maximum(elevation_deg, 0) / _HORIZON_DEG) * (radius_m < LOW_RADIUS_M)
         weakness = (1 + _HORIZON_NOISE * low) * np.where(nadir_deg > _MAIN_LOBE_DEG, _SIDE_LOBE_NOISE, 1.0)
         dipped_m = dot(ray, position_m).clip(0, range_m)
         lowest_m = np.sqrt(np.maximum(radius_m**2 - dipped_m**2, 0)) - EARTH_RADIUS_M

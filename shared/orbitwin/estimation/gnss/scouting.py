@@ -75,7 +75,7 @@ def holds(finding: Finding) -> bool:
 
 
 def unexplained(findings: Sequence[Finding], burns: Sequence[ThrustArc], patience_ns: int) -> list[Finding]:
-    """Return the first of each run of jumps that the orbit followed with no measured burn to account for it."""
+    """Return the first of each run of jumps that no measured burn accounts for."""
     kept: list[Finding] = []
     last_ns = None
     for finding in (one for one in findings if one.kind == DISTURBED):
