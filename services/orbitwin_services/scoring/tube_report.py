@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.orbits.revolutions import ElementOffsets, element_offsets
 from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
@@ -28,7 +29,7 @@ from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
 from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.scoring import tube_plots
-from orbitwin_services.scoring.tube_figures import Score, burn_figures, shown, shown_percent
+from orbitwin_services.scoring.tube_figures import Score, burn_figures, life_figures, shown, shown_percent
 from orbitwin_services.scoring.tube_settings import Thresholds, TubeScoreSettings
 
 _MOST_CHECKPOINTS_DRAWN = 70_000
@@ -53,6 +54,12 @@ def section(recording: Recording) -> Section:
     figures["requirement_met"] = (
         None if inside_percent is None else inside_percent >= settings.required_percent
     )
+    if simulated:
+        figures |= life_figures(
+            figures["fuel_kg"] or 0.0, np.ptp(span_ns), recording.table("plant").get("propellant_kg")
+        )
+    figures["reference_inclination_deg"] = math.degrees(design.inclination_rad) if design else None
+    figures["reference_semi_major_axis_m"] = design.semi_major_axis_m if design else None
     figures["closing_gap_m"] = design.closing_gap_m if design else None
     figures["closing_gap_m_s"] = design.closing_gap_m_s if design else None
 
@@ -74,7 +81,7 @@ def section(recording: Recording) -> Section:
         ]
     if not simulated:  # The flight's own section leads with the place in the tube.
         return Section("The tube", figures, parts=[_ESTIMATED, *parts])
-    return Section("Tube control", figures, [_headline(figures, settings, span_ns)], parts)
+    return Section("Tube control", figures, [_headline(figures, settings, span_ns, design)], parts)
 
 
 def _first_simulated(recording: Recording) -> int:
@@ -142,7 +149,9 @@ def _element_plots(
         yield tube_plots.decay(time_ns, decay_m_day, recording.read(TRUE_ENVIRONMENT, _MOST_ROWS_DRAWN))
 
 
-def _headline(ours: Figures, settings: TubeScoreSettings, run_ns: Ints) -> Table:
+def _headline(
+    ours: Figures, settings: TubeScoreSettings, run_ns: Ints, design: ReferenceDesign | None
+) -> Table:
     flown = settings.flown
     flown_total_m = None
     if flown.rms_normal_m is not None and flown.rms_radial_m is not None:
@@ -171,6 +180,12 @@ def _headline(ours: Figures, settings: TubeScoreSettings, run_ns: Ints) -> Table
     notes = [
         f"{shown(ours['checkpoints'])} checkpoints in {(run_ns[1] - run_ns[0]) / DAY_NS:.4g} simulated days."
     ]
+    if design:
+        notes.append(f"The reference: {_named(design)}.")
+    if ours["fuel_kg_year"] is not None:
+        add("Fuel in a year, at this rate", "fuel_kg_year", None, 2, " kg")
+    if ours["life_left_years"] is not None:
+        add("Life left, at this rate", "life_left_years", None, 1, " years")
     if flown.span_ns:
         dates = " to ".join(format_time(edge_ns)[:10] for edge_ns in flown.span_ns)
         if run_ns[0] <= flown.span_ns[0] and flown.span_ns[1] <= run_ns[1]:
@@ -184,6 +199,14 @@ def _headline(ours: Figures, settings: TubeScoreSettings, run_ns: Ints) -> Table
     kept = [column for column in range(len(header)) if any(row[column] for row in rows)]
     return Table(
         "Tube control", [header[k] for k in kept], [[row[k] for k in kept] for row in rows], " ".join(notes)
+    )
+
+
+def _named(design: ReferenceDesign) -> str:
+    return (
+        f"{len(design.table.node_time_ns)} revolutions in {design.cycle_ns / DAY_NS:.4g} days, at "
+        f"{(design.semi_major_axis_m - EARTH_RADIUS_M) / 1e3:,.0f} km "
+        f"and {math.degrees(design.inclination_rad):.2f} deg"
     )
 
 

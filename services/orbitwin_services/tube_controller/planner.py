@@ -25,6 +25,7 @@ from orbitwin.roles.role import Outputs
 from orbitwin_services.tube_controller import estimator
 from orbitwin_services.tube_controller.drag import Drag
 from orbitwin_services.tube_controller.estimator import BurnEfficiency, Estimator, TubeEstimate
+from orbitwin_services.tube_controller.shortfalls import Shortfalls
 from orbitwin_services.tube_controller.timing import Slot, Timing, nearest, opportunities
 
 ASSUMED_SLOTS_DAYS = 200  # Beyond the uplinked slots, others are assumed at the same spacing.
@@ -33,6 +34,7 @@ PLAN_TOLERANCE = 0.2  # A burn that misses its plan by a larger share raises an 
 THRUST_LEARNING_GAIN = 0.1
 LEAST_THRUST, MOST_THRUST = 0.4, 2.5  # Bounds of what is learnt, over the calibrated thrust.
 WARNING_DAYS = 2
+TILT_PARTS = (0.7, 0.5, 0.35, 0.25, 0.12)
 
 
 class PlannerState(State):
@@ -48,6 +50,8 @@ class PlannerState(State):
     next_check_ns: int = -(2**63)
     warned_of_slot: bool = False
     warned_of_navigation: bool = False
+    shortfalls: list[str] = []
+    """Those of the last slot, which are not told again while they last."""
 
 
 class Planner:
@@ -122,9 +126,14 @@ class Planner:
             state.decided_until_ns = slot.end_ns
             state.next_check_ns = window.end_ns
             slot = slot._replace(start_ns=max(slot.start_ns, earliest_ns))
-            for burn, reason in self._plan_slot(slot, slots, known):
+            shortfalls = Shortfalls()
+            for burn, reason in self._plan_slot(slot, slots, known, shortfalls):
                 planned.append((burn, reason))
                 known.append(burn)
+            shortfalls.check_drag(
+                self._drag_m_s_day(), self._slot_days(slot.start_ns, slots), self._largest_m_s
+            )
+            state.shortfalls = shortfalls.tell(window.end_ns - 1, state.shortfalls, outputs)
         if window.end_ns >= state.next_check_ns:
             state.next_check_ns = window.end_ns + DAY_NS
             self._check_slot_in_time(window, slots, known, outputs)
@@ -140,7 +149,9 @@ class Planner:
         remembered = copy.deepcopy(self.state.law_states)
         while slots and not wanted:
             slot = slots.pop(0)
-            wanted = self._plan_slot(slot._replace(start_ns=max(slot.start_ns, earliest_ns)), slots, [])
+            wanted = self._plan_slot(
+                slot._replace(start_ns=max(slot.start_ns, earliest_ns)), slots, [], Shortfalls()
+            )
         self.state.law_states = remembered
         burns = tuple(ForeseenBurn(**dict(burn), reason=reason) for burn, reason in wanted)
         return BurnForecast(made_ns=window.end_ns, until_ns=until_ns, burns=burns)
@@ -169,7 +180,9 @@ class Planner:
         """A slot is decided as late as still leaves a whole revolution of it, or all of a shorter one."""
         return next_earliest_ns > max(slot.start_ns, slot.end_ns - self._whole_turn_ns)
 
-    def _plan_slot(self, slot: Slot, later: list[Slot], known: list[Burn]) -> list[tuple[Burn, str]]:
+    def _plan_slot(
+        self, slot: Slot, later: list[Slot], known: list[Burn], shortfalls: Shortfalls
+    ) -> list[tuple[Burn, str]]:
         name = self.settings.law
         largest_m = 2 * self.settings.largest_in_plane_burn_m_s / self.model.motion_rad_s
         law = self.law_class(
@@ -184,16 +197,15 @@ class Planner:
         planned: list[tuple[Burn, str]] = []
 
         tilt_m = law.out_of_plane(outlook, self._slot_days(time_ns, [one for one in later if one.has_node]))
-        normal_m_s = tilt_m * self.model.motion_rad_s
-        # The descending node serves where a short slot does not hold the ascending one.
-        if burn := (
-            self._place((0.0, 0.0, normal_m_s), 0.0, slot, known)
-            or self._place((0.0, 0.0, -normal_m_s), math.pi, slot, known)
-        ):
+        if burn := self._tilt(tilt_m, slot, known):
+            given_m = abs(burn.dv_rtn_m_s[2]) * self.thrust_scale / self.model.motion_rad_s
+            given_m = shortfalls.commanded("tilt", tilt_m, given_m)
             planned.append(
-                (burn, f"Inclination error {errors.inclination_m:+.0f} m: tilt by {tilt_m:+.0f} m")
+                (burn, f"Inclination error {errors.inclination_m:+.0f} m: tilt by {given_m:+.0f} m")
             )
             outlook = self._after(outlook, [burn])
+        elif slot.has_node and self._worth_a_burn(tilt_m * self.model.motion_rad_s):
+            shortfalls.dropped("tilt", tilt_m, slot)
 
         wanted = law.in_plane(outlook, self._slot_days(time_ns, later))
         self.state.law_states[name] = law.state
@@ -203,10 +215,36 @@ class Planner:
             step_m = float(np.clip(asked_m, -largest_m, largest_m))
             others = [*known, *(burn for burn, _ in planned)]
             if burn := self._place((0.0, self.model.along_track_m_s(step_m), 0.0), where_rad, slot, others):
+                given_m = 2 * abs(burn.dv_rtn_m_s[1]) * self.thrust_scale / self.model.motion_rad_s
+                given_m = shortfalls.commanded("change of height", asked_m, given_m, largest_m)
                 verb = "raise" if step_m > 0 else "lower"
-                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(step_m):.0f} m"
+                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(given_m):.0f} m"
                 planned.append((burn, reason))
+            elif self._worth_a_burn(self.model.along_track_m_s(step_m)):
+                shortfalls.dropped("change of height", step_m, slot)
         return sorted(planned, key=lambda item: item[0].time_ns)
+
+    def _tilt(self, tilt_m: float, slot: Slot, others: Sequence[Burn]) -> Burn | None:
+        """A tilt that is too long for the slot is made in part, and the law asks for the rest later."""
+        normal_m_s = tilt_m * self.model.motion_rad_s
+        whole = min(1.0, self.settings.max_burn_m_s * self.thrust_scale / max(abs(normal_m_s), 1e-12))
+        for share in (1.0, *(whole * part for part in TILT_PARTS)):
+            # The descending node serves where a short slot does not hold the ascending one.
+            for sign, where_rad in ((1, 0.0), (-1, math.pi)):
+                if burn := self._place((0.0, 0.0, sign * share * normal_m_s), where_rad, slot, others):
+                    return burn
+        return None
+
+    def _worth_a_burn(self, dv_m_s: float) -> bool:
+        return abs(dv_m_s) / self.thrust_scale >= self.settings.smallest_burn_m_s
+
+    @property
+    def _largest_m_s(self) -> float:
+        """What one raise can deliver."""
+        return min(self.settings.largest_in_plane_burn_m_s, self.settings.max_burn_m_s * self.thrust_scale)
+
+    def _drag_m_s_day(self) -> float:
+        return self.model.along_track_m_s(-self.state.drag.recent_m_day)
 
     def _slot_days(self, time_ns: int, later: list[Slot]) -> Floats:
         """Return the days from `time_ns` to this slot, which is zero, and to those after it."""

@@ -12,6 +12,7 @@ and when and how much to tilt the plane.
 import cmath
 import functools
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from orbitwin.roles.law import ControlLaw, InPlaneBurn
 
 CANDIDATE_SLOTS = 10  # Every subset of them is tried.
 NEAR_SLOTS = 6  # These are all candidates. The others are spread over the rest of the horizon.
+LAST_CANDIDATE_SHARE = 0.9  # Of the horizon.
+COAST_MARGIN = 1.5
 DISCOUNT_SHARE = 0.4  # The future fades by 1/e in this share of a horizon.
 HORIZON_SAMPLES = 113  # Every three hours of the default horizon.
 ECCENTRICITY_HORIZON_DAYS = 48  # Nearly half a turn of the perigee.
@@ -76,15 +79,20 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         """Solve the least squares for every subset of the candidate slots, and take the cheapest."""
         prices = self.settings
         horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
-        burn_day = _candidates(slot_days[slot_days < 0.9 * horizon_days])
         day = np.linspace(0, horizon_days, HORIZON_SAMPLES)
         free = outlook.coast(day)
+        fall_m_day = max(float(free.axis_m[0] - free.axis_m[-1]) / horizon_days, 1e-3)
+        blocks = _blocks(
+            slot_days[slot_days < horizon_days], horizon_days, self._longest_coast_days(outlook, fall_m_day)
+        )
+        burn_day, burns = np.array([block[0] for block in blocks]), np.array([len(block) for block in blocks])
         fade_days = DISCOUNT_SHARE * horizon_days
         weight = np.sqrt(np.exp(-day / fade_days) * day[1])
         weight = np.concatenate([weight * math.sqrt(0.5), weight])
-        since_days = day[:, None] - burn_day
+        since_days = day[:, None] - np.concatenate(blocks)
         west_m = outlook.model.west_per_axis_day * np.maximum(since_days, 0)
         response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
+        response = np.add.reduceat(response, burns.cumsum() - burns, axis=1) / burns
         error_m = weight * np.concatenate([free.longitude_m, free.axis_m])
 
         used = _subsets(len(burn_day))
@@ -92,8 +100,8 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         pull = response.T @ error_m
         masked = gram * (used[:, :, None] & used[:, None, :]) + 1e-6 * np.eye(len(burn_day))
         step_m = np.linalg.solve(masked, -(pull * used)[:, :, None])[:, :, 0]
-        largest_m = self.largest_step_m
-        if np.abs(step_m[-1]).max() > largest_m:  # Far from the tube.
+        largest_m = self.largest_step_m * burns
+        if (np.abs(step_m[-1]) > largest_m).any():  # Far from the tube.
             from scipy.optimize import lsq_linear
 
             step_m[-1] = lsq_linear(response, -error_m, (-largest_m, largest_m), method="bvls").x
@@ -101,11 +109,20 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
 
         # Raising only makes up for drag. Braking is paid for twice, since the height must be bought back.
         wasted_m_s = np.maximum(-step_m, 0) * outlook.model.motion_rad_s
-        price = (prices.in_plane_burn_cost * used + prices.fuel_cost * wasted_m_s) @ np.exp(
+        price = (prices.in_plane_burn_cost * used * burns + prices.fuel_cost * wasted_m_s) @ np.exp(
             -burn_day / fade_days
         )
         cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
         return Raises(burn_day, step_m[np.argmin(cost)])
+
+    def _longest_coast_days(self, outlook: Outlook, fall_m_day: float) -> float:
+        """Return how far apart raises may be, for their price and for what one can make up for.
+
+        Between raises T apart the longitude is a parabola, of half mean square (drift fall T^2)^2 / 1440.
+        """
+        curvature = outlook.model.west_per_axis_day * fall_m_day
+        cheapest_days = (360 * self.settings.in_plane_burn_cost / curvature**2) ** 0.2
+        return float(min(COAST_MARGIN * cheapest_days, self.largest_step_m / fall_m_day / COAST_MARGIN))
 
     def plan_eccentricity(self, outlook: Outlook, raises: Raises) -> tuple[complex, bool]:
         """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
@@ -169,12 +186,23 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         return float(tilt_m[np.argmin(to_go)])
 
 
-def _candidates(slot_days: Floats) -> Floats:
-    if len(slot_days) <= CANDIDATE_SLOTS:
-        return slot_days
-    far = np.geomspace(NEAR_SLOTS, len(slot_days) - 1, CANDIDATE_SLOTS - NEAR_SLOTS)
-    rows = np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))
-    return np.asarray(slot_days[rows])
+def _blocks(slot_days: Floats, horizon_days: float, longest_coast_days: float) -> list[Floats]:
+    """Return the candidates. A far one stands for as many equal burns as drag needs before the next.
+
+    Were it one burn, a low orbit would fall kilometres behind between the far candidates, and the plan
+    would brake now to even that out.
+    """
+    count = max(int(slot_days.searchsorted(LAST_CANDIDATE_SHARE * horizon_days)), 1)
+    rows = np.arange(count)
+    if count > CANDIDATE_SLOTS:
+        far = np.geomspace(NEAR_SLOTS, count - 1, CANDIDATE_SLOTS - NEAR_SLOTS)
+        rows = np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))
+    blocks = []
+    for first, stop in pairwise([*rows.tolist(), len(slot_days)]):
+        span_days = (slot_days[stop] if stop < len(slot_days) else horizon_days) - slot_days[first]
+        burns = min(math.ceil(span_days / max(longest_coast_days, 1e-6)), stop - first)
+        blocks.append(slot_days[first + np.arange(burns) * (stop - first) // burns])
+    return blocks
 
 
 @functools.cache
