@@ -95,12 +95,12 @@ def _within(values: Axes3, limit: float | None) -> bool | None:
     return None if values is None or limit is None else max(values) <= limit
 
 
-def _cells(values: Axes3) -> list[str]:
+def cells(values: Axes3) -> list[str]:
     return ["-"] * 3 if values is None else [number(value) for value in values]
 
 
 def number(value: float) -> str:
-    return f"{value:#.3g}" if value >= 0.002 else f"{value:.2e}".replace("e-0", "e-")
+    return f"{value:#.3g}" if abs(value) >= 0.002 else f"{value:.2e}".replace("e-0", "e-")
 
 
 def _method(score: PointingScore) -> str:
@@ -126,7 +126,7 @@ def _headline(score: PointingScore) -> Table:
     rows = [
         [
             name,
-            *_cells(values),
+            *cells(values),
             *(["", ""] if limit is None else [number(limit), verdict(max(values) <= limit)]),
         ]
         for name, values, limit in lines
@@ -149,7 +149,7 @@ def _budget_table(score: PointingScore) -> Table:
         "Total: body against ideal": score.total,
     }
     rows = [
-        [name, *_cells(errors.error.three_sigma), *_cells(errors.quiet_stability.three_sigma)]
+        [name, *cells(errors.error.three_sigma), *cells(errors.quiet_stability.three_sigma)]
         for name, errors in sources.items()
     ]
     header = ["3 sigma", *(f"{axis} (deg)" for axis in AXES), *(f"{axis}, quiet (deg/5 s)" for axis in AXES)]
@@ -189,6 +189,6 @@ def _margin_table(design: ControlDesign) -> Table:
 
 def _published_table(score: PointingScore, table: PublishedTable) -> Table:
     flying = f": {score.design.configuration}" if score.design else ""
-    rows = [[f"This run (simulated){flying}", *_cells(measure(score, table.measure))]]
-    rows += [[f"Published: {row.condition}", *_cells(row.values)] for row in table.rows]
+    rows = [[f"This run (simulated){flying}", *cells(measure(score, table.measure))]]
+    rows += [[f"Published: {row.condition}", *cells(row.values)] for row in table.rows]
     return Table(table.title, ["", *AXES], rows)

@@ -1,4 +1,4 @@
-"""Statistics of three-axis 10 Hz histories, gathered in pieces in fixed memory. NaN rows do not count."""
+"""Statistics of evenly sampled three-axis histories in fixed memory. NaN rows do not count."""
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from orbitwin.messages.attitude import TICK_S
 STABILITY_S = 5.0
 THREE_SIGMA = 0.9973
 
-_STABILITY_ROWS = round(STABILITY_S / TICK_S) + 1
 # Histogram bins are 0.2% wide, from 1e-12 to 1e3.
 _SMALLEST, _BIN_WIDTH, _BINS = 1e-12, 0.002, 17_300
 _SEGMENT_ROWS = 4096
@@ -19,15 +18,16 @@ _CLEAR_PEAK = 2.0
 class Stability:
     """Peak to peak over the 5 s that end at each row."""
 
-    def __init__(self) -> None:
-        self._tail = np.full((_STABILITY_ROWS - 1, 3), np.nan)
+    def __init__(self, step_s: float = TICK_S) -> None:
+        self._rows = round(STABILITY_S / step_s) + 1
+        self._tail = np.full((self._rows - 1, 3), np.nan)
 
     def of(self, angles: Floats) -> Floats:
         high = low = np.concatenate([self._tail, angles])
         self._tail = high[len(angles) :].copy()
         covered = 1
-        while covered < _STABILITY_ROWS:
-            shift = min(covered, _STABILITY_ROWS - covered)
+        while covered < self._rows:
+            shift = min(covered, self._rows - covered)
             high = np.maximum(high[shift:], high[:-shift])
             low = np.minimum(low[shift:], low[:-shift])
             covered += shift
@@ -78,31 +78,40 @@ class Envelope:
 
 
 class Spectrum:
-    """Welch's one-sided power density, from half-overlapping Hann segments of 409.6 s."""
+    """Welch's one-sided power density, from half-overlapping Hann segments: at 10 Hz, of 409.6 s.
 
-    frequency_hz = np.fft.rfftfreq(_SEGMENT_ROWS, TICK_S)
+    A segment counts if at least `least_share` of its rows are there. The others are taken as its mean.
+    """
 
-    def __init__(self) -> None:
+    def __init__(self, step_s: float = TICK_S, rows: int = _SEGMENT_ROWS, least_share: float = 1.0) -> None:
+        self.frequency_hz = np.fft.rfftfreq(rows, step_s)
         self.segments = 0
+        self._step_s, self._least_share = step_s, least_share
         self._waiting = np.empty((0, 3))
-        self._power = np.zeros((len(self.frequency_hz), 3))
-        self._taper = np.hanning(_SEGMENT_ROWS + 1)[:-1, None]
+        self._summed = np.zeros((len(self.frequency_hz), 3))
+        self._taper = np.hanning(rows + 1)[:-1, None]
 
-    def add(self, values: Floats) -> None:
-        waiting = np.concatenate([self._waiting, values])
-        while len(waiting) >= _SEGMENT_ROWS:
-            segment = waiting[:_SEGMENT_ROWS]
-            if not np.isnan(segment).any():
-                self._power += (
-                    np.abs(np.fft.rfft(self._taper * (segment - segment.mean(axis=0)), axis=0)) ** 2
-                )
+    def add(self, values: Floats) -> list[Floats | None]:
+        """Return the density of each segment that these values complete, or None if it does not count."""
+        waiting, rows = np.concatenate([self._waiting, values]), len(self._taper)
+        densities: list[Floats | None] = []
+        while len(waiting) >= rows:
+            segment, density = waiting[:rows], None
+            there = ~np.isnan(segment[:, 0])
+            if there.mean() >= self._least_share:
+                tapered = self._taper * np.nan_to_num(segment - segment[there].mean(axis=0))
+                power = np.abs(np.fft.rfft(tapered, axis=0)) ** 2
+                density = 2.0 * self._step_s * power / np.sum(self._taper[there] ** 2)
+                self._summed += density
                 self.segments += 1
-            waiting = waiting[_SEGMENT_ROWS // 2 :]
+            densities.append(density)
+            waiting = waiting[rows // 2 :]
         self._waiting = waiting
+        return densities
 
     @property
     def density(self) -> Floats:
-        return np.asarray(2.0 * TICK_S * self._power / (max(self.segments, 1) * np.sum(self._taper**2)))
+        return self._summed / max(self.segments, 1)
 
     def peak_near(self, frequency_hz: float) -> float | None:
         """Return where an axis stands highest above both edges of a band round this frequency, if clearly.

@@ -1,0 +1,132 @@
+"""Modes as resonances in a spectrum of the body's rate.
+
+Near a mode the density is  height / (1 + ((f0^2 - f^2) / (2 damping f0 f))^2) + a floor that slopes.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.optimize import least_squares
+from scipy.signal import find_peaks
+
+from orbitwin.base.arrays import Floats
+from orbitwin_services.attitude_reference.statistics import Spectrum
+
+SHIFT_SHARE = 0.03
+"""A paddle's turn moves its modes by up to 2%."""
+_REACH_SHARE = 0.15
+_TWIN_SHARE = 0.2
+_LOWEST_BIN = 8
+_BROAD_SIGMAS, _NARROW_SIGMAS = 9.0, 5.5  # Over the troughs beside it, and over the running median.
+_LEAST_PROMINENCE = math.log(2)
+_MEDIAN_BINS = 31
+_BROAD_DAMPING = 0.08
+_BAND_SHARE, _LEAST_BAND_BINS = 0.12, 8
+_TAPER_BINS = 0.72  # Half the width that Hann's taper alone gives a line.
+_SAME_SHARE = 0.03
+
+
+class Mode(NamedTuple):
+    frequency_hz: float
+    damping_ratio: float
+    resolved: bool
+    """If not, the peak is no wider than the resolution, and the damping is at most this."""
+    axis: int
+    """On which it stands out most."""
+    rate_rms_deg_s: float
+    prominence: float
+
+
+class ModeCheck(NamedTuple):
+    name: str
+    expected_hz: float
+    found_hz: float | None
+    verdict: str
+
+
+def find_modes(spectrum: Spectrum) -> list[Mode]:
+    if not spectrum.segments:
+        return []
+    scatter = 1 / math.sqrt(spectrum.segments)
+    candidates = []
+    for axis, density in enumerate(np.maximum(spectrum.density, 1e-40).T):
+        level = np.log(density)
+        peaks, shape = find_peaks(level, prominence=max(_NARROW_SIGMAS * scatter, _LEAST_PROMINENCE))
+        narrow = level - median_filter(level, _MEDIAN_BINS, mode="nearest") > _NARROW_SIGMAS * scatter
+        candidates += [
+            _fitted(spectrum.frequency_hz.astype(float), density, peak, axis, prominence)
+            for peak, prominence in zip(peaks.tolist(), shape["prominences"].tolist(), strict=True)
+            if peak >= _LOWEST_BIN and (narrow[peak] or prominence > _BROAD_SIGMAS * scatter)
+        ]
+    modes: list[Mode] = []
+    for mode in sorted(candidates, key=lambda mode: -mode.prominence):
+        if all(
+            abs(mode.frequency_hz / other.frequency_hz - 1) > max(_SAME_SHARE, other.damping_ratio)
+            for other in modes
+        ):
+            modes.append(mode)
+    return sorted(modes)
+
+
+def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, prominence: float) -> Mode:
+    bin_hz, peak_hz = float(frequency_hz[1]), float(frequency_hz[peak])
+    reach = max(round(_BAND_SHARE * peak), _LEAST_BAND_BINS)
+    band = slice(max(peak - reach, 2), peak + reach + 1)
+    hz, measured = frequency_hz[band], np.log(density[band] / density[peak])
+    least_damping = _TAPER_BINS * bin_hz / peak_hz
+
+    def misses(guess: Floats) -> Floats:
+        centre_hz, (damping, height, floor) = guess[0] * peak_hz, np.exp(guess[1:4])
+        shape = height / (1 + ((centre_hz**2 - hz**2) / (2 * damping * centre_hz * hz)) ** 2)
+        return np.asarray(np.log(shape + floor * (hz / peak_hz) ** guess[4]) - measured)
+
+    slack = max(_SAME_SHARE, 2 / peak)
+    bounds = [1 - slack, math.log(least_damping / 4), -2, -40, -15], [1 + slack, math.log(0.5), 4, 0, 15]
+    start = [1, math.log(least_damping * 2), 0, -min(prominence, 38) - 1, 0]
+    best = least_squares(misses, start, bounds=bounds, loss="soft_l1", x_scale=[1 / peak, 1, 1, 1, 3]).x
+    damping, height = np.exp(best[1:3]).tolist()
+    power = math.pi * damping * peak_hz * height * density[peak]
+    return Mode(
+        best[0] * peak_hz,
+        max(damping, least_damping),
+        damping > least_damping,
+        axis,
+        math.sqrt(power),
+        prominence,
+    )
+
+
+def checked(expected_hz: Mapping[str, float], modes: list[Mode], spectrum: Spectrum) -> list[ModeCheck]:
+    """Set each expected mode beside the strongest peak near it that is no other's."""
+    checks = []
+    for name, hz in expected_hz.items():
+        near = [one for one in modes if abs(one.frequency_hz / hz - 1) < _REACH_SHARE]
+        near = [one for one in near if _agree(min(expected_hz.values(), key=_distance_from(one)), hz)]
+        near.sort(key=lambda one: -one.rate_rms_deg_s)
+        strong = [one for one in near if one.rate_rms_deg_s > _TWIN_SHARE * near[0].rate_rms_deg_s]
+        strays = [one for one in strong if not _agree(one.frequency_hz, hz)]
+        if not spectrum.frequency_hz[_LOWEST_BIN] < hz < spectrum.frequency_hz[-1]:
+            verdict, near = "beyond the spectrum", []
+        elif not near:
+            verdict = "not seen"
+        elif near[0].damping_ratio > _BROAD_DAMPING:
+            verdict = "too broad to tell"
+        elif strays and sum(_agree(other, hz) for other in expected_hz.values()) > 1:
+            verdict, near = "it or its twin shifted", strays
+        elif not _agree(near[0].frequency_hz, hz):
+            verdict = "shifted"
+        else:
+            verdict = "as expected"
+        checks.append(ModeCheck(name, hz, near[0].frequency_hz if near else None, verdict))
+    return checks
+
+
+def _distance_from(mode: Mode) -> Callable[[float], float]:
+    return lambda hz: abs(hz - mode.frequency_hz)
+
+
+def _agree(hz: float, expected_hz: float) -> bool:
+    return abs(hz / expected_hz - 1) < SHIFT_SHARE
