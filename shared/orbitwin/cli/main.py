@@ -21,6 +21,7 @@ import typer
 from orbitwin.base import plugins
 from orbitwin.base.errors import InputError, OrbitwinError
 from orbitwin.base.result import Result
+from orbitwin.cli.grouped_help import ByTask
 from orbitwin.cli.options import reading_of
 from orbitwin.cli.output import configure_logs, show, tolerate_narrow_console
 
@@ -69,6 +70,7 @@ def _root(
 def build_app(only: str | None = None) -> typer.Typer:
     """Return the application, loading just the command `only` if there is one of that name."""
     app = typer.Typer(
+        cls=ByTask,
         callback=_root,
         add_completion=False,
         rich_markup_mode=None,

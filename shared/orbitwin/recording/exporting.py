@@ -58,20 +58,33 @@ def export_part(
     if what == "truth" or frame or step_s or kind in OEM_SUFFIXES:
         with using(tables_for(recording)):
             return _write_orbit(recording, _orbit(recording, name), path, frame, step_s, scale)
+    columns = table_of(recording, what)
+    write_table(path, flat(columns, scale))
+    return len(next(iter(columns.values())))
+
+
+def table_of(recording: Recording, what: str) -> Columns:
+    """Return the fields of a part that have a value for each row."""
+    name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
     special = {
         "events": _events,
         subjects.TRUE_BURNS.name: _maneuvers,
         subjects.OBSERVATIONS.name: _observations,
     }
-    read = special.get(name, read_columns)
-    columns = read(recording, name)
+    columns = special.get(name, read_columns)(recording, name)
     rows = len(columns.get("window_start_ns", max(columns.values(), key=len, default=())))
     if others := [key for key, values in columns.items() if len(values) != rows]:
         text = f"{name}: left out {', '.join(others)}, with no value for each row. read_recording gives it"
         warnings.warn(text, DataWarning, stacklevel=2)
     kept = {key: values for key, values in columns.items() if key not in others}
-    write_table(path, _flat(kept or {"window_start_ns": np.empty(0, np.int64)}, scale))
-    return rows
+    return kept or {"window_start_ns": np.empty(0, np.int64)}
+
+
+def orbit_of(recording: Recording, what: str) -> Ephemeris:
+    with using(tables_for(recording)):
+        if what == "reference":
+            return _reference(recording)
+        return _orbit(recording, recording.topic_named(ALIASES.get(what, what)))
 
 
 def _write_orbit(
@@ -139,7 +152,7 @@ def _maneuvers(recording: Recording, _: str) -> Columns:
     return {key: values.reshape(-1, 3) if "_rtn_" in key else values for key, values in columns.items()}
 
 
-def _flat(columns: Columns, scale: TimeScale) -> dict[str, Any]:
+def flat(columns: Columns, scale: TimeScale) -> dict[str, Any]:
     """Give each component a column, and each instant a calendar label."""
     flat: dict[str, Any] = {}
     for name, values in columns.items():

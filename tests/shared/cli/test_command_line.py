@@ -1,12 +1,14 @@
 """What every command has in common."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
 
 import pytest
 
+from orbitwin.base import plugins
 from support.command import orbitwin, orbitwin_json
 
 
@@ -30,3 +32,10 @@ def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
     path.write_text('version = 1\nextends = "alos2"\nname = "\u3060\u3044\u3061"\n', encoding="utf-8")
     done = orbitwin("scenarios", path, env={**os.environ, "PYTHONIOENCODING": "cp1252"}, encoding="cp1252")
     assert tomllib.loads(done.stdout)["name"] == "\u3060\u3044\u3061"
+
+
+def test_the_help_has_every_command_under_a_task_and_cuts_nothing_off():
+    text = orbitwin("--help").stdout
+    listed = re.findall(r"^  ([a-z][a-z-]*)  ", text, re.MULTILINE)
+    assert sorted(listed) == sorted(plugins.find("orbitwin.commands"))
+    assert "from other packages" not in text and not re.search(r"\w\.\.\.$", text, re.MULTILINE)

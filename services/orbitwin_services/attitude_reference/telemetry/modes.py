@@ -1,6 +1,7 @@
 """Modes as resonances in a spectrum of the body's rate.
 
-Near a mode the density is  height / (1 + ((f0^2 - f^2) / (2 damping f0 f))^2) + a floor that slopes.
+Near a mode the density is  height / (1 + ((f0^2 - f^2) / (2 damping f0 f))^2) + floor,
+times a power of f for the slope of what drives it.
 """
 
 import math
@@ -18,7 +19,7 @@ from orbitwin_services.attitude_reference.statistics import Spectrum
 SHIFT_SHARE = 0.03
 """A paddle's turn moves its modes by up to 2%."""
 _REACH_SHARE = 0.15
-_TWIN_SHARE = 0.2
+_TWIN_SHARE, _RIVAL_SHARE = 0.2, 0.5  # Of the strongest peak, for another to count.
 _LOWEST_BIN = 8
 _BROAD_SIGMAS, _NARROW_SIGMAS = 9.0, 5.5  # Over the troughs beside it, and over the running median.
 _LEAST_PROMINENCE = math.log(2)
@@ -35,9 +36,8 @@ class Mode(NamedTuple):
     resolved: bool
     """If not, the peak is no wider than the resolution, and the damping is at most this."""
     axis: int
-    """On which it stands out most."""
+    """On which it is strongest."""
     rate_rms_deg_s: float
-    prominence: float
 
 
 class ModeCheck(NamedTuple):
@@ -62,7 +62,7 @@ def find_modes(spectrum: Spectrum) -> list[Mode]:
             if peak >= _LOWEST_BIN and (narrow[peak] or prominence > _BROAD_SIGMAS * scatter)
         ]
     modes: list[Mode] = []
-    for mode in sorted(candidates, key=lambda mode: -mode.prominence):
+    for mode in sorted(candidates, key=lambda mode: -mode.rate_rms_deg_s):
         if all(
             abs(mode.frequency_hz / other.frequency_hz - 1) > max(_SAME_SHARE, other.damping_ratio)
             for other in modes
@@ -81,7 +81,7 @@ def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, promine
     def misses(guess: Floats) -> Floats:
         centre_hz, (damping, height, floor) = guess[0] * peak_hz, np.exp(guess[1:4])
         shape = height / (1 + ((centre_hz**2 - hz**2) / (2 * damping * centre_hz * hz)) ** 2)
-        return np.asarray(np.log(shape + floor * (hz / peak_hz) ** guess[4]) - measured)
+        return np.asarray(np.log(shape + floor) + guess[4] * np.log(hz / peak_hz) - measured)
 
     slack = max(_SAME_SHARE, 2 / peak)
     bounds = [1 - slack, math.log(least_damping / 4), -2, -40, -15], [1 + slack, math.log(0.5), 4, 0, 15]
@@ -90,12 +90,7 @@ def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, promine
     damping, height = np.exp(best[1:3]).tolist()
     power = math.pi * damping * peak_hz * height * density[peak]
     return Mode(
-        best[0] * peak_hz,
-        max(damping, least_damping),
-        damping > least_damping,
-        axis,
-        math.sqrt(power),
-        prominence,
+        best[0] * peak_hz, max(damping, least_damping), damping > least_damping, axis, math.sqrt(power)
     )
 
 
@@ -116,10 +111,10 @@ def checked(expected_hz: Mapping[str, float], modes: list[Mode], spectrum: Spect
             verdict = "too broad to tell"
         elif strays and sum(_agree(other, hz) for other in expected_hz.values()) > 1:
             verdict, near = "it or its twin shifted", strays
-        elif not _agree(near[0].frequency_hz, hz):
-            verdict = "shifted"
         else:
-            verdict = "as expected"
+            rivals = [one for one in near if one.rate_rms_deg_s > _RIVAL_SHARE * near[0].rate_rms_deg_s]
+            agreeing = [one for one in rivals if _agree(one.frequency_hz, hz)]
+            verdict, near = ("as expected", agreeing) if agreeing else ("shifted", near)
         checks.append(ModeCheck(name, hz, near[0].frequency_hz if near else None, verdict))
     return checks
 

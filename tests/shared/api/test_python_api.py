@@ -1,0 +1,108 @@
+"""`import orbitwin`, beside the commands."""
+
+import asyncio
+import re
+import subprocess
+import sys
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import orbitwin
+from support.command import ROOT, orbitwin_json
+from support.determination import LEO, noisy_fixes, true_orbit
+
+
+@pytest.fixture(scope="module")
+def flown(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("api")
+    (folder / "leo.toml").write_text(LEO)
+    burn = {
+        "at": datetime(2014, 8, 1, 15, tzinfo=timezone(timedelta(hours=9))),
+        "dv_rtn_m_s": np.array([0, 0.1, 0]),
+    }
+
+    async def in_a_notebook():
+        return orbitwin.run(
+            folder / "leo.toml", seed=3, settings={"burns": [burn], "name": 'a "b"'}, out=folder / "run"
+        )
+
+    return asyncio.run(in_a_notebook())
+
+
+def test_the_manuals_examples_run(tmp_path):
+    blocks = re.findall(
+        r"^```python\n(.*?)^```", (ROOT / "docs/python.md").read_text(), re.DOTALL | re.MULTILINE
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", "".join(blocks)], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "truth." in done.stdout, done.stderr
+
+
+def test_a_run_is_the_commands_and_its_tables_are_in_utc(flown, tmp_path):
+    flags = (
+        "--seed",
+        3,
+        "--set",
+        "burns=[{at=2014-08-01T06:00:00,dv_rtn_m_s=[0,0.1,0]}]",
+        "--out",
+        tmp_path / "run",
+    )
+    assert flown.summary["digest"] == orbitwin_json("run", flown.folder.parent / "leo.toml", *flags)["digest"]
+    assert flown.summary["scenario"] == 'a "b"'
+    assert flown.table("maneuvers").index.tolist() == [pd.Timestamp("2014-08-01T06:00Z")]
+    assert flown.table("gps").index[0] == pd.Timestamp("2014-08-01T00:00Z")
+    for topic in [*flown.topics, "events"]:
+        assert str(flown.table(topic).index.tz) == "UTC", topic
+
+
+def test_forks_compare(flown, tmp_path):
+    assert flown.compare(flown.fork(0.3, out=tmp_path / "same"))["identical"]
+    changed = flown.fork(
+        np.datetime64("2014-08-01T08:00"), settings={"plant.drag_m2_kg": 0.1}, out=tmp_path / "other"
+    )
+    found = orbitwin.open_run(flown.folder).compare(changed, topics="truth.orbit")
+    assert not found["identical"] and "2014-08-01T08:0" in str(found["first_divergence"])
+
+
+def test_errors_and_warnings_are_pythons(flown, tmp_path):
+    with pytest.raises(orbitwin.InputError, match=r"plant\.dreg"):
+        orbitwin.run("alos2", settings={"plant.dreg": 1}, out=tmp_path / "bad")
+    with pytest.raises(orbitwin.InputError, match="cannot be None"):
+        orbitwin.run("alos2", settings={"plant": None})
+    with pytest.warns(orbitwin.DataWarning) as caught:
+        orbitwin.run(
+            flown.folder.parent / "leo.toml",
+            days=0.05,
+            settings={"run.start": "2045-01-01"},
+            out=tmp_path / "late",
+        )
+    assert any("space-weather" in str(one.message) for one in caught)
+    with pytest.raises(orbitwin.InputError, match="three finite numbers"):
+        orbitwin.Orbit(["2020-01-01"], [[7e6, 0]], frame="ITRF")
+
+
+def test_an_orbit_is_determined_propagated_and_predicted_from_arrays():
+    truth = true_orbit(hours=12)
+    made = noisy_fixes(truth.take(slice(961)))
+    times = pd.date_range("2014-08-01T02:00", periods=961, freq="30s", tz="Europe/Berlin")
+    fixes = orbitwin.Orbit(times, made.position_m, frame="ITRF")
+    smoothed = orbitwin.determine(fixes, smooth=True, settings={"degree": 70}).to_frame("GCRF")
+    error_m = np.linalg.norm(smoothed.position_m - truth.position_m[:961], axis=1)
+    sigma_m = np.linalg.norm(smoothed.table()[["sigma_r_m", "sigma_t_m", "sigma_n_m"]], axis=1)
+    assert error_m.max() < 1 and (error_m < 3 * sigma_m).all() and smoothed.summary["burns_found"] == []
+
+    ahead = orbitwin.predict(fixes, 1 / 6).to_frame("GCRF")
+    coasted = orbitwin.propagate(smoothed, 1 / 6, start="last", drag_m2_kg=0.012, srp_m2_kg=0.013)
+    for orbit in (ahead, coasted):
+        assert np.linalg.norm(orbit.at("2014-08-01T12:00").position_m - truth.position_m[-1]) < 10
+    assert ahead.table()["sigma_t_m"].iloc[-1] > ahead.table()["sigma_t_m"].iloc[0]
+
+
+def test_a_leap_second_does_not_break_a_table():
+    times = ["2016-12-31T23:59:59", "2016-12-31T23:59:60", "2017-01-01T00:00:00"]
+    table = orbitwin.Orbit(times, [[7e6, 7e3 * step, 0] for step in range(3)], frame="GCRF").table()
+    assert table.index.is_monotonic_increasing and table.index[-1] == pd.Timestamp("2017-01-01T00:00Z")
