@@ -11,4 +11,5 @@ orbitwin replay fixes.csv --scenario alos2
 orbitwin run alos --days 1
 orbitwin run coms --days 3
 orbitwin run astro-g --days 0.5
+orbitwin run astro-g-raw --days 0.2
 orbitwin run alos-paddle --days 0.01

@@ -6,6 +6,7 @@ import shutil
 import urllib.parse
 
 import nats.js.api
+import pytest
 
 from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.messages import codec
@@ -162,3 +163,26 @@ async def test_a_shadow_run_has_the_patience_of_its_environment(deployment, tmp_
     service.kill()
     await shadow.ended(1)
     assert "ekf_od" in shadow.log and " 7 s" in shadow.log
+
+
+def test_near_the_equator_no_mean_elements_are_given(tmp_path):
+    (tmp_path / "leo.toml").write_text(LEO)
+    flat = ("--set", "orbit.keplerian.inclination_deg=0", "--set", "gps_nav={}", "--set", "ekf_od=false")
+    figures = orbitwin_json("run", tmp_path / "leo.toml", *flat, "--out", tmp_path / "run")["gps_nav"]
+    assert figures["revolutions"] > 3 and figures["semi_major_axis_m"] is None
+
+
+def test_a_geostationary_run_tells_how_far_it_left_its_station(tmp_path):
+    tilted = ("--set", "orbit.geostationary.inclination_deg=0.3", "--set", "burns=[]", "--days", 3)
+    figures = orbitwin_json("run", "coms", *tilted, "--out", tmp_path / "run")["geo_interpolator"]
+    assert figures["largest_off_station_deg"][1] == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_month_gives_the_fuel_for_a_year_and_the_life_left(tmp_path):
+    light = ("--set", "ekf_od=false", "--set", "plant.degree=20", "--set", "plant.propellant_kg=50")
+    figures = orbitwin_json("run", "alos2", "--days", 30, *light, "--out", tmp_path / "run")["tube_score"]
+    assert (
+        figures["fuel_kg_year"] == pytest.approx(figures["fuel_kg"] * 365.25 / 30) and figures["fuel_kg"] > 0
+    )
+    assert figures["life_left_years"] == pytest.approx(50 / figures["fuel_kg_year"] - 30 / 365.25)
+    assert figures["reference_inclination_deg"] == pytest.approx(97.92, abs=0.01)

@@ -131,7 +131,7 @@ class View:
         history = self.history
         axes = enumerate(("Radial", "Along-track", "Normal") if history.has(subjects.GPS) else ())
         strips = [self._strip(history.residuals, name, "m", {"": axis}) for axis, name in axes]
-        if history.has(subjects.RANGING):
+        if history.has(subjects.RANGING) or history.has(subjects.GNSS):
             strips.append(self._strip(history.range_residuals, "Range", "m", {"": 0}))
         return strips
 

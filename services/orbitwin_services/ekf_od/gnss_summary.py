@@ -20,6 +20,7 @@ _BIN_DEG = 15
 _MOST_SPANS = 12
 _MOST_NAMED = 8
 _NOISY = 2.5
+_FEW_ROWS = 20
 _OFFSET_DOUBT_M = 0.1
 
 
@@ -187,6 +188,14 @@ def _warn_of_fit(inputs: RawInputs, found: RawDetermination) -> None:
     ):
         if count > WORRYING_SHARE * len(residuals.time_ns):
             warn(f"{count:,} of {len(residuals.time_ns):,} {what}. Check the receiver and the products")
+    rows, off = (
+        np.bincount(residuals.satellite, weights)
+        for weights in (None, residuals.rejected | residuals.slipped)
+    )
+    if names := [
+        satellite_name(number) for number in np.flatnonzero((off > rows / 2) & (off > _FEW_ROWS)).tolist()
+    ]:
+        warn(f"most observations of {', '.join(names)} were rejected or slipped. Suspect the orbit or clock")
     if found.unserved:
         warn(f"{found.unserved:,} observations found no free channel, and are not used. See gnss.channels")
     if inputs.mounting is not None:

@@ -90,7 +90,13 @@ class RawTrack(State):
 
         own = [finding for finding in tracker.findings if finding.kind != DISTURBED]
         own += unexplained(tracker.findings, repairs.burns, model.patience_ns)
-        told = list(filter(holds, scout.findings)) if believed else []
+        # At first the receiver's noise is not known, and passes for a burn.
+        learnt_ns = self.track.watch.born_ns + 2 * model.patience_ns if self.track else end_ns
+        told = [
+            one
+            for one in scout.findings
+            if believed and holds(one) and (one.check or one.time_ns > learnt_ns)
+        ]
         # A burn that began before this window has been missed here.
         if told and self.track is not None and scout.track is not None and _apart(self.track, scout.track):
             fix = scout.track.orbit_fix

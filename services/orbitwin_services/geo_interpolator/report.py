@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from orbitwin.astro.frames.transforms import geodetic, transform
+from orbitwin.astro.orbits.elements import wrap_angle
 from orbitwin.base.arrays import Floats
 from orbitwin.base.result import Table
-from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, TRUE_BURNS
+from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, TRUE_BURNS, TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
@@ -27,6 +29,7 @@ from orbitwin_services.geo_interpolator.trials import try_scheme
 _TITLE = "On-board geostationary orbit"
 _QUANTITIES = ("In-track (m)", "Cross-track (m)", "Radial (m)", "Velocity on any axis (cm/s)")
 _MOST_SEARCHED = 10
+_MOST_STATES = 100_000
 
 
 def section(recording: Recording) -> Section:
@@ -48,6 +51,18 @@ def section(recording: Recording) -> Section:
         figures["position_within_percent"] = within_percent
         note = f"The total position error was within its limits {within_percent:.1f}% of the time."
         headline.insert(0, _requirements_table(limits, own, total, note + _burn_note(recording)))
+    if (station := recording.mission.orbit.geostationary) and recording.has(TRUE_ORBIT):
+        figures["largest_off_station_deg"] = off_deg = _off_station_deg(recording, station.longitude_deg)
+        rows = [["Largest (deg)", *(f"{value:.3f}" for value in off_deg)]]
+        note = "No role keeps station, and no box is checked."
+        headline.append(
+            Table(
+                f"Off the station at {station.longitude_deg:g} deg east",
+                ["", "East or west", "North or south"],
+                rows,
+                note,
+            )
+        )
     parts: list[str | Table | Plot] = [
         report.position_plot(budget, trace, "Representation", limits),
         report.uploads_table(budget),
@@ -56,6 +71,15 @@ def section(recording: Recording) -> Section:
         ground = recording.settings("geo_interpolator_ground", GeoInterpolatorGroundSettings)
         parts.append(published_table(budget, settings.published, ground.longitude_deg))
     return Section(_TITLE, figures, headline, parts)
+
+
+def _off_station_deg(recording: Recording, longitude_deg: float) -> list[float]:
+    truth = recording.read(TRUE_ORBIT, _MOST_STATES)
+    east_rad, north_rad, _ = geodetic(
+        transform(truth.time_ns, truth.position_gcrf_m, None, "GCRF", "ITRF")[0]
+    )
+    offsets_rad = wrap_angle(east_rad - math.radians(longitude_deg)), north_rad
+    return [math.degrees(np.abs(values).max(initial=0.0)) for values in offsets_rad]
 
 
 def _limits(required: Requirements) -> Floats:

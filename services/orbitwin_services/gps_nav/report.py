@@ -16,6 +16,7 @@ from orbitwin.runtime.report.element_errors import plot_element_errors
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section
 
+_LEAST_INCLINATION_DEG = 2
 _BATCH_MESSAGES = 1000
 _MOST_ROWS_DRAWN = 10_000
 _ERRORS = {
@@ -83,6 +84,13 @@ def section(recording: Recording) -> Section:
     if not totals.revolutions:
         return Section("GPS navigation", figures, parts=["No whole revolution was measured."])
     means = _means(totals)
+    if not _LEAST_INCLINATION_DEG < (means["inclination_deg"] or 0.0) < 180 - _LEAST_INCLINATION_DEG:
+        text = (
+            f"Within {_LEAST_INCLINATION_DEG} deg of the equator the node wanders, so the elements of a "
+            "revolution do not hold. None is given here. Do not rely on onboard.revolutions."
+        )
+        withheld = dict.fromkeys(means) | {"inclination_deg": means["inclination_deg"]}
+        return Section("GPS navigation", figures | withheld, [Table("GPS navigation", [""], [[text]])])
     tables = [_summary_table(totals, means)]
     figures |= means
     if table:

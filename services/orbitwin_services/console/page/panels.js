@@ -47,7 +47,7 @@ const PANELS = {
 
   health({ rows }, data) {
     const card = (role) =>
-      element("div", {}, toned("● ", role.tone), role.name, toned(`${role.state}, ${role.window}`, "muted"));
+      element("div", {}, toned("● ", role.tone), role.name, toned([role.state, role.window].filter(Boolean).join(", "), "muted"));
     update(rows, data, () => data.map(card));
   },
 };
