@@ -134,6 +134,13 @@ services:
       <<: *health
       test: [CMD, orbitwin, status, --check, geo-interpolator, --side, onboard]
 
+  station-keeper-onboard:
+    <<: *onboard
+    command: [orbitwin, service, station-keeper, --side, onboard]
+    healthcheck:
+      <<: *health
+      test: [CMD, orbitwin, status, --check, station-keeper, --side, onboard]
+
   attitude-reference:
     <<: *onboard
     command: [orbitwin, service, attitude-reference, --side, onboard]
@@ -161,6 +168,13 @@ services:
     healthcheck:
       <<: *health
       test: [CMD, orbitwin, status, --check, geo-interpolator, --side, ground]
+
+  station-keeper-ground:
+    <<: *ground
+    command: [orbitwin, service, station-keeper, --side, ground]
+    healthcheck:
+      <<: *health
+      test: [CMD, orbitwin, status, --check, station-keeper, --side, ground]
 
   slot-manager:
     <<: *ground

@@ -1163,7 +1163,7 @@ channels:
         $ref: '#/components/messages/part'
   uplink.burns:
     address: twin.{run}.uplink.burns
-    summary: Burns planned on the ground, at autonomy level C
+    summary: Burns planned on the ground
     parameters:
       run:
         description: The run's name

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from orbitwin.astro.frames.transforms import geodetic, transform
-from orbitwin.astro.orbits.elements import wrap_angle
 from orbitwin.base.arrays import Floats
 from orbitwin.base.result import Table
 from orbitwin.messages.subjects import GEO_FIT, GEO_ORBIT, TRUE_BURNS, TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
+from orbitwin.runtime.report.station import off_station_deg
 from orbitwin.uploads import report
 from orbitwin.uploads.budget import Budget
 from orbitwin.uploads.quality import Spread, figure, shown
@@ -51,10 +50,14 @@ def section(recording: Recording) -> Section:
         figures["position_within_percent"] = within_percent
         note = f"The total position error was within its limits {within_percent:.1f}% of the time."
         headline.insert(0, _requirements_table(limits, own, total, note + _burn_note(recording)))
-    if (station := recording.mission.orbit.geostationary) and recording.has(TRUE_ORBIT):
-        figures["largest_off_station_deg"] = off_deg = _off_station_deg(recording, station.longitude_deg)
+    station = None if recording.has_role("station_keeper_ground") else recording.mission.orbit.geostationary
+    if station and recording.has(TRUE_ORBIT):
+        truth = recording.read(TRUE_ORBIT, _MOST_STATES)
+        figures["largest_off_station_deg"] = off_deg = (
+            np.abs(off_station_deg(truth, station.longitude_deg)).max(axis=0).tolist()
+        )
         rows = [["Largest (deg)", *(f"{value:.3f}" for value in off_deg)]]
-        note = "No role keeps station, and no box is checked."
+        note = "No box is kept or checked: that takes [station_keeper] and [station_keeper_ground]."
         headline.append(
             Table(
                 f"Off the station at {station.longitude_deg:g} deg east",
@@ -71,15 +74,6 @@ def section(recording: Recording) -> Section:
         ground = recording.settings("geo_interpolator_ground", GeoInterpolatorGroundSettings)
         parts.append(published_table(budget, settings.published, ground.longitude_deg))
     return Section(_TITLE, figures, headline, parts)
-
-
-def _off_station_deg(recording: Recording, longitude_deg: float) -> list[float]:
-    truth = recording.read(TRUE_ORBIT, _MOST_STATES)
-    east_rad, north_rad, _ = geodetic(
-        transform(truth.time_ns, truth.position_gcrf_m, None, "GCRF", "ITRF")[0]
-    )
-    offsets_rad = wrap_angle(east_rad - math.radians(longitude_deg)), north_rad
-    return [math.degrees(np.abs(values).max(initial=0.0)) for values in offsets_rad]
 
 
 def _limits(required: Requirements) -> Floats:

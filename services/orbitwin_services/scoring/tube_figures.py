@@ -6,12 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.messages.truth import ExecutedBurn
-
-_YEAR_NS = 365.25 * DAY_NS
-_SHORTEST_RATED_NS = 28 * DAY_NS
 
 
 @dataclass
@@ -64,13 +60,6 @@ def burn_figures(burns: Sequence[ExecutedBurn], span_ns: tuple[int, int] | None)
         "span_in_plane_dv_m_s": _dv_m_s(in_span) if span_ns else None,
         "fuel_kg": math.fsum(burn.fuel_kg for burn in fired),
     }
-
-
-def life_figures(fuel_kg: float, span_ns: int, propellant_kg: float | None) -> dict[str, float | None]:
-    """A run too short to hold many burns gives no rate, and a tank that was not stated no life."""
-    rate_kg_year = fuel_kg * _YEAR_NS / span_ns if span_ns >= _SHORTEST_RATED_NS else None
-    life_years = max(propellant_kg - fuel_kg, 0) / rate_kg_year if propellant_kg and rate_kg_year else None
-    return {"fuel_kg_year": rate_kg_year, "life_left_years": life_years}
 
 
 def _dv_m_s(burns: Sequence[ExecutedBurn]) -> float:

@@ -27,9 +27,10 @@ from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.element_errors import plot_element_errors
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
+from orbitwin.runtime.report.station import life_figures
 from orbitwin.scenario.nominal import reference_design
 from orbitwin_services.scoring import tube_plots
-from orbitwin_services.scoring.tube_figures import Score, burn_figures, life_figures, shown, shown_percent
+from orbitwin_services.scoring.tube_figures import Score, burn_figures, shown, shown_percent
 from orbitwin_services.scoring.tube_settings import Thresholds, TubeScoreSettings
 
 _MOST_CHECKPOINTS_DRAWN = 70_000

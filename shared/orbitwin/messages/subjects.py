@@ -60,7 +60,7 @@ GROUND_VERDICTS = Topic("ground", "verdicts", commands.Verdicts, "Commands refus
 
 REFERENCE_TABLE = Topic("uplink", "reference_table", tube.ReferenceTable, "The reference, by revolution")
 SPACE_WEATHER = Topic("uplink", "space_weather", control.SpaceWeatherBulletin, "Space weather as known")
-GROUND_BURNS = Topic("uplink", "burns", burns.Burns, "Burns planned on the ground, at autonomy level C")
+GROUND_BURNS = Topic("uplink", "burns", burns.Burns, "Burns planned on the ground")
 SLOTS = Topic("uplink", "slots", slots.Slots, "Manoeuvre slots")
 COMMANDS = Topic("uplink", "commands", commands.Commands, "Operators' and scripted commands")
 SAFETY_COMMANDS = Topic("uplink", "safety", commands.Commands, "Vetoes and avoidance commands")

@@ -11,7 +11,7 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.records import Record, State
 from orbitwin.messages.clock import Window
 from orbitwin.messages.estimation import Prediction
-from orbitwin.messages.subjects import PREDICTION
+from orbitwin.messages.subjects import PREDICTION, THRUST
 from orbitwin.messages.topic import Topic
 from orbitwin.messages.uploads import FitQuality, Upload, UploadFit
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
@@ -32,6 +32,8 @@ class GroundState(State):
     prepared_until_ns: int | None = None
     """When the last upload that was prepared is due. None until the first prediction."""
     queue: list[Prepared] = []
+    after_burns_ns: list[int] = []
+    """When further uploads are due."""
 
 
 S = TypeVar("S", bound=ScheduleSettings)
@@ -39,7 +41,7 @@ S = TypeVar("S", bound=ScheduleSettings)
 
 class UploadMaker(Role[S, GroundState]):
     side = "ground"
-    reads = {PREDICTION: 0}
+    reads = {PREDICTION: 0, THRUST: 1}
     needs = (PREDICTION,)
     uplink: ClassVar[Topic[Upload]]
     quality: ClassVar[Topic[UploadFit]]
@@ -60,6 +62,11 @@ class UploadMaker(Role[S, GroundState]):
         state = self.state
         if inputs[PREDICTION].rows > 1:
             state.prediction, state.prediction_window = inputs[PREDICTION], window.index
+        burns_ns = [burn.time_ns for burn in inputs[THRUST].burns]
+        burns_ns += [burn.at for burn in self.context.burns if window.start_ns <= burn.at < window.end_ns]
+        state.after_burns_ns += [
+            at_ns + round(hours * HOUR_NS) for at_ns in burns_ns for hours in self.settings.after_burn_h
+        ]
         if state.prediction is None:
             return outputs
         for sent_ns in self._sendings_to_prepare(window.end_ns):
@@ -77,6 +84,9 @@ class UploadMaker(Role[S, GroundState]):
     def _sendings_to_prepare(self, now_ns: int) -> list[int]:
         state = self.state
         at_once = {now_ns} if state.prepared_until_ns is None and self.settings.upload_first else set()
+        if min(state.after_burns_ns, default=now_ns + 1) <= now_ns:
+            state.after_burns_ns = [due_ns for due_ns in state.after_burns_ns if due_ns > now_ns]
+            at_once.add(now_ns)
         done_ns = self.context.clock.start_ns if state.prepared_until_ns is None else state.prepared_until_ns
         ready = self._schedule.to_prepare(done_ns, now_ns)
         state.prepared_until_ns = ready[-1].time_ns if ready else done_ns

@@ -31,6 +31,9 @@ class ScheduleSettings(Settings):
         default=(0.0,),
         description="How long before it is due an upload is made: one value, or one for each of the weekdays",
     )
+    after_burn_h: tuple[_Hours, ...] = Field(
+        default=(), max_length=24, description="Also this long after each burn, from the newest prediction"
+    )
     backdate_h: _Hours = Field(default=0, description="How long before it is sent an upload's span starts")
 
     @model_validator(mode="after")

@@ -1,0 +1,1 @@
+"""Keeps a geostationary satellite in its box."""
