@@ -31,7 +31,8 @@ def imports_under(folder):
 
 def test_the_source_imports_only_declared_dependencies():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = " ".join([*project["dependencies"], *project["optional-dependencies"]["parquet"]]).lower()
+    extras = project["optional-dependencies"]
+    declared = " ".join([*project["dependencies"], *extras["parquet"], *extras["pandas"]]).lower()
     modules = {name.split(".")[0] for folder in (LIBRARY, SERVICES) for _, name in imports_under(folder)}
     outside = modules - sys.stdlib_module_names - {"orbitwin", "orbitwin_services", "pydantic_core"}
     owners = packages_distributions()

@@ -33,9 +33,15 @@ def models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from models_in(argument)
 
 
+def _kinds(model: type[BaseModel]) -> tuple[object, ...]:
+    return typing.get_args(model.model_fields["kind"].annotation) if "kind" in model.model_fields else ()
+
+
 def _keys_at(model: type[BaseModel], location: Iterable[str | int]) -> set[str]:
     models = [model]
     for part in map(str, location):
+        # The location names a union's member by its kind.
+        models = [item for item in models if part in _kinds(item)] or models
         fields = [item.model_fields[part] for item in models if part in item.model_fields]
         models = [inner for field in fields for inner in models_in(field.annotation)] or models
     return {key for item in models for key in item.model_fields}

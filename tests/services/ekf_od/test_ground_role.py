@@ -160,5 +160,5 @@ def test_station_biases_are_allowed_for(fly):
 
 
 def test_a_scenario_with_nothing_to_track_is_refused(fly):
-    with pytest.raises(InputError, match=r"Add a \[gps\] or a \[ranging\]"):
+    with pytest.raises(InputError, match=r"Add a \[gps\], a \[gnss\] or a \[ranging\]"):
         fly("gps=false")

@@ -25,6 +25,7 @@ def test_the_command_lists_them():
     ("change", "message"),
     [
         ("plant.mas_kg=3", "unknown key 'plant.mas_kg'; did you mean 'mass_kg'"),
+        ('faults=[{kind="missed_burn",at=2014-08-02T00:00:00,factor=2}]', "factor'; choose from: at, "),
         ("plnt.mass_kg=3", "unknown key 'plnt'; did you mean 'plant'"),
         ("orbit.repeat.revolution=3", "did you mean 'revolutions'"),
         ("orbit.repeat.revolutions=300", "orbit.repeat"),
