@@ -39,6 +39,7 @@ from orbitwin_services.tube_controller.ground import TubeControllerGround
 from orbitwin_services.tube_controller.onboard import TubeController
 
 POINTS = 24
+PULSE_S = 120  # A long burn is flown as a train of impulses.
 
 
 @functools.lru_cache(4)
@@ -100,6 +101,10 @@ def gauss(radial, along, normal, u, a, tilt):
     return np.array(steps) / math.sqrt(c.EARTH_MU_M3_S2 / a**3)
 
 
+def start_ns(burn):
+    return burn.time_ns - burn.duration_s * 5e8
+
+
 class LinearPlant:
     def __init__(self, scenario, context, offset):
         clock, plant = context.clock, scenario.sections["plant"]
@@ -121,12 +126,12 @@ class LinearPlant:
         ]
         self.thrust_sigma = plant.thrust_sigma
         self.state = np.array(offset, float)
-        self.history, self.waiting, self.flown = [], [], []
+        self.history, self.waiting, self.pulses, self.flown = [], [], [], []
         self.delivered = {}
 
         a, tilt = self.a, self.tilt = self.design.semi_major_axis_m, self.design.inclination_rad
         self.period_s = self.design.cycle_ns / 1e9 / len(self.design.table.node_time_ns)
-        self.ground = math.tau / 86400 * self.period_s / math.tau
+        self.ground = context.orbit.repeat.days / context.orbit.repeat.revolutions
         period_s = nodal_period_s(a, tilt)
         sweep = -1.5 * math.tau * c.J2 * (c.EARTH_RADIUS_M / a) ** 2
         self.rates = np.zeros((6, 6))  # For each revolution.
@@ -147,17 +152,24 @@ class LinearPlant:
             middle = before + self.steps[index] / 2 + self.rates @ before / 2
             self.state = before + self.steps[index] + self.rates @ middle
             node_ns = self.node_ns[index] - self.state[5] / self.a / math.tau * self.period_s * 1e9
-            while self.waiting and self.waiting[0].time_ns <= node_ns:
+            while self.waiting and start_ns(self.waiting[0]) <= node_ns:
                 burn = self.waiting.pop(0)
-                left = (node_ns - burn.time_ns) / 1e9 / self.period_s
                 scatter = self.context.random("thrust_scatter", len(self.flown)).standard_normal()
                 bias = self.context.random("thrust_scale").standard_normal()
                 scale = self.delivered.get(burn.id, 1 + self.thrust_sigma * (scatter + bias) / math.sqrt(2))
                 dv = np.array(burn.dv_rtn_m_s) * scale
+                self.flown.append((burn, dv))
+                count = math.ceil(burn.duration_s / PULSE_S)
+                self.pulses += [
+                    (start_ns(burn) + (pulse + 0.5) / count * burn.duration_s * 1e9, dv / count)
+                    for pulse in range(count)
+                ]
+            while self.pulses and self.pulses[0][0] <= node_ns:
+                pulse_ns, dv = self.pulses.pop(0)
+                left = (node_ns - pulse_ns) / 1e9 / self.period_s
                 kick = gauss(*dv, math.pi - math.tau * left, self.a, self.tilt)
                 self.state = self.state + kick + self.rates @ kick * left
                 middle = middle + kick * left
-                self.flown.append((burn, dv))
             self.history.append(middle)
             measured.append((middle[0], *middle[1:4], self.state[4], self.state[5] + 2 * self.state[2]))
         if not measured:

@@ -1,7 +1,7 @@
 """Cuts a stream of fixes into arcs that end soon after a descending node, and measures each revolution."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import FloatArray, IntArray, State, array
 from orbitwin.estimation.measurements.fixes import InertialFixes
+from orbitwin.messages.burns import Burn
 from orbitwin.messages.tube import Revolutions
 from orbitwin_services.gps_nav.decay import Decay
 from orbitwin_services.gps_nav.settings import GpsNavSettings
@@ -54,12 +55,23 @@ class NavigatorState(State):
     due_ns: int = 0  # The next arc waits for a fix at or after this instant.
     gained_m: float = 0.0  # The estimate's height over one unbroken ballistic orbit.
     decay: Decay = Decay()
+    burns: list[Burn] = []  # Released to the thrusters, and not over before the fixes that are held.
 
 
 @dataclass(frozen=True)
 class Navigator:
     settings: GpsNavSettings
     state: NavigatorState
+
+    def expect(self, released: Iterable[Burn], now_ns: int) -> None:
+        """Take the spacecraft's own burns. One of unknown length is left to be found in the fixes."""
+        state = self.state
+        since_ns = state.estimate.time_ns if state.estimate else now_ns - _LONGEST_GAP_NS
+        state.burns = [
+            burn
+            for burn in (*state.burns, *released)
+            if burn.duration_s and burn.time_ns + burn.duration_s * SECOND_NS > since_ns
+        ]
 
     def add(self, new: InertialFixes) -> None:
         """Take fixes in any order. Impossible, repeated and late ones are counted and dropped."""
@@ -120,7 +132,7 @@ class Navigator:
         fixes = self._fixes.take(slice(count))
         end_ns = int(fixes.time_ns[-1]) if count else start.time_ns
         try:
-            arc = smooth_arc(start, fixes, self.settings) if count else None
+            arc = smooth_arc(start, fixes, self.settings, state.burns) if count else None
         except ReentryError:
             arc = None
         if arc is not None and (used_ns := arc.time_ns[arc.used]).size:

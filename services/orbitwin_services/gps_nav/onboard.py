@@ -12,7 +12,7 @@ from orbitwin.estimation.gnss.signals import signals_of
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import GpsFixes
-from orbitwin.messages.subjects import GNSS, GNSS_EPHEMERIDES, GPS, REVOLUTIONS
+from orbitwin.messages.subjects import GNSS, GNSS_EPHEMERIDES, GPS, REVOLUTIONS, THRUST
 from orbitwin.messages.tube import Revolutions
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin_services.gps_nav.navigator import NavigationEvent, Navigator, NavigatorState
@@ -36,7 +36,7 @@ class GpsNavState(State):
 
 class GpsNav(Role[GpsNavSettings, GpsNavState]):
     side = "onboard"
-    reads = {GPS: 0, GNSS: 0, GNSS_EPHEMERIDES: 0}
+    reads = {GPS: 0, GNSS: 0, GNSS_EPHEMERIDES: 0, THRUST: 1}
     needs_one_of = (GPS, GNSS)
     writes = (REVOLUTIONS,)
 
@@ -54,6 +54,7 @@ class GpsNav(Role[GpsNavSettings, GpsNavState]):
         fixes = _solved(inputs) if raw else self._in_gcrf(window, inputs[GPS])
         self._watch_silence(window, fixes, outputs)
         navigator = Navigator(self.settings, state.navigator)
+        navigator.expect(inputs[THRUST].burns, window.start_ns)
         navigator.add(fixes)
         measured = []
         for result in navigator.results():

@@ -1,6 +1,7 @@
-"""From one arc's noisy fixes to the orbit that was flown, through outliers, gaps and unannounced burns."""
+"""From one arc's noisy fixes to the orbit that was flown, through outliers, gaps and burns."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M, J2
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.orbits.elements import mean_motion_rad_s
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
+from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, ThrustArc, advance
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.records import FloatArray, Record
@@ -20,7 +21,8 @@ from orbitwin.estimation.kalman.encke import fill_transitions
 from orbitwin.estimation.kalman.forward import Equations, Filtered, Steps, filter_arc
 from orbitwin.estimation.kalman.smoother import smooth
 from orbitwin.estimation.measurements.fixes import InertialFixes
-from orbitwin.estimation.model.dynamics import subdivided
+from orbitwin.estimation.model.dynamics import subdivided, timed_burn
+from orbitwin.messages.burns import Burn
 from orbitwin_services.gps_nav.settings import GpsNavSettings
 
 HIGHEST_ORBIT_M = 13_000e3
@@ -31,6 +33,7 @@ _WORST_SCATTER = 50.0  # Times the settings. Beyond it the receiver is broken, a
 _MEDIAN_TO_SIGMA = 1.4826
 _IDENTITY = np.eye(6)[None]
 _GATE = 40.0  # On a fix's chi-squared. With six components, one good fix in two million fails it.
+_BURN_SIGMA = 0.05  # Of an expected burn. One that is further off is found as an unannounced one is.
 
 # Several rejections in a row mean that the orbit or the receiver has changed. These explanations are tried.
 _PATIENCE_NS = 100 * SECOND_NS
@@ -80,10 +83,12 @@ def semi_major_axis_m(states: Floats) -> Floats:
     return np.asarray(EARTH_MU_M3_S2 / (2.0 * potential - squares[:, 3:].sum(axis=1)))
 
 
-def smooth_arc(start: NavigationState, fixes: InertialFixes, settings: GpsNavSettings) -> SmoothedArc:
-    """Smooth the fixes, which all follow the starting estimate."""
+def smooth_arc(
+    start: NavigationState, fixes: InertialFixes, settings: GpsNavSettings, burns: Sequence[Burn] = ()
+) -> SmoothedArc:
+    """Smooth the fixes, which all follow the starting estimate. `burns` are expected, and have durations."""
     time_ns = subdivided(np.concatenate([[start.time_ns], fixes.time_ns]), _LONGEST_STEP_NS)
-    steps = _steps(start, time_ns, settings)
+    steps = _steps(start, time_ns, settings, burns)
     equations = _equations(steps, fixes, settings)
     jumps_ns, examined = [], 0
     while True:
@@ -154,18 +159,24 @@ def _from_pairs(fixes: InertialFixes) -> NavigationState | None:
     return NavigationState(time_ns=time_ns, state=states[chosen], covariance=_covariance(1e3, 10.0))
 
 
-def _coast(start: NavigationState, time_ns: Ints, degree: int) -> Floats:
+def _coast(start: NavigationState, time_ns: Ints, degree: int, thrust: Sequence[ThrustArc] = ()) -> Floats:
     state = OrbitState(start.time_ns, start.state[:3], start.state[3:])
-    flown = advance(state, time_ns, Forces(degree, tides=False), step_scale=_COAST_STEP_SCALE)
+    flown = advance(state, time_ns, Forces(degree, tides=False), thrust, step_scale=_COAST_STEP_SCALE)
     return np.concatenate([flown.position_m, flown.velocity_m_s], axis=1)
 
 
-def _steps(start: NavigationState, time_ns: Ints, settings: GpsNavSettings) -> Steps:
+def _steps(start: NavigationState, time_ns: Ints, settings: GpsNavSettings, burns: Sequence[Burn]) -> Steps:
     count, step_s = len(time_ns), step_lengths_s(time_ns)
-    ballistic = _coast(start, time_ns, settings.degree)
+    thrust = [timed_burn(burn.time_ns, burn.dv_rtn_m_s, burn.duration_s, math.inf) for burn in burns]
+    ballistic = _coast(start, time_ns, settings.degree, thrust)
     transition = np.empty((count, 6, 6))
     fill_transitions(ballistic, step_s, transition)
     noise = white_acceleration(step_s, settings.acceleration_noise_m2_s3)
+    for burn, arc in zip(burns, thrust, strict=True):
+        fired = (np.clip(time_ns, arc.start_ns, arc.end_ns) - arc.start_ns) / (arc.end_ns - arc.start_ns)
+        rows = np.flatnonzero(np.diff(fired)) + 1
+        variance_m2_s2 = (_BURN_SIGMA * math.hypot(*burn.dv_rtn_m_s)) ** 2 * (fired[rows] - fired[rows - 1])
+        noise[rows] += white_acceleration(step_s[rows], 1.0) * (variance_m2_s2 / step_s[rows])[:, None, None]
     return Steps(time_ns, transition, noise, np.zeros(count), np.full(count, math.inf), ballistic)
 
 

@@ -21,8 +21,9 @@ class Score:
     radial_m2: float = 0.0
     max_m: float = 0.0
 
-    def add(self, normal_m: Floats, radial_m: Floats) -> None:
-        offset_m = np.hypot(normal_m, radial_m)
+    def add(self, normal_m: Floats, radial_m: Floats, distance_m: Floats | None = None) -> None:
+        """`distance_m` is what the radius limits, if that is not the offset from the axis."""
+        offset_m = np.hypot(normal_m, radial_m) if distance_m is None else distance_m
         self.checkpoints += len(offset_m)
         self.inside += int(np.count_nonzero(offset_m <= self.radius_m))
         self.normal_m2 += float(normal_m @ normal_m)

@@ -112,7 +112,7 @@ def _score(recording: Recording, radius_m: float, first: int) -> tuple[Score, Tu
             drawn.append(
                 errors if stride == 1 else errors.select(slice(-score.checkpoints % stride, None, stride))
             )
-            score.add(errors.normal_m, errors.radial_m)
+            score.add(errors.normal_m, errors.radial_m, errors.distance_m())
             if len(drawn) > 1000:
                 drawn = [TubeErrors.join(drawn)]
     return score, TubeErrors.join(drawn)
@@ -160,7 +160,12 @@ def _headline(
     required = f"{settings.required_percent:g}%"
     outcome = "no checkpoint" if ours["requirement_met"] is None else verdict(bool(ours["requirement_met"]))
     flown_inside = "" if flown.inside_percent is None else f"{flown.inside_percent:g}%"
-    inside = f"Inside {settings.radius_m:g} m", shown_percent(ours["inside_percent"]), flown_inside
+    band = settings.shape == "band"
+    inside = (
+        f"{'Ground track within' if band else 'Inside'} {settings.radius_m:g} m",
+        shown_percent(ours["inside_percent"]),
+        flown_inside,
+    )
     rows = [[*inside, required, outcome]]
 
     def add(label: str, key: str, theirs: float | None = None, decimals: int = 0, unit: str = "") -> None:
@@ -169,7 +174,7 @@ def _headline(
     add("RMS normal", "rms_normal_m", flown.rms_normal_m, unit=" m")
     add("RMS radial", "rms_radial_m", flown.rms_radial_m, unit=" m")
     add("RMS total", "rms_total_m", flown_total_m, unit=" m")
-    add("Largest offset", "max_m", unit=" m")
+    add("Largest offset of the ground track" if band else "Largest offset", "max_m", unit=" m")
     add("In-plane burns", "in_plane_burns")
     add("Braking burns among them", "braking_burns")
     add("Out-of-plane burns", "out_of_plane_burns", flown.out_of_plane_burns)

@@ -6,7 +6,14 @@ import numpy as np
 
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.astro.repeat.tube import Planes, cycle_checkpoints, nearest_pass, pierce, stretches
+from orbitwin.astro.repeat.tube import (
+    Planes,
+    cycle_checkpoints,
+    ground_track_m,
+    nearest_pass,
+    pierce,
+    stretches,
+)
 from orbitwin.astro.time import HOUR_NS, SECOND_NS
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
@@ -133,26 +140,33 @@ class TubeScore(Role[TubeScoreSettings, TubeScoreState]):
             state.delay_ns = int(pierced.time_ns[last] - planes.time_ns[last])
             lost = abs(pierced.normal_m[last]) > _LOST_M
             state.next_checkpoint = None if lost else int(numbers[last]) + 1
-        return TubeErrors(
+        errors = TubeErrors(
             time_ns=pierced.time_ns[found],
             latitude_argument_rad=planes.latitude_argument_rad[found],
             normal_m=pierced.normal_m[found],
             radial_m=pierced.radial_m[found],
         )
+        if self.settings.shape == "tube":
+            return errors
+        return errors.model_copy(
+            update={"ground_track_m": ground_track_m(planes.take(found), errors.normal_m)}
+        )
 
     def _watch(self, errors: TubeErrors, outputs: Outputs) -> None:
         state = self.state
-        radius_m = self.settings.radius_m
-        offsets_m = np.hypot(errors.normal_m, errors.radial_m).tolist()
+        radius_m, shape = self.settings.radius_m, self.settings.shape
+        offsets_m = errors.distance_m().tolist()
         for time_ns, offset_m in zip(errors.time_ns.tolist(), offsets_m, strict=True):
             if offset_m > radius_m:
                 if state.last_outside_ns is None:
-                    text = f"The orbit leaves the {radius_m:g} m tube, {offset_m:,.0f} m from its axis"
+                    text = f"The orbit leaves the {radius_m:g} m {shape}, {offset_m:,.0f} m from its axis"
                     outputs.event(time_ns, "tube_left", text, "alarm")
                 state.last_outside_ns = time_ns
                 state.worst_m = max(state.worst_m, offset_m)
             elif state.last_outside_ns is not None and time_ns > state.last_outside_ns + _SETTLED_NS:
-                text = f"The orbit is back in the tube, after reaching {state.worst_m:,.0f} m from its axis"
+                text = (
+                    f"The orbit is back in the {shape}, after reaching {state.worst_m:,.0f} m from its axis"
+                )
                 outputs.event(time_ns, "tube_regained", text)
                 state.last_outside_ns = None
                 state.worst_m = 0.0

@@ -1,6 +1,6 @@
 """The `[tube_score]` table."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -48,7 +48,10 @@ class Flown(Settings):
 class TubeScoreSettings(Settings):
     """Scores the true orbit against the tube round the reference, every 30 degrees of each revolution."""
 
-    radius_m: float = Field(default=500, gt=0, le=1e6, description="Radius of the tube")
+    radius_m: float = Field(default=500, gt=0, le=1e6, description="Radius of the tube, or half the band")
+    shape: Literal["tube", "band"] = Field(
+        default="tube", description="A band limits only the ground track, to `radius_m` on either side"
+    )
     required_percent: float = Field(default=95, ge=0, le=100, description="Checkpoints that must be inside")
     thresholds: Thresholds = Field(default=Thresholds(), description="Limits drawn in the report")
     flown: Flown = Field(default=Flown(), description="Figures to compare with")

@@ -9,7 +9,7 @@ from orbitwin.messages.burns import Autonomy, Burn, PlannedBurn
 from orbitwin.messages.commands import Command, Verdict
 from orbitwin_services.tube_controller.ledger import Ledger
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
-from orbitwin_services.tube_controller.timing import listed
+from orbitwin_services.tube_controller.timing import Slot, listed
 
 COMMANDS_REMEMBERED = 1000
 MOST_PENDING = 100
@@ -32,14 +32,21 @@ class CommandHandler:
     def _warn(self, text: str) -> None:
         self.ledger.outputs.event(self.ledger.now_ns, "command_refused", text, "warning")
 
+    def _slots(self) -> list[Slot]:
+        """Return them as they are decided on: a long slot may be several."""
+        if self.planner and self.timing.settings.replan_revolutions:
+            return self.planner.slots_after(self.ledger.window.start_ns)
+        return listed(self.planning.slots)
+
     def _plan_again(self) -> None:
         """Give a second turn to the slots that hold no planned burn, and in which none was vetoed."""
         taken_ns = [
             burn.time_ns for burn in (*self.state.pending, *self.state.released) if burn.kind != "manual"
         ]
         last_ns = max([self.state.vetoed_until_ns, *taken_ns])
-        ends_ns = [slot.end_ns for slot in listed(self.planning.slots) if slot.start_ns <= last_ns]
+        ends_ns = [slot.end_ns for slot in self._slots() if slot.start_ns <= last_ns]
         self.planning.decided_until_ns = min(self.planning.decided_until_ns, max([last_ns, *ends_ns]))
+        self.planning.owed_tilt_m = 0.0
 
     def judge(self, command: Command, safety: bool) -> Verdict | None:
         """Carry out a command or refuse it. One whose id has been seen gets no second answer."""
@@ -104,7 +111,7 @@ class CommandHandler:
 
     def _partners(self, burn: PlannedBurn) -> list[PlannedBurn]:
         """Two in-plane burns in one slot largely cancel. One must not fly without the other."""
-        slots = [slot for slot in listed(self.planning.slots) if slot.start_ns <= burn.time_ns < slot.end_ns]
+        slots = [slot for slot in self._slots() if slot.start_ns <= burn.time_ns < slot.end_ns]
         return [
             other
             for other in self.state.pending

@@ -13,6 +13,10 @@ from orbitwin.messages.control import SpaceWeatherBulletin
 RECENT_DAYS = 0.7
 CALIBRATION_DAYS = 8.0
 EXCESS_FADES_DAYS = 1.0
+# A decay of under FAINT_M_DAY takes longer to measure, since the height is known only to HEIGHT_SIGMA_M.
+FAINT_M_DAY = 2.0
+LONGEST_CALIBRATION_DAYS = 60.0
+HEIGHT_SIGMA_M = 1.0
 
 
 class Drag(State):
@@ -28,12 +32,14 @@ class Drag(State):
         self.recent_weight = self.recent_weight * math.exp(-step_days / RECENT_DAYS) + 1
         self.recent_m_day += (decay_m_day - self.recent_m_day) / self.recent_weight
         if self.bulletin.rows:
-            keep = math.exp(-step_days / CALIBRATION_DAYS)
             density_kg_m3 = float(np.interp(time_ns, self.bulletin.time_ns, self.bulletin.density_kg_m3))
+            usual_m_day = abs(self.summed_decay_m_day) * density_kg_m3 / (self.summed_density_kg_m3 or 1.0)
+            days = CALIBRATION_DAYS * max(FAINT_M_DAY / max(usual_m_day, 1e-6), 1.0)
+            keep = math.exp(-step_days / min(days, LONGEST_CALIBRATION_DAYS))
             self.summed_decay_m_day = keep * self.summed_decay_m_day + decay_m_day
             self.summed_density_kg_m3 = keep * self.summed_density_kg_m3 + density_kg_m3
 
-    def forecast_m_day(self, time_ns: Ints, now_ns: int, now_m_day: float) -> Floats:
+    def forecast_m_day(self, time_ns: Ints, now_ns: int, now_m_day: float, measured_days: float) -> Floats:
         """Scale the forecast density to the measured decay. What that leaves unexplained now soon fades."""
         fading = np.exp(-np.abs(time_ns - now_ns) / (EXCESS_FADES_DAYS * DAY_NS))
         if not self.summed_density_kg_m3:
@@ -42,4 +48,6 @@ class Drag(State):
             np.append(time_ns, now_ns), self.bulletin.time_ns, self.bulletin.density_kg_m3
         )
         modelled_m_day = density_kg_m3 * (self.summed_decay_m_day / self.summed_density_kg_m3)
+        fallen_m2 = (modelled_m_day[-1] * measured_days) ** 2
+        modelled_m_day *= fallen_m2 / (fallen_m2 + HEIGHT_SIGMA_M**2)  # Noise must not pass for drag.
         return np.asarray(modelled_m_day[:-1] + (now_m_day - modelled_m_day[-1]) * fading)

@@ -1,7 +1,8 @@
 """A Kalman filter on the errors, stepped once a revolution.
 
 The node's delay is what reveals height and decay: a metre of height delays it by 9 m of track in one
-revolution. Each burn brings a state of its own, the share of its plan that it delivered.
+revolution. Each burn brings a state of its own, the share of its plan that it delivered. Its effect is
+integrated over its arc, and over each revolution that the arc touches.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 from orbitwin.astro.orbits.revolutions import ElementOffsets
 from orbitwin.astro.repeat.forcing import forcing
 from orbitwin.astro.repeat.linear import OrbitErrors, TubeModel
-from orbitwin.astro.time import DAY_NS
+from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import FloatArray, Record, State, array
 from orbitwin.estimation.kalman.core import correct, predicted
@@ -21,7 +22,7 @@ from orbitwin.messages.burns import Burn
 # Metres, and metres a day. A drift is the part of a rate that the model does not explain.
 LONGITUDE, LATENESS, EX, EY, INCLINATION, AXIS, DECAY = range(7)
 LONGITUDE_DRIFT, EX_DRIFT, EY_DRIFT, INCLINATION_DRIFT, DELIVERED = range(7, 12)
-BURNS_WATCHED = 3
+BURNS_WATCHED = 6
 SIZE = DELIVERED + BURNS_WATCHED
 
 
@@ -40,7 +41,7 @@ _TUNING = {
     EY: _Tuning(first_sigma=1e3, walk_per_root_day=1.5, measurement_sigma_m=1.0, surprise_m=10.0),
     INCLINATION: _Tuning(first_sigma=1e3, walk_per_root_day=1.5, measurement_sigma_m=1.0, surprise_m=10.0),
     AXIS: _Tuning(first_sigma=1e3, walk_per_root_day=0.2),
-    DECAY: _Tuning(first_sigma=50.0, walk_per_root_day=0.2),
+    DECAY: _Tuning(first_sigma=1e3, walk_per_root_day=0.2),
     LONGITUDE_DRIFT: _Tuning(first_sigma=5.0, walk_per_root_day=0.5),
     EX_DRIFT: _Tuning(first_sigma=10.0, walk_per_root_day=0.5),
     EY_DRIFT: _Tuning(first_sigma=10.0, walk_per_root_day=0.5),
@@ -50,12 +51,21 @@ _UNUSED_BURN = _Tuning(first_sigma=0.0, walk_per_root_day=0.0)
 FIRST_SIGMA, WALK_PER_ROOT_DAY, MEASUREMENT_SIGMA_M, SURPRISE_M = np.transpose(
     [_TUNING.get(state, _UNUSED_BURN) for state in range(SIZE)]
 )
+MEASUREMENT_SIGMA_M, SURPRISE_M = MEASUREMENT_SIGMA_M[:AXIS], SURPRISE_M[:AXIS]
 DECAY_WALK_SHARE = 0.35
+# The air is denser by day, so drag also drives the eccentricity. Both are shares of the decay.
+BULGE_SHARE, BULGE_WALK_SHARE = 0.3, 0.1
+STORM_SHARE = 2.0  # The decay may jump by this many times itself, and be no surprise.
 DELIVERED_SIGMA = 0.3
+ROUTINE_DELIVERED_SIGMA = 0.1  # Of a burn soon after another. More would hide a change of drag.
+STRAY_RAD = 0.02  # The thrust may point a degree off.
+ARC_POINTS = tuple(zip(*(column.tolist() for column in np.polynomial.legendre.leggauss(3)), strict=True))
 # Polar motion swings the measured inclination by some 10 m each day, which passes for this much burn.
 POLAR_MOTION_M_S = 0.01
 SURPRISE_SIGMAS = 6
+REVOLUTIONS_TO_DECAY = 3  # Three nodes give the first idea of it.
 SETTLING_REVOLUTIONS = 5
+STRONG_DECAY_M_DAY = 50.0
 REVOLUTIONS_AFTER_SURPRISE = 2
 USUAL_SCATTER_M = 0.5  # Of the measured eccentricity. With a worse receiver, all the sigmas grow in step.
 SCATTER_GAIN = 0.1
@@ -77,7 +87,7 @@ class TubeEstimate(State):
     mean: FloatArray = array("The states")
     covariance: FloatArray = array("Their covariance")
     coming: list[Burn] = []
-    """Burns released, but not yet passed by the filter."""
+    """Burns released, or what is left of them, that the filter has not yet passed."""
     watched: list[WatchedBurn] = []
 
     def expect(self, burns: list[Burn]) -> None:
@@ -86,6 +96,9 @@ class TubeEstimate(State):
 
     @property
     def settled(self) -> bool:
+        """A strong decay is plain sooner, and cannot wait."""
+        if self.revolutions >= REVOLUTIONS_TO_DECAY and self.mean[DECAY] < -STRONG_DECAY_M_DAY:
+            return True
         return self.revolutions >= SETTLING_REVOLUTIONS
 
     @property
@@ -138,7 +151,11 @@ class Estimator:
         self.step = self._transition(self.step_days)
         half_step = self._transition(self.step_days / 2)
         self.walk = half_step * (WALK_PER_ROOT_DAY**2 * self.step_days) @ half_step.T
-        self.decay_walk = np.outer(half_step[:, DECAY], half_step[:, DECAY]) * self.step_days
+        shares = np.zeros(SIZE)
+        shares[[DECAY, EX_DRIFT, EY_DRIFT]] = DECAY_WALK_SHARE, BULGE_WALK_SHARE, BULGE_WALK_SHARE
+        self.decay_walk = half_step * (shares**2 * self.step_days) @ half_step.T
+        self.storm_miss_days = STORM_SHARE * np.abs(self.step[:AXIS, DECAY])
+        self.storm_miss_days[[EX, EY]] = STORM_SHARE * BULGE_SHARE * self.step_days
         # Eccentricity and inclination are means over the revolution. The node comes early by 2 ey of track.
         self.observe = np.eye(SIZE)[:AXIS]
         self.observe[EX:AXIS] = self._transition(-self.step_days / 2)[EX:AXIS]
@@ -154,6 +171,9 @@ class Estimator:
     ) -> RevolutionEstimates:
         """Advance the estimate through some measured revolutions."""
         dynamics = self.dynamics
+        if estimate.revolutions and (missing := SIZE - len(estimate.mean)):  # The first release had fewer.
+            estimate.mean = np.pad(estimate.mean, (0, missing))
+            estimate.covariance = np.pad(estimate.covariance, (0, missing))
         lateness_m = offsets.delay_s * dynamics.earth_rate_rad_s * dynamics.radius_m
         shape_m = offsets.eccentricity_x_m, offsets.eccentricity_y_m, offsets.inclination_m
         measured_m = np.array([offsets.longitude_m, lateness_m, *shape_m]).T
@@ -165,17 +185,19 @@ class Estimator:
                 continue
             if not estimate.revolutions:
                 self._start(estimate, time_ns, measured_m[row], float(offsets.semi_major_axis_m[row]))
-                burnt = False
+                observe = self.observe
             elif time_ns - estimate.node_ns > dynamics.period_ns // 2:
-                burnt = self._advance(estimate, time_ns, thrust_scale, findings.deliveries)
+                observe = self._advance(estimate, time_ns, thrust_scale, findings.deliveries)
             else:
                 continue
-            # The means of a revolution with a burn in it are a mix of before and after.
-            if self._correct(estimate, measured_m[row, : EX if burnt else AXIS]):
+            if self._correct(estimate, measured_m[row], observe):
                 if not estimate.shaken:
                     findings.surprises_ns.append(time_ns)
                 estimate.surprised_at_revolution = estimate.revolutions
             estimate.revolutions += 1
+            if estimate.revolutions == REVOLUTIONS_TO_DECAY:
+                drifts = [EX_DRIFT, EY_DRIFT]
+                estimate.covariance[drifts, drifts] += (BULGE_SHARE * estimate.mean[DECAY]) ** 2
             while estimate.watched and (
                 time_ns - estimate.watched[0].burn.time_ns > SETTLING_REVOLUTIONS * dynamics.period_ns
             ):
@@ -193,15 +215,15 @@ class Estimator:
 
     def _advance(
         self, estimate: TubeEstimate, node_ns: int, scale: float, deliveries: list[BurnEfficiency]
-    ) -> bool:
-        """Step to a node, over any revolutions that were lost. Tell whether the last one had a burn."""
+    ) -> Floats:
+        """Step to a node, over any revolutions that were lost. Return how the last one shows the states."""
         span_ns = node_ns - estimate.node_ns
         count = round(span_ns / self.dynamics.period_ns)
         ends_ns = node_ns - np.arange(count)[::-1] * (span_ns // count)
         forced = forcing(self.dynamics, ends_ns - self.dynamics.period_ns // 2)
-        burnt = False
+        observe = self.observe
         for turn, end_ns in enumerate(ends_ns.tolist()):
-            walk = self.walk + self.decay_walk * (DECAY_WALK_SHARE * estimate.mean[DECAY]) ** 2
+            walk = self.walk + self.decay_walk * estimate.mean[DECAY] ** 2
             estimate.mean, estimate.covariance = predicted(
                 self.step, walk, estimate.mean, estimate.covariance
             )
@@ -209,50 +231,55 @@ class Estimator:
             estimate.mean[LATENESS] += forced.lateness_m_day[turn] * self.step_days
             estimate.mean[INCLINATION] += forced.inclination_m_day[turn] * self.step_days
             estimate.node_ns = end_ns
-            burnt = False
-            while estimate.coming and estimate.coming[0].time_ns <= end_ns:
-                if len(estimate.watched) == BURNS_WATCHED:
-                    deliveries.append(_stop_watching(estimate))
-                self._fire(estimate, estimate.coming.pop(0), scale)
-                burnt = True
-        return burnt
+            observe = self.observe.copy()
+            parts = [_cut(burn, end_ns) for burn in estimate.coming]
+            for burn, (flown, _) in zip(estimate.coming, parts, strict=True):
+                if flown:
+                    self._fire(estimate, flown, scale, _watch(estimate, burn, deliveries), observe)
+            estimate.coming = [left for _, left in parts if left]
+        return observe
 
-    def _fire(self, estimate: TubeEstimate, burn: Burn, scale: float) -> None:
-        where_rad = float(self.dynamics.latitude_argument_rad(burn.time_ns, estimate.node_ns))
-        step, lateness_m = self.dynamics.impulse(burn.dv_rtn_m_s, where_rad)
-        effect = np.zeros(SIZE)
-        shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m
-        effect[:DECAY] = step.longitude_m, lateness_m, *shape_m, step.axis_m
-        effect = scale * self._transition((estimate.node_ns - burn.time_ns) / DAY_NS) @ effect
-        column = min(set(range(DELIVERED, SIZE)) - {watched.column for watched in estimate.watched})
-        effect[column] = 1
-        estimate.mean[column] = 0
-        estimate.covariance[column] = 0
-        estimate.covariance[:, column] = 0
-        estimate.mean += effect
-        estimate.covariance += np.outer(effect, effect) * DELIVERED_SIGMA**2
-        # The thrust may also point a degree off.
-        stray_m = 0.02 * math.hypot(*burn.dv_rtn_m_s) / self.dynamics.motion_rad_s
+    def _fire(self, estimate: TubeEstimate, burn: Burn, scale: float, column: int, observe: Floats) -> None:
+        """Add the effect of an arc. The revolution's means hold only the part of it that had time to show."""
+        dynamics, effect = self.dynamics, np.zeros(SIZE)
+        for offset, weight in ARC_POINTS:
+            time_ns = burn.time_ns + round(offset * (burn.duration_s or 0.0) / 2 * SECOND_NS)
+            where_rad = float(dynamics.latitude_argument_rad(time_ns, estimate.node_ns))
+            step, lateness_m = dynamics.impulse(burn.dv_rtn_m_s, where_rad)
+            kick = np.zeros(SIZE)
+            shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m
+            kick[:DECAY] = step.longitude_m, lateness_m, *shape_m, step.axis_m
+            kick *= scale * weight / 2
+            days = (estimate.node_ns - time_ns) / DAY_NS
+            effect += kick + self.rates @ kick * days
+            observe[EX:AXIS, column] -= kick[EX:AXIS] * max(1 - days / self.step_days, 0.0)
+        firing = np.eye(SIZE)
+        firing[:, column] += effect
+        estimate.mean = firing @ estimate.mean
+        estimate.covariance = firing @ estimate.covariance @ firing.T
+        stray_m = STRAY_RAD * math.hypot(*burn.dv_rtn_m_s) / dynamics.motion_rad_s
         estimate.covariance[range(EX, DECAY), range(EX, DECAY)] += stray_m**2
-        estimate.watched.append(WatchedBurn(burn=burn, column=column))
 
-    def _correct(self, estimate: TubeEstimate, measured_m: Floats) -> bool:
+    def _correct(self, estimate: TubeEstimate, measured_m: Floats, observe: Floats) -> bool:
         """Apply a measurement, and tell whether it was a surprise.
 
         A surprise is an unknown burn or a fault of the receiver. The filter then lets go of the orbit that
         it had, so that the jump is not taken for drag.
         """
-        count = len(measured_m)
-        observe = self.observe[:count]
-        noise_m2 = (MEASUREMENT_SIGMA_M[:count] * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2
+        noise_m2 = (MEASUREMENT_SIGMA_M * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2
+        # So much of the stray thrust is not in the means yet.
+        unseen_m = np.abs(observe[:, DELIVERED:]).sum()
+        noise_m2[EX:] += (STRAY_RAD * unseen_m) ** 2
         miss_m = measured_m - observe @ estimate.mean
-        if count > EY and estimate.revolutions:
+        calm = not estimate.watched and abs(estimate.mean[DECAY]) * self.storm_miss_days[EX] < SURPRISE_M[EX]
+        if calm and estimate.revolutions:
             scatter_m = min(
                 float(abs(miss_m[EX]) + abs(miss_m[EY])) / 2, 4 * max(estimate.scatter_m, USUAL_SCATTER_M)
             )
             estimate.scatter_m += SCATTER_GAIN * (scatter_m - estimate.scatter_m)
         sigma_m = np.sqrt((observe @ estimate.covariance @ observe.T).diagonal() + noise_m2)
-        surprised = bool((np.abs(miss_m) > SURPRISE_M[:count] + SURPRISE_SIGMAS * sigma_m).any())
+        usual_m = SURPRISE_M + SURPRISE_SIGMAS * sigma_m + self.storm_miss_days * abs(estimate.mean[DECAY])
+        surprised = bool((np.abs(miss_m) > usual_m).any())
         if surprised:
             loosen = np.zeros(SIZE)
             loosen[:DECAY] = 10 * np.abs(miss_m).max()
@@ -260,6 +287,40 @@ class Estimator:
             estimate.covariance += np.diag(loosen**2)
         correct(observe, measured_m.copy(), noise_m2, estimate.mean, estimate.covariance)
         return surprised
+
+
+def _cut(burn: Burn, time_ns: int) -> tuple[Burn | None, Burn | None]:
+    """Return the parts of a burn before and after an instant."""
+    duration_s = burn.duration_s or 0.0
+    before_s = (time_ns - burn.time_ns) / SECOND_NS + duration_s / 2
+    if not 0 < before_s < duration_s:
+        return (burn, None) if before_s >= duration_s else (None, burn)
+
+    def part(reach_s: float) -> Burn:
+        dv_rtn_m_s = tuple(dv_m_s * abs(reach_s) / duration_s for dv_m_s in burn.dv_rtn_m_s)
+        middle_ns = time_ns + round(reach_s / 2 * SECOND_NS)
+        return burn.model_copy(
+            update={"time_ns": middle_ns, "dv_rtn_m_s": dv_rtn_m_s, "duration_s": abs(reach_s)}
+        )
+
+    return part(-before_s), part(duration_s - before_s)
+
+
+def _watch(estimate: TubeEstimate, burn: Burn, deliveries: list[BurnEfficiency]) -> int:
+    """Return the state that holds what a burn delivered, and start it if the burn is new."""
+    for watched in estimate.watched:
+        if watched.burn.id == burn.id:
+            return watched.column
+    sigma = ROUTINE_DELIVERED_SIGMA if len(estimate.watched) > 1 else DELIVERED_SIGMA
+    if len(estimate.watched) == BURNS_WATCHED:
+        deliveries.append(_stop_watching(estimate))
+    column = min(set(range(DELIVERED, SIZE)) - {watched.column for watched in estimate.watched})
+    estimate.mean[column] = 1
+    estimate.covariance[column] = 0
+    estimate.covariance[:, column] = 0
+    estimate.covariance[column, column] = sigma**2
+    estimate.watched.append(WatchedBurn(burn=burn, column=column))
+    return column
 
 
 def _stop_watching(estimate: TubeEstimate) -> BurnEfficiency:

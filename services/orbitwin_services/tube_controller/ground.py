@@ -84,7 +84,8 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
             state.planning.slots = inputs[SLOTS]
 
         plan = inputs[BURN_PLAN]
-        state.planning.estimate.expect([burn.bare() for burn in plan.burns if burn.status == "released"])
+        released = [burn.bare() for burn in plan.burns if burn.status == "released"]
+        state.planning.expect(released, self.settings.thrust_scale)
         if plan.autonomy == "C":
             self._plan(window, inputs, plan, outputs)
         elif state.at_level_c or state.planning.estimate.coming:

@@ -53,7 +53,7 @@ class Ledger:
     def announce(self, burn: Burn, reason: str, status: BurnStatus) -> PlannedBurn:
         self.state.last_burn_id += 1
         planned = PlannedBurn(
-            **dict(burn, id=self.state.last_burn_id),
+            **dict(burn, id=self.state.last_burn_id, duration_s=self.timing.firing_s(burn.dv_rtn_m_s)),
             status=status,
             announced_ns=self.window.end_ns,
             decide_by_ns=self.timing.release_window(burn).start_ns,

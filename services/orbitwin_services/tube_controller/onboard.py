@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
 from orbitwin.astro.time import DAY_NS, HOUR_NS, HOUR_S, SECOND_NS
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.records import State
+from orbitwin.base.settings import Settings
 from orbitwin.messages.burns import Burns
 from orbitwin.messages.clock import Window
 from orbitwin.messages.commands import Verdicts
@@ -28,11 +30,15 @@ from orbitwin.messages.subjects import (
 )
 from orbitwin.messages.tube import ReferenceTable
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
+from orbitwin.scenario.overrides import Data
+from orbitwin.scenario.schema import Mission
 from orbitwin_services.tube_controller.commanding import CommandHandler
 from orbitwin_services.tube_controller.estimator import TubeEstimate
+from orbitwin_services.tube_controller.feasibility import objections
 from orbitwin_services.tube_controller.ledger import Ledger, LedgerState
 from orbitwin_services.tube_controller.planner import Planner, PlannerState
 from orbitwin_services.tube_controller.settings import TubeControllerSettings
+from orbitwin_services.tube_controller.sizing import derived_tables
 from orbitwin_services.tube_controller.timing import Timing
 
 REGAINED_SHARE = 0.9  # An error must fall this far below its threshold before it can cross it again.
@@ -58,6 +64,14 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
     }
     needs = (REVOLUTIONS, REFERENCE_TABLE, SLOTS)
     writes = (ELEMENT_ERRORS, BURN_PLAN, THRUST, ONBOARD_VERDICTS, BURN_FORECAST)
+
+    @classmethod
+    def derived_tables(cls, mission: Mission, sections: Mapping[str, Settings]) -> Data:
+        return derived_tables(mission, sections)
+
+    @classmethod
+    def objections(cls, mission: Mission, sections: Mapping[str, Settings]) -> list[str]:
+        return objections(mission, sections)
 
     def __init__(self, settings: TubeControllerSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -85,7 +99,7 @@ class TubeController(Role[TubeControllerSettings, TubeControllerState]):
             for command in inputs[topic].commands
         ]
         released = ledger.release()
-        state.planning.estimate.expect(released)
+        state.planning.expect(released, self.settings.thrust_scale)
         if planner:
             for burn in inputs[GROUND_BURNS].burns:
                 handler.take_ground_burn(burn, planner.model.period_ns)

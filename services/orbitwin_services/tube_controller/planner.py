@@ -1,5 +1,6 @@
 """From measured revolutions to burns in slots. The spacecraft runs this, and at level C the ground does."""
 
+import bisect
 import copy
 import math
 from collections.abc import Sequence
@@ -11,30 +12,31 @@ import numpy as np
 from orbitwin.astro.orbits.revolutions import MeanElements, element_offsets
 from orbitwin.astro.repeat.linear import OrbitErrors, TubeModel
 from orbitwin.astro.repeat.outlook import Outlook
-from orbitwin.astro.time import DAY_NS, HOUR_NS, format_minute
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_minute
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import RunError
-from orbitwin.base.records import State, Vector
+from orbitwin.base.records import State
 from orbitwin.messages.burns import Burn, BurnForecast, ForeseenBurn, PlannedBurn
 from orbitwin.messages.clock import Window
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.slots import Slots
 from orbitwin.messages.tube import ReferenceTable
-from orbitwin.roles.law import InPlaneBurn, law_class
+from orbitwin.roles.law import ControlLaw, InPlaneBurn, law_class
 from orbitwin.roles.role import Outputs
 from orbitwin_services.tube_controller import estimator
+from orbitwin_services.tube_controller.arcs import Arcs, largest_raise_m_s, largest_tilt_m_s
 from orbitwin_services.tube_controller.drag import Drag
 from orbitwin_services.tube_controller.estimator import BurnEfficiency, Estimator, TubeEstimate
 from orbitwin_services.tube_controller.shortfalls import Shortfalls
-from orbitwin_services.tube_controller.timing import Slot, Timing, nearest, opportunities
+from orbitwin_services.tube_controller.timing import Slot, Timing, opportunities
 
-ASSUMED_SLOTS_DAYS = 200  # Beyond the uplinked slots, others are assumed at the same spacing.
-NODE_TOLERANCE_RAD = 0.05
+ASSUMED_SLOTS_DAYS = 400  # Beyond the known slots, others are assumed at the same spacing.
+SLOTS_KNOWN = 64
 PLAN_TOLERANCE = 0.2  # A burn that misses its plan by a larger share raises an event.
 THRUST_LEARNING_GAIN = 0.1
 LEAST_THRUST, MOST_THRUST = 0.4, 2.5  # Bounds of what is learnt, over the calibrated thrust.
 WARNING_DAYS = 2
-TILT_PARTS = (0.7, 0.5, 0.35, 0.25, 0.12)
+TILT_OWED_DAYS = 10  # After this long, the law is asked again about a tilt that is still not whole.
 
 
 class PlannerState(State):
@@ -52,6 +54,15 @@ class PlannerState(State):
     warned_of_navigation: bool = False
     shortfalls: list[str] = []
     """Those of the last slot, which are not told again while they last."""
+    owed_tilt_m: float = 0.0
+    """The rest of a tilt that is being made over several slots."""
+    owed_until_ns: int = -(2**63)
+    spent_m_s: float = 0.0
+
+    def expect(self, released: list[Burn], thrust_scale: float) -> None:
+        self.estimate.expect(released)
+        commanded_m_s = sum(math.hypot(*burn.dv_rtn_m_s) for burn in released)
+        self.spent_m_s += commanded_m_s * thrust_scale * self.learnt_thrust
 
 
 class Planner:
@@ -65,8 +76,14 @@ class Planner:
         self.law_class = law_class(self.settings.law)
         self.model = TubeModel.of(table.elements(), table.cycle_ns)
         self.estimator = Estimator(self.model)
+        period_s = self.model.period_ns / SECOND_NS
+        raise_m_s = largest_raise_m_s(self.settings, period_s)
         # A slot of this length has room for a braking burn anywhere in the orbit.
-        self._whole_turn_ns = self.model.period_ns + 2 * timing.reach_ns((0.0, -0.05, 0.0))
+        self._whole_turn_ns = self.model.period_ns + 2 * timing.reach_ns((0.0, -min(raise_m_s, 0.05), 0.0))
+        self._longest_reach_ns = max(
+            timing.reach_ns((0.0, -raise_m_s, 0.0)),
+            timing.reach_ns((0.0, 0.0, largest_tilt_m_s(self.settings, period_s))),
+        )
         self._listed: tuple[Slots | None, list[Slot]] = None, []
 
     @property
@@ -120,19 +137,15 @@ class Planner:
             return []
         planned: list[tuple[Burn, str]] = []
         known = [*state.estimate.coming, *pending]
-        slots = self._slots_after(max(earliest_ns, state.decided_until_ns))
+        slots = self.slots_after(max(earliest_ns, state.decided_until_ns))
         while slots and self._due(slots[0], earliest_ns + self.timing.clock.window_ns):
             slot = slots.pop(0)
             state.decided_until_ns = slot.end_ns
             state.next_check_ns = window.end_ns
-            slot = slot._replace(start_ns=max(slot.start_ns, earliest_ns))
             shortfalls = Shortfalls()
-            for burn, reason in self._plan_slot(slot, slots, known, shortfalls):
+            for burn, reason in self._plan_slot(slot.not_before(earliest_ns), slots, known, shortfalls):
                 planned.append((burn, reason))
                 known.append(burn)
-            shortfalls.check_drag(
-                self._drag_m_s_day(), self._slot_days(slot.start_ns, slots), self._largest_m_s
-            )
             state.shortfalls = shortfalls.tell(window.end_ns - 1, state.shortfalls, outputs)
         if window.end_ns >= state.next_check_ns:
             state.next_check_ns = window.end_ns + DAY_NS
@@ -143,16 +156,14 @@ class Planner:
         """Ask the law about each slot to come, with no burn flown, until it wants one. Nothing is decided."""
         if not self._knows_orbit(window):
             return BurnForecast()
-        slots = self._slots_after(max(earliest_ns, self.state.decided_until_ns))
+        slots = self.slots_after(max(earliest_ns, self.state.decided_until_ns))
         until_ns = slots[-1].end_ns if slots else window.end_ns
         wanted = [(burn.bare(), burn.reason) for burn in announced]
-        remembered = copy.deepcopy(self.state.law_states)
+        remembered = copy.deepcopy(self.state.law_states), self.state.owed_tilt_m, self.state.owed_until_ns
         while slots and not wanted:
             slot = slots.pop(0)
-            wanted = self._plan_slot(
-                slot._replace(start_ns=max(slot.start_ns, earliest_ns)), slots, [], Shortfalls()
-            )
-        self.state.law_states = remembered
+            wanted = self._plan_slot(slot.not_before(earliest_ns), slots, [], Shortfalls())
+        self.state.law_states, self.state.owed_tilt_m, self.state.owed_until_ns = remembered
         burns = tuple(ForeseenBurn(**dict(burn), reason=reason) for burn, reason in wanted)
         return BurnForecast(made_ns=window.end_ns, until_ns=until_ns, burns=burns)
 
@@ -171,77 +182,112 @@ class Planner:
         self.state.warned_of_navigation = stale
         return self._knows_orbit(window)
 
-    def _slots_after(self, time_ns: int) -> list[Slot]:
+    def slots_after(self, time_ns: int) -> list[Slot]:
         if self._listed[0] is not self.state.slots:
-            self._listed = self.state.slots, opportunities(self.state.slots)
-        return [slot for slot in self._listed[1] if slot.end_ns > time_ns]
+            revolutions = self.settings.replan_revolutions
+            cutting = (revolutions * self.model.period_ns, self._longest_reach_ns) if revolutions else ()
+            self._listed = self.state.slots, opportunities(self.state.slots, *cutting)
+        slots = self._listed[1]
+        return slots[bisect.bisect_right(slots, time_ns, key=lambda slot: slot.end_ns) :]
 
     def _due(self, slot: Slot, next_earliest_ns: int) -> bool:
-        """A slot is decided as late as still leaves a whole revolution of it, or all of a shorter one."""
-        return next_earliest_ns > max(slot.start_ns, slot.end_ns - self._whole_turn_ns)
+        """A slot is decided as late as still leaves a whole revolution of it, or all that burns may need."""
+        if self.settings.split_burns:
+            return next_earliest_ns > slot.opens_ns
+        return next_earliest_ns > max(slot.opens_ns, slot.closes_ns - self._whole_turn_ns)
 
     def _plan_slot(
         self, slot: Slot, later: list[Slot], known: list[Burn], shortfalls: Shortfalls
     ) -> list[tuple[Burn, str]]:
-        name = self.settings.law
-        largest_m = 2 * self.settings.largest_in_plane_burn_m_s / self.model.motion_rad_s
+        state, name, later = self.state, self.settings.law, later[:SLOTS_KNOWN]
+        arcs = self._arcs(slot, known)
+        largest_m = arcs.one_raise_m * arcs.most_arcs
         law = self.law_class(
             dict(self.settings)[name],
-            self.law_class.state_model.model_validate(self.state.law_states.get(name, {})),
+            self.law_class.state_model.model_validate(state.law_states.get(name, {})),
             largest_step_m=largest_m,
             longitude_threshold_m=self.settings.longitude_threshold_m,
         )
         time_ns = slot.start_ns + min(slot.end_ns - slot.start_ns, self.model.period_ns) // 2
+        if arcs.most_arcs > 1:
+            time_ns = (slot.start_ns + slot.end_ns) // 2
         outlook = self._outlook(time_ns, [burn for burn in known if burn.time_ns < slot.end_ns])
-        errors = outlook.errors
-        planned: list[tuple[Burn, str]] = []
+        errors, slot_days = outlook.errors, self._slot_days(time_ns, later)
 
-        tilt_m = law.out_of_plane(outlook, self._slot_days(time_ns, [one for one in later if one.has_node]))
-        if burn := self._tilt(tilt_m, slot, known):
-            given_m = abs(burn.dv_rtn_m_s[2]) * self.thrust_scale / self.model.motion_rad_s
-            given_m = shortfalls.commanded("tilt", tilt_m, given_m)
-            planned.append(
-                (burn, f"Inclination error {errors.inclination_m:+.0f} m: tilt by {given_m:+.0f} m")
+        tilt_m = self._wanted_tilt_m(law, outlook, later)
+        tilted_m = arcs.tilt(tilt_m) if tilt_m else 0.0
+        wanted = law.in_plane(self._after(outlook, arcs.burns), slot_days)
+        self._check_finite(*(number for burn in wanted for number in burn))
+        state.law_states[name] = law.state
+        asked_m = sum(burn.axis_m for burn in wanted)
+        raised_m = self._change_height(arcs, wanted, errors.eccentricity_m)
+        crowded = abs(raised_m) < min(abs(asked_m), largest_m) - arcs.one_raise_m / 4
+        if tilted_m and crowded and self.settings.split_burns:  # Height cannot wait, and the plane can.
+            arcs.burns.clear()
+            raised_m = self._change_height(arcs, wanted, errors.eccentricity_m)
+            tilted_m = arcs.tilt(tilt_m)
+
+        tilt_left = self._worth_a_burn((tilt_m - tilted_m) * self.model.motion_rad_s)
+        state.owed_tilt_m = tilt_m - tilted_m if tilt_left and self.settings.split_burns else 0.0
+        if tilt_left and slot.has_node:
+            shortfalls.short("tilt", tilt_m, tilted_m, slot)
+        at_limit = abs(asked_m) >= largest_m * (1 - 1e-6)
+        if at_limit or self._worth_a_burn(self.model.along_track_m_s(asked_m - raised_m)):
+            shortfalls.short("change of height", asked_m, raised_m, slot)
+        if arcs.out_of_propellant:
+            shortfalls.no_propellant()
+        largest_m_s = self.model.along_track_m_s(arcs.one_raise_m)
+        shortfalls.check_drag(self._drag_m_s_day(), slot_days, largest_m_s, arcs.most_arcs)
+        burns = sorted(arcs.burns, key=lambda burn: burn.time_ns)
+        return [(burn, _reason(burn, arcs.step_m(burn), errors)) for burn in burns]
+
+    def _arcs(self, slot: Slot, known: list[Burn]) -> Arcs:
+        tank_m_s = math.inf
+        if self.settings.tank_m_s is not None:
+            released = {burn.id for burn in self.state.estimate.coming}
+            promised_m_s = sum(math.hypot(*burn.dv_rtn_m_s) for burn in known if burn.id not in released)
+            tank_m_s = self.settings.tank_m_s - self.state.spent_m_s - promised_m_s * self.thrust_scale
+        node_ns, scale = self.state.estimate.node_ns, self.thrust_scale
+        return Arcs(
+            self.model, self.timing, slot, known, node_ns=node_ns, thrust_scale=scale, tank_m_s=tank_m_s
+        )
+
+    def _wanted_tilt_m(self, law: ControlLaw[Any, Any], outlook: Outlook, later: list[Slot]) -> float:
+        if self.state.owed_tilt_m and outlook.time_ns < self.state.owed_until_ns:
+            return self.state.owed_tilt_m
+        self.state.owed_until_ns = outlook.time_ns + TILT_OWED_DAYS * DAY_NS
+        with_node = [slot for slot in later if slot.has_node]
+        tilt_m = law.out_of_plane(outlook, self._slot_days(outlook.time_ns, with_node))
+        self._check_finite(tilt_m)
+        return tilt_m
+
+    def _change_height(self, arcs: Arcs, wanted: list[InPlaneBurn], eccentricity_m: complex) -> float:
+        """Burns that were asked for together fly together. If they cannot, one is flown for their sum."""
+        if len(wanted) == 1:
+            return arcs.change_height(wanted[0].axis_m, wanted[0].latitude_argument_rad, arcs.most_arcs)
+        sum_m, before = sum(burn.axis_m for burn in wanted), len(arcs.burns)
+        if wanted and arcs.slot.closes_ns - arcs.slot.opens_ns >= self._whole_turn_ns:
+            # What they do beyond their sum shrinks until each is one burn.
+            mean_m = sum_m / len(wanted)
+            spread_m = max(abs(burn.axis_m - mean_m) for burn in wanted)
+            room_m = arcs.one_raise_m - abs(mean_m)
+            share = min(room_m / spread_m, 1.0) if spread_m and arcs.most_arcs > 1 else 1.0
+            given_m = sum(
+                arcs.change_height(mean_m + (axis_m - mean_m) * share, where_rad, 1)
+                for where_rad, axis_m in wanted
             )
-            outlook = self._after(outlook, [burn])
-        elif slot.has_node and self._worth_a_burn(tilt_m * self.model.motion_rad_s):
-            shortfalls.dropped("tilt", tilt_m, slot)
+            if share > 0 and not self._worth_a_burn(self.model.along_track_m_s(sum_m - given_m)):
+                return given_m
+            del arcs.burns[before:]
+        where_rad = InPlaneBurn.against(eccentricity_m, sum_m).latitude_argument_rad
+        return arcs.change_height(sum_m, where_rad, arcs.most_arcs)
 
-        wanted = law.in_plane(outlook, self._slot_days(time_ns, later))
-        self.state.law_states[name] = law.state
-        if len(wanted) > 1 and slot.end_ns - slot.start_ns < self._whole_turn_ns:  # Too short for a pair.
-            wanted = [InPlaneBurn.against(errors.eccentricity_m, sum(one.axis_m for one in wanted))]
-        for where_rad, asked_m in wanted:
-            step_m = float(np.clip(asked_m, -largest_m, largest_m))
-            others = [*known, *(burn for burn, _ in planned)]
-            if burn := self._place((0.0, self.model.along_track_m_s(step_m), 0.0), where_rad, slot, others):
-                given_m = 2 * abs(burn.dv_rtn_m_s[1]) * self.thrust_scale / self.model.motion_rad_s
-                given_m = shortfalls.commanded("change of height", asked_m, given_m, largest_m)
-                verb = "raise" if step_m > 0 else "lower"
-                reason = f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(given_m):.0f} m"
-                planned.append((burn, reason))
-            elif self._worth_a_burn(self.model.along_track_m_s(step_m)):
-                shortfalls.dropped("change of height", step_m, slot)
-        return sorted(planned, key=lambda item: item[0].time_ns)
-
-    def _tilt(self, tilt_m: float, slot: Slot, others: Sequence[Burn]) -> Burn | None:
-        """A tilt that is too long for the slot is made in part, and the law asks for the rest later."""
-        normal_m_s = tilt_m * self.model.motion_rad_s
-        whole = min(1.0, self.settings.max_burn_m_s * self.thrust_scale / max(abs(normal_m_s), 1e-12))
-        for share in (1.0, *(whole * part for part in TILT_PARTS)):
-            # The descending node serves where a short slot does not hold the ascending one.
-            for sign, where_rad in ((1, 0.0), (-1, math.pi)):
-                if burn := self._place((0.0, 0.0, sign * share * normal_m_s), where_rad, slot, others):
-                    return burn
-        return None
+    def _check_finite(self, *numbers: float) -> None:
+        if not all(map(math.isfinite, numbers)):
+            raise RunError(f"the law '{self.settings.law}' asked for a burn that is not a finite number")
 
     def _worth_a_burn(self, dv_m_s: float) -> bool:
         return abs(dv_m_s) / self.thrust_scale >= self.settings.smallest_burn_m_s
-
-    @property
-    def _largest_m_s(self) -> float:
-        """What one raise can deliver."""
-        return min(self.settings.largest_in_plane_burn_m_s, self.settings.max_burn_m_s * self.thrust_scale)
 
     def _drag_m_s_day(self) -> float:
         return self.model.along_track_m_s(-self.state.drag.recent_m_day)
@@ -262,7 +308,8 @@ class Planner:
         def decay_m_day(when_ns: Ints) -> Floats:
             if not self.law_class.forecasts_drag:
                 return np.full(len(when_ns), drag.recent_m_day)
-            return drag.forecast_m_day(when_ns, estimate.node_ns, mean[estimator.DECAY])
+            measured_days = estimate.revolutions * self.estimator.step_days
+            return drag.forecast_m_day(when_ns, estimate.node_ns, mean[estimator.DECAY], measured_days)
 
         drift = OrbitErrors(
             longitude_m=mean[estimator.LONGITUDE_DRIFT],
@@ -278,7 +325,7 @@ class Planner:
         for burn in burns:
             radial, along, normal = (self.thrust_scale * dv_m_s for dv_m_s in burn.dv_rtn_m_s)
             where_rad = float(self.latitude_argument_rad(np.array([burn.time_ns]))[0])
-            step, _ = self.model.impulse((radial, along, normal), where_rad)
+            step, _ = self.model.impulse((radial, along, normal), where_rad, burn.duration_s or 0.0)
             errors = errors.plus(self.model.drifted(step, (outlook.time_ns - burn.time_ns) / DAY_NS))
         return replace(outlook, errors=errors)
 
@@ -286,29 +333,6 @@ class Planner:
         estimate = self.state.estimate
         node_ns = estimate.node_ns if estimate.revolutions else self.model.node_ns
         return self.model.latitude_argument_rad(time_ns, node_ns)
-
-    def _place(self, wanted_m_s: Vector, where_rad: float, slot: Slot, others: Sequence[Burn]) -> Burn | None:
-        """Put a burn as near to an argument of latitude as the slot permits, if it fits at all."""
-        if not all(map(math.isfinite, (*wanted_m_s, where_rad))):
-            raise RunError(f"the law '{self.settings.law}' asked for a burn that is not a finite number")
-        dv_m_s = np.array(wanted_m_s) / self.thrust_scale
-        size_m_s = float(np.abs(dv_m_s).sum())
-        if size_m_s < self.settings.smallest_burn_m_s:
-            return None
-        radial, along, normal = (dv_m_s * min(1.0, self.settings.max_burn_m_s / size_m_s)).tolist()
-        time_ns = self.timing.free_instants(slot, (radial, along, normal), others)
-        time_ns = time_ns[slot.permits(self.latitude_argument_rad(time_ns))]
-        if not len(time_ns):
-            return None
-        index, miss_rad = nearest(self.latitude_argument_rad(time_ns), where_rad)
-        if normal and miss_rad > NODE_TOLERANCE_RAD:
-            return None
-        return Burn(
-            id=0,
-            kind="out-of-plane" if normal else "in-plane",
-            time_ns=int(time_ns[index]),
-            dv_rtn_m_s=(radial, along, normal),
-        )
 
     def _check_slot_in_time(
         self, window: Window, slots: list[Slot], known: list[Burn], outputs: Outputs
@@ -326,3 +350,10 @@ class Planner:
             )
             outputs.event(window.end_ns - 1, "no_slot_in_time", text, "warning")
         self.state.warned_of_slot = late
+
+
+def _reason(burn: Burn, step_m: float, errors: OrbitErrors) -> str:
+    if burn.kind == "out-of-plane":
+        return f"Inclination error {errors.inclination_m:+.0f} m: tilt by {step_m:+.0f} m"
+    verb = "raise" if step_m > 0 else "lower"
+    return f"Longitude error {errors.longitude_m:+.0f} m: {verb} by {abs(step_m):.0f} m"

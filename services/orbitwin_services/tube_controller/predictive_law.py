@@ -6,7 +6,7 @@ revolution the mean of the squared error is
     normal:  (longitude^2 + inclination^2) / 2        radial:  axis^2 + |eccentricity|^2 / 2
 
 so the plan falls into three parts: when and how much to raise the orbit, where in the revolution to do it,
-and when and how much to tilt the plane.
+and when and how much to tilt the plane. A ground-track band counts only the normal error.
 """
 
 import cmath
@@ -16,17 +16,29 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from orbitwin.astro.repeat.linear import Complexes
 from orbitwin.astro.repeat.outlook import Outlook
+from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.records import State
-from orbitwin.base.settings import Settings
 from orbitwin.roles.law import ControlLaw, InPlaneBurn
+from orbitwin_services.tube_controller.prices import (
+    DERIVED,
+    InPlanePrices,
+    PredictiveSettings,
+    fuel_price,
+    in_plane_prices,
+    tilt_price,
+)
 
 CANDIDATE_SLOTS = 10  # Every subset of them is tried.
-NEAR_SLOTS = 6  # These are all candidates. The others are spread over the rest of the horizon.
+FAR_SLOTS = 4  # So many of them are spread over the horizon. The others are the nearest.
+SLOTS_IN_COAST = 6  # Slots that come closer than this share of the time between raises are not all tried.
+STRONG_DRAG_COAST_DAYS = 0.7  # Raises that come so often need fewer candidates, and steer e with no plan.
+STRONG_DRAG_CANDIDATE_SLOTS = 7
+LEAST_HORIZON_SLOTS = 12  # Of a derived horizon.
+FALL_DAYS = 14
 LAST_CANDIDATE_SHARE = 0.9  # Of the horizon.
 COAST_MARGIN = 1.5
 DISCOUNT_SHARE = 0.4  # The future fades by 1/e in this share of a horizon.
@@ -36,6 +48,8 @@ ECCENTRICITY_DIRECTIONS = 24
 GRADIENT_STEPS = 80
 INCLINATION_HORIZON_DAYS = 120
 INCLINATION_LEVELS = 400
+TILT_EVERY_DAYS = 0.7  # The plane moves slowly, so closer slots are not all considered.
+DRIFT_SAMPLES = 120  # A month, which averages out the Moon.
 
 
 class Raises(NamedTuple):
@@ -45,26 +59,22 @@ class Raises(NamedTuple):
     step_m: Floats
 
 
-class PredictiveSettings(Settings):
-    """The predictive law. Prices are in the units of the squared tube error summed over time: m2 days."""
-
-    in_plane_burn_cost: float = Field(default=20_000, ge=0, le=1e12, description="Price of an in-plane burn")
-    out_of_plane_burn_cost: float = Field(
-        default=130_000, ge=0, le=1e12, description="Price of an out-of-plane burn"
-    )
-    fuel_cost: float = Field(
-        default=150_000, ge=0, le=1e12, description="Price of 1 m/s beyond what makes up for drag"
-    )
-    horizon_days: float = Field(default=14, ge=2, le=60, description="How far ahead longitude is planned")
+class PredictiveState(State):
+    next_tilt_ns: int = -(2**63)
 
 
-class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
+class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
     forecasts_drag = True
     learns_thrust = True
 
     def in_plane(self, outlook: Outlook, slot_days: Floats) -> list[InPlaneBurn]:
+        prices = self.prices(outlook)
         raises = self.plan_raises(outlook, slot_days)
         step_m = float(raises.step_m[0])
+        if self.settings.shape == "band" or prices.coast_days < STRONG_DRAG_COAST_DAYS:
+            # Aim at the eccentricity of half way to the next raise.
+            soon = outlook.coast(np.array([0.0, max(prices.coast_days, float(slot_days[1])) / 2]))
+            return [InPlaneBurn.against(complex(soon.eccentricity_m[-1]), step_m)] if step_m else []
         shift_m, paired = self.plan_eccentricity(outlook, raises)
         toward_rad = cmath.phase(shift_m)
         if paired:
@@ -75,20 +85,41 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
             ]
         return [InPlaneBurn(toward_rad if step_m > 0 else toward_rad + math.pi, step_m)] if step_m else []
 
+    def prices(self, outlook: Outlook) -> InPlanePrices:
+        """Price the drag of the coming coast, whose length a first pricing gives."""
+        days = float(FALL_DAYS)
+        for _ in range(2):
+            time_ns = outlook.time_ns + (np.linspace(0, days, FALL_DAYS + 1) * DAY_NS).astype(np.int64)
+            fall_m_day = max(-float(outlook.decay_m_day(time_ns).mean()), 1e-3)
+            prices = in_plane_prices(self.settings, outlook.model, fall_m_day)
+            days = prices.horizon_days
+        return prices
+
     def plan_raises(self, outlook: Outlook, slot_days: Floats) -> Raises:
         """Solve the least squares for every subset of the candidate slots, and take the cheapest."""
-        prices = self.settings
+        prices = self.prices(outlook)
         horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
+        if self.settings.horizon_days == DERIVED:
+            horizon_days = max(horizon_days, float(slot_days[: LEAST_HORIZON_SLOTS + 1][-1]))
+            slot_days = _thinned(slot_days, prices.coast_days / SLOTS_IN_COAST)
+        horizon_days = min(horizon_days, float(slot_days[-1]))
         day = np.linspace(0, horizon_days, HORIZON_SAMPLES)
         free = outlook.coast(day)
         fall_m_day = max(float(free.axis_m[0] - free.axis_m[-1]) / horizon_days, 1e-3)
+        longest_coast_days = min(
+            COAST_MARGIN * prices.coast_days, self.largest_step_m / fall_m_day / COAST_MARGIN
+        )
+        strong = prices.coast_days < STRONG_DRAG_COAST_DAYS
         blocks = _blocks(
-            slot_days[slot_days < horizon_days], horizon_days, self._longest_coast_days(outlook, fall_m_day)
+            slot_days[slot_days < horizon_days],
+            horizon_days,
+            longest_coast_days,
+            STRONG_DRAG_CANDIDATE_SLOTS if strong else CANDIDATE_SLOTS,
         )
         burn_day, burns = np.array([block[0] for block in blocks]), np.array([len(block) for block in blocks])
         fade_days = DISCOUNT_SHARE * horizon_days
         weight = np.sqrt(np.exp(-day / fade_days) * day[1])
-        weight = np.concatenate([weight * math.sqrt(0.5), weight])
+        weight = np.concatenate([weight * math.sqrt(0.5), weight * (self.settings.shape == "tube")])
         since_days = day[:, None] - np.concatenate(blocks)
         west_m = outlook.model.west_per_axis_day * np.maximum(since_days, 0)
         response = weight[:, None] * np.concatenate([-west_m, since_days >= 0])
@@ -109,20 +140,9 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
 
         # Raising only makes up for drag. Braking is paid for twice, since the height must be bought back.
         wasted_m_s = np.maximum(-step_m, 0) * outlook.model.motion_rad_s
-        price = (prices.in_plane_burn_cost * used * burns + prices.fuel_cost * wasted_m_s) @ np.exp(
-            -burn_day / fade_days
-        )
+        price = (prices.burn * used * burns + prices.fuel * wasted_m_s) @ np.exp(-burn_day / fade_days)
         cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
         return Raises(burn_day, step_m[np.argmin(cost)])
-
-    def _longest_coast_days(self, outlook: Outlook, fall_m_day: float) -> float:
-        """Return how far apart raises may be, for their price and for what one can make up for.
-
-        Between raises T apart the longitude is a parabola, of half mean square (drift fall T^2)^2 / 1440.
-        """
-        curvature = outlook.model.west_per_axis_day * fall_m_day
-        cheapest_days = (360 * self.settings.in_plane_burn_cost / curvature**2) ** 0.2
-        return float(min(COAST_MARGIN * cheapest_days, self.largest_step_m / fall_m_day / COAST_MARGIN))
 
     def plan_eccentricity(self, outlook: Outlook, raises: Raises) -> tuple[complex, bool]:
         """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
@@ -130,7 +150,7 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak
         to undo solar pressure, the best direction is not against the error, so the horizon is long.
         """
-        prices = self.settings
+        prices = self.prices(outlook)
         day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
         free = outlook.coast(day)
         # In axes that turn with the perigee, a shift stays as it was made.
@@ -138,7 +158,7 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
 
         # After the planned raises, others will make up for drag.
-        planned = (raises.step_m != 0) | (raises.day == 0)
+        planned = ((raises.step_m != 0) & (raises.day < day[-1])) | (raises.day == 0)
         later_day = np.arange(raises.day[-1] + 2, day[-1], 4)
         later_m = np.interp(later_day + 2, day, free.axis_m) - np.interp(later_day - 2, day, free.axis_m)
         burn_day = np.append(raises.day[planned], later_day)
@@ -150,11 +170,11 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         # A row for each direction of a single burn, and a last for a pair, which reaches further for fuel.
         direction = np.exp(1j * math.tau * np.arange(ECCENTRICITY_DIRECTIONS) / ECCENTRICITY_DIRECTIONS)
         single_m = reach_m[0] * direction
-        fuel_cost_m = prices.fuel_cost * outlook.model.motion_rad_s / 2
+        fuel_cost_m = prices.fuel * outlook.model.motion_rad_s / 2
         shift_m = _best_shifts(gram, pull, reach_m, single_m, fuel_cost_m)
         cost = np.vecdot(shift_m, shift_m @ gram + 2 * pull).real
         cost[-1] += fuel_cost_m * max(abs(shift_m[-1, 0]) - reach_m[0], 0)
-        cost[-1] += prices.in_plane_burn_cost * (1 if reach_m[0] else 2)
+        cost[-1] += prices.steering_burn * (1 if reach_m[0] else 2)
         best = int(np.argmin(cost))
         largest_m = self.largest_step_m
         first_m = complex(shift_m[best, 0])
@@ -162,10 +182,17 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
 
     def out_of_plane(self, outlook: Outlook, slot_days: Floats) -> float:
         """Plan the total tilt in force after each slot, by dynamic programming back from the horizon."""
-        prices = self.settings
+        if outlook.time_ns < self.state.next_tilt_ns:
+            return 0.0
+        self.state.next_tilt_ns = outlook.time_ns + round(TILT_EVERY_DAYS * DAY_NS)
+        slot_days = _thinned(slot_days, TILT_EVERY_DAYS)
         horizon_days = max(INCLINATION_HORIZON_DAYS, 3 * float(slot_days[1]))
         day = np.arange(0, horizon_days, 0.25)
         free_m = outlook.coast(day).inclination_m
+        monthly_m = (
+            free_m[: len(day) // DRIFT_SAMPLES * DRIFT_SAMPLES].reshape(-1, DRIFT_SAMPLES).mean(axis=1)
+        )
+        burn_cost = tilt_price(self.settings, float(np.abs(np.diff(monthly_m)).mean() / day[DRIFT_SAMPLES]))
         # The samples between one slot and the next form a stage.
         starts = np.unique(np.searchsorted(day, slot_days[slot_days < day[-1]]))
         samples = np.diff(starts, append=len(day))
@@ -174,19 +201,26 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, State]):
         lowest_m, highest_m = min(-mean_m.max(), 0.0), max(-mean_m.min(), 0.0)
         spacing_m = max((highest_m - lowest_m) / INCLINATION_LEVELS, 1.0)
         tilt_m = spacing_m * np.arange(math.floor(lowest_m / spacing_m), math.ceil(highest_m / spacing_m) + 1)
-        fuel = prices.fuel_cost * outlook.model.motion_rad_s * tilt_m
+        fuel = fuel_price(self.settings, outlook.model) * outlook.model.motion_rad_s * tilt_m
         stage_cost = (samples * day[1] / 2)[:, None] * (mean_m[:, None] + tilt_m) ** 2
         to_go = np.zeros(len(tilt_m))
         for cost in stage_cost[:0:-1]:
             to_go += cost
             by_lowering = np.minimum.accumulate(to_go - fuel) + fuel
             by_raising = np.minimum.accumulate((to_go + fuel)[::-1])[::-1] - fuel
-            to_go = np.minimum(to_go, np.minimum(by_lowering, by_raising) + prices.out_of_plane_burn_cost)
-        to_go += stage_cost[0] + np.abs(fuel) + prices.out_of_plane_burn_cost * (tilt_m != 0)
+            to_go = np.minimum(to_go, np.minimum(by_lowering, by_raising) + burn_cost)
+        to_go += stage_cost[0] + np.abs(fuel) + burn_cost * (tilt_m != 0)
         return float(tilt_m[np.argmin(to_go)])
 
 
-def _blocks(slot_days: Floats, horizon_days: float, longest_coast_days: float) -> list[Floats]:
+def _thinned(slot_days: Floats, spacing_days: float) -> Floats:
+    """Return the first slot in each span of this length."""
+    if spacing_days <= slot_days[1]:
+        return slot_days
+    return slot_days[np.unique(slot_days // spacing_days, return_index=True)[1]]
+
+
+def _blocks(slot_days: Floats, horizon_days: float, longest_coast_days: float, most: int) -> list[Floats]:
     """Return the candidates. A far one stands for as many equal burns as drag needs before the next.
 
     Were it one burn, a low orbit would fall kilometres behind between the far candidates, and the plan
@@ -194,9 +228,9 @@ def _blocks(slot_days: Floats, horizon_days: float, longest_coast_days: float) -
     """
     count = max(int(slot_days.searchsorted(LAST_CANDIDATE_SHARE * horizon_days)), 1)
     rows = np.arange(count)
-    if count > CANDIDATE_SLOTS:
-        far = np.geomspace(NEAR_SLOTS, count - 1, CANDIDATE_SLOTS - NEAR_SLOTS)
-        rows = np.unique(np.append(np.arange(NEAR_SLOTS), np.rint(far).astype(int)))
+    if count > most:
+        far = np.geomspace(most - FAR_SLOTS, count - 1, FAR_SLOTS)
+        rows = np.unique(np.append(np.arange(most - FAR_SLOTS), np.rint(far).astype(int)))
     blocks = []
     for first, stop in pairwise([*rows.tolist(), len(slot_days)]):
         span_days = (slot_days[stop] if stop < len(slot_days) else horizon_days) - slot_days[first]

@@ -13,7 +13,7 @@ from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.spacecraft import inheriting_keys
 from orbitwin_services.tube_controller.flown_law import FlownSettings
-from orbitwin_services.tube_controller.predictive_law import PredictiveSettings
+from orbitwin_services.tube_controller.prices import PredictiveSettings
 
 
 class PlanningSettings(Settings):
@@ -47,6 +47,16 @@ class PlanningSettings(Settings):
     )
     max_burn_m_s: Annotated[float, FromSpacecraft("largest_burn_m_s", only_lowers=True)] = Field(
         default=1, gt=0, le=100, description="No burn of any kind may be larger"
+    )
+    split_burns: bool = Field(
+        default=False, description="Make a correction that is too long for one burn in up to two a revolution"
+    )
+    replan_revolutions: int | None = Field(
+        default=None, ge=1, le=200, description="A long slot is decided in pieces of this; daily if absent"
+    )
+    sunlit_only: bool = Field(default=False, description="Plan no thrust in the Earth's shadow")
+    tank_m_s: Annotated[float | None, FromSpacecraft("tank_m_s")] = Field(
+        default=None, ge=0, description="Delta-v of the propellant at the start; no more is planned"
     )
     navigation_timeout_h: float = Field(
         default=36, ge=3, le=1000, description="Planning stops when the last measured revolution is older"

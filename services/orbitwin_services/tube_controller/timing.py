@@ -28,6 +28,21 @@ class Slot(NamedTuple):
     end_ns: int
     first_latitude_rad: float
     latitude_span_rad: float
+    lead_ns: int = 0
+    trail_ns: int = 0
+    """In a piece of a longer slot, a burn that is centred in the piece may reach this far beyond its ends."""
+
+    @property
+    def opens_ns(self) -> int:
+        return self.start_ns - self.lead_ns
+
+    @property
+    def closes_ns(self) -> int:
+        return self.end_ns + self.trail_ns
+
+    def not_before(self, time_ns: int) -> "Slot":
+        start_ns = max(self.start_ns, time_ns)
+        return self._replace(start_ns=start_ns, lead_ns=min(self.lead_ns, start_ns - time_ns))
 
     def permits(self, latitude_argument_rad: Floats) -> Bools:
         return (latitude_argument_rad - self.first_latitude_rad) % math.tau <= self.latitude_span_rad
@@ -38,18 +53,21 @@ class Slot(NamedTuple):
 
 
 def listed(slots: Slots) -> list[Slot]:
-    return [Slot(*row) for row in zip(*(getattr(slots, name).tolist() for name in Slot._fields), strict=True)]
+    columns = slots.start_ns, slots.end_ns, slots.first_latitude_rad, slots.latitude_span_rad
+    return [Slot(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
-def opportunities(slots: Slots) -> list[Slot]:
-    """Return the slots, with any that is longer than a day cut into daily ones."""
+def opportunities(slots: Slots, piece_ns: int | None = None, reach_ns: int = 0) -> list[Slot]:
+    """Return the slots, with the long ones cut into pieces: of about `piece_ns`, or of at most a day."""
     pieces = []
     for slot in listed(slots):
-        count = -((slot.start_ns - slot.end_ns) // DAY_NS)
         length_ns = slot.end_ns - slot.start_ns
+        count = max(length_ns // piece_ns, 1) if piece_ns else -(-length_ns // DAY_NS)
         for piece in range(count):
             start_ns = slot.start_ns + length_ns * piece // count
-            pieces.append(Slot(start_ns, slot.start_ns + length_ns * (piece + 1) // count, *slot[2:]))
+            end_ns = slot.start_ns + length_ns * (piece + 1) // count
+            beyond_ns = min(reach_ns, start_ns - slot.start_ns), min(reach_ns, slot.end_ns - end_ns)
+            pieces.append(Slot(start_ns, end_ns, slot.first_latitude_rad, slot.latitude_span_rad, *beyond_ns))
     return pieces
 
 
@@ -61,11 +79,13 @@ class Timing:
     clock: Clock
     lag_windows: int
 
+    def firing_s(self, dv_rtn_m_s: Vector) -> float:
+        return math.hypot(*dv_rtn_m_s) / self.settings.acceleration_m_s2
+
     def reach_ns(self, dv_rtn_m_s: Vector) -> int:
         """Return how long the spacecraft is busy on each side of mid-burn."""
         slew_s = slew_time_s(dv_rtn_m_s, self.settings.slew_180_s)
-        firing_s = math.hypot(*dv_rtn_m_s) / self.settings.acceleration_m_s2
-        return math.ceil(slew_s + FIRING_MARGIN * firing_s / 2 + SPARE_S) * SECOND_NS
+        return math.ceil(slew_s + FIRING_MARGIN * self.firing_s(dv_rtn_m_s) / 2 + SPARE_S) * SECOND_NS
 
     def span_ns(self, burn: Burn) -> tuple[int, int]:
         reach_ns = self.reach_ns(burn.dv_rtn_m_s)
@@ -92,8 +112,9 @@ class Timing:
     def free_instants(self, slot: Slot, dv_rtn_m_s: Vector, others: Iterable[Burn]) -> Ints:
         """Return the instants at which a burn and its slews fit in a slot, clear of other burns."""
         reach_ns = self.reach_ns(dv_rtn_m_s)
-        first_ns = -(-(slot.start_ns + reach_ns) // SECOND_NS) * SECOND_NS
-        time_ns = np.arange(first_ns, slot.end_ns - reach_ns + 1, PLACING_STEP_NS, dtype=np.int64)
+        first_ns = -(-max(slot.start_ns, slot.opens_ns + reach_ns) // SECOND_NS) * SECOND_NS
+        stop_ns = min(slot.end_ns, slot.closes_ns - reach_ns + 1)
+        time_ns = np.arange(first_ns, stop_ns, PLACING_STEP_NS, dtype=np.int64)
         for other in others:
             time_ns = time_ns[np.abs(time_ns - other.time_ns) >= reach_ns + self.reach_ns(other.dv_rtn_m_s)]
         return time_ns

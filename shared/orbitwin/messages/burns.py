@@ -22,6 +22,7 @@ class Burn(Record):
     kind: BurnKind = Field(description="Its purpose")
     time_ns: int = Field(description="Mid-burn")
     dv_rtn_m_s: Vector = Field(description="Radial, along-track and normal, in the inertial orbit frame")
+    duration_s: float | None = Field(default=None, description="Expected firing time, if it is known")
 
 
 class Burns(Message):
@@ -39,7 +40,7 @@ class PlannedBurn(Burn):
     reason: str = Field(default="", description="Why it was planned, or why it was dropped")
 
     def bare(self) -> Burn:
-        return Burn(id=self.id, kind=self.kind, time_ns=self.time_ns, dv_rtn_m_s=self.dv_rtn_m_s)
+        return Burn(**{name: getattr(self, name) for name in Burn.model_fields})
 
 
 class BurnPlan(Message):

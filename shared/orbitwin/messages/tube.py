@@ -84,3 +84,12 @@ class TubeErrors(Message):
     latitude_argument_rad: FloatColumn = array("The plane's argument of latitude")
     normal_m: FloatColumn = array("Offset along the Earth-fixed orbit normal")
     radial_m: FloatColumn = array("Offset upward")
+    ground_track_m: FloatColumn = array(
+        "Only for a band: the normal offset at the ground, which at a node is taken along the equator"
+    )
+
+    def distance_m(self) -> Floats:
+        """Return what the requirement limits: the offset of the ground track, or that from the axis."""
+        if len(self.ground_track_m):
+            return np.abs(self.ground_track_m)
+        return np.asarray(np.hypot(self.normal_m, self.radial_m))

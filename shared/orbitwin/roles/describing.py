@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from orbitwin.roles.loading import Scenario
 from orbitwin.scenario.fields import InputFile
-from orbitwin.scenario.overrides import Data
-from orbitwin.scenario.spacecraft import inherited_table
+from orbitwin.scenario.overrides import Data, merged
+from orbitwin.scenario.spacecraft import inherited_table, inheriting_keys
 
 _COMMENT_COLUMN = 40
 
@@ -20,6 +20,8 @@ def commented_toml(scenario: Scenario) -> str:
     lines = list(_table_lines(scenario.mission, "", {}))
     for name, settings in scenario.sections.items():
         inherited = inherited_table(type(settings), scenario.mission.spacecraft)
+        derived = {key: value for key, value in scenario.derived.get(name, {}).items() if key != "law"}
+        inherited = merged(derived, inherited)
         lines += _headed(settings, name, f"[{name}]", summary_of(type(settings)), inherited)
     return "\n".join(lines)
 
@@ -52,6 +54,7 @@ def _headed(table: BaseModel, path: str, heading: str, summary: str, inherited: 
 def _table_lines(table: BaseModel, prefix: str, inherited: Data) -> Iterator[str]:
     """A key that has the spacecraft's value is a comment, so that the copy follows `[spacecraft]`."""
     plain = table.model_dump()
+    from_spacecraft = {key.path[0] for key in inheriting_keys(type(table))}
     subtables: list[str] = []
     for name, field in type(table).model_fields.items():
         value = getattr(table, name)
@@ -73,7 +76,8 @@ def _table_lines(table: BaseModel, prefix: str, inherited: Data) -> Iterator[str
         line = f"# {name} =" if unset and not field.is_required() else f"{name} = {toml_value(plain[name])}"
         description = field.description
         if name in inherited and inherited[name] == value:
-            line, description = f"# {line}", f"{description}; from [spacecraft]"
+            source = "from [spacecraft]" if name in from_spacecraft else "derived"
+            line, description = f"# {line}", f"{description}; {source}"
         yield f"{line:<{_COMMENT_COLUMN}}  # {description}" if description else line
     for name, value in (table.model_extra or {}).items():
         if isinstance(value, BaseModel):

@@ -1,11 +1,12 @@
 """Checks a scenario against the models that the installed roles bring."""
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from orbitwin.base.errors import InputError, nearest
+from orbitwin.base.errors import DataWarning, InputError, nearest
 from orbitwin.base.settings import Settings
 from orbitwin.roles.catalog import role_class, services
 from orbitwin.roles.contradictions import warn_of_thrust
@@ -28,6 +29,8 @@ class Scenario:
 
     mission: Mission
     sections: Mapping[str, Settings]
+    derived: Data = field(default_factory=dict, compare=False)
+    """The defaults that roles derived from it, by table."""
 
     def data(self) -> Data:
         """Return it as plain data with every default filled in, so that a later default cannot change it."""
@@ -41,7 +44,7 @@ def load_scenario(source: str | Path, overrides: Sequence[str] = ()) -> Scenario
         scenario = check_scenario(overridden(data, overrides), folders)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
-    warn_of_thrust(scenario.mission, scenario.sections)
+    _warn(scenario)
     return scenario
 
 
@@ -59,8 +62,15 @@ def changed_scenario(stored: Data, overrides: Sequence[str]) -> Scenario:
             for name, settings in old.sections.items()
         }
     scenario = check_scenario(overridden(stored, overrides), [Path()])
-    warn_of_thrust(scenario.mission, scenario.sections)
+    _warn(scenario)
     return scenario
+
+
+def _warn(scenario: Scenario) -> None:
+    warn_of_thrust(scenario.mission, scenario.sections)
+    for name in scenario.sections:
+        for text in role_class(name).objections(scenario.mission, scenario.sections):
+            warnings.warn(text, DataWarning, stacklevel=1)
 
 
 def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
@@ -75,6 +85,13 @@ def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
             sections[name] = check_role_table(role_class(name), name, fields, mission.spacecraft, folders)
     if not sections:
         raise InputError("it switches on no role; add a table such as [plant]")
+    derived: Data = {}
+    for name in sections:
+        derived = merged(derived, role_class(name).derived_tables(mission, sections))
+    for name, defaults in derived.items():
+        stated = _switched_on(name, tables[name]) or {}
+        derived[name], fields = _unstated(defaults, stated), merged(defaults, stated)
+        sections[name] = check_role_table(role_class(name), name, fields, mission.spacecraft, folders)
     for fault in mission.faults:
         section = fault.key.partition(".")[0] if isinstance(fault, WrongParameter) else fault.section
         if section is not None and section not in sections:
@@ -83,7 +100,15 @@ def check_scenario(data: Data, folders: Sequence[Path] = ()) -> Scenario:
             )
         if isinstance(fault, WrongParameter):
             with_wrong_parameter(sections[fault.key.partition(".")[0]], fault)
-    return Scenario(mission, sections)
+    return Scenario(mission, sections, derived)
+
+
+def _unstated(defaults: Data, stated: Data) -> Data:
+    return {
+        key: _unstated(value, stated[key]) if key in stated else value
+        for key, value in defaults.items()
+        if key not in stated or (isinstance(value, dict) and isinstance(stated[key], dict))
+    }
 
 
 def check_role_table(

@@ -16,7 +16,8 @@ from orbitwin.messages.events import Level
 from orbitwin.messages.topic import M, Side, Topic
 from orbitwin.scenario.faults import Fault
 from orbitwin.scenario.orbit import NominalOrbit
-from orbitwin.scenario.schema import ScheduledBurn
+from orbitwin.scenario.overrides import Data
+from orbitwin.scenario.schema import Mission, ScheduledBurn
 from orbitwin.scenario.spacecraft import SpacecraftSettings
 
 COMMAND_LAG: Final = "command_lag"
@@ -116,6 +117,16 @@ class Role(ABC, Generic[S, T]):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         adopt_models(cls)
+
+    @classmethod
+    def derived_tables(cls, mission: Mission, sections: Mapping[str, Settings]) -> Data:
+        """Return defaults, by table, that follow from the scenario as a whole. What it states still wins."""
+        return {}
+
+    @classmethod
+    def objections(cls, mission: Mission, sections: Mapping[str, Settings]) -> list[str]:
+        """Return why the mission will fail. Each is a warning when the scenario is loaded."""
+        return []
 
     def __init__(self, settings: S, context: Context) -> None:
         """Keep this quick. An `InputError` raised here refuses the scenario before the run starts."""

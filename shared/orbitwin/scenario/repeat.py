@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitwin.astro.time import DAY_NS, DAY_S, format_time
+from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_time
 from orbitwin.base.settings import Settings
 from orbitwin.formats.reading_settings import ReadingSettings
 from orbitwin.scenario.fields import InputFile, Instant
 
 if TYPE_CHECKING:
     from orbitwin.astro.repeat.design import RepeatCycle
+    from orbitwin.astro.repeat.linear import TubeModel
     from orbitwin.astro.repeat.reference import ReferenceDesign
 
 LOWEST_PERIGEE_M = 150e3
@@ -114,6 +115,29 @@ class RepeatOrbit(Settings):
             return reference_from_file(self.reference, self.revolutions, self.days)
         return designed(self.conditions())
 
+    def rough_model(self) -> TubeModel:
+        """Return the linear model with no design, and so with no place or time for the node."""
+        from orbitwin.astro.orbits.revolutions import semi_major_axis_m
+        from orbitwin.astro.repeat.design import repeat_period_s, sun_synchronous_inclination_rad
+        from orbitwin.astro.repeat.linear import TubeModel
+
+        if self.reference:
+            return TubeModel.of(self.design().table, self.design().cycle_ns)
+        if self.inclination_deg is None:
+            period_s = DAY_S * self.days / self.revolutions
+            inclination_rad = sun_synchronous_inclination_rad(period_s)
+        else:
+            inclination_rad = math.radians(self.inclination_deg)
+            period_s = repeat_period_s(self.revolutions / self.days, inclination_rad)
+        return TubeModel(
+            radius_m=float(semi_major_axis_m(period_s, inclination_rad)),
+            inclination_rad=inclination_rad,
+            period_ns=round(period_s * SECOND_NS),
+            node_ns=0,
+            node_longitude_rad=0.0,
+            earth_rate_rad_s=math.tau * self.days / (self.revolutions * period_s),
+        )
+
     def conditions(self) -> RepeatCycle:
         """Return what a design must meet."""
         from orbitwin.astro.repeat.design import RepeatCycle
@@ -130,8 +154,12 @@ class RepeatOrbit(Settings):
             self._check_keys()
         period_s = DAY_S * self.days / self.revolutions
         height_m = math.cbrt(EARTH_MU_M3_S2 * (period_s / math.tau) ** 2) - EARTH_RADIUS_M
-        if self.inclination_deg is not None and LOWEST_PERIGEE_M / 2 < height_m < HIGHEST_REPEAT_M:
-            height_m = self._inclined_height_m(math.radians(self.inclination_deg))
+        if (
+            self.inclination_deg is not None
+            and not self.reference
+            and LOWEST_PERIGEE_M / 2 < height_m < HIGHEST_REPEAT_M
+        ):
+            height_m = self.rough_model().radius_m - EARTH_RADIUS_M
         cycle = (
             f"{self.revolutions} revolutions in {self.days} days need a height of {height_m / 1e3:,.0f} km"
         )
@@ -163,10 +191,3 @@ class RepeatOrbit(Settings):
                 f"eccentricity_vector is longer than {LARGEST_STATED_ECCENTRICITY}, and a tube is for "
                 "near-circular orbits. It has no unit: [0, 0.0012] is usual"
             )
-
-    def _inclined_height_m(self, inclination_rad: float) -> float:
-        from orbitwin.astro.orbits.revolutions import semi_major_axis_m
-        from orbitwin.astro.repeat.design import repeat_period_s
-
-        period_s = repeat_period_s(self.revolutions / self.days, inclination_rad)
-        return float(semi_major_axis_m(period_s, inclination_rad)) - EARTH_RADIUS_M

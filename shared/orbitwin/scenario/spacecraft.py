@@ -1,10 +1,12 @@
 """The `[spacecraft]` table, and how the roles' tables take their defaults from it."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
 from orbitwin.base.settings import FromSpacecraft, Settings
 from orbitwin.scenario.overrides import Data
 
@@ -34,6 +36,14 @@ class SpacecraftSettings(Settings):
     def largest_burn_m_s(self) -> float | None:
         acceleration_m_s2 = self.acceleration_m_s2
         return acceleration_m_s2 * self.longest_burn_s if acceleration_m_s2 and self.longest_burn_s else None
+
+    @property
+    def tank_m_s(self) -> float | None:
+        """The delta-v of all the propellant, by the rocket equation."""
+        if self.propellant_kg is None or not self.mass_kg or not self.specific_impulse_s:
+            return None
+        exhaust_m_s = self.specific_impulse_s * STANDARD_GRAVITY_M_S2
+        return -exhaust_m_s * math.log1p(-self.propellant_kg / self.mass_kg)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -98,7 +98,9 @@ def test_a_tilt_is_reported_as_commanded_and_made_in_parts(tmp_path):
     assert len(tilts) > 5 and "that the law asks for" in run.texts("burn_saturated")[0]
     for burn in tilts:
         told_m = float(re.search(r"tilt by (\S+) m", burn.reason)[1])
-        assert abs(told_m) == pytest.approx(abs(burn.dv_rtn_m_s[2]) / 0.00109, rel=0.1, abs=0.6)
+        along_arc_rad = 0.00109 * burn.duration_s * np.linspace(-0.5, 0.5, 101)
+        given_m = abs(burn.dv_rtn_m_s[2]) * np.cos(along_arc_rad).mean() / 0.00109
+        assert abs(told_m) == pytest.approx(given_m, rel=0.03, abs=0.6)
 
 
 def test_a_correction_that_fits_no_slot_is_an_event(tmp_path):

@@ -84,7 +84,7 @@ def design_cycle(orbit: RepeatCycle) -> ClosedCycle:
     if orbit.inclination_deg is None:
         goal = _Goal(orbit, orbit.days * DAY_NS)
         period_s = goal.cycle_ns / SECOND_NS / orbit.revolutions
-        guess = _first_guess(orbit, period_s, _sun_synchronous_inclination_rad(period_s))
+        guess = _first_guess(orbit, period_s, sun_synchronous_inclination_rad(period_s))
     else:
         inclination_rad = math.radians(orbit.inclination_deg)
         period_s = repeat_period_s(orbit.revolutions / orbit.days, inclination_rad)
@@ -99,7 +99,7 @@ def design_cycle(orbit: RepeatCycle) -> ClosedCycle:
     return closed.with_eccentricity(*orbit.eccentricity_vector) if orbit.eccentricity_vector else closed
 
 
-def _sun_synchronous_inclination_rad(period_s: float) -> float:
+def sun_synchronous_inclination_rad(period_s: float) -> float:
     """Return it for a nodal period, to first order in J2: good to 0.03 degrees in a low orbit."""
     inclination_rad = math.pi / 2
     for _ in range(5):

@@ -47,7 +47,7 @@ def forcing(model: TubeModel, time_ns: Ints) -> Forcing:
 @cached_by_tables(64)
 def _block(model: TubeModel, block: int) -> Floats:
     time_ns = (block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS)) * _STEP_NS
-    node, past_node, normal = _orbit_axes_gcrf(model, time_ns)
+    node, past_node, normal = orbit_axes_gcrf(model, time_ns)
     sine, cosine = math.sin(model.inclination_rad), math.cos(model.inclination_rad)
     tide = LOVE_NUMBER_K2 * (EARTH_RADIUS_M / model.radius_m) ** 5
     tilt_rad_s, plane_rad_s, ahead_rad_s = np.zeros((3, _BLOCK_STEPS))
@@ -68,7 +68,8 @@ def _block(model: TubeModel, block: int) -> Floats:
     return np.array([tilt_rad_s, plane_rad_s - lateness_rad_s, lateness_rad_s]) * (model.radius_m * DAY_S)
 
 
-def _orbit_axes_gcrf(model: TubeModel, time_ns: Ints) -> tuple[Floats, Floats, Floats]:
+def orbit_axes_gcrf(model: TubeModel, time_ns: Ints) -> tuple[Floats, Floats, Floats]:
+    """Return N, M and h."""
     elapsed_s = (time_ns - model.node_ns) / SECOND_NS
     longitude_rad = model.node_longitude_rad + math.pi - model.earth_rate_rad_s * elapsed_s
     x_axis, y_axis, pole = np.moveaxis(rotation(time_ns, "ITRF", "GCRF"), 2, 0)

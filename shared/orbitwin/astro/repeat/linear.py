@@ -106,11 +106,11 @@ class TubeModel:
     @cached_property
     def west_per_axis_day(self) -> float:
         """The whole westward drift in m/day for each metre of height: 9.5 in a low orbit."""
-        return self.lateness_per_axis_day + 3.5 * self._precession_rad_day
+        return self.lateness_per_axis_day + 3.5 * self.precession_rad_day
 
     @cached_property
     def east_per_inclination_day(self) -> float:
-        return -self.lateness_per_inclination_day - self._precession_rad_day * math.tan(self.inclination_rad)
+        return -self.lateness_per_inclination_day - self.precession_rad_day * math.tan(self.inclination_rad)
 
     @cached_property
     def perigee_rate_rad_day(self) -> float:
@@ -124,23 +124,32 @@ class TubeModel:
         return EARTH_RATE_RAD_S * math.sin(self.inclination_rad) / (4 * self.motion_rad_s)
 
     @cached_property
-    def _precession_rad_day(self) -> float:
+    def precession_rad_day(self) -> float:
         return -1.5 * self.motion_rad_s * DAY_S * self.oblateness * math.cos(self.inclination_rad)
 
     def latitude_argument_rad(self, time_ns: Ints | int, descending_node_ns: int) -> Floats:
         turns = (time_ns - descending_node_ns) % self.period_ns / self.period_ns
         return np.asarray(math.pi + math.tau * turns)
 
-    def impulse(self, dv_rtn_m_s: Vector, latitude_argument_rad: float) -> tuple[OrbitErrors, float]:
-        """Gauss's equations. Return the step in the errors, and how much of its westward step is delay."""
+    def impulse(
+        self, dv_rtn_m_s: Vector, latitude_argument_rad: float, duration_s: float = 0.0
+    ) -> tuple[OrbitErrors, float]:
+        """Gauss's equations. Return the step in the errors, and how much of its westward step is delay.
+
+        With a duration they are integrated over an arc that is centred there. Whatever depends on the place
+        then shrinks by sin(x) / x, where x is half the arc.
+        """
         radial_m, along_m, normal_m = (dv_m_s / self.motion_rad_s for dv_m_s in dv_rtn_m_s)
-        plane_m = normal_m * math.sin(latitude_argument_rad) / math.sin(self.inclination_rad)
+        half_arc_rad = self.motion_rad_s * duration_s / 2
+        place = cmath.exp(1j * latitude_argument_rad)
+        place *= math.sin(half_arc_rad) / half_arc_rad if half_arc_rad else 1.0
+        plane_m = normal_m * place.imag / math.sin(self.inclination_rad)
         lateness_m = self.ground_ratio * (2 * radial_m + plane_m * math.cos(self.inclination_rad))
         step = OrbitErrors(
             longitude_m=plane_m - lateness_m,
             axis_m=2 * along_m,
-            eccentricity_m=complex(2 * along_m, -radial_m) * cmath.exp(1j * latitude_argument_rad),
-            inclination_m=normal_m * math.cos(latitude_argument_rad),
+            eccentricity_m=complex(2 * along_m, -radial_m) * place,
+            inclination_m=normal_m * place.real,
         )
         return step, lateness_m
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.elements import argument_of_latitude_rad, wrap_angle
 from orbitwin.astro.orbits.ephemeris import Ephemeris
@@ -22,6 +23,7 @@ _PLANE_SPACING_RAD = math.tau / PLANES_PER_REVOLUTION
 _IN_PLANE_M = 0.1  # The offsets change by a thousandth of the distance along track.
 _MAX_ITERATIONS = 8
 _NEAREST_ROWS = 8
+_AT_NODE_RAD = 0.01
 
 
 class Planes(NamedTuple):
@@ -106,6 +108,14 @@ def pierce(
     radius_m = np.einsum("nj,nj->n", planes.axes[:, 0], planes.position_m)
     skew_m = radius_m * np.arctan2(normal_m_s, along_m_s)
     return Piercings(found, states.time_ns, normal_m, up_m - radius_m, skew_m)
+
+
+def ground_track_m(planes: Planes, normal_m: Floats) -> Floats:
+    """Scale normal offsets to the ground. At a node operators measure along the equator, which gives more."""
+    offset_m = normal_m * EARTH_RADIUS_M / np.linalg.norm(planes.position_m, axis=1)
+    at_node = np.abs(np.sin(planes.latitude_argument_rad)) < _AT_NODE_RAD
+    offset_m[at_node] /= np.hypot(*planes.axes[at_node, 2, :2].T)
+    return np.asarray(offset_m)
 
 
 def pierce_near(orbit: Ephemeris, planes: Planes, rows: Ints) -> Piercings:
