@@ -1,5 +1,6 @@
 """The ground role: measurements in; estimates, residuals and predictions out."""
 
+import sys
 from collections import Counter
 from dataclasses import replace
 from typing import get_args
@@ -68,6 +69,8 @@ _MANY_REJECTED = 5
 
 class EkfOdState(State):
     track: OrbitEstimate | None = None
+    ahead: OrbitEstimate | None = None
+    """With a link, the track waits at the last contact, and this is it carried on to the window's end."""
     started: bool = False
     fixes: GpsFixes = Field(default_factory=GpsFixes)
     """The last few, to start or restart from, some since the first anchor, and any tagged in the future."""
@@ -94,9 +97,9 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
-        state = self.state
+        state, heard = self.state, inputs.heard or window
         self._take_reports(window, inputs[REPORTED_BURNS], outputs)
-        model = self._model(window, inputs[THRUST])
+        model = self._model(window, heard, inputs[THRUST])
         new_fixes, others = inputs[GPS], self._others(inputs)
         raw = state.raw = (state.raw or RawTrack()) if GNSS.name in self.context.wired else None
         if raw is not None:
@@ -105,44 +108,61 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         fixes = self._fixes(new_fixes)
         inertial = InertialFixes.from_itrf(fixes.time_ns, fixes.position_itrf_m, fixes.velocity_itrf_m_s)
         tracking = Tracking(model.settings, inertial, others)
-        before = self._track(window, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
+        before = self._track(heard, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
+        wanted_ns = np.union1d(ticks_ns, [window.start_ns, window.end_ns])
         tracker = Tracker(
             model,
             tracking,
-            np.append(ticks_ns[ticks_ns > window.start_ns], window.end_ns),
+            wanted_ns[wanted_ns > (window.start_ns if before is None else before.time_ns)],
             FIXES_WANTED,
             before,
             measure_plans=self.settings.measure_burns,
             anchors=Anchors([one for one in state.anchors if len(one.mean) == tracking.layout.size]),
         )
-        tracker.run(window.end_ns)
+        tracker.run(heard.end_ns)
 
         state.track = tracker.track
         state.started |= tracker.track is not None
         state.anchors = tracker.anchors_needed()
-        state.fixes = self._kept(fixes, window, tracker.first_fix)
+        state.fixes = self._kept(fixes, heard, tracker.first_fix)
         findings = tracker.findings
         if raw is not None:
             before = raw.track
-            tracker, findings = raw.follow(tracker, signals, others, window.end_ns)
+            tracker, findings = raw.follow(tracker, signals, others, heard.end_ns)
         for finding in findings:
             outputs.event(finding.time_ns, finding.kind, finding.text, finding.level)
             state.prediction_due |= self.settings.prediction.on_burn and finding.kind in ORBIT_CHANGES
         if checks := plan_checks(findings):
             outputs[FOUND_BURNS] = FoundBurns(burns=tuple(map(CheckedBurn.of, checks)))
+        track = state.track if raw is None else raw.track
+        solutions = [solution_of(before), *tracker.solutions] if before else tracker.solutions
         if tracker.solutions:
-            solution = join(([] if before is None else [solution_of(before)]) + tracker.solutions)
-            outputs[ESTIMATES] = _estimates(solution, window, model)
             innovations = join(tracker.innovations)
-            outputs[RESIDUALS] = _residuals(innovations, window.start_ns)
-            self._complain(window, innovations, new_fixes, outputs)
-        else:
+            outputs[RESIDUALS] = _residuals(innovations, heard.start_ns)
+            self._complain(heard, innovations, new_fixes, outputs)
+        elif track is None:
             self._complain_of_no_orbit(window, tracker.first_fix, outputs)
+        if track is not None and track.time_ns < window.end_ns:
+            solutions += self._coast(tracker, track, window)
+            track = state.ahead
+        if tracker.solutions or track is not None:
+            outputs[ESTIMATES] = _estimates(join(solutions), window, model)
         state.prediction_due |= self._scheduled(window)
-        if state.prediction_due and (track := state.track if raw is None else raw.track) is not None:
+        if state.prediction_due and track is not None:
             self._predict(model, track, outputs)
         return outputs
+
+    def _coast(self, tracker: Tracker, track: OrbitEstimate, window: Window) -> list[Solution]:
+        """Go on past the last contact with no measurements, from where the last window got to if it can."""
+        ahead = self.state.ahead
+        if ahead and track.time_ns < ahead.time_ns == window.start_ns and len(ahead.mean) == len(track.mean):
+            track = ahead
+        start = track.changed(incident=None, used_ns=window.end_ns)
+        coasting = Tracker(tracker.model, tracker.tracking, tracker.wanted_ns, sys.maxsize, start)
+        coasting.run(window.end_ns)
+        self.state.ahead = coasting.track
+        return [solution_of(track), *coasting.solutions] if track is ahead else coasting.solutions
 
     def _finite(self, middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None = None) -> ThrustArc:
         return timed_burn(middle_ns, dv_rtn_m_s, duration_s, self.settings.burn_acceleration_m_s2)
@@ -160,9 +180,9 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         horizon_ns = window.end_ns + prediction.span_h * HOUR_NS
         state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in ahead)
 
-    def _model(self, window: Window, thrust: burns.Burns) -> Model:
+    def _model(self, window: Window, heard: Window, thrust: burns.Burns) -> Model:
         state, prediction = self.state, self.settings.prediction
-        recent = [burn for burn in state.released if burn.time_ns > window.start_ns - DAY_NS]
+        recent = [burn for burn in state.released if burn.time_ns > heard.start_ns - DAY_NS]
         state.released = recent + list(thrust.burns)
         horizon_ns = window.end_ns + prediction.span_h * HOUR_NS
         state.prediction_due |= prediction.on_burn and any(burn.time_ns < horizon_ns for burn in thrust.burns)

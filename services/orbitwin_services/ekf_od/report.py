@@ -2,14 +2,16 @@
 
 import itertools
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from orbitwin.astro.frames.transforms import rtn_axes
-from orbitwin.astro.time import format_time
+from orbitwin.astro.time import HOUR_NS, format_time
 from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.errors import DataWarning
 from orbitwin.base.result import Table
 from orbitwin.estimation.tracking.determination import sigma_rtn_m
 from orbitwin.messages import codec
@@ -24,6 +26,8 @@ TITLE = "Orbit determination"
 _MOST_WINDOWS = 200
 _MOST_ROWS = 3000
 _AXES = ("Radial", "Along-track", "Normal")
+_CONVERGED = 2.0  # Times the usual sigma of the run's second half.
+_DISHONEST_NEES = 18.0  # The errors are then, in all, over 1.7 times what the sigmas say.
 _ECCENTRIC = 1.5  # Apogee over perigee.
 
 
@@ -55,7 +59,12 @@ def section(recording: Recording) -> Section:
     if sample.error is not None:
         axes = rtn_axes(estimates.position_gcrf_m, estimates.velocity_gcrf_m_s)
         error_m = np.einsum("nij,nj->ni", axes, sample.error[:, :3])
-        rows = _accuracy(estimates, sample.error, error_m, sigma_m, figures) + rows
+        settled = slice(converged_from(sigma_m), None)
+        after_h = figures["converged_after_h"] = (
+            float(estimates.time_ns[settled][0] - estimates.time_ns[0]) / HOUR_NS
+        )
+        judged = estimates.select(settled), sample.error[settled], error_m[settled], sigma_m[settled]
+        rows = [*_accuracy(*judged, figures), ("Left out while it converged", f"{after_h:.1f} h"), *rows]
 
     note = "From an even sample of the run. " * sample.thinned
     note += (
@@ -87,6 +96,12 @@ def _sample(recording: Recording) -> _Sample:
             errors.append(state_errors(parts[-1], truth))
     # Of a run that goes on from real telemetry, only the simulated part can be judged.
     return _Sample(Estimates.join(simulated or parts), np.concatenate(errors) if errors else None, thinned)
+
+
+def converged_from(sigma_m: Floats) -> int:
+    """Return the first row whose sigmas have come down to about the usual. The truth has no say in it."""
+    size_m = np.linalg.norm(sigma_m, axis=1)
+    return int(np.argmax(size_m <= _CONVERGED * np.median(size_m[len(size_m) // 2 :])))
 
 
 def state_errors(estimates: Estimates, truth: Orbit) -> Floats:
@@ -125,6 +140,11 @@ def _accuracy(
         ("Errors inside 3 sigma (99.7% if honest)", f"{inside_percent:.1f}%"),
         ("Mean NEES (6 if honest, less if cautious)", f"{mean_nees:.1f}"),
     ]
+    if mean_nees > _DISHONEST_NEES:
+        text = f"the filter's sigmas are too small: its mean NEES is {mean_nees:,.0f}, where 6 is honest"
+        warnings.warn(
+            f"{text}. Look for what the truth has and [ekf_od] does not allow for", DataWarning, stacklevel=1
+        )
     radius_m = np.linalg.norm(estimates.position_gcrf_m, axis=1)
     peaks = np.flatnonzero((radius_m[1:-1] > radius_m[:-2]) & (radius_m[1:-1] >= radius_m[2:])) + 1
     if len(peaks) and radius_m.max() > _ECCENTRIC * radius_m.min():

@@ -31,6 +31,9 @@ class EkfOdSettings(FilterSettings):
     measure_burns: bool = Field(
         default=False, description="Set every known burn beside its plan, and not only one that is far off it"
     )
+    noise_is_simulated: bool = Field(
+        default=False, description="The stated noise of the fixes is dropped, and measured, for real ones"
+    )
     prediction: PredictionSettings = Field(
         default_factory=PredictionSettings, description="Its schedule and span"
     )

@@ -26,27 +26,31 @@ class DensityNoise(State):
     first_knot: int = 0
     values: FloatArray = array("One value for each knot drawn so far")
 
-    def over(self, window: Window, context: Context, correlation_h: float) -> tuple[Ints, Floats]:
+    def over(
+        self, window: Window, context: Context, correlation_h: float, label: str = "density"
+    ) -> tuple[Ints, Floats]:
         """Return the knots that enclose a window, and their values. Earlier knots are forgotten."""
         start_ns = context.clock.start_ns
         first = (window.start_ns - start_ns) // KNOT_NS
         last = -((start_ns - window.end_ns) // KNOT_NS)
         while self.first_knot + len(self.values) <= last:
-            self._draw(context, _memory(correlation_h))
+            self._draw(context, _memory(correlation_h), label)
         self.values = self.values[first - self.first_knot :]
         self.first_knot = first
         return start_ns + KNOT_NS * np.arange(first, last + 1), self.values[: last + 1 - first]
 
-    def start_from(self, value: float, window: Window, context: Context, correlation_h: float) -> None:
+    def start_from(
+        self, value: float, window: Window, context: Context, correlation_h: float, label: str = "density"
+    ) -> None:
         """Condition the sequence on its value at the knot that opens a window. Every later shock stays."""
-        self.over(window, context, correlation_h)
+        self.over(window, context, correlation_h, label)
         fading = _memory(correlation_h) ** np.arange(len(self.values))
         self.values = self.values + (value - self.values[0]) * fading
 
-    def _draw(self, context: Context, memory: float) -> None:
+    def _draw(self, context: Context, memory: float, label: str) -> None:
         block = (self.first_knot + len(self.values)) // _KNOTS_PER_DRAW
         values = self.values[-1:].tolist()
-        for shock in context.random("density", block).standard_normal(_KNOTS_PER_DRAW).tolist():
+        for shock in context.random(label, block).standard_normal(_KNOTS_PER_DRAW).tolist():
             values.append(memory * values[-1] + math.sqrt(1 - memory**2) * shock if values else shock)
         self.values = np.append(self.values, values[-_KNOTS_PER_DRAW:])
 

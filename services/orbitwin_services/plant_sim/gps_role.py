@@ -14,6 +14,7 @@ from orbitwin.messages.subjects import GPS, TRUE_ORBIT, TRUE_VISIBILITY
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import GpsBias, GpsOutage, GpsTimeTag
 from orbitwin_services.plant_sim.gps_sky import GpsSky, VisibilitySettings
+from orbitwin_services.plant_sim.wander import wandering
 
 EARLIEST_NS = -(2**63)
 
@@ -33,6 +34,7 @@ class GpsSettings(Settings):
         default=(0, 0, 0), description="A further position error that wanders (first-order Gauss-Markov)"
     )
     correlation_s: float = Field(default=600, gt=0, description="Correlation time of that error")
+    bias_sigma_rtn_m: Sigmas = Field(default=(0, 0, 0), description="A further one, drawn for the run")
     outages_per_day: float = Field(default=0.5, ge=0, le=1000, description="Mean rate of random outages")
     outage_s: float = Field(default=600, gt=0, le=1e7, description="Their mean length (exponential)")
     outlier_fraction: float = Field(default=0.001, ge=0, le=1, description="Share of fixes that are wild")
@@ -113,6 +115,8 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
         errors_m = random.standard_normal((len(time_ns), 3)) * settings.position_sigma_rtn_m
         if any(settings.correlated_sigma_rtn_m):
             errors_m += self._wander(len(time_ns), random) * settings.correlated_sigma_rtn_m
+        if any(settings.bias_sigma_rtn_m):
+            errors_m += self.context.random("bias").normal(0, settings.bias_sigma_rtn_m)
         for row in np.flatnonzero(random.random(len(time_ns)) < settings.outlier_fraction):
             direction = random.standard_normal(3)
             errors_m[row] += (
@@ -123,15 +127,10 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
         return errors_m
 
     def _wander(self, count: int, random: np.random.Generator) -> Floats:
-        """Continue a Gauss-Markov process of unit variance for `count` ticks."""
-        kept = np.exp(-self.settings.step_s / self.settings.correlation_s)
-        series = np.sqrt(1 - kept**2) * random.standard_normal((count, 3))
-        last = random.standard_normal(3) if self.state.wander is None else np.array(self.state.wander)
-        for row in series:
-            row += kept * last
-            last = row
-        self.state.wander = (float(last[0]), float(last[1]), float(last[2]))
-        return np.asarray(series)
+        steps = self.settings.step_s / self.settings.correlation_s
+        series = wandering(self.state.wander, (count, 3), steps, random)
+        self.state.wander = tuple(series[-1].tolist())
+        return series
 
     def _tags(self, time_ns: Ints) -> Ints:
         tag_ns = time_ns.copy()

@@ -2,11 +2,13 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.astro.forces.gravity import gravity_field
+from orbitwin.astro.forces.gravity import GravityField, gravity_field
 from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.shape import SPHERE, Shape, box_and_wing
 from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.frames.transforms import rotation
 from orbitwin.astro.orbits.elements import NearCircular, near_circular_from_state, state_from_near_circular
@@ -22,6 +24,7 @@ from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import DensityStorm
 from orbitwin.scenario.nominal import initial_state, other_epoch, reference_design
 from orbitwin.scenario.orbit import RepeatOrbit, check_apsides
+from orbitwin_services.plant_sim.air import Air, AirNoise
 from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale, noise_of_scale
 from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
 from orbitwin_services.plant_sim.thrusters import Firing, Thrusters, ThrusterState
@@ -36,6 +39,7 @@ class PlantState(State):
     velocity_gcrf_m_s: FloatArray = array("Likewise")
     mass_lost_kg: float = 0.0
     density: DensityNoise = DensityNoise()
+    air: AirNoise = AirNoise()
     thrusters: ThrusterState = ThrusterState()
 
 
@@ -70,7 +74,31 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             drag_area_m2=plant.drag_m2_kg * plant.mass_kg if "drag" in plant.forces else 0.0,
             srp_area_m2=plant.srp_m2_kg * plant.mass_kg if "srp" in plant.forces else 0.0,
             weather=self._weather,
+            field=self._gravity(),
+            ocean_tides="ocean_tides" in plant.forces,
+            earth_light="earth_light" in plant.forces,
+            shape=self._shape(),
         )
+
+    def _gravity(self) -> GravityField:
+        field, sigma = gravity_field(), self.settings.gravity_sigma
+        if sigma == 0:
+            return field
+        cosine, sine = np.tril(self.context.random("gravity").normal(0, sigma, (2, *field.cosine.shape)))
+        sine[:, 0] = 0
+        return replace(field, cosine=field.cosine + cosine, sine=field.sine + sine)
+
+    def _shape(self) -> Shape:
+        if (shape := self.settings.shape) is None:
+            return SPHERE
+        cant_rad = math.radians(shape.wing_cant_deg)
+        return box_and_wing(shape.faces_m2, float(shape.wing_m2), cant_rad, shape.attitude == "inertial")
+
+    def _air(self, window: Window) -> Air | None:
+        plant = self.settings
+        if plant.air is None or plant.density_sigma == 0 or self._forces.drag_area_m2 == 0:
+            return None
+        return Air.over(window, self.context, plant.air, self.state.air, self._weather)
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
@@ -86,7 +114,8 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             window.start_ns, state.position_gcrf_m, state.velocity_gcrf_m_s, mass_kg
         )
         burns = [firing.thrust() for firing in firings]
-        flown = propagator.advance(start, self._rows_ns(window, firings), self._forces, burns, scale)
+        forces = replace(self._forces, density_error=(air := self._air(window)))
+        flown = propagator.advance(start, self._rows_ns(window, firings), forces, burns, scale)
         state.position_gcrf_m = flown.position_m[-1].copy()
         state.velocity_gcrf_m_s = flown.velocity_m_s[-1].copy()
         state.mass_lost_kg += mass_kg - float(flown.mass_kg[-1])
@@ -99,10 +128,10 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             breaks_ns=np.array(flown.burn_edges_ns, dtype=np.int64),
             non_gravitational_gcrf_m_s2=felt_m_s2,
         )
-        if ended := tuple(firing.outcome for firing in firings if firing.end_ns <= window.end_ns):
+        if ended := tuple(one.outcome for one in firings if window.start_ns < one.end_ns <= window.end_ns):
             outputs[TRUE_BURNS] = ExecutedBurns(burns=ended)
         if len(hours_ns := self.context.clock.ticks(window, _ENVIRONMENT_STEP_S)):
-            outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale)
+            outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale, air)
         return outputs
 
     def _first_instant_ns(self) -> int:
@@ -138,6 +167,8 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         if plant.density_start_scale is not None and plant.density_sigma > 0:
             known = noise_of_scale(plant.density_start_scale, plant.density_sigma)
             self.state.density.start_from(known, window, self.context, plant.density_correlation_h)
+            if plant.air is not None:
+                self.state.air.start_from_none(window, self.context)
         for burn in self.context.burns:
             if burn.at < window.start_ns:
                 text = f"The planned burn at {format_second(burn.at)} precedes the run, and is not flown"
@@ -171,15 +202,18 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         return density_scale(knots_ns, noise, self.settings.density_sigma, storms)
 
     def _environment(
-        self, time_ns: Ints, flown: propagator.Trajectory, scale: tuple[Ints, Floats]
+        self, time_ns: Ints, flown: propagator.Trajectory, scale: tuple[Ints, Floats], air: Air | None
     ) -> Environment:
         """Space weather is left out where there is no drag, so that its table cannot limit the dates."""
         drag = self._forces.drag_area_m2 > 0
         flux_sfu, _, ap = self._weather.daily(time_ns if drag else time_ns[:0])
+        factor = np.interp(time_ns - time_ns[0], scale[0] - time_ns[0], scale[1])
+        if air is not None:
+            factor *= air(time_ns, flown.position_m[flown.time_ns.searchsorted(time_ns)])
         return Environment(
             time_ns=time_ns,
             mass_kg=np.interp(time_ns - time_ns[0], flown.time_ns - time_ns[0], flown.mass_kg),
-            density_scale=np.interp(time_ns - time_ns[0], scale[0] - time_ns[0], scale[1]),
+            density_scale=factor,
             solar_flux_sfu=flux_sfu,
             geomagnetic_ap=ap,
         )

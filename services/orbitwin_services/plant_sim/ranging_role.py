@@ -2,25 +2,18 @@
 
 import math
 
-import erfa
 import numpy as np
 from pydantic import Field
 
-from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
+from orbitwin.base.arrays import Floats
 from orbitwin.base.records import State
 from orbitwin.base.settings import Settings, Sigma
 from orbitwin.messages.clock import Window
 from orbitwin.messages.sensors import MAX_STATIONS, Ranges
 from orbitwin.messages.subjects import RANGING, TRUE_ORBIT
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
-
-
-class Station(Settings):
-    """A tracking station, on the WGS 84 ellipsoid."""
-
-    latitude_deg: float = Field(ge=-90, le=90, description="Geodetic latitude")
-    longitude_deg: float = Field(ge=-180, le=360, description="East longitude")
-    height_m: float = Field(default=0, ge=-500, le=9000, description="Height")
+from orbitwin_services.plant_sim.stations import Network, Station
+from orbitwin_services.plant_sim.wander import wandering
 
 
 class RangingSettings(Settings):
@@ -32,10 +25,13 @@ class RangingSettings(Settings):
     range_sigma_m: Sigma = Field(default=5, description="White noise of a range")
     range_rate_sigma_m_s: Sigma = Field(default=0.005, description="White noise of a range rate")
     bias_sigma_m: Sigma = Field(default=0, description="Spread of each station's constant range bias")
+    correlated_sigma_m: Sigma = Field(default=0, description="A further range error that wanders, by station")
+    correlation_s: float = Field(default=21600, gt=0, description="Correlation time of that error")
 
 
 class RangingState(State):
-    pass
+    wander: list[float] | None = None
+    """The correlated errors at the last tick, in units of their sigma."""
 
 
 class Ranging(Role[RangingSettings, RangingState]):
@@ -46,12 +42,8 @@ class Ranging(Role[RangingSettings, RangingState]):
 
     def __init__(self, settings: RangingSettings, context: Context) -> None:
         super().__init__(settings, context)
-        longitude_rad = np.radians([station.longitude_deg for station in settings.stations])
-        latitude_rad = np.radians([station.latitude_deg for station in settings.stations])
-        height_m = [station.height_m for station in settings.stations]
-        self._site_m = erfa.gd2gce(WGS84_RADIUS_M, WGS84_FLATTENING, longitude_rad, latitude_rad, height_m)
-        self._zenith = erfa.s2c(longitude_rad, latitude_rad)
-        self._bias_m = context.random("bias").normal(0, settings.bias_sigma_m, len(height_m))
+        self._network = Network(settings.stations)
+        self._bias_m = context.random("bias").normal(0, settings.bias_sigma_m, len(settings.stations))
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
@@ -60,18 +52,27 @@ class Ranging(Role[RangingSettings, RangingState]):
         if len(time_ns) == 0 or inputs[TRUE_ORBIT].rows == 0:
             return outputs
         truth = inputs[TRUE_ORBIT].ephemeris().at(time_ns).to_frame("ITRF")
-        offset_m = truth.position_m[:, None] - self._site_m
-        range_m = np.linalg.norm(offset_m, axis=2)
+        offset_m, range_m, sine_of_elevation = self._network.look(truth.position_m)
         rate_m_s = np.einsum("tsi,ti->ts", offset_m, truth.velocities_m_s) / range_m
-        sine_of_elevation = np.einsum("tsi,si->ts", offset_m, self._zenith) / range_m
         tick, station = np.nonzero(sine_of_elevation >= math.sin(math.radians(settings.elevation_mask_deg)))
 
         noise = self.context.random("noise", window.index).standard_normal((2, len(tick)))
+        range_m += self._bias_m + self._correlated_m(window, range_m.shape)
         outputs[RANGING] = Ranges(
             time_ns=time_ns[tick],
             station=station,
-            station_itrf_m=self._site_m[station],
-            range_m=range_m[tick, station] + self._bias_m[station] + settings.range_sigma_m * noise[0],
+            station_itrf_m=self._network.site_m[station],
+            range_m=range_m[tick, station] + settings.range_sigma_m * noise[0],
             range_rate_m_s=rate_m_s[tick, station] + settings.range_rate_sigma_m_s * noise[1],
         )
         return outputs
+
+    def _correlated_m(self, window: Window, shape: tuple[int, ...]) -> Floats:
+        settings = self.settings
+        if settings.correlated_sigma_m == 0:
+            return np.zeros(shape)
+        last = self.state.wander if len(self.state.wander or ()) == shape[1] else None
+        random = self.context.random("wander", window.index)
+        series = wandering(last, shape, settings.step_s / settings.correlation_s, random)
+        self.state.wander = series[-1].tolist()
+        return settings.correlated_sigma_m * series

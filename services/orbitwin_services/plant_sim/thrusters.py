@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from orbitwin.astro.constants import STANDARD_GRAVITY_M_S2
 from orbitwin.astro.orbits.maneuver import slew_time_s
 from orbitwin.astro.propagation import propagator
@@ -35,8 +37,14 @@ class Firing(Record):
     mass_flow_kg_s: float
     outcome: ExecutedBurn
 
+    @property
+    def slew_ns(self) -> int:
+        return round(self.outcome.slew_s * SECOND_NS)
+
     def thrust(self) -> propagator.ThrustArc:
-        return propagator.ThrustArc(self.start_ns, self.end_ns, self.force_rtn_n, self.mass_flow_kg_s)
+        return propagator.ThrustArc(
+            self.start_ns, self.end_ns, self.force_rtn_n, self.mass_flow_kg_s, self.slew_ns
+        )
 
 
 class ThrusterState(State):
@@ -56,9 +64,9 @@ class Thrusters:
     state: ThrusterState
 
     def fire(self, window: Window, commanded: tuple[Burn, ...], outputs: Outputs) -> list[Firing]:
-        """Take new commands, and return the firings that touch this window."""
+        """Take new commands, and return the firings that touch this window, if only with a slew."""
         state = self.state
-        state.firings = [firing for firing in state.firings if firing.end_ns > window.start_ns]
+        state.firings = [one for one in state.firings if one.end_ns + one.slew_ns > window.start_ns]
         for burn in commanded:
             if all(map(math.isfinite, burn.dv_rtn_m_s)):
                 state.orders.append(PendingBurn(burn=burn, earliest_ns=window.start_ns))
@@ -69,7 +77,7 @@ class Thrusters:
         state.orders.sort(key=self._wanted_slew_ns)
         while state.orders and self._wanted_slew_ns(state.orders[0]) < window.end_ns:
             state.firings.append(self._firing(state.orders.pop(0), outputs))
-        return [firing for firing in state.firings if firing.start_ns < window.end_ns]
+        return [one for one in state.firings if one.start_ns - one.slew_ns < window.end_ns]
 
     def _read_flight_plan(self, window: Window) -> None:
         """Queue the planned burns whose slew starts by the window's end. A slew may precede the run."""
@@ -110,6 +118,7 @@ class Thrusters:
         nominal_n = -mass_kg * math.expm1(-planned_m_s / self._exhaust_m_s()) * self._exhaust_m_s()
         nominal_n /= firing_ns / SECOND_NS
         force_n = nominal_n * self._thrust_error() * self._fault_scale(burn, start_ns, outputs)
+        direction = self._misaligned(burn.dv_rtn_m_s)
         flow_kg_s = force_n / self._exhaust_m_s()
         left_kg = max(mass_kg - self.settings.dry_mass_kg, 0.0)
         if flow_kg_s * firing_ns / SECOND_NS > left_kg:
@@ -128,7 +137,7 @@ class Thrusters:
             kind=burn.kind,
             time_ns=start_ns + firing_ns // 2,
             duration_s=firing_ns / SECOND_NS,
-            dv_rtn_m_s=_with_length(burn.dv_rtn_m_s, delivered_m_s),
+            dv_rtn_m_s=_with_length(direction, delivered_m_s),
             planned_dv_rtn_m_s=burn.dv_rtn_m_s,
             slew_s=slew_ns / SECOND_NS,
             fuel_kg=fuel_kg,
@@ -136,7 +145,7 @@ class Thrusters:
         return Firing(
             start_ns=start_ns,
             end_ns=start_ns + max(firing_ns, 1),
-            force_rtn_n=_with_length(burn.dv_rtn_m_s, force_n if firing_ns else 0.0),
+            force_rtn_n=_with_length(direction, force_n if firing_ns else 0.0),
             mass_flow_kg_s=flow_kg_s if firing_ns else 0.0,
             outcome=outcome,
         )
@@ -153,7 +162,26 @@ class Thrusters:
     def _thrust_error(self) -> float:
         by_run = self.context.random("thrust_scale").standard_normal()
         by_burn = self.context.random("thrust_scatter", self.state.fired).standard_normal()
-        return max(1.0 + self.settings.thrust_sigma * (by_run + by_burn) / math.sqrt(2.0), 0.0)
+        scale = max(1.0 + self.settings.thrust_sigma * (by_run + by_burn) / math.sqrt(2.0), 0.0)
+        if self.settings.thrust_halved_at is None:
+            return scale
+        # The gas that drives the propellant expands into the room that it leaves.
+        return scale / (
+            1 + self.state.fuel_used_kg / (self.settings.thrust_halved_at * self.settings.mass_kg)
+        )
+
+    def _misaligned(self, wanted: Vector) -> Vector:
+        """Tip the thrust sideways and up. The part by run is fixed in the body, which yaws to aim it."""
+        sigma_rad = math.radians(self.settings.thrust_direction_sigma_deg)
+        if sigma_rad == 0 or not any(wanted):
+            return wanted
+        by_run = self.context.random("thrust_alignment").standard_normal(2)
+        by_burn = self.context.random("thrust_pointing", self.state.fired).standard_normal(2)
+        sideways_rad, upward_rad = sigma_rad * (by_run + by_burn) / math.sqrt(2.0)
+        aim = np.array(_with_length(wanted, 1.0))
+        side = np.array(_with_length((0.0, -aim[2], aim[1]) if any(wanted[1:]) else (0.0, 0.0, 1.0), 1.0))
+        radial, along_track, normal = (aim + sideways_rad * side + upward_rad * np.cross(aim, side)).tolist()
+        return radial, along_track, normal
 
     def _fault_scale(self, burn: Burn, start_ns: int, outputs: Outputs) -> float:
         scale = 1.0

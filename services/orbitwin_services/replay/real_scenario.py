@@ -17,6 +17,7 @@ from orbitwin.scenario.overrides import Data, parse_override
 
 MOST_ROWS_A_WINDOW = 200_000
 SHORTEST_FIX_STEP_S = 10.0
+_RECEIVER_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m", "correlation_s", "bias_sigma_rtn_m"}
 _SCORED_STEP_S = 60.0  # The estimates are interpolated through the planes of the tube.
 
 log = structlog.get_logger()
@@ -81,10 +82,20 @@ def filter_for_real_data(scenario: Scenario, overrides: Sequence[str], more: Dat
         "degree": max(table.degree, world),
         "step_scale": min(table.step_scale, FilterSettings().step_scale),
     }
+    if table.noise_is_simulated:
+        changes |= {key: FilterSettings.model_fields[key].default for key in sorted(_RECEIVER_KEYS)}
+        changes["noise_is_simulated"] = False
     if "tube_score" in scenario.sections:
         changes["estimate_step_s"] = min(table.estimate_step_s, _SCORED_STEP_S)
     given = {parse_override(text)[0] for text in overrides}
     return {key: value for key, value in (changes | more).items() if f"ekf_od.{key}" not in given}
+
+
+def stated_filter_keys(scenario: Scenario, overrides: Sequence[str]) -> set[str]:
+    """Return the keys of `[ekf_od]` that the user has set for the real satellite."""
+    table: Any = scenario.sections["ekf_od"]
+    given = {parse_override(text)[0].removeprefix("ekf_od.") for text in overrides}
+    return set(table.model_fields_set) - (_RECEIVER_KEYS - given if table.noise_is_simulated else set())
 
 
 def is_dense(time_ns: Ints) -> bool:

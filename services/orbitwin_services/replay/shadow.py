@@ -29,6 +29,7 @@ from orbitwin_services.replay.real_scenario import (
     SHORTEST_FIX_STEP_S,
     filter_for_real_data,
     is_dense,
+    stated_filter_keys,
     without_simulation,
 )
 from orbitwin_services.replay.session import Request
@@ -97,7 +98,7 @@ def shadow_scenario(
     if "ekf_od" in data:
         for_files = _filter_for_files(scenario, telemetry, (start_ns, end_ns))
         data["ekf_od"] |= filter_for_real_data(scenario, overrides, for_files)
-        stated = scenario.sections["ekf_od"].model_fields_set
+        stated = stated_filter_keys(scenario, overrides)
         if telemetry.fixes and not stated & NOISE_KEYS:
             data[SECTION]["noise_measured"] = True
             data["ekf_od"] |= measured_noise(Evidence.in_files(data), start_ns, end_ns)

@@ -127,7 +127,7 @@ def _simulated_tables(left_out: Data, telemetry: Telemetry, calibrated: Flight, 
     if telemetry.fixes is not None:
         # The receiver must be the one that the filter has come to expect.
         expected = settings.model_dump() | scenario.get("ekf_od", {})
-        keys = ("position_sigma_rtn_m", "correlated_sigma_rtn_m", "correlation_s")
+        keys = ("position_sigma_rtn_m", "correlated_sigma_rtn_m", "correlation_s", "bias_sigma_rtn_m")
         step_s = np.clip(np.median(np.diff(telemetry.tracked_ns)) / SECOND_NS, *_FIX_STEPS_S).round().item()
         receiver = tables.get("gps") or {"step_s": step_s, "outages_per_day": 0, "outlier_fraction": 0}
         tables["gps"] = receiver | {key: expected[key] for key in keys}

@@ -50,6 +50,10 @@ class Message(Record):
         columns = {name: getattr(self, name) for name in self.columns()}
         return self.model_copy(update={name: v[rows].copy() for name, v in columns.items() if len(v)})
 
+    def standing(self) -> Self | None:
+        """Return what a reader may go on believing while no newer message can reach it."""
+        return None
+
     @classmethod
     def join(cls, messages: Sequence[Self]) -> Self:
         """Join successive messages: arrays and lists end to end, and of other fields the last value set."""

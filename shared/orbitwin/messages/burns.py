@@ -1,7 +1,7 @@
 """Burns, from their announcement to the thruster command."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -52,6 +52,9 @@ class BurnPlan(Message):
 
     def pending(self) -> list[PlannedBurn]:
         return [burn for burn in self.burns if burn.status in ("announced", "awaiting-go", "approved")]
+
+    def standing(self) -> Self:
+        return self.model_copy(update={"burns": tuple(self.pending())})
 
 
 class ForeseenBurn(Burn):

@@ -1,6 +1,6 @@
 """Raw GNSS observations, and the ephemerides that the satellites broadcast."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from orbitwin.astro.gnss.broadcast import Broadcast
 from orbitwin.astro.gnss.observations import Observations
@@ -49,6 +49,9 @@ class GnssEphemerides(Message):
     harmonics: Annotated[Floats, ArraySpec("<f8", (6,))] = array(
         "Cuc, Cus, Crc, Crs, Cic and Cis, in rad and m"
     )
+
+    def standing(self) -> Self:
+        return self
 
     def broadcast(self) -> Broadcast:
         return Broadcast(**dict(self))

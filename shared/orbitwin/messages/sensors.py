@@ -38,3 +38,11 @@ class Ranges(Message):
     station_itrf_m: VectorColumn = array("Where the station is")
     range_m: FloatColumn = array("Range")
     range_rate_m_s: FloatColumn = array("Range rate")
+
+
+class Contacts(Message):
+    """When a station and the spacecraft could hear each other, in order of start, and cut to the window."""
+
+    start_ns: IntColumn = array("Start")
+    end_ns: IntColumn = array("End")
+    station: IntColumn = array("The station's place in [link], from 0")

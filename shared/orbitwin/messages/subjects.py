@@ -31,6 +31,7 @@ GNSS = Topic("sensor", "gnss", gnss.GnssObservations, "Raw GNSS code and phase")
 GNSS_EPHEMERIDES = Topic("sensor", "gnss_ephemerides", gnss.GnssEphemerides, "Broadcast ephemerides")
 ACCELEROMETER = Topic("sensor", "accelerometer", sensors.Accelerations, "Accelerometer readings")
 RANGING = Topic("sensor", "ranging", sensors.Ranges, "Range and range rate from ground stations")
+CONTACTS = Topic("sensor", "contacts", sensors.Contacts, "Contacts with ground stations")
 ATTITUDE = Topic("sensor", "attitude", attitude.Attitude, "Attitude filtered from star tracker and gyro")
 REPORTED_BURNS = Topic("sensor", "reported_burns", burns.ReportedBurns, "Burns that a live run is told of")
 CDMS = Topic("sensor", "cdms", slots.CdmFiles, "Conjunction data messages sent to a live run")
@@ -68,6 +69,7 @@ MODEL_UPLOAD = Topic("uplink", "orbit_model", uploads.Upload, "Orbit-model param
 GEO_UPLOAD = Topic("uplink", "geo_table", uploads.Upload, "The geostationary table")
 
 TUBE_ERRORS = Topic("score", "tube", tube.TubeErrors, "Offsets from the tube's axis")
+DEBRIS = Topic("score", "debris", truth.TrueDebris, "True orbits of the screened objects")
 # fmt: on
 
 TOPICS: dict[str, Topic[Any]] = {item.name: item for item in list(globals().values()) if type(item) is Topic}

@@ -39,3 +39,23 @@ class ExecutedBurns(Message):
     """The burns that ended in this window."""
 
     burns: tuple[ExecutedBurn, ...] = ()
+
+
+class Approach(Record):
+    """How near an object truly came."""
+
+    id: int = Field(description="As in ground.conjunctions")
+    name: str = Field(description="Its name")
+    time_ns: int = Field(description="Closest approach")
+    miss_m: float = Field(description="Between the two true orbits")
+    collided: bool = Field(description="Whether that is under the sum of their radii")
+
+
+class TrueDebris(Message):
+    """The true orbit of each screened object in turn, from its first report to its closest approach."""
+
+    time_ns: IntColumn = array("Instant of each state")
+    object_id: IntColumn = array("As in ground.conjunctions")
+    position_gcrf_m: VectorColumn = array("Position")
+    velocity_gcrf_m_s: VectorColumn = array("Velocity")
+    approaches: tuple[Approach, ...] = ()

@@ -59,6 +59,10 @@ class Inputs:
 
     messages: Mapping[Topic[Any], Message] = field(default_factory=dict)
     requests: Sequence[Record] = ()
+    heard: Window | None = None
+    """On the ground of a run with `[link]`: the span whose samples these are. With no contact it is empty."""
+    uplinked_ns: int | None = None
+    """On board in such a run: when the uplinks came."""
 
     def __getitem__(self, topic: Topic[M]) -> M:
         return cast(M, self.messages[topic]) if topic in self.messages else topic.model()

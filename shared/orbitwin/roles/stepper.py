@@ -1,6 +1,7 @@
 """Steps one role from bytes to bytes. Live runs, replays and forks all go through here."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -11,9 +12,11 @@ from orbitwin.messages import codec
 from orbitwin.messages.base import Message
 from orbitwin.messages.clock import Window
 from orbitwin.messages.events import Event, Events
+from orbitwin.messages.subjects import CONTACTS
 from orbitwin.messages.topic import CHECKPOINT_PREFIX, Topic
 from orbitwin.messages.uploads import Upload
 from orbitwin.roles.catalog import label, role_class
+from orbitwin.roles.link import Link, Mail
 from orbitwin.roles.loading import with_wrong_parameter
 from orbitwin.roles.role import Context, Inputs, Outputs, Role
 from orbitwin.roles.wiring import Assignment, outputs_of
@@ -25,6 +28,7 @@ from orbitwin.scenario.spacecraft import SpacecraftSettings
 
 Key = tuple[str, int]
 """A topic's name and a window's number."""
+_LINK_KEY = "_link"  # In a checkpoint, beside the fields of the state.
 
 
 class Stepper:
@@ -39,7 +43,10 @@ class Stepper:
         if assignment.faults:
             self._faults += TypeAdapter(list[AnyFault]).validate_python(assignment.faults)
         role = role or role_class(self.section)
-        self.inputs = {topic.name: topic for topic in role.reads if topic.name in assignment.lags}
+        self.inputs = {
+            topic.name: topic for topic in (*role.reads, CONTACTS) if topic.name in assignment.lags
+        }
+        self._link = Link(role.side, list(self.inputs.values())) if CONTACTS.name in self.inputs else None
         self._empty: dict[Topic[Any], Message] = {topic: topic.model() for topic in role.reads}
         self._outputs = outputs_of(role, self.section)
         self._settings = check_table(role.settings_model, assignment.settings, self.section)
@@ -74,13 +81,13 @@ class Stepper:
         window = self.clock.window(index)
         try:
             self._apply_wrong_parameters(window)
-            received = {name: self._receive(name, index, payload) for name, payload in payloads.items()}
-            arrived = {
-                self.inputs[name]: message for name, message in received.items() if message is not None
-            }
-            outputs = self.role.step(window, Inputs(self._empty | arrived, requests))
-            if lost := [name for name, message in received.items() if message is None]:
-                text = f"The spacecraft did not receive {', '.join(lost)}"
+            inputs = self._received(window, payloads, requests)
+            arrived = dict(inputs.messages)
+            lost = self._spoil_uplinks(window, arrived)
+            outputs = self.role.step(window, replace(inputs, messages=self._empty | arrived))
+            if lost:
+                again = ". The ground sends it again in the next contact" if self._link else ""
+                text = f"The spacecraft did not receive {', '.join(lost)}{again}"
                 outputs.event(window.start_ns, "uplink_lost", text, "warning")
             encoded = self._encode(window, outputs)
             if self.run.has_checkpoint(index):
@@ -92,10 +99,14 @@ class Stepper:
 
     def checkpoint(self, index: int) -> bytes:
         """Return the state, which must be that after window `index`."""
-        return codec.encode(self.checkpoint_name, self.clock.window(index), self.role.state)
+        link = {_LINK_KEY: self._link.stored()} if self._link else {}
+        return codec.encode(self.checkpoint_name, self.clock.window(index), dict(self.role.state) | link)
 
     def restore(self, checkpoint: bytes) -> None:
-        self.role.state = codec.decode(self.role.state_model, checkpoint)
+        fields = codec.open_envelope(checkpoint).get("data")
+        self.role.state = codec.checked(self.role.state_model, fields)
+        if self._link and isinstance(fields, dict):
+            self._link.restore(fields.get(_LINK_KEY, {}))
 
     def _faults_in(self, window: Window) -> list[Fault]:
         return [
@@ -114,21 +125,36 @@ class Stepper:
         self.role.state = state
         self._wrong = wrong
 
-    def _receive(self, name: str, index: int, payload: bytes) -> Message | None:
-        """Return None for a message that a fault has lost."""
-        topic: Topic[Any] = self.inputs[name]
-        sent = self.clock.window(index - self.assignment.lags[name])
-        if codec.is_empty(payload, name, sent, topic.model):
-            return self._empty[topic]
-        faults = {type(fault) for fault in self._faults_in(sent)} if topic.segment == "uplink" else set()
-        if LostUplink in faults:
-            return None
-        message: Message = codec.decode(topic.model, payload)
-        if CorruptUplink in faults and isinstance(message, Upload) and message.content:
-            damaged = bytearray(message.content)
-            damaged[len(damaged) // 2] ^= 1
-            return message.model_copy(update={"content": bytes(damaged)})
-        return message
+    def _received(self, window: Window, payloads: Mapping[str, bytes], requests: Sequence[Record]) -> Inputs:
+        """Return the messages that are not empty, as they reach the role."""
+        messages: Mail = {}
+        for name, payload in payloads.items():
+            topic = self.inputs[name]
+            if not codec.is_empty(payload, name, self._sent_in(window, topic), topic.model):
+                messages[topic] = codec.decode(topic.model, payload)
+        inputs = Inputs(messages, requests)
+        return self._link.carry(window, inputs) if self._link else inputs
+
+    def _sent_in(self, window: Window, topic: Topic[Any]) -> Window:
+        return self.clock.window(window.index - self.assignment.lags[topic.name])
+
+    def _spoil_uplinks(self, window: Window, messages: Mail) -> list[str]:
+        """Apply the faults of the uplink, and return the topics that they lose."""
+        lost = []
+        for topic, message in [item for item in messages.items() if item[0].segment == "uplink"]:
+            faults = {type(fault) for fault in self._faults_in(self._sent_in(window, topic))}
+            if LostUplink in faults:
+                lost.append(topic.name)
+                del messages[topic]
+            elif CorruptUplink in faults and isinstance(message, Upload) and message.content:
+                damaged = bytearray(message.content)
+                damaged[len(damaged) // 2] ^= 1
+                messages[topic] = message.model_copy(update={"content": bytes(damaged)})
+            else:
+                continue
+            if self._link:
+                self._link.send_again(topic, message)
+        return lost
 
     def _encode(self, window: Window, outputs: Outputs) -> dict[str, bytes]:
         messages = dict(outputs.messages)

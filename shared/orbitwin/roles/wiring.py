@@ -9,8 +9,10 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.records import Record
 from orbitwin.base.settings import Settings
 from orbitwin.messages.base import Message
+from orbitwin.messages.subjects import CONTACTS
 from orbitwin.messages.topic import PUBLISHES, READS, Side, Topic, events_topic
 from orbitwin.roles.catalog import label, role_class, services
+from orbitwin.roles.link import crosses_link
 from orbitwin.roles.loading import Scenario
 from orbitwin.roles.role import COMMAND_LAG, Role
 from orbitwin.scenario.faults import CorruptUplink, Fault, LostUplink, WrongParameter
@@ -104,6 +106,9 @@ def assign(
         for topic, lag in role.reads.items()
         if topic.name in publishers
     }
+    is_remote = any(crosses_link(topic, role.side) for topic in role.reads if topic.name in lags)
+    if is_remote and CONTACTS.name in publishers and lags.setdefault(CONTACTS.name, 0):
+        raise InputError(f"{label(section)} reads across the link, so {CONTACTS.name} can have no lag")
     if min(lags.values(), default=0) < 0:
         raise InputError(f"{label(section)} has a negative lag; no role can read the future")
     knows_plan = role.side != "onboard"

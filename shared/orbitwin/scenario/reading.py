@@ -9,6 +9,7 @@ from orbitwin.scenario.overrides import Data, merged, parse_override, with_value
 from orbitwin.scenario.schema import Mission
 
 BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+_VERSION_1_FOLDER = BUILT_IN_FOLDER / "version1"
 _ECCENTRICITY = "eccentricity_vector"
 _HEIGHT_AND_PLANE = ("revolutions", "days", "node", "local_time_h", "inclination_deg")
 
@@ -23,18 +24,23 @@ def read_scenario(source: str | Path) -> tuple[Data, list[Path]]:
     data = {"name": chain[0].stem} | read_toml(chain[0])
     changes = []
     while "extends" in data:
-        path = _locate(str(data.pop("extends")), chain[-1].parent)
+        path = _base_of(chain[-1], str(data.pop("extends")), data.get("version", 1))
         if any(path.samefile(earlier) for earlier in chain):
             raise InputError(f"{chain[-1]}: 'extends' leads back to {path}")
         chain.append(path)
         changes.append(data)
         data = read_toml(path)
         data.pop("description", None)
-    for change, path, base in reversed(list(zip(changes, chain, chain[1:], strict=False))):
-        if base.parent == BUILT_IN_FOLDER and path.parent != BUILT_IN_FOLDER:
-            data = _frozen(data)  # A user's file keeps its reference when a built-in's is fitted anew.
+    for change in reversed(changes):
         data = _without_stale_eccentricity(data, merged(data, change))
     return data, [*(path.parent for path in chain), Path()]
+
+
+def _base_of(path: Path, extends: str, version: object) -> Path:
+    """A file of version 1 keeps the world and the reference that the built-in scenarios had then."""
+    base = _locate(extends, path.parent)
+    is_kept = version == 1 and base.parent == BUILT_IN_FOLDER and path.parent != BUILT_IN_FOLDER
+    return kept if is_kept and (kept := _VERSION_1_FOLDER / base.name).exists() else base
 
 
 def _locate(source: str, folder: Path) -> Path:

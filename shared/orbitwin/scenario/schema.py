@@ -91,7 +91,9 @@ class LiveSettings(Settings):
 class Mission(Settings):
     """The keys at the top of a scenario."""
 
-    version: Literal[1] = Field(default=1, description="Version of the scenario format")
+    version: Literal[1, 2] = Field(
+        default=1, description="Of the format. They differ only in what `extends` starts from"
+    )
     name: str = Field(min_length=1, max_length=200, description="Shown in reports; the file's name if absent")
     description: str = Field(default="", description="One line on what it shows")
     run: RunSettings

@@ -32,6 +32,7 @@ class OnboardState(State):
     current: bytes = b""
     waiting: bytes = b""
     """An upload that passed its checks and is not yet in force."""
+    waiting_from_ns: int = -(2**63)
     number: int = 0
     stale: bool = False
     published_ns: int | None = None
@@ -62,11 +63,16 @@ class UploadEvaluator(Role[S, OnboardState]):
         state = self.state
         first_ns = window.start_ns if state.published_ns is None else state.published_ns
         last_ns = self.context.clock.window(window.index + self.settings.lead_windows).end_ns
+        arrived_ns = window.start_ns if inputs.uplinked_ns is None else inputs.uplinked_ns
         if content := inputs[self.uplink].content:
-            self._receive(content, window.start_ns, first_ns, outputs)
+            self._receive(content, arrived_ns, max(first_ns, arrived_ns), outputs)
         if last_ns <= first_ns:
             return outputs
-        switch_ns = max(_decoded(state.waiting).start_ns, first_ns) if state.waiting else last_ns
+        switch_ns = (
+            max(_decoded(state.waiting).start_ns, first_ns, state.waiting_from_ns)
+            if state.waiting
+            else last_ns
+        )
         switching = switch_ns < last_ns
         parts = []
         if state.current:
@@ -97,7 +103,7 @@ class UploadEvaluator(Role[S, OnboardState]):
             kept = f"Upload {self.state.number} stays in force" if self.state.current else "There is no other"
             outputs.event(now_ns, "upload_rejected", f"The upload received {error}. {kept}", "warning")
             return
-        self.state.waiting = content
+        self.state.waiting, self.state.waiting_from_ns = content, now_ns
 
     def _evaluate(self, first_ns: int, last_ns: int, outputs: Outputs) -> OnboardOrbit:
         upload = _decoded(self.state.current)

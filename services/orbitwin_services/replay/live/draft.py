@@ -21,6 +21,7 @@ from orbitwin_services.replay.real_scenario import (
     SHORTEST_FIX_STEP_S,
     filter_for_real_data,
     is_dense,
+    stated_filter_keys,
     without_simulation,
 )
 from orbitwin_services.replay.telemetry import FEED
@@ -79,7 +80,7 @@ def draft_of(scenario: Scenario, overrides: Sequence[str], run: str) -> Draft:
     data = merged(data | {"live": live, "recording": data["recording"] or {}}, changes)
     if "departure_watch" in data and "departure_watch.degree" not in given:
         data["departure_watch"]["degree"] = data["ekf_od"]["degree"]
-    stated = scenario.sections["ekf_od"].model_fields_set
+    stated = stated_filter_keys(scenario, overrides)
     return Draft(
         run=run,
         scenario=check_scenario(data).data(),

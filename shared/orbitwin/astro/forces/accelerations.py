@@ -14,6 +14,7 @@ from orbitwin.astro.constants import (
 )
 from orbitwin.astro.forces.bodies import visible_fraction
 from orbitwin.astro.forces.gravity import POINTS, field_accelerations
+from orbitwin.astro.forces.shape import Shape
 from orbitwin.astro.frames.sky import MOON, POLE, SUN, look_up
 from orbitwin.astro.vectors import (
     Vector,
@@ -34,6 +35,11 @@ from orbitwin.base.jit import kernel
 
 # A degree is left out where (R / r) ** degree is below 1e-8: under 1e-14 of the central attraction.
 _NEGLIGIBLE_LOG = math.log(1e8)
+# The oceans' semidiurnal tide of degree 2, as one more bulge that stands east of the body which raises it.
+# These assumed values take 0.028 from the Love number, and add a lag of 0.024 to it.
+_OCEAN_LOVE_NUMBER = 0.037
+_OCEAN_COSINE, _OCEAN_SINE = math.cos(math.radians(70)), math.sin(math.radians(70))
+_ALBEDO = 0.3  # The Earth gives back the rest as heat, evenly.
 
 
 class PreparedForces(NamedTuple):
@@ -51,6 +57,9 @@ class PreparedForces(NamedTuple):
     tides: bool
     drag_area_m2: float
     srp_area_m2: float
+    ocean_tides: bool
+    earth_light: bool
+    shape: Shape
 
 
 @kernel
@@ -82,13 +91,13 @@ def _point_mass(environment: PreparedForces, position: Vector) -> Vector:
 
 @kernel
 def third_body_acceleration(environment: PreparedForces, time_ns: int, position: Vector) -> Vector:
-    """Return the pull of the Sun and the Moon, and of the solid tides that they raise, as switched on."""
+    """Return the pull of the Sun and the Moon, and of the tides that they raise, as switched on."""
     total = (0.0, 0.0, 0.0)
     for column, mu_m3_s2, pulls in (
         (SUN, SUN_MU_M3_S2, environment.sun),
         (MOON, MOON_MU_M3_S2, environment.moon),
     ):
-        if not (pulls or environment.tides):
+        if not (pulls or environment.tides or environment.ocean_tides):
             continue
         body = look_up(environment.sky, time_ns, column)
         distance_m = norm(body)
@@ -97,13 +106,22 @@ def third_body_acceleration(environment: PreparedForces, time_ns: int, position:
             to_body = add_scaled(body, position, -1.0)
             total = add(total, add_scaled(scaled(to_body, mu_m3_s2 / norm(to_body) ** 3), body, -on_earth))
         if environment.tides:
-            # The gradient of the degree-2 bulge, k2 mu R^5 P2(cos angle) / (d^3 r^3).
-            radius_m = norm(position)
-            cosine = dot(position, body) / (radius_m * distance_m)
-            strength = 1.5 * LOVE_NUMBER_K2 * on_earth * EARTH_RADIUS_M**5 / radius_m**4
-            total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine**2) / radius_m)
-            total = add_scaled(total, body, strength * 2.0 * cosine / distance_m)
+            total = _with_bulge(total, position, body, LOVE_NUMBER_K2, on_earth)
+        if environment.ocean_tides:
+            x, y, z = body
+            ahead = _OCEAN_COSINE * x - _OCEAN_SINE * y, _OCEAN_SINE * x + _OCEAN_COSINE * y, z
+            total = _with_bulge(total, position, ahead, _OCEAN_LOVE_NUMBER, on_earth)
     return total
+
+
+@kernel
+def _with_bulge(total: Vector, position: Vector, body: Vector, love_number: float, on_earth: float) -> Vector:
+    """Add the gradient of k2 mu R^5 P2(cos angle) / (d^3 r^3). `on_earth` is mu / d^3."""
+    radius_m, distance_m = norm(position), norm(body)
+    cosine = dot(position, body) / (radius_m * distance_m)
+    strength = 1.5 * love_number * on_earth * EARTH_RADIUS_M**5 / radius_m**4
+    total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine**2) / radius_m)
+    return add_scaled(total, body, strength * 2.0 * cosine / distance_m)
 
 
 @kernel
@@ -132,3 +150,12 @@ def srp_acceleration(environment: PreparedForces, time_ns: int, position: Vector
 def light_pressure(position: Vector, sun: Vector, lit_m2_kg: float) -> Vector:
     from_sun = add_scaled(position, sun, -1.0)
     return scaled(from_sun, lit_m2_kg * SOLAR_PRESSURE_N_M2 * ASTRONOMICAL_UNIT_M**2 / norm(from_sun) ** 3)
+
+
+@kernel
+def earth_light_pressure(position: Vector, sun: Vector, srp_m2_kg: float) -> Vector:
+    """Return the upward push of the sunlight that the ground below reflects, and of the Earth's heat."""
+    radius_m = norm(position)
+    daylight = max(dot(position, sun) / (radius_m * norm(sun)), 0.0)
+    share = (_ALBEDO * daylight + (1.0 - _ALBEDO) / 4.0) * (EARTH_RADIUS_M / radius_m) ** 2
+    return scaled(position, share * srp_m2_kg * SOLAR_PRESSURE_N_M2 / radius_m)

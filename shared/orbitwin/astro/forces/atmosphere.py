@@ -1,6 +1,7 @@
 """NRLMSISE-00 density: at given points, and tabulated along an arc for the integrator."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ CEILING_M = 2_500_000.0  # No air above this height.
 _STORM_MODE = [1.0] * 8 + [-1.0] + [1.0] * 16  # The model's switches: all on, with 3-hourly ap.
 _VACUUM_KG_M3 = 1e-21
 _SCALE_HEIGHTS_PER_HEIGHT = 7.0  # Roughly so from 150 to 1,000 km. It only scales a small correction.
+
+DensityError = Callable[[Ints, Floats], Floats]
+"""From instants and positions in GCRF to the factor on the model's density at each."""
 
 
 class DensityTable(NamedTuple):
@@ -54,9 +58,13 @@ def density_kg_m3(time_ns: Ints | int, position_gcrf_m: Floats, weather: SpaceWe
     return density.reshape(np.shape(position_gcrf_m)[:-1])
 
 
-def tabulate_density(time_ns: Ints, position_gcrf_m: Floats, weather: SpaceWeather) -> DensityTable:
+def tabulate_density(
+    time_ns: Ints, position_gcrf_m: Floats, weather: SpaceWeather, error: DensityError | None = None
+) -> DensityTable:
     """Tabulate along a path given at four or more evenly spaced instants."""
     density = np.maximum(density_kg_m3(time_ns, position_gcrf_m, weather), _VACUUM_KG_M3)
+    if error is not None:
+        density *= error(time_ns, position_gcrf_m)
     step_ns = int(time_ns[-1] - time_ns[0]) / (len(time_ns) - 1) or 1.0
     return DensityTable(int(time_ns[0]), step_ns, np.log(density), np.sqrt((position_gcrf_m**2).sum(axis=1)))
 

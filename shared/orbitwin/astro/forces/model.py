@@ -6,7 +6,9 @@ import math
 from dataclasses import dataclass
 
 from orbitwin.astro.forces.accelerations import PreparedForces
+from orbitwin.astro.forces.atmosphere import DensityError
 from orbitwin.astro.forces.gravity import GravityField, gradient_terms, gravity_field, new_work
+from orbitwin.astro.forces.shape import SPHERE, Shape
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.frames.earth_orientation import warn_outside_table
 from orbitwin.astro.frames.sky import sky_between
@@ -29,6 +31,10 @@ class Forces:
     srp_area_m2: float = 0.0
     weather: SpaceWeather | None = None
     field: GravityField | None = None
+    ocean_tides: bool = False
+    earth_light: bool = False
+    shape: Shape = SPHERE
+    density_error: DensityError | None = None
 
     @classmethod
     def gravity_only(cls, degree: int) -> Forces:
@@ -62,4 +68,7 @@ class Forces:
             bool(self.tides),
             float(self.drag_area_m2),
             float(self.srp_area_m2),
+            bool(self.ocean_tides),
+            bool(self.earth_light),
+            self.shape,
         )

@@ -9,12 +9,14 @@ from orbitwin.astro.constants import WGS84_FLATTENING, WGS84_RADIUS_M
 from orbitwin.astro.forces.accelerations import (
     PreparedForces,
     drag_acceleration,
+    earth_light_pressure,
     gravity_accelerations,
     light_pressure,
     third_body_acceleration,
 )
 from orbitwin.astro.forces.atmosphere import DensityTable, tabulated_density
 from orbitwin.astro.forces.bodies import visible_fraction
+from orbitwin.astro.forces.shape import TO_AIR, TO_LIGHT, on_shape, pose_at
 from orbitwin.astro.frames.sky import POLE, SUN, look_up
 from orbitwin.astro.frames.transforms import gcrf_to_itrf
 from orbitwin.astro.propagation.collocation import (
@@ -54,7 +56,7 @@ Motion = tuple[Vector, Vector, float]  # Position, velocity and mass.
 class Disturbances(NamedTuple):
     """What varies along an arc besides the environment."""
 
-    burn_edges_ns: Ints  # [burn, (start, end)]
+    burn_times_ns: Ints  # [burn, (start, end, length of each slew)]
     burn_thrust: Floats  # [burn, (R, T and N in newtons, mass flow in kg/s)]
     density: DensityTable
     scale_time_ns: Ints
@@ -124,9 +126,9 @@ def _burning(disturbances: Disturbances, time_ns: int, end_ns: int) -> tuple[Vec
     """Return the thrust and mass flow from this instant on, and the instant up to which they hold."""
     thrust_rtn_n = (0.0, 0.0, 0.0)
     flow_kg_s = 0.0
-    for burn in range(len(disturbances.burn_edges_ns)):
-        ignition_ns = disturbances.burn_edges_ns[burn, 0]
-        cutoff_ns = disturbances.burn_edges_ns[burn, 1]
+    for burn in range(len(disturbances.burn_times_ns)):
+        ignition_ns = disturbances.burn_times_ns[burn, 0]
+        cutoff_ns = disturbances.burn_times_ns[burn, 1]
         if time_ns < ignition_ns:
             end_ns = min(end_ns, ignition_ns)
         elif time_ns < cutoff_ns:
@@ -185,19 +187,52 @@ def _perturb(
         total = add_scaled(row(nodes.gravity, node), cheap_gravity(step, position), -1.0)
         total = add(total, third_body_acceleration(environment, time_ns, position))
         density = _density(disturbances, time_ns, position)
-        if density > 0.0:
-            velocity = row(nodes.velocity, node)
-            drag_m2_kg = environment.drag_area_m2 / mass_kg
-            total = add(
-                total, drag_acceleration(environment, time_ns, position, velocity, density, drag_m2_kg)
-            )
-        if environment.srp_area_m2 > 0.0:
+        if density > 0.0 or environment.srp_area_m2 > 0.0:
             sun = look_up(environment.sky, time_ns, SUN)
-            lit_m2_kg = _mean_sunlight(step, nodes, node, sun) * environment.srp_area_m2 / mass_kg
-            total = add(total, light_pressure(position, sun, lit_m2_kg))
+            sunlit = _mean_sunlight(step, nodes, node, sun) if environment.srp_area_m2 > 0.0 else 0.0
+            motion = position, row(nodes.velocity, node), mass_kg
+            total = add(total, _on_surfaces(environment, disturbances, time_ns, motion, density, sun, sunlit))
         change = add_scaled(total, row(nodes.perturbation, node), -1.0)
         set_row(nodes.acceleration, node, add(row(nodes.acceleration, node), change))
         set_row(nodes.perturbation, node, total)
+
+
+@kernel
+def _on_surfaces(
+    environment: PreparedForces,
+    disturbances: Disturbances,
+    time_ns: int,
+    motion: Motion,
+    density_kg_m3: float,
+    sun: Vector,
+    sunlit: float,
+) -> Vector:
+    """Return the push of the air and of light."""
+    position, velocity, mass_kg = motion
+    drag_m2_kg, srp_m2_kg = environment.drag_area_m2 / mass_kg, environment.srp_area_m2 / mass_kg
+    drag = drag_acceleration(environment, time_ns, position, velocity, density_kg_m3, drag_m2_kg)
+    light = light_pressure(position, sun, sunlit * srp_m2_kg)
+    from_below = (
+        earth_light_pressure(position, sun, srp_m2_kg) if environment.earth_light else (0.0, 0.0, 0.0)
+    )
+    shape = environment.shape
+    if shape.drag_scale > 0.0:
+        thrust_rtn_n, turned = _slewing(disturbances.burn_times_ns, disturbances.burn_thrust, time_ns)
+        pose = pose_at(shape, position, velocity, sun, thrust_rtn_n, turned)
+        drag = on_shape(shape, pose, drag, TO_AIR, shape.drag_scale)
+        light = on_shape(shape, pose, light, TO_LIGHT, shape.light_scale)
+        from_below = on_shape(shape, pose, from_below, TO_LIGHT, shape.light_scale)
+    return add(add(drag, light), from_below)
+
+
+@kernel
+def _slewing(burn_times_ns: Ints, burn_thrust: Floats, time_ns: int) -> tuple[Vector, float]:
+    """Return the thrust for which the body is turned, and the share of that turn."""
+    for burn in range(len(burn_times_ns)):
+        outside_ns = max(burn_times_ns[burn, 0] - time_ns, time_ns - burn_times_ns[burn, 1], 0)
+        if outside_ns < burn_times_ns[burn, 2]:
+            return row(burn_thrust, burn), 1.0 - outside_ns / burn_times_ns[burn, 2]
+    return (0.0, 0.0, 0.0), 0.0
 
 
 @kernel
@@ -249,14 +284,12 @@ def _record(
     sun = look_up(environment.sky, time_ns, SUN)
     sunlit = visible_fraction(position, sun)
     density = _density(disturbances, time_ns, position)
-    drag = drag_acceleration(
-        environment, time_ns, position, velocity, density, environment.drag_area_m2 / mass_kg
-    )
-    light = light_pressure(position, sun, sunlit * environment.srp_area_m2 / mass_kg)
+    motion = position, velocity, mass_kg
+    pushed = _on_surfaces(environment, disturbances, time_ns, motion, density, sun, sunlit)
     thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
     set_row(samples.position_m, index, position)
     set_row(samples.velocity_m_s, index, velocity)
-    set_row(samples.nongravitational_m_s2, index, add(add(drag, light), thrust))
+    set_row(samples.nongravitational_m_s2, index, add(pushed, thrust))
     samples.mass_kg[index] = mass_kg
     samples.density_kg_m3[index] = density
     samples.sunlit_fraction[index] = sunlit

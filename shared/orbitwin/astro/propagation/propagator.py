@@ -13,7 +13,7 @@ import numpy as np
 from orbitwin.astro.forces.accelerations import PreparedForces
 from orbitwin.astro.forces.atmosphere import NO_AIR, tabulate_density
 from orbitwin.astro.forces.model import Forces
-from orbitwin.astro.forces.space_weather import SpaceWeather
+from orbitwin.astro.forces.shape import SPHERE
 from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.propagation.collocation import new_nodes
 from orbitwin.astro.propagation.integrator import REENTRY_HEIGHT_M, Disturbances, Motion, Samples, integrate
@@ -58,6 +58,8 @@ class ThrustArc:
     end_ns: int
     force_rtn_n: Sequence[float] | Floats
     mass_flow_kg_s: float = 0.0
+    slew_ns: int = 0
+    """The body turns to the thrust for so long before it, and back after it. A sphere feels nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,6 @@ def advance(
     motion = _checked_motion(state)
     disturbances = _disturbances(state, end_ns, burns, density_scale)
     integration = _Integration(forces.prepare(start_ns, end_ns), disturbances, float(step_scale))
-    weather = forces.weather if forces.drag_area_m2 > 0.0 else None
 
     span_ns = abs(end_ns - start_ns)
     direction = 1 if end_ns >= start_ns else -1
@@ -141,10 +142,10 @@ def advance(
         arc_ns = start_ns + direction * offset_ns, start_ns + direction * reach_ns
         last = int(distance_ns.searchsorted(reach_ns, side="right"))
         part = Samples._make(column[first:last] for column in samples)
-        if weather is None:
-            motion = integration.whole_arc(arc_ns, motion, part)
+        if forces.drag_area_m2 > 0.0:
+            motion = _arc_with_drag(integration, forces, arc_ns, motion, part)
         else:
-            motion = _arc_with_drag(integration, weather, arc_ns, motion, part)
+            motion = integration.whole_arc(arc_ns, motion, part)
         first = last
     return Trajectory(*samples, _edges_between(burns, start_ns, end_ns))
 
@@ -173,20 +174,25 @@ class _Integration:
 
 def _arc_with_drag(
     integration: _Integration,
-    weather: SpaceWeather,
+    forces: Forces,
     arc_ns: tuple[int, int],
     motion: Motion,
     samples: Samples,
 ) -> Motion:
+    assert forces.weather is not None
     environment = integration.environment
     path = _empty_samples(_density_times(arc_ns, motion, environment.mu_m3_s2, integration.step_scale))
     rough = environment._replace(
-        degree=min(environment.degree, _PREDICTION_DEGREE), srp_area_m2=0.0, tides=False
+        degree=min(environment.degree, _PREDICTION_DEGREE),
+        srp_area_m2=0.0,
+        tides=False,
+        ocean_tides=False,
+        shape=SPHERE,
     )
     predictor = _Integration(rough, integration.disturbances, integration.step_scale * _PREDICTION_STEP_SCALE)
     for _ in range(_MAX_PASSES):
         predicted = predictor.whole_arc(arc_ns, motion, path)
-        density = tabulate_density(path.time_ns, path.position_m, weather)
+        density = tabulate_density(path.time_ns, path.position_m, forces.weather, forces.density_error)
         predictor = replace(integration, disturbances=integration.disturbances._replace(density=density))
         final = predictor.whole_arc(arc_ns, motion, samples)
         if math.dist(final[0], predicted[0]) < _ALLOWED_MISS_M * integration.step_scale**2:
@@ -235,7 +241,9 @@ def _checked_motion(state: OrbitState) -> Motion:
 def _disturbances(
     state: OrbitState, end_ns: int, burns: Sequence[ThrustArc], density_scale: tuple[Ints, Floats] | None
 ) -> Disturbances:
-    edges_ns = np.array([(burn.start_ns, burn.end_ns) for burn in burns], dtype=np.int64).reshape(-1, 2)
+    times_ns = np.array([(burn.start_ns, burn.end_ns, burn.slew_ns) for burn in burns], dtype=np.int64)
+    times_ns = times_ns.reshape(len(burns), 3)
+    edges_ns = times_ns[:, :2]
     thrust = np.array([(*burn.force_rtn_n, burn.mass_flow_kg_s) for burn in burns], dtype=np.float64)
     thrust = thrust.reshape(len(burns), 4)
     if burns:
@@ -251,7 +259,7 @@ def _disturbances(
     if scale_factor.size == 0:
         raise ValueError("a density scale needs at least one factor")
     return Disturbances(
-        edges_ns, thrust, NO_AIR, as_instants(np.asarray(knots_ns), len(scale_factor)), scale_factor
+        times_ns, thrust, NO_AIR, as_instants(np.asarray(knots_ns), len(scale_factor)), scale_factor
     )
 
 

@@ -21,7 +21,8 @@ class FixPosition:
         self.time_ns, self.position_m = fixes.time_ns, fixes.state[:, POSITION]
         self.white_m, self.wander_m = settings.position_sigma_rtn_m, settings.correlated_sigma_rtn_m
         wander = GaussMarkov("fix_error", self.wander_m, settings.correlation_s)
-        self.blocks: Sequence[StateBlock] = [wander] if any(self.wander_m) else []
+        bias = StateBlock("fix_bias", settings.bias_sigma_rtn_m)
+        self.blocks: Sequence[StateBlock] = [block for block in (wander, bias) if any(block.prior_sigma)]
 
     def linearise(self, rows: slice, nominal: NominalStates) -> Linearised:
         axes = rtn_axes(nominal.position_m, nominal.velocity_m_s)

@@ -200,6 +200,8 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
     noise = (
         omitted[:, None] * (1.0, OMITTED_GRAVITY_ALONG_TRACK_SHARE, 1.0) + settings.process_noise_rtn_m2_s3
     )
+    if settings.tide_noise_m2_s3:
+        noise += settings.tide_noise_m2_s3 * (EARTH_RADIUS_M / radius_m[:, None]) ** 8
     if model.forecasting:
         noise[:, 1] *= LASTING_ALONG_TRACK_SHARE
     drag_m_s2 = 0.5 * drag_scale * settings.drag_m2_kg * nominal.density_kg_m3 * EARTH_MU_M3_S2 / radius_m

@@ -86,6 +86,12 @@ class FilterSettings(Settings):
         default=(1e-14, 1e-14, 1e-14),
         description="White acceleration noise. That of the gravity above `degree` is added to it",
     )
+    tide_noise_m2_s3: float = Field(
+        default=0,
+        ge=0,
+        le=1,
+        description="More of it, at the Earth's surface, which fades with height as a tide",
+    )
     burn_acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
         default=0.008, ge=1e-7, le=100, description="Thrust over mass, which sets the length of a known burn"
     )
@@ -99,6 +105,7 @@ class FilterSettings(Settings):
         description="Wandering error of the fixes. `orbitwin od` measures it with the above",
     )
     correlation_s: float = Field(default=600, gt=0, le=1e9, description="Correlation time of that error")
+    bias_sigma_rtn_m: Sigmas = Field(default=(0, 0, 0), description="Prior of a constant error of the fixes")
     velocity: bool = Field(default=True, description="Whether to use the velocity of fixes that have one")
     velocity_sigma_rtn_m_s: tuple[Noise, Noise, Noise] = Field(
         default=(0.03, 0.03, 0.03), description="White noise of that velocity"
@@ -112,6 +119,10 @@ class FilterSettings(Settings):
     range_bias_sigma_m: float = Field(
         default=0, ge=0, le=1e5, description="Prior of each station's range bias; 0 estimates none"
     )
+    range_correlated_sigma_m: float = Field(
+        default=0, ge=0, le=1e5, description="Wandering error of each station's range"
+    )
+    range_correlation_s: float = Field(default=21600, gt=0, le=1e9, description="Its correlation time")
     patience_s: float = Field(
         default=900,
         ge=1,
@@ -122,4 +133,4 @@ class FilterSettings(Settings):
     @property
     def fix_sigma_m(self) -> float:
         """The RMS distance of a fix from the truth."""
-        return math.hypot(*self.position_sigma_rtn_m, *self.correlated_sigma_rtn_m)
+        return math.hypot(*self.position_sigma_rtn_m, *self.correlated_sigma_rtn_m, *self.bias_sigma_rtn_m)

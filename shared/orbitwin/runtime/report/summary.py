@@ -9,6 +9,7 @@ import structlog
 
 from orbitwin.astro.time import format_second, format_time
 from orbitwin.base import plugins
+from orbitwin.base.cautions import noting_warnings
 from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import whole_file
 from orbitwin.messages.subjects import TRUE_ORBIT
@@ -43,7 +44,8 @@ def summarise(
     # A fork into simulation no longer has the table of its telemetry, but still holds that flight.
     names += [name for name in past_sources(recording) if name in points and name not in names]
     makers = {name: points[name].load() for name in names} | {"events": timeline.section}
-    sections, failures = _sections(recording, makers)
+    with noting_warnings(cautions):
+        sections, failures = _sections(recording, makers)
     sections = dict(sorted(sections.items(), key=lambda item: not item[1].findings))
     clock = recording.clock
     summary: dict[str, Any] = {
