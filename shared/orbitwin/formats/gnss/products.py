@@ -18,10 +18,11 @@ from orbitwin.formats.gnss.antex import is_antex, read_antex
 from orbitwin.formats.gnss.navigation import read_navigation
 from orbitwin.formats.gnss.rinex import Rinex, rinex_type
 from orbitwin.formats.orbits import sp3
-from orbitwin.formats.track import Assumed, warn
+from orbitwin.formats.track import Assumed, Track, warn
 
 _WANTED = "--gnss takes the GPS or Galileo satellites' SP3, RINEX clock, RINEX navigation and ANTEX files"
 _CLOCK_FIELDS = 8  # The epoch, a count and the offset.
+_FARTHEST_M = 50_000e3
 
 
 def read_products(paths: Sequence[Path]) -> Products:
@@ -35,7 +36,7 @@ def read_products(paths: Sequence[Path]) -> Products:
         if sp3.FORMAT.recognises(document):
             for track, clock in sp3.read_with_clocks(document, Assumed()):
                 if (satellite := satellite_number(track.orbit.name)) is not None:
-                    orbits[satellite].append(track.orbit.to_frame("ITRF"))
+                    orbits[satellite].append(_navigation_orbit(track))
                     coarse[satellite].append(clock)
                     used = True
         elif is_antex(document):
@@ -64,6 +65,15 @@ def read_products(paths: Sequence[Path]) -> Products:
         antennas,
         Broadcast.join(broadcast) if broadcast else None,
     )
+
+
+def _navigation_orbit(track: Track) -> Ephemeris:
+    possible = (np.abs(track.orbit.position_m) < _FARTHEST_M).all(axis=1)
+    if not possible.all():
+        raise InputError(
+            f"{track.source}:{track.lines[possible.argmin()]}: this is no position of a navigation satellite"
+        )
+    return track.orbit.to_frame("ITRF")
 
 
 def read_clocks(document: Document) -> dict[int, ClockSeries]:
