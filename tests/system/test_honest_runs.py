@@ -100,6 +100,20 @@ async def test_a_failed_write_is_in_the_summary_and_the_run_can_be_resumed(toys,
     assert resumed["digest"] == orbitwin_json(*flags, "--out", tmp_path / "whole", **toys)["digest"]
 
 
+@pytest.mark.parametrize("hosting", [(), pytest.param(("--processes",), marks=pytest.mark.long)])
+def test_a_server_that_cannot_store_is_named_and_not_a_role(toys, tmp_path, hosting):
+    """The embedded server has the same limit as the recorder, and meets it first."""
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1500 << 10, 1500 << 10))
+
+    flags = ("run", "toy.toml", "--set", "cart.samples=3000", "--patience", 3, *hosting)
+    orbitwin(*flags, "--out", tmp_path / "full", exit_code=1, preexec_fn=limit, **toys)
+    summary = json.loads((tmp_path / "full/summary.json").read_text())
+    assert summary["outcome"] == "failed"
+    assert "does not store the run's messages" in summary["error"]
+
+
 async def test_a_killed_launcher_is_resumed_with_the_services_that_outlived_it(deployment, toy_run):
     await deployment.single()
     deployment.toy_services()

@@ -137,6 +137,7 @@ class Launcher:
                     self._supervise(connection, outbox, writer),
                     self._pass_on_notices(connection, writer),
                     connection.watch(),
+                    outbox.watch(self._pace.patience_s),
                     self._over.wait(),
                 )
                 outcome = "finished"

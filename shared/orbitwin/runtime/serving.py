@@ -129,7 +129,7 @@ class _Job:
                 Feed(self._connection, run, subject, resume.sequence, patience_s) for subject in subjects
             ]
             stepping = self._runner.run(self._connection, outbox, self._gate, self._worker)
-            await first_of(stepping, *map(mailbox.fill, feeds))
+            await first_of(stepping, outbox.watch(patience_s), *map(mailbox.fill, feeds))
 
 
 def _stepper_for(briefing: Briefing, end_ns: int) -> Stepper:

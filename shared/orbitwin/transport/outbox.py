@@ -4,15 +4,18 @@ import asyncio
 import contextlib
 import itertools
 import time
+from collections import Counter
 from collections.abc import AsyncIterator
 
 from nats.aio.msg import Msg
 
+from orbitwin.base.errors import RunError
 from orbitwin.transport import parts
 from orbitwin.transport.connection import PASSING_ERRORS, Connection
 from orbitwin.transport.tasks import cancel
 
 RESEND_AFTER_S = 2.0
+FEWEST_TRIES = 3
 
 
 class Outbox:
@@ -24,6 +27,7 @@ class Outbox:
         self._inbox = self._client.new_inbox()
         self._numbers = itertools.count()
         self._unacknowledged: dict[str, tuple[str, bytes, float]] = {}
+        self._resendings: Counter[str] = Counter()
         self._empty = asyncio.Event()
         self._empty.set()
         self.refusal = ""
@@ -36,6 +40,18 @@ class Outbox:
     async def drained(self) -> None:
         await self._empty.wait()
 
+    async def watch(self, patience_s: float) -> None:
+        """Raise once a server that we reach has left a message unstored for this long.
+
+        One that cannot write gives no answer at all. Tries are counted, so that a stall of ours is not.
+        """
+        while max(self._resendings.values(), default=0) < max(patience_s / RESEND_AFTER_S, FEWEST_TRIES):
+            await asyncio.sleep(RESEND_AFTER_S / 4)
+        reason = self.refusal or "it does not answer. Is its disk full?"
+        raise RunError(
+            f"the NATS server at {self._connection.url} does not store the run's messages: {reason}"
+        )
+
     async def _publish(self, reply: str, subject: str, payload: bytes) -> None:
         self._unacknowledged[reply] = (subject, payload, time.monotonic())
         self._empty.clear()
@@ -47,6 +63,7 @@ class Outbox:
         # An outside subscriber could answer too, so take only the stream's own acknowledgement.
         if answer.data.startswith(b'{"stream":'):
             self._unacknowledged.pop(answer.subject, None)
+            self._resendings.pop(answer.subject, None)
             self.refusal = ""
             if not self._unacknowledged:
                 self._empty.set()
@@ -56,8 +73,11 @@ class Outbox:
     async def _resend(self) -> None:
         while True:
             await asyncio.sleep(RESEND_AFTER_S / 4)
+            if not self._client.is_connected:
+                self._resendings.clear()
             for reply, (subject, payload, sent_s) in list(self._unacknowledged.items()):
                 if time.monotonic() - sent_s > RESEND_AFTER_S and reply in self._unacknowledged:
+                    self._resendings[reply] += 1
                     await self._publish(reply, subject, payload)
 
 
