@@ -12,11 +12,12 @@ test: .venv/testing  ## The tests that CI runs
 test-long: .venv/testing  ## Whole years, Monte Carlo runs, 300 kills and 500,000 windows
 	$(BIN)/pytest -m long --timeout 3600 -rs
 
-lint: .venv/linting
+lint: .venv/linting  ## The JavaScript needs Node
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings
 
 bench: .venv/peers  ## Speed, beside the peers; give it an idle machine
 	$(BIN)/python tests/benchmarks/run_all.py $(ONLY)

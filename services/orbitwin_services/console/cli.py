@@ -29,6 +29,10 @@ def console(
         str | None,
         typer.Argument(metavar="[RUN]", help="A run folder; with --nats, a run's id, or none for any."),
     ] = None,
+    against: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="RUN", help="A run, fork or recomputation to lay over it. Repeatable."),
+    ] = None,
     nats: OptionalNatsUrl = None,
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Default: any free one.")] = 0,
     host: Annotated[str, typer.Option(metavar="H", help="Beyond loopback, it needs a token.")] = "127.0.0.1",
@@ -40,6 +44,7 @@ def console(
     """Serve the console page, live or over a recording, until interrupted."""
     from orbitwin.base.files.text import read_text
     from orbitwin_services.console.guard import is_loopback
+    from orbitwin_services.console.overlay import second_runs
     from orbitwin_services.console.server import live_console, serve
     from orbitwin_services.console.sources import RecordedSource
 
@@ -54,9 +59,9 @@ def console(
             f"--host {host} is open to other machines: give --token-file, or set {TOKEN_VARIABLE}"
         )
     if run is not None and (nats is None or Path(run).exists()):
-        server = serve(RecordedSource(Path(run)), host, port, token)
+        server = serve(RecordedSource(Path(run), second_runs(against or [])), host, port, token)
     elif nats is not None:
-        server = live_console(nats, run, host, port, token)
+        server = live_console(nats, run, host, port, token, second_runs(against or []))
     else:
         raise InputError("give a run folder to look at, or --nats URL to follow a live run")
     asyncio.run(_serve_until_stopped(server, context.params["as_json"]))

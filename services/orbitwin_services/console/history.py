@@ -3,27 +3,37 @@
 import bisect
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from orbitwin.astro.orbits.ephemeris import Ephemeris
+from orbitwin.astro.tables.sources import using
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.messages import subjects
+from orbitwin.messages import codec, subjects
 from orbitwin.messages.attitude import AttitudeErrors
-from orbitwin.messages.base import Message
 from orbitwin.messages.burns import BurnForecast, BurnPlan, ForeseenBurn, PlannedBurn
 from orbitwin.messages.clock import Clock
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.estimation import Residuals
 from orbitwin.messages.events import Event, Events
 from orbitwin.messages.orbit import Orbit
+from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.slots import Conjunction, Conjunctions, Observations, Slots
 from orbitwin.messages.topic import EVENTS_SUFFIX, Topic
 from orbitwin.messages.truth import ExecutedBurn, ExecutedBurns
 from orbitwin.messages.tube import TubeErrors
+from orbitwin.recording.columns import Fields, fields_of
+from orbitwin.recording.kept_tables import tables_for
+from orbitwin.recording.reader import Recording
+from orbitwin.runtime.report.station import off_station_deg
+from orbitwin.runtime.station_box import station_box
+from orbitwin.transport.control import StationBox
+from orbitwin_services.console.beside import Beside
+from orbitwin_services.console.fields import FieldStore
 from orbitwin_services.console.series import Series
 
 MOST_EVENTS = 100_000
@@ -64,14 +74,22 @@ class Outline:
     scoring: Mapping[str, Mapping[str, Any]]
     """The scoring roles' tables."""
     endless: bool = False
+    box: StationBox | None = None
 
 
 class History:
-    """Takes each topic's messages in window order."""
+    """Takes whole windows, in order."""
 
-    def __init__(self, outline: Outline) -> None:
+    def __init__(self, outline: Outline, recording: Recording | None = None) -> None:
         self.outline = outline
+        self.first_s = math.inf
+        """Later than 0 if the first windows are no longer kept."""
         self.recorded_s = 0.0
+        self.fields = FieldStore(outline.clock, recording)
+        self.beside = Beside(outline.clock.start_ns)
+        self.has_fixes = False
+        """Until it has, estimates stand beside the prediction: a live run may go by ranges alone."""
+        self.off_station_deg = Series(2)
         self.tube = Series(2)
         self.elements = Series(5)
         self.position_gcrf_m = Series(3)
@@ -91,7 +109,10 @@ class History:
         readers: dict[Topic[Any], Callable[[Any, float], None]] = {
             subjects.TUBE_ERRORS: self._tube,
             subjects.ELEMENT_ERRORS: self._elements,
-            self.orbit_topic: self._orbit,
+            subjects.TRUE_ORBIT: self._orbit,
+            subjects.ESTIMATES: self._estimates,
+            subjects.GPS: self._fixes,
+            subjects.PREDICTION: self._prediction,
             subjects.RESIDUALS: self._residuals,
             subjects.ATTITUDE_ERROR: self._attitude,
             subjects.OBSERVATIONS: self._observations,
@@ -108,16 +129,22 @@ class History:
     def orbit_topic(self) -> Topic[Any]:
         return subjects.TRUE_ORBIT if self.has(subjects.TRUE_ORBIT) else subjects.ESTIMATES
 
-    @property
-    def wanted(self) -> list[str]:
-        return list(self._readers)
-
     def has(self, topic: Topic[Any]) -> bool:
         return topic.name in self.outline.topics
 
-    def add(self, topic_name: str, window: int, message: Message) -> None:
-        end_s = self.seconds(self.outline.clock.window(window).end_ns)
-        self._readers[topic_name](message, end_s)
+    def add_window(self, index: int, payloads: Mapping[str, bytes]) -> None:
+        window = self.outline.clock.window(index)
+        end_s = self.seconds(window.end_ns)
+        # Fixes come before the prediction that is made from them, and belong beside the one before.
+        for name in sorted(payloads, key=subjects.PREDICTION.name.__eq__):
+            model = subjects.model_of(name)
+            if model is None or not codec.is_empty(payloads[name], name, window, model):
+                data = codec.with_arrays(codec.open_envelope(payloads[name]).get("data"))
+                if isinstance(data, dict):
+                    self.fields.add(name, Fields(window, fields_of(data)))
+                if model and name in self._readers:
+                    self._readers[name](codec.checked(model, data), end_s)
+        self.first_s = min(self.first_s, self.seconds(window.start_ns))
         self.recorded_s = max(self.recorded_s, end_s)
 
     def seconds(self, time_ns: int) -> float:
@@ -145,6 +172,24 @@ class History:
     def _orbit(self, orbit: Orbit, _: float) -> None:
         rows = np.unique(self._times(orbit.time_ns) // TRACK_STEP_S, return_index=True)[1]
         self._extend(self.position_gcrf_m, orbit.time_ns[rows], orbit.position_gcrf_m[rows])
+        if self.outline.box and orbit.rows:
+            off_deg = off_station_deg(orbit, self.outline.box.longitude_deg)
+            self._extend(self.off_station_deg, orbit.time_ns, off_deg)
+
+    def _estimates(self, estimates: Orbit, known_s: float) -> None:
+        if self.orbit_topic is subjects.ESTIMATES:
+            self._orbit(estimates, known_s)
+        if estimates.rows and not self.has_fixes:
+            self.beside.measure(estimates.ephemeris())
+
+    def _fixes(self, fixes: GpsFixes, _: float) -> None:
+        if len(fixes.position_itrf_m):
+            self.has_fixes = True
+            self.beside.measure(measured_orbit(fixes))
+
+    def _prediction(self, prediction: Orbit, _: float) -> None:
+        if prediction.rows:
+            self.beside.expect(prediction.ephemeris())
 
     def _residuals(self, residuals: Residuals, _: float) -> None:
         used = residuals.select(residuals.accepted)
@@ -181,3 +226,39 @@ class History:
 
     def _events(self, events: Events, _: float) -> None:
         self.events += events.events
+
+
+def measured_orbit(fixes: GpsFixes) -> Ephemeris:
+    time_ns, rows = np.unique(fixes.time_ns, return_index=True)
+    return Ephemeris(time_ns, fixes.position_itrf_m[rows], None, "ITRF")
+
+
+def outline_of(recording: Recording) -> Outline:
+    mission, scenario = recording.mission, recording.header.scenario
+    scoring = {"tube_score": scenario["tube_score"]} if "tube_score" in scenario else {}
+    # A fork can have removed the role, and still holds its earlier windows.
+    for _, earlier in reversed(recording.header.forks):
+        scoring = scoring or ({"tube_score": earlier["tube_score"]} if "tube_score" in earlier else {})
+    return Outline(
+        recording.header.run,
+        mission.name,
+        mission.description,
+        recording.clock,
+        recording.topics,
+        scoring,
+        box=station_box(scenario),
+    )
+
+
+def recorded_history(
+    recording: Recording, others: Sequence[Callable[[int, Mapping[str, bytes]], None]] = ()
+) -> History:
+    """`others` are shown each window too, since reading is most of the cost."""
+    history = History(outline_of(recording), recording)
+    with using(tables_for(recording)):
+        for index, payloads in enumerate(recording.by_window(recording.topics), recording.first_window):
+            for add_window in (history.add_window, *others):
+                add_window(index, payloads)
+        history.beside.series()
+    history.events += recording.notices()
+    return history

@@ -18,6 +18,9 @@ class Series:
         self._stride = 1
         self._offered = 0
 
+    def __len__(self) -> int:
+        return self._rows
+
     def extend(self, time_s: Floats, values: Floats) -> None:
         """Add the rows that are complete and later than the last."""
         usable = np.isfinite(values).all(axis=1)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import math
 import secrets
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 
 from aiohttp import web
@@ -13,16 +13,20 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from orbitwin.base.errors import InputError, RunError
 from orbitwin.base.records import Vector
 from orbitwin.base.web import health_answer, listening
+from orbitwin.runtime.report.coastlines import coastlines_deg
 from orbitwin.transport.connection import connect
 from orbitwin.transport.tasks import cancel
 from orbitwin_services.console.guard import HEADERS, Guard, is_loopback
+from orbitwin_services.console.overlay import Overlay, SecondRun
 from orbitwin_services.console.sending import new_command
 from orbitwin_services.console.sources import LiveSource, RunSource
-from orbitwin_services.console.view import View
+from orbitwin_services.console.view import Choice, View
 
 LOOPBACK = "127.0.0.1"
 PAGE = Path(__file__).parent / "page"
 MOST_REQUEST_BYTES = 4096
+MOST_PLOTS = 8
+MOST_FOUND = 50
 # Stated here because Windows takes these from its registry, where they are often wrong.
 MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
@@ -61,10 +65,39 @@ class Routes:
         answer = {"state": source.state, "notice": source.notice, "no_commands": source.no_commands}
         if source.history is None:
             return web.json_response(answer)
-        view = View(source.history, _number(request, "at_s"), _number(request, "span_s"))
-        shown = view.json(serious_only=request.query.get("serious") == "1")
+        times_s = _number(request, "at_s"), _number(request, "span_s")
+        shown = View(source.history, *times_s, _zoom_s(request), self._choice(request)).json()
         shown["panels"]["health"] = source.health()
+        shown["overlays"] = [overlay.name for overlay in source.overlays]
         return web.json_response(shown | answer)
+
+    def _choice(self, request: web.Request) -> Choice:
+        query = request.query
+        if len(fields := list(dict.fromkeys(query.getall("field", [])))) > MOST_PLOTS:
+            raise web.HTTPBadRequest(text=f"A view has at most {MOST_PLOTS} fields")
+        return Choice(
+            fields,
+            self._overlay(request),
+            difference=query.get("difference") == "1",
+            serious_only=query.get("serious") == "1",
+            event_words=query.get("events", ""),
+        )
+
+    def _overlay(self, request: web.Request) -> Overlay | None:
+        """With none named, it is the first."""
+        name = request.query.get("against")
+        return next((overlay for overlay in self._source.overlays if name in (None, overlay.name)), None)
+
+    async def fields(self, request: web.Request) -> web.Response:
+        self._guard.check_reader(request)
+        overlay = self._overlay(request)
+        histories = filter(None, [self._source.history, overlay.history if overlay else None])
+        found = dict(item for one in histories for item in one.fields.search(request.query.get("q", "")))
+        listed = [{"key": key, "about": about} for key, about in found.items()]
+        return web.json_response({"fields": listed[:MOST_FOUND], "count": len(listed)})
+
+    async def coastlines(self, _: web.Request) -> web.Response:
+        return web.json_response([line.tolist() for line in coastlines_deg()])
 
     async def command(self, request: web.Request) -> web.Response:
         self._guard.check_commander(request)
@@ -91,6 +124,15 @@ def _number(request: web.Request, name: str) -> float | None:
     raise web.HTTPBadRequest(text=f"{name} must be a number of seconds")
 
 
+def _zoom_s(request: web.Request) -> tuple[float, float] | None:
+    from_s, to_s = _number(request, "from_s"), _number(request, "to_s")
+    if from_s is None and to_s is None:
+        return None
+    if from_s is None or to_s is None or to_s <= from_s:
+        raise web.HTTPBadRequest(text="from_s and to_s go together, and to_s is the later")
+    return from_s, to_s
+
+
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(HEADERS)
 
@@ -108,6 +150,8 @@ async def serve(
     application.router.add_get("/page/{name}", routes.file)
     application.router.add_get("/health", routes.health)
     application.router.add_get("/api/view", routes.view)
+    application.router.add_get("/api/fields", routes.fields)
+    application.router.add_get("/api/coastlines", routes.coastlines)
     application.router.add_post("/api/command", routes.command)
     async with listening(application, host, port) as address:
         yield address + ("" if token else f"#token={guard.token}")
@@ -115,11 +159,16 @@ async def serve(
 
 @contextlib.asynccontextmanager
 async def live_console(
-    nats_url: str, run_id: str | None, host: str = LOOPBACK, port: int = 0, token: str | None = None
+    nats_url: str,
+    run_id: str | None,
+    host: str = LOOPBACK,
+    port: int = 0,
+    token: str | None = None,
+    against: Sequence[SecondRun] = (),
 ) -> AsyncIterator[str]:
     """Serve a run on a bus, which need not have started, and yield the page's address."""
     async with connect(nats_url) as connection:
-        source = LiveSource(connection, run_id)
+        source = LiveSource(connection, run_id, against)
         following = asyncio.create_task(source.follow())
         try:
             async with serve(source, host, port, token) as address:

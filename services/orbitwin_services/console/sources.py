@@ -3,22 +3,22 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from orbitwin.astro.time import DAY_S
 from orbitwin.base.errors import InputError, OrbitwinError
 from orbitwin.client import Client, RunInfo
-from orbitwin.messages import codec
-from orbitwin.messages.base import Message
 from orbitwin.messages.commands import Command, Verdict
 from orbitwin.messages.events import Event
-from orbitwin.messages.subjects import model_of
 from orbitwin.recording.reader import Recording
 from orbitwin.transport import names
 from orbitwin.transport.connection import Connection
 from orbitwin.transport.control import REPEAT_S
+from orbitwin.transport.following import Follower
 from orbitwin_services.console import sending
-from orbitwin_services.console.history import History, Outline
+from orbitwin_services.console.history import History, Outline, outline_of, recorded_history
+from orbitwin_services.console.overlay import Overlay, SecondRun
 
 SILENT_S = 3.0
 
@@ -27,6 +27,7 @@ class RunSource:
     """A source with nothing to show yet."""
 
     history: History | None = None
+    overlays: Sequence[Overlay] = ()
 
     @property
     def is_reached(self) -> bool:
@@ -53,23 +54,10 @@ class RunSource:
 
 
 class RecordedSource(RunSource):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, against: Sequence[SecondRun] = ()) -> None:
         self._recording = recording = Recording(path)
-        mission = recording.mission
-        scoring = {"tube_score": recording.table("tube_score")} if recording.has_role("tube_score") else {}
-        outline = Outline(
-            recording.header.run,
-            mission.name,
-            mission.description,
-            recording.clock,
-            recording.topics,
-            scoring,
-        )
-        self.history = History(outline)
-        for index, payloads in enumerate(recording.by_window(self.history.wanted), recording.first_window):
-            for name, payload in payloads.items():
-                self.history.add(name, index, codec.decode(model_of(name) or Message, payload))
-        self.history.events += recording.notices()
+        self.overlays = [Overlay(second, outline_of(recording)) for second in against]
+        self.history = recorded_history(recording, [overlay.add_window for overlay in self.overlays])
 
     @property
     def state(self) -> str:
@@ -95,8 +83,9 @@ class RecordedSource(RunSource):
 class LiveSource(RunSource):
     """Follows the run that is named, or else each run in turn. It keeps showing one that has ended."""
 
-    def __init__(self, connection: Connection, run: str | None) -> None:
+    def __init__(self, connection: Connection, run: str | None, against: Sequence[SecondRun] = ()) -> None:
         self._connection = connection
+        self._against = against
         self._run = run and names.check_run_id(run)
         self._info: RunInfo | None = None
         self._heard_s = 0.0
@@ -115,34 +104,41 @@ class LiveSource(RunSource):
                 self._hear(info)
                 continue
             try:
-                await self._follow(client, info)
+                await self._follow(info)
             except OrbitwinError as error:
                 self._trouble = f"No longer following: {error}"
 
-    async def _follow(self, client: Client, info: RunInfo) -> None:
+    async def _follow(self, info: RunInfo) -> None:
         self._hear(info)
         self._trouble = None
         about = f"run {info.run}"
-        history = History(
-            Outline(info.run, info.scenario, about, info.clock, info.topics, info.scoring, bool(info.feed))
+        outline = Outline(
+            info.run, info.scenario, about, info.clock, info.topics, info.scoring, bool(info.feed), info.box
         )
-        self.history = history
-        first_window = None
+        self.history = history = History(outline)
+        self.overlays = [Overlay(second, outline) for second in self._against]
+        follower = Follower(self._connection, info, info.topics)
         async with (
             self._connection.hearing(names.beacon(info.run), RunInfo, self._hear),
             self._connection.hearing(names.notice(info.run), Event, history.events.append),
-            contextlib.aclosing(client.subscribe(info.run, *history.wanted, from_start=True)) as deliveries,
+            contextlib.aclosing(follower.payloads(from_start=True)) as messages,
         ):
-            async for delivery in deliveries:
-                if first_window is None and (first_window := delivery.window.index):
-                    self._trouble = (
-                        f"The bus no longer holds the first {first_window} windows; the recording does."
-                    )
-                message = codec.checked(model_of(delivery.topic) or Message, delivery.data)
-                history.add(delivery.topic, delivery.window.index, message)
+            windows: dict[int, dict[str, bytes]] = {}
+            async for name, index, payload in messages:
+                windows = {index: windows.get(index, {}) | {name: payload}}
+                if len(windows[index]) == len(info.topics):
+                    self._add_window(history, index, windows[index])
+                    await asyncio.sleep(0)  # A backlog must not hold up the page, or a launcher beside it.
             # The last window can outrun the announcement that the run is over.
             while self._may_yet_end():
                 await asyncio.sleep(REPEAT_S)
+
+    def _add_window(self, history: History, index: int, payloads: Mapping[str, bytes]) -> None:
+        if index and not history.recorded_s:
+            self._trouble = f"The bus no longer holds the first {index} windows; the recording does."
+        history.add_window(index, payloads)
+        for overlay in self.overlays:
+            overlay.add_window(index, payloads)
 
     def _may_yet_end(self) -> bool:
         if self._info is None or self._info.ended:

@@ -96,8 +96,8 @@ def replay(
     reading: Reading = AS_WRITTEN,
 ) -> Result:
     """Play a run back, recompute and compare a service, or shadow real telemetry."""
+    from orbitwin.recording.comparison import Tolerance
     from orbitwin_services.replay import session
-    from orbitwin_services.replay.message_comparison import Tolerance
 
     request = session.Request(overrides or [], start, end, out, run_id, nats, speed, patience)
     others = any((burns, attitude, accel, ranging))
@@ -185,9 +185,9 @@ def diff(
 ) -> Result:
     """Compare two runs, message by message."""
     from orbitwin.base.storage import check_free
+    from orbitwin.recording.comparison import Tolerance
     from orbitwin.recording.reader import Recording
     from orbitwin_services.replay.findings import present
-    from orbitwin_services.replay.message_comparison import Tolerance
     from orbitwin_services.replay.recording_diff import diff_recordings
 
     if out:

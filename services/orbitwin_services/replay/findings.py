@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from orbitwin.astro.time import format_minute, format_time
 from orbitwin.base.result import Result, Table, plain
 from orbitwin.base.storage import make_folder, whole_file
-from orbitwin_services.replay.message_comparison import Comparison, Divergence
+from orbitwin.recording.comparison import Comparison, Divergence
 
 if TYPE_CHECKING:
     from orbitwin.runtime.report.plots import Plot
@@ -77,13 +77,9 @@ def _described(divergence: Divergence, findings: Findings) -> dict[str, object]:
     return {**place, "subject": divergence.subject, "field": divergence.field, **values}
 
 
-def _text(divergence: Divergence, value: object, brief: bool = False) -> str:
-    if value is None:
-        return "(none)"
-    if divergence.field.endswith("_ns") and isinstance(value, int) and abs(value) < 2**62:
-        return format_time(value)
-    if not brief:
-        return f"{plain(value)!s:.200}"
+def _briefly(divergence: Divergence, value: object) -> str:
+    if value is None or divergence.field.endswith("_ns"):
+        return divergence.in_words(value)
     numbers = value if isinstance(value, list) else [value]
     if all(isinstance(number, float) for number in numbers):
         return ", ".join(f"{number:.4g}" for number in numbers[:4])
@@ -97,7 +93,7 @@ def _tables(findings: Findings) -> list[Table]:
     place = [("Time (UTC)", format_time(first.time_ns)), ("Window", str(first.window))]
     place += [("Subject", first.subject), ("Field", first.field)]
     place += [
-        (side.capitalize(), _text(first, value))
+        (side.capitalize(), first.in_words(value))
         for side, value in zip(findings.sides, first.values, strict=True)
     ]
     counts = [
@@ -106,7 +102,7 @@ def _tables(findings: Findings) -> list[Table]:
             str(comparison.counts[key]),
             f"{comparison.largest[key]:.3g}" if comparison.largest[key] else "",
             format_minute(found.time_ns),
-            *(_text(found, value, brief=True) for value in found.values),
+            *(_briefly(found, value) for value in found.values),
         )
         for key, found in comparison.firsts.items()
     ]
@@ -115,6 +111,7 @@ def _tables(findings: Findings) -> list[Table]:
 
 
 def _write(findings: Findings, tables: list[Table], data: Mapping[str, object], folder: Path) -> Path:
+    from orbitwin.recording import recomputed
     from orbitwin.runtime.report.page import write_page
     from orbitwin.runtime.report.section import Section
     from orbitwin.runtime.report.summary import REPORT_NAME, SUMMARY_NAME
@@ -122,7 +119,8 @@ def _write(findings: Findings, tables: list[Table], data: Mapping[str, object], 
     comparison = findings.comparison
     plotted = [key for key in comparison.firsts if key in comparison.traces][:MAX_PLOTS]
     section = Section("Comparison", headline=tables, parts=[_plot(findings, key) for key in plotted])
-    make_folder(folder)
+    if not (folder / recomputed.FILE_NAME).exists():
+        make_folder(folder)
     with whole_file(folder / SUMMARY_NAME) as scratch:
         scratch.write_text(json.dumps(plain(data), indent=2) + "\n", encoding="utf-8")
     lead = [_verdict(findings), *findings.mismatches, *findings.notes]

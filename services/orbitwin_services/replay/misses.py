@@ -1,24 +1,15 @@
 """How far the real flight lay from the twin's predictions of it, and from a simulation that took over."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import Ephemeris
-from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.arrays import Ints
 from orbitwin.messages.subjects import PREDICTION, TRUE_ORBIT
 from orbitwin.recording.reader import Recording
+from orbitwin.runtime.report.miss import Miss, miss_of
 from orbitwin_services.replay.flight import Flight
 
 _MOST_ROWS_A_MESSAGE = 50
-
-
-class Miss(NamedTuple):
-    """The twin's orbit minus the real one, on the twin's axes."""
-
-    time_ns: Ints
-    offset_rtn_m: Floats
 
 
 def prediction_misses(recording: Recording, flight: Flight) -> list[Miss]:
@@ -28,7 +19,7 @@ def prediction_misses(recording: Recording, flight: Flight) -> list[Miss]:
         if sent.rows:
             twin = sent.ephemeris().take(_thinned(sent.rows))
             if len(twin := twin.take(flown.covers(twin.time_ns))) > 1:
-                misses.append(_miss(twin, flown.at(twin.time_ns)))
+                misses.append(miss_of(twin, flown.at(twin.time_ns)))
     return misses
 
 
@@ -41,18 +32,9 @@ def simulation_miss(recording: Recording, fixes: Ephemeris, first_window: int) -
             orbit = truth.ephemeris()
             real = real.take(_thinned(len(real)))
             if len(real := real.take(orbit.covers(real.time_ns))):
-                parts.append(_miss(orbit.at(real.time_ns), real.to_frame("GCRF")))
+                parts.append(miss_of(orbit.at(real.time_ns), real.to_frame("GCRF")))
     return Miss(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _thinned(rows: int) -> Ints:
     return np.unique(np.linspace(0, rows - 1, _MOST_ROWS_A_MESSAGE).astype(np.int64))
-
-
-def _miss(twin: Ephemeris, real: Ephemeris) -> Miss:
-    """Along the track is measured round the orbit, so that a long lead does not read as a drop."""
-    axes = rtn_axes(twin.position_m, twin.velocities_m_s)
-    up_m, ahead_m, normal_m = np.einsum("nij,nj->in", axes, real.position_m)
-    radius_m = np.linalg.norm(twin.position_m, axis=1)
-    offsets_m = radius_m - np.hypot(up_m, ahead_m), -radius_m * np.arctan2(ahead_m, up_m), -normal_m
-    return Miss(twin.time_ns, np.column_stack(offsets_m))

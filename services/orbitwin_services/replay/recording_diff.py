@@ -6,16 +6,15 @@ from typing import Any
 from orbitwin.astro.tables.table_format import TITLES
 from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import matching
+from orbitwin.recording.comparison import Comparison, Tolerance, can_be_paired
 from orbitwin.recording.kept_tables import table_differences
 from orbitwin.recording.reader import Recording
 from orbitwin_services.replay.findings import Findings
-from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 
 
 def diff_recordings(
     first: Recording, second: Recording, patterns: Sequence[str], tolerance: Tolerance
 ) -> Findings:
-    clocks = [(recording.clock.start_ns, recording.clock.window_ns) for recording in (first, second)]
     wanted = matching(list(dict.fromkeys([*first.topics, *second.topics])), patterns)
     shared = [name for name in wanted if name in first.topics and name in second.topics]
     mismatches = [
@@ -24,7 +23,7 @@ def diff_recordings(
         if name not in shared
     ]
     start, windows = max(first.first_window, second.first_window), min(first.windows, second.windows)
-    if clocks[0] != clocks[1]:
+    if not can_be_paired(first.clock, second.clock):
         mismatches.append("They differ in start or window length, so their messages cannot be paired.")
         windows = 0
     elif first.windows != second.windows:

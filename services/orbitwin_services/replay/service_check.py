@@ -1,18 +1,20 @@
 """Runs services afresh on a recording's inputs, and compares their outputs with the recorded ones."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from pathlib import Path
 
 from orbitwin.base.errors import InputError
 from orbitwin.messages.topic import CHECKPOINT_PREFIX
+from orbitwin.recording.comparison import Comparison, Tolerance
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import Recomputation
+from orbitwin.recording.recomputed import RecomputedWriter
 from orbitwin.roles.catalog import role_class, sections_of, services
 from orbitwin.roles.wiring import outputs_of
 from orbitwin.scenario.overrides import parse_override
 from orbitwin_services.replay.ahead import computed_ahead
 from orbitwin_services.replay.findings import Findings
-from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 
 OPEN_LOOP = (
     "This is open loop: each role was given its recorded inputs, so its new outputs changed nothing. "
@@ -54,8 +56,13 @@ class ServiceReplay:
             for role in roles
         }
 
-    def windows(self, span: range, in_parallel: bool = False) -> Iterator[dict[str, bytes]]:
-        """Yield the fresh outputs of each window, comparing as it goes."""
+    def windows(
+        self, span: range, folder: Path, keep_all: bool, in_parallel: bool = False
+    ) -> Generator[dict[str, bytes]]:
+        """Yield the fresh outputs of each window, comparing as it goes.
+
+        They are kept in `folder` from the first difference on, or else all of them.
+        """
         recomputations = {role: Recomputation(self._recording, role) for role in self._roles}
         fresh = {
             role: recomputation.outputs(max(span.start, recomputation.joined_at), span.stop, self._overrides)
@@ -64,6 +71,7 @@ class ServiceReplay:
         names = [name for topics in self._topics.values() for name in topics]
         recorded_windows = self._recording.by_window(names, span.start, span.stop)
         with contextlib.ExitStack() as stack:
+            kept = stack.enter_context(RecomputedWriter(folder, self._recording, names))
             if in_parallel and len(fresh) > 1:
                 fresh = {role: stack.enter_context(computed_ahead(fresh[role], role)) for role in fresh}
             for index, recorded in enumerate(recorded_windows, span.start):
@@ -73,6 +81,8 @@ class ServiceReplay:
                         outputs |= next(fresh[role])
                         outputs.pop(CHECKPOINT_PREFIX + role, None)
                 self._comparison.add_window(self._recording.clock.window(index), recorded, outputs)
+                if keep_all or self._comparison.counts:
+                    kept.add_window(index, outputs)
                 self._windows_left = span.stop - 1 - index
                 yield outputs
 

@@ -1,5 +1,6 @@
 """Replays a recording: onto a bus, through services afresh, or both."""
 
+import contextlib
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +14,15 @@ from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.result import Result
 from orbitwin.base.storage import RUNS_FOLDER, check_free
 from orbitwin.messages.topic import matching
+from orbitwin.recording.comparison import Tolerance
 from orbitwin.recording.reader import Recording
 from orbitwin.recording.recomputation import instant_of
+from orbitwin.runtime.station_box import station_box
 from orbitwin.transport import names
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, RunInfo
 from orbitwin.transport.server import server_at
 from orbitwin.transport.tasks import run_until_signal
 from orbitwin_services.replay.findings import present
-from orbitwin_services.replay.message_comparison import Tolerance
 from orbitwin_services.replay.service_check import ServiceReplay, roles_to_replay
 
 PARALLEL_WINDOWS = 200
@@ -64,13 +66,16 @@ def replay_run(
     replay = ServiceReplay(
         recording, roles_to_replay(recording, services, request.overrides), request.overrides, tolerance
     )
-    if request.nats or request.speed or paused:
-        mixed = (old | new for old, new in zip(recorded, replay.windows(span), strict=True))
-        _play(request, _announcement(recording, run_id, chosen, span, paused), mixed, recording)
-    else:
-        deque(replay.windows(span, in_parallel=len(span) >= PARALLEL_WINDOWS), maxlen=0)
+    folder, published = request.out or RUNS_FOLDER / run_id, bool(request.nats or request.speed or paused)
+    in_parallel = not published and len(span) >= PARALLEL_WINDOWS
+    with contextlib.closing(replay.windows(span, folder, bool(request.out), in_parallel)) as fresh:
+        if published:
+            mixed = (old | new for old, new in zip(recorded, fresh, strict=True))
+            _play(request, _announcement(recording, run_id, chosen, span, paused), mixed, recording)
+        else:
+            deque(fresh, maxlen=0)
     findings = replay.findings()
-    return present(findings, request.out or (None if findings.identical else RUNS_FOLDER / run_id))
+    return present(findings, folder if request.out or not findings.identical else None)
 
 
 def _span(recording: Recording, start: str | None, end: str | None) -> range:
@@ -107,6 +112,7 @@ def _announcement(
             for role in recording.header.roles
             if f"score.{role}_events" in recording.topics
         },
+        box=station_box(recording.header.scenario),
         recorded=span.start,
         kept_from=span.start,
     )

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orbitwin.runtime.report.miss import Miss
 from orbitwin.runtime.report.plots import BLUE, GREEN, GREY, ORANGE, RED, Plot
 from orbitwin_services.replay.departures import Departure, JudgedSpan
 from orbitwin_services.replay.flight import Flight
-from orbitwin_services.replay.misses import Miss
 
 _AXES = ("Radial (m)", "Along-track (m)", "Normal (m)")
 

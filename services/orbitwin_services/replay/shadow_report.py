@@ -10,6 +10,7 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.result import Table
 from orbitwin.estimation.tracking.burn_tables import burns_table, plan_table
 from orbitwin.recording.reader import Recording
+from orbitwin.runtime.report.miss import Miss
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section
 from orbitwin.scenario.overrides import Data
@@ -23,7 +24,7 @@ from orbitwin_services.replay.departures import (
 )
 from orbitwin_services.replay.evidence import LIVE_HINDSIGHT_NS, Evidence
 from orbitwin_services.replay.flight import Flight, as_filtered, hindsight
-from orbitwin_services.replay.misses import Miss, prediction_misses, simulation_miss
+from orbitwin_services.replay.misses import prediction_misses, simulation_miss
 from orbitwin_services.replay.telemetry import FEED, SECTION
 from orbitwin_services.replay.what_next import minute, next_burn, place_in_tube, said
 

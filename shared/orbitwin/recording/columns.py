@@ -1,5 +1,6 @@
 """A recorded topic as named arrays. It needs no model, so it serves other packages' topics too."""
 
+from dataclasses import dataclass
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -9,10 +10,34 @@ from pydantic import BaseModel
 
 from orbitwin.messages import codec
 from orbitwin.messages.base import Message
+from orbitwin.messages.clock import Window
 from orbitwin.messages.subjects import TOPICS, model_of
 from orbitwin.recording.reader import Recording
 
 Columns = dict[str, NDArray[Any]]
+_AXES = {"rtn": "rtn", "itrf": "xyz", "gcrf": "xyz", "body": "xyz"}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One message, flattened."""
+
+    window: Window
+    columns: Columns
+
+    @classmethod
+    def of(cls, window: Window, payload: bytes) -> "Fields":
+        return cls(window, fields_of(codec.with_arrays(codec.open_envelope(payload)["data"])))
+
+    def times_of(self, field: str) -> NDArray[Any]:
+        """Return the instant of each row of a field: its own time column's, or else the window's start."""
+        rows = len(self.columns.get(field, ()))
+        prefix = field.rpartition(".")[0]
+        for name, values in self.columns.items():
+            is_time = name.rpartition(".")[0] == prefix and name.endswith(("time_ns", "start_ns"))
+            if is_time and values.shape == (rows,) and values.dtype.kind == "i":
+                return values
+        return np.full(rows, self.window.start_ns)
 
 
 def fields_of(data: dict[str, Any], prefix: str = "") -> Columns:
@@ -27,6 +52,23 @@ def fields_of(data: dict[str, Any], prefix: str = "") -> Columns:
         else:
             fields[prefix + key] = as_array(value if isinstance(value, np.ndarray | list) else [value])
     return fields
+
+
+def component_of(name: str, place: tuple[int, ...]) -> str:
+    """Return the letter of a vector's axis, if its name has a frame, and otherwise a number from 1."""
+    for frame, axes in _AXES.items():
+        if f"_{frame}_" in name and len(place) == 1 and place[0] < len(axes) and "quaternion" not in name:
+            return axes[place[0]]
+    return "_".join(str(index + 1) for index in place)
+
+
+def component_name(name: str, place: tuple[int, ...]) -> str:
+    """`dv_rtn_m_s` gives `dv_t_m_s`, `position_itrf_m` gives `position_itrf_y_m`, and others a number."""
+    component = component_of(name, place)
+    if not component.isalpha():
+        return f"{name}_{component}"
+    frame = next(frame for frame in _AXES if f"_{frame}_" in name)
+    return name.replace(f"_{frame}_", f"_{component}_" if frame == "rtn" else f"_{frame}_{component}_")
 
 
 def as_array(values: NDArray[Any] | list[Any]) -> NDArray[Any]:

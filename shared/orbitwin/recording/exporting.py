@@ -25,7 +25,7 @@ from orbitwin.messages import subjects
 from orbitwin.messages.attitude import TICK_S, Attitude
 from orbitwin.messages.events import Event
 from orbitwin.messages.orbit import Orbit
-from orbitwin.recording.columns import Columns, as_array, read_columns
+from orbitwin.recording.columns import Columns, as_array, component_name, read_columns
 from orbitwin.recording.kept_tables import tables_for
 from orbitwin.recording.reader import Recording
 
@@ -34,7 +34,6 @@ ALIASES = {
     "maneuvers": subjects.TRUE_BURNS.name,
     "attitude": subjects.TRUE_ATTITUDE.name,
 }
-_AXES = {"rtn": "rtn", "itrf": "xyz", "gcrf": "xyz", "body": "xyz"}
 
 
 def export_part(
@@ -161,7 +160,7 @@ def flat(columns: Columns, scale: TimeScale) -> dict[str, Any]:
         elif values.ndim == 1:
             flat[name] = _cells(values) if values.dtype == object else values
         else:
-            flat |= {_component(name, place): values[:, *place] for place in np.ndindex(values.shape[1:])}
+            flat |= {component_name(name, place): values[:, *place] for place in np.ndindex(values.shape[1:])}
     return flat
 
 
@@ -184,16 +183,6 @@ def _cells(values: NDArray[Any]) -> list[Any]:
     return [
         None if value is None else value.hex() if isinstance(value, bytes) else str(value) for value in values
     ]
-
-
-def _component(name: str, place: tuple[int, ...]) -> str:
-    """`dv_rtn_m_s` gives `dv_t_m_s`, `position_itrf_m` gives `position_itrf_y_m`, and others a number."""
-    for frame, axes in _AXES.items():
-        if f"_{frame}_" in name and len(place) == 1 and place[0] < len(axes) and "quaternion" not in name:
-            return name.replace(
-                f"_{frame}_", f"_{axes[place[0]]}_" if frame == "rtn" else f"_{frame}_{axes[place[0]]}_"
-            )
-    return "_".join([name, *(str(index + 1) for index in place)])
 
 
 def _write_opm(

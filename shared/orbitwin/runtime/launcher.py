@@ -25,6 +25,7 @@ from orbitwin.runtime.notices import Notices
 from orbitwin.runtime.plan import Pace, Plan
 from orbitwin.runtime.real_flight import Supply
 from orbitwin.runtime.role_runner import Gate, Runner
+from orbitwin.runtime.station_box import station_box
 from orbitwin.runtime.supervisor import Supervisor
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import Connection
@@ -53,6 +54,7 @@ class Launcher:
         self._supply = supply
         self._plan = plan
         self._pace = pace
+        self._box = station_box(plan.scenario.data())
         self._settings = plan.scenario.mission.run
         self._clock = self._settings.clock
         models: dict[str, type[BaseModel]] = dict(plan.wiring.models)
@@ -164,6 +166,7 @@ class Launcher:
             window_ns=self._clock.window_ns,
             topics=tuple(self._plan.wiring.models),
             scoring={role.section: role.settings for role in roles if role.side == "scoring"},
+            box=self._box,
             kept_from=self._kept_from,
             recorded=self.recorded,
             released=self._gate.released,

@@ -102,6 +102,14 @@ class FeedInfo(Record):
         ).strip()
 
 
+class StationBox(Record):
+    """Where a geostationary satellite is to stay."""
+
+    longitude_deg: float = Field(description="Its centre, east")
+    east_west_deg: float = Field(description="It reaches this far each way")
+    north_south_deg: float = Field(description="Likewise")
+
+
 class RunInfo(Announcement):
     """A run's state, as its launcher announces it."""
 
@@ -114,6 +122,7 @@ class RunInfo(Announcement):
     topics: tuple[str, ...]
     scoring: dict[str, dict[str, Any]] = {}
     """The scoring roles' tables, for displays. No other table is announced: it could give truth away."""
+    box: StationBox | None = None
     recorded: int = 0
     """Windows complete."""
     released: int = 0

@@ -4,12 +4,11 @@ import asyncio
 import json
 import os
 import re
-import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from orbitwin.client import Client
 from orbitwin.messages.subjects import REQUESTS, TRUE_BURNS
@@ -21,36 +20,9 @@ from support.command import orbitwin, orbitwin_json
 from support.deployment import status
 from support.operations import DESK, HOUR_NS, START_NS, started
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 HOSTILE = "<img src=x onerror=alert(1)>"
 TOKEN = "0123456789abcdef+/="
-PATIENCE_MS = 180_000
 LIGHT = ("--set", "ekf_od=false")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if executable is None:
-        pytest.skip(f"needs one of these on PATH: {', '.join(BROWSERS)}")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable, args=["--disable-gpu"])
-
-
-@pytest.fixture
-def page(browser):
-    """A page that fails its test if a script fails, or if it asks anything of another host."""
-    page = browser.new_page(viewport={"width": 1400, "height": 1000})
-    page.set_default_timeout(PATIENCE_MS)
-    expect.set_options(timeout=PATIENCE_MS)
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on(
-        "request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url)
-    )
-    yield page
-    page.close()
-    assert faults == []
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +72,7 @@ def test_a_recording_shows_its_own_panels_and_follows_the_slider(page, recorded)
     expect(page.locator("#clock")).to_have_text("2014-08-06 00:00:00 UTC")
     assert page.locator("#name").inner_text() == HOSTILE
     shown = [section.get_attribute("id") for section in page.locator("section:visible").all()]
-    assert shown == ["tube", "elements", "track", "plan", "events", "health"]
+    assert shown == ["investigate", "tube", "elements", "track", "plan", "events", "health"]
     expect(page.locator("#orders")).to_be_hidden()
     expect(page.locator("#plan table")).to_contain_text("in-plane")
     drawn = page.locator("#elements canvas").evaluate("canvas => canvas.toDataURL()")

@@ -14,9 +14,9 @@ from orbitwin.messages import codec
 from orbitwin.messages.clock import Window
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.recording.chunks import find_chunks
+from orbitwin.recording.comparison import Comparison, Tolerance
 from orbitwin.recording.kept_tables import own_tables
 from orbitwin.recording.reader import Recording
-from orbitwin_services.replay.message_comparison import Comparison, Tolerance
 from support.command import orbitwin, orbitwin_json
 from support.toys import WINDOWS, logged, started
 

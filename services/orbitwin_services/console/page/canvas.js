@@ -1,7 +1,7 @@
 // Drawing tools that every plot shares. Times are seconds since the start of the run.
 
 const style = getComputedStyle(document.documentElement);
-const names = ["page", "card", "line", "text", "muted", "blue", "green", "amber", "red"];
+const names = ["page", "card", "line", "text", "muted", "blue", "green", "amber", "red", "violet", "pink"];
 export const colour = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 
 export const HOUR_S = 3600;

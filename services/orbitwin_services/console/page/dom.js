@@ -12,11 +12,13 @@ export const toned = (text, tone) => element("span", { className: tone ?? "" }, 
 
 const shown = new WeakMap();
 
-/** Replace the children only if `data` changed, so that a click or a selection survives a refresh. */
+/** Replace the children only if `data` changed, so that a click or a selection survives a refresh. Tell if it did. */
 export function update(parent, data, build) {
   const key = JSON.stringify(data);
-  if (shown.get(parent) !== key) parent.replaceChildren(...build());
+  if (shown.get(parent) === key) return false;
+  parent.replaceChildren(...build());
   shown.set(parent, key);
+  return true;
 }
 
 /** The column at `wrapping` takes the spare width. */

@@ -1,10 +1,12 @@
 // Talks to the console's server. The token arrives in the address's fragment, which no request carries.
 
 function takeToken() {
-  const given = location.hash.match(/^#token=(.+)/)?.[1];
+  const words = location.hash.slice(1).split("&");
+  const given = words.find((word) => word.startsWith("token="));
   if (!given) return;
-  sessionStorage.setItem("token", given);
-  history.replaceState(null, "", location.pathname);
+  sessionStorage.setItem("token", given.slice("token=".length));
+  const rest = words.filter((word) => word !== given).join("&");
+  history.replaceState(null, "", location.pathname + (rest && `#${rest}`));
 }
 takeToken();
 addEventListener("hashchange", takeToken);
@@ -21,7 +23,9 @@ async function call(path, options = {}) {
   return response.json();
 }
 
-export const fetchView = (query) => call(`api/view?${new URLSearchParams(query)}`);
+export const fetchView = (query) => call(`api/view?${query}`);
+export const searchFields = (words) => call(`api/fields?${new URLSearchParams(words)}`);
+export const fetchCoastlines = () => call("api/coastlines");
 
 /** Resolves with the verdict: { accepted, reason }. */
 export const sendCommand = (order) => call("api/command", { method: "POST", body: JSON.stringify(order) });

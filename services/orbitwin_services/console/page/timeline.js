@@ -15,7 +15,7 @@ export function drawTimeline(canvas, plan, view) {
       surface.box(left, lane(row) - 6, Math.max(0.6, right - left), 12, fill, 0.75);
     }
   };
-  ["Observations", "Slots", "Burns"].forEach((name, row) => surface.text(name, 0, lane(row)));
+  for (const [row, name] of ["Observations", "Slots", "Burns"].entries()) surface.text(name, 0, lane(row));
   bars(plan.observations_s, 0, colour.muted);
   bars(plan.slots_s, 1, colour.blue);
   for (const burn of plan.burns.filter(({ time_s }) => time_s >= plan.span_s[0] && time_s <= plan.span_s[1])) {

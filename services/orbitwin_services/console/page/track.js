@@ -1,6 +1,9 @@
-// The ground track on a latitude and longitude grid, with the night side shaded.
+// The ground track on a map, with the night side shaded.
 
 import { Surface, colour, scale } from "./canvas.js";
+import { fetchCoastlines } from "./server.js";
+
+const coastlines = await fetchCoastlines().catch(() => []);
 
 const RADIAN = Math.PI / 180;
 const range = (first, last, step) => Array.from({ length: (last - first) / step + 1 }, (_, n) => first + n * step);
@@ -21,6 +24,8 @@ export function drawTrack(canvas, track) {
     surface.line([[x(-180), y(latitude)], [x(180), y(latitude)]], colour.line);
     if (Math.abs(latitude) < 90) surface.text(`${latitude}°`, left - 4, y(latitude), "right");
   }
+  const coasts = coastlines.flatMap((line) => [null, ...line.map(([lon, lat]) => [x(lon), y(lat)])]);
+  surface.line(coasts, colour.muted, 0.6);
   if (!track.sun_deg) return;
   const points = track.longitude_deg.flatMap((longitude, row, all) => {
     const point = [x(longitude), y(track.latitude_deg[row])];

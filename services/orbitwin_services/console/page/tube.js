@@ -20,6 +20,6 @@ export function drawTube(canvas, tube) {
     const point = [centreX + normalM * pixels, centreY - radialM * pixels];
     const fill = Math.hypot(normalM, radialM) > tube.radius_m ? colour.red : colour.blue;
     surface.dot(...point, 1.4, fill, 0.2 + 0.7 * (row / all.length) ** 2);
-    if (row === all.length - 1) surface.ring(...point, 5, colour.text, 1.5);
   });
+  if (tube.now_m) surface.ring(centreX + tube.now_m[0] * pixels, centreY - tube.now_m[1] * pixels, 5, colour.text, 1.5);
 }

@@ -38,13 +38,15 @@ _STYLE: dict[Any, Any] = {
 class Plot:
     """A figure of `rows` panels that share their x axis. A `half` plot is square: two fit in a row."""
 
-    def __init__(self, title: str, caption: str = "", rows: int = 1, half: bool = False) -> None:
+    def __init__(
+        self, title: str, caption: str = "", rows: int = 1, half: bool = False, height_in: float | None = None
+    ) -> None:
         mpl.rcParams.update(_STYLE)
         self.title = title
         self.caption = caption
         self.half = half
         width_in = 5.0 if half else 10.4
-        height_in = 4.6 if half else 1.6 + 1.3 * rows
+        height_in = height_in or (4.6 if half else 1.6 + 1.3 * rows)
         self.figure = Figure(figsize=(width_in, height_in))
         margins = {"left": 0.8 / width_in, "right": 1 - (0.2 if half else 0.7) / width_in}
         margins |= {"bottom": 0.5 / height_in, "top": 1 - 0.15 / height_in, "hspace": 0.14}

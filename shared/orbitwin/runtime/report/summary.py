@@ -16,13 +16,14 @@ from orbitwin.messages.subjects import TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.notices import CONFLICT
 from orbitwin.runtime.real_flight import past_sources
-from orbitwin.runtime.report import timeline
+from orbitwin.runtime.report import ground_track, timeline
 from orbitwin.runtime.report.page import write_page
 from orbitwin.runtime.report.section import Section
 
 SUMMARY_VERSION = 1
 SUMMARY_NAME = "summary.json"
 REPORT_NAME = "report.html"
+_GROUND_TRACK = "ground track"
 
 log = structlog.get_logger()
 
@@ -44,6 +45,8 @@ def summarise(
     # A fork into simulation no longer has the table of its telemetry, but still holds that flight.
     names += [name for name in past_sources(recording) if name in points and name not in names]
     makers = {name: points[name].load() for name in names} | {"events": timeline.section}
+    if with_report and ground_track.orbit_topic(recording):
+        makers[_GROUND_TRACK] = ground_track.section
     with noting_warnings(cautions):
         sections, failures = _sections(recording, makers)
     sections = dict(sorted(sections.items(), key=lambda item: not item[1].findings))
@@ -63,7 +66,7 @@ def summarise(
         "first_window": recording.first_window,
         "warnings": cautions,
         "report_errors": failures,
-        **{name: section.figures for name, section in sections.items()},
+        **{name: section.figures for name, section in sections.items() if name != _GROUND_TRACK},
     }
     with whole_file(folder / SUMMARY_NAME) as scratch:
         scratch.write_text(json.dumps(plain(summary), indent=2) + "\n", encoding="utf-8")

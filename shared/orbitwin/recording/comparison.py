@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.time import SECOND_NS, format_time
 from orbitwin.base.arrays import Bools
-from orbitwin.messages import codec
-from orbitwin.messages.clock import Window
+from orbitwin.base.result import plain
+from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.topic import EVENTS_SUFFIX
-from orbitwin.recording.columns import Columns, fields_of
-from orbitwin_services.replay.traces import Trace
+from orbitwin.recording.columns import Fields
+from orbitwin.recording.traces import Trace
 
 LEAD_IN_WINDOWS = 12
 _ABSENT = np.empty(0)
@@ -39,27 +39,16 @@ class Divergence:
     values: tuple[object, object]
     """None stands for a row that only the other side has."""
 
+    def in_words(self, value: object) -> str:
+        if value is None:
+            return "(none)"
+        if self.field.endswith("_ns") and isinstance(value, int) and abs(value) < 2**62:
+            return format_time(value)
+        return f"{plain(value)!s:.200}"
 
-@dataclass(frozen=True)
-class Fields:
-    """One message, flattened."""
 
-    window: Window
-    columns: Columns
-
-    @classmethod
-    def of(cls, window: Window, payload: bytes) -> "Fields":
-        return cls(window, fields_of(codec.with_arrays(codec.open_envelope(payload)["data"])))
-
-    def times_of(self, field: str) -> NDArray[Any]:
-        """Return the instant of each row of a field: its own time column's, or else the window's start."""
-        rows = len(self.columns.get(field, _ABSENT))
-        prefix = field.rpartition(".")[0]
-        for name, values in self.columns.items():
-            is_time = name.rpartition(".")[0] == prefix and name.endswith(("time_ns", "start_ns"))
-            if is_time and values.shape == (rows,) and values.dtype.kind == "i":
-                return values
-        return np.full(rows, self.window.start_ns)
+def can_be_paired(first: Clock, second: Clock) -> bool:
+    return (first.start_ns, first.window_ns) == (second.start_ns, second.window_ns)
 
 
 class Comparison:
