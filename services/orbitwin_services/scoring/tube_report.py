@@ -46,7 +46,7 @@ def section(recording: Recording) -> Section:
     simulated = recording.has(TRUE_ORBIT)
     first = _first_simulated(recording)
     span_ns = np.array([recording.clock.reached_ns(first), _end_ns(recording)])
-    score, drawn = _score(recording, settings.radius_m, first)
+    score, drawn = _score(recording, settings, first)
     burns = recording.read(TRUE_BURNS).burns
     design = _design(recording)
     figures = score.figures() | (burn_figures(burns, settings.flown.span_ns) if simulated else {})
@@ -99,15 +99,17 @@ def _end_ns(recording: Recording) -> int:
     return recording.clock.reached_ns(recording.windows)
 
 
-def _score(recording: Recording, radius_m: float, first: int) -> tuple[Score, TubeErrors]:
+def _score(recording: Recording, settings: TubeScoreSettings, first: int) -> tuple[Score, TubeErrors]:
     """Sum over every checkpoint, and keep some to draw: at a stride that favours no latitude."""
     days = (_end_ns(recording) - recording.clock.start_ns) / DAY_NS
     stride = max(math.ceil(days * _CHECKPOINTS_A_DAY / _MOST_CHECKPOINTS_DRAWN - 0.1), 1)
     while math.gcd(stride, PLANES_PER_REVOLUTION) > 1:
         stride += 1
-    score = Score(radius_m)
+    score = Score(settings.radius_m)
     drawn = []
     for _, errors in recording.messages(TUBE_ERRORS, first):
+        for span in settings.left_out:
+            errors = errors.select((errors.time_ns < span.start) | (errors.time_ns >= span.end))
         if errors.rows:
             drawn.append(
                 errors if stride == 1 else errors.select(slice(-score.checkpoints % stride, None, stride))
@@ -185,6 +187,10 @@ def _headline(
     add("Total delta-v", "total_dv_m_s", None, 3, " m/s")
     notes = [
         f"{shown(ours['checkpoints'])} checkpoints in {(run_ns[1] - run_ns[0]) / DAY_NS:.4g} simulated days."
+    ]
+    notes += [
+        f"{format_time(span.start)[:10]} to {format_time(span.end)[:10]} is left out, but for its burns."
+        for span in settings.left_out
     ]
     if design:
         notes.append(f"The reference: {_named(design)}.")

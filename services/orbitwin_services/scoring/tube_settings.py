@@ -45,6 +45,19 @@ class Flown(Settings):
         return self
 
 
+class LeftOut(Settings):
+    """A span that the summary's share inside and offsets do not count, such as commissioning."""
+
+    start: Instant = Field(description="When it starts (UTC)")
+    end: Instant = Field(description="When it ends")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("the end must come after the start")
+        return self
+
+
 class TubeScoreSettings(Settings):
     """Scores the true orbit against the tube round the reference, every 30 degrees of each revolution."""
 
@@ -53,5 +66,6 @@ class TubeScoreSettings(Settings):
         default="tube", description="A band limits only the ground track, to `radius_m` on either side"
     )
     required_percent: float = Field(default=95, ge=0, le=100, description="Checkpoints that must be inside")
+    left_out: tuple[LeftOut, ...] = Field(default=(), description="Spans that are not counted")
     thresholds: Thresholds = Field(default=Thresholds(), description="Limits drawn in the report")
     flown: Flown = Field(default=Flown(), description="Figures to compare with")
