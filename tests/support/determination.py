@@ -15,6 +15,7 @@ from orbitwin.messages.subjects import ACCELEROMETER, ESTIMATES, GPS, TRUE_ORBIT
 from orbitwin.roles.harness import step_scenario
 from orbitwin.roles.loading import load_scenario
 from orbitwin.roles.role import Context, Inputs
+from orbitwin.scenario.reading import BUILT_IN_FOLDER
 from orbitwin_services.ekf_od.ground import EkfOd
 from orbitwin_services.ekf_od.report import nees, state_errors
 from orbitwin_services.plant_sim.accelerometer_role import Accelerometer
@@ -24,6 +25,7 @@ HOUR_NS = 3600 * SECOND_NS
 START_NS = parse_time("2014-08-01")
 APOGEE_NS = 13_420 * SECOND_NS
 TRUE_SRP_M2_KG = 0.0783
+PAPERS_WORLD = BUILT_IN_FOLDER / "version1/astro-g.toml"  # White noise, and the filter's own forces.
 
 LEO = """
 [run]
@@ -75,19 +77,20 @@ def rms(values):
 
 
 @functools.cache
-def astro_g_truth():
+def astro_g_truth(world, seed):
     alone = "gps=false", "accelerometer=false", "ekf_od=false"
-    return step_scenario("astro-g", "run.days=0.16", *alone).read(TRUE_ORBIT)
+    return step_scenario(world, "run.days=0.16", f"run.seed={seed}", *alone).read(TRUE_ORBIT)
 
 
-def astro_g_to_apogee(*overrides, seeds=30):
+def astro_g_to_apogee(*overrides, seeds=30, world=PAPERS_WORLD):
     """Fly the sensors and the filter of each seed from perigee to apogee. Return the estimates and errors."""
-    scenario = load_scenario("astro-g", overrides)
+    scenario = load_scenario(world, overrides)
     start_ns = scenario.mission.run.start
     clock = Clock(start_ns, start_ns + APOGEE_NS, APOGEE_NS)
-    window, truth = clock.window(0), astro_g_truth()
+    window = clock.window(0)
     runs = []
-    for seed in range(1, seeds + 1):
+    for seed in range(1, seeds + 1) if world == PAPERS_WORLD else range(101, 101 + seeds):
+        truth = astro_g_truth(world, 1 if world == PAPERS_WORLD else seed)
         measured = {}
         for name, role, topic in (("gps", GpsReceiver, GPS), ("accelerometer", Accelerometer, ACCELEROMETER)):
             if name in scenario.sections:

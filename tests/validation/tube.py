@@ -1,4 +1,4 @@
-"""Three simulated years of alos2 beside the flown one, and the tube's geometry beside real orbits."""
+"""Three simulated years of alos2-flown beside the flown one, and the tube's geometry beside real orbits."""
 
 import csv
 import functools
@@ -53,8 +53,7 @@ class Year(NamedTuple):
 def years():
     flights = []
     for seed in SEEDS:
-        # The ground's orbit determination has no part in control at level A.
-        with real_run("alos2", "--seed", seed, "--set", "ekf_od=false") as (summary, recording):
+        with real_run("alos2-flown", "--seed", seed) as (summary, recording):
             flights.append(
                 Year(summary["tube_score"], summary["slot_manager"], recording.read(TRUE_BURNS).burns)
             )

@@ -47,6 +47,19 @@ def alos():
     )
 
 
+def alos_ranging():
+    published = load_scenario("alos").sections["orbit_model"].published
+    budgets = []
+    for seed in (1, 2, 3):
+        with real_run("alos-ranging", "--seed", seed) as (_, recording):
+            budget = Budget(recording, MODEL_ORBIT, MODEL_FIT, attitude=True)
+        budgets += [
+            one.rows for one in published_tables(budget, published) if one.title.startswith("Table 4")
+        ]
+    rows = [[same[0][0], same[0][2], *(row[1] for row in same)] for same in zip(*budgets, strict=True)]
+    return markdown(["Table 4, from ranging", "Published", "Seed 1", "Seed 2", "Seed 3"], rows)
+
+
 def model_rows(name, orbit):
     rows = []
     for model in ("10", "15", "extended"):

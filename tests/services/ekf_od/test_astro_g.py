@@ -1,4 +1,4 @@
-"""The figures of the HEO mission, over 30 seeds at first apogee."""
+"""The HEO mission at first apogee, against the filter's own sigmas. The paper's figures are no limits."""
 
 import numpy as np
 import pytest
@@ -9,15 +9,14 @@ from support.determination import TRUE_SRP_M2_KG, apogee_figures, astro_g_to_apo
 SEEDS = 30
 NEES_BAND = chi2.ppf([0.025, 0.975], 6 * SEEDS) / SEEDS
 GPS_ALONE = ("accelerometer=false",)
-PAPERS_BEST_ALONE_M = 8.19
 
 
 @pytest.mark.parametrize("factor", [2, pytest.param(5, marks=pytest.mark.long), 10])
-@pytest.mark.parametrize(("sensors", "limit_m"), [((), 0.53), (GPS_ALONE, PAPERS_BEST_ALONE_M)])
-def test_apogee_error_and_its_covariance(factor, sensors, limit_m):
+@pytest.mark.parametrize(("sensors", "measured_m"), [((), 0.43), (GPS_ALONE, 3.6)])
+def test_apogee_error_and_its_covariance(factor, sensors, measured_m):
     runs = astro_g_to_apogee(f"ekf_od.srp_m2_kg={factor * TRUE_SRP_M2_KG}", *sensors, seeds=SEEDS)
     error_m, mean_nees = apogee_figures(runs)
-    assert error_m <= limit_m
+    assert error_m == pytest.approx(measured_m, rel=0.2)
     assert NEES_BAND[0] < mean_nees < NEES_BAND[1]
     drag_scale = np.concatenate([estimates.drag_scale for estimates, _ in runs])
     assert 0.3 < drag_scale.min() < drag_scale.max() < 2
@@ -27,6 +26,14 @@ def test_apogee_error_and_its_covariance(factor, sensors, limit_m):
 @pytest.mark.xfail(strict=True, reason="3.6 m: fixes every 10 s below 3,000 km support only 4.2 m (1 sigma)")
 def test_gps_alone_reaches_the_goal_of_3_m():
     assert apogee_figures(astro_g_to_apogee(*GPS_ALONE, seeds=SEEDS))[0] <= 3.0
+
+
+def test_in_the_hard_world_the_accelerometer_still_helps_and_the_filter_is_honest():
+    (both_m, mean_nees), (alone_m, _) = (
+        apogee_figures(astro_g_to_apogee(*sensors, seeds=10, world="astro-g")) for sensors in ((), GPS_ALONE)
+    )
+    assert both_m < alone_m / 2
+    assert 3 < mean_nees < 9
 
 
 def test_estimating_the_accelerometer_bias_keeps_the_covariance_honest():
