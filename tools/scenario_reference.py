@@ -28,8 +28,10 @@ A scenario is a TOML file. [Your own mission](own-mission.md) shows how to write
   draw a warning. `longest_burn_s` lowers the limits on the size of a burn.
 - `extends = "alos2"` starts from a built-in scenario or another file. Tables merge key by key, and a list
   replaces the old list.
-- `orbit.repeat.eccentricity_vector` is fitted to one satellite. A file that extends a built-in scenario does
-  not inherit it, and a change of the cycle, the local time or the inclination drops it unless it is restated.
+- Write `version = 2`. With version 1, or none, `extends` gives a built-in scenario as it was in that version,
+  without [the harder world](simulation.md). The keys are the same in both.
+- `orbit.repeat.eccentricity_vector` is fitted to one satellite. A change of the cycle, the local time or the
+  inclination drops it unless it is restated.
 - `--set table.key=value` changes one key, with the value in TOML. A number in the key picks from a list:
   `--set faults.0.hours=6`.
 - Times are UTC. A file is named by a path from the scenario's folder, and is carried whole in the recording.
