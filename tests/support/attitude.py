@@ -10,35 +10,50 @@ from orbitwin.astro.attitude.pointing import orbit_frame
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.time import parse_time
 from orbitwin.messages.attitude import TICK_S, AttitudeTarget
-from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
+from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT, VIBRATION
 from orbitwin.roles.loading import load_scenario
 from orbitwin.roles.role import Context, Inputs
 from orbitwin_services.attitude_reference.scoring import score_run
 from orbitwin_services.attitude_reference.statistics import Stability
 from orbitwin_services.plant_sim.attitude.environment import OrbitEnvironment, draw_noise, environment_at
-from orbitwin_services.plant_sim.attitude.loop import Spacecraft, TargetAttitudes
+from orbitwin_services.plant_sim.attitude.loop import Spacecraft
 from orbitwin_services.plant_sim.attitude.role import PlantAttitude
-from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
+from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, Onboard, Sensors
+from orbitwin_services.plant_sim.flight_software.guidance import Reference, almanac_sun
 
 START_NS = parse_time("2007-05-01")
 RADIUS_M = 7_069_800.0
 ORBIT_RAD_S = np.sqrt(EARTH_MU_M3_S2 / RADIUS_M**3)
+# No noise, no errors and no small disturbances, with flight software that is calibrated exactly.
 QUIET = {
     "background_torque_n_m": [0, 0, 0],
     "roll_excitation": {"active": False},
-    "sensors": {"star_noise_arcsec": 0.001, "angle_walk_deg_root_h": 0, "bias_walk_deg_h_root_h": 0},
+    "sensors": {"star_noise_arcsec": 0.001, "angle_walk_deg_root_h": 0, "bias_walk_deg_h_root_h": 0}
+    | {
+        key: [0, 0, 0]
+        for key in Sensors.model_fields
+        if key.startswith(("gyro_", "star_mis", "magnetometer_"))
+    }
+    | {"star_heads": [], "star_max_rate_deg_s": None},
+    "onboard": dict.fromkeys(Onboard.model_fields) | {"inertia_scale": 1},
+    "wheels": {"dry_friction_n_m": 0, "viscous_friction_per_s": 0, "imbalance_kg_m2": 0},
+    "surfaces": {},
+    "mirror": {"active": False},
+    "snap": {"tilts_modes": False},
 }
 
 
 def merged(table, changes):
     for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(table.get(key), dict) and key != "modes"
+        both_tables = (
+            isinstance(value, dict) and isinstance(table.get(key), dict) and key not in ("modes", "surfaces")
+        )
         table = table | {key: merged(table[key], value) if both_tables else value}
     return table
 
 
 def paddle_settings(*changes, **more):
-    """The spacecraft of alos-paddle, with some keys changed. `modes` replaces all the modes."""
+    """The spacecraft of alos-paddle, with some keys changed. `modes` or `surfaces` replaces them all."""
     text = (resources.files("orbitwin.scenario") / "builtin/alos-paddle.toml").read_text()
     table = tomllib.loads(text)["attitude"]
     for change in (*changes, more):
@@ -66,7 +81,9 @@ def in_orbit(settings, seconds, latitude_argument_rad=np.pi):
     environment = environment_at(settings, time_ns, position_m)
     rate_rad_s = np.tile([0.0, -ORBIT_RAD_S, 0.0], (len(time_ns), 1))
     frames = orbit_frame(time_ns, position_m, velocity_m_s)
-    return TargetAttitudes(frames, rate_rad_s, environment.sunlit_fraction), environment
+    return Reference(
+        time_ns, frames, rate_rad_s, environment.sunlit_fraction, almanac_sun(time_ns)
+    ), environment
 
 
 def in_empty_space(seconds, sunrise_s=np.inf):
@@ -74,8 +91,13 @@ def in_empty_space(seconds, sunrise_s=np.inf):
     count = round(seconds / TICK_S)
     sunlit = (np.arange(count) >= sunrise_s / TICK_S).astype(float)
     overhead = np.tile([0.0, 0.0, -1.0], (count, 1))
-    command = TargetAttitudes(np.tile([0.0, 0.0, 0.0, 1.0], (count, 1)), np.zeros((count, 3)), sunlit)
-    return command, OrbitEnvironment(overhead, np.zeros(count), 3e-5 * overhead, overhead, sunlit)
+    command = Reference(
+        ticks(seconds), np.tile([0.0, 0.0, 0.0, 1.0], (count, 1)), np.zeros((count, 3)), sunlit, overhead
+    )
+    scalars, vectors = np.zeros((3, count)), np.zeros((3, count, 3))
+    return command, OrbitEnvironment(
+        overhead, scalars[0], 3e-5 * overhead, overhead, sunlit, *scalars[1:], *vectors
+    )
 
 
 def fly(settings, command, environment, seed=1, kick_n_m_s=(0, 0, 0)):
@@ -106,9 +128,11 @@ def scored(run, replaced=None):
     """Score a stepped run, with the messages of some topics replaced."""
     settings = run.scenario.sections["attitude_reference"]
     replaced = replaced or {}
-    return score_run(
-        settings, run.clock, run.clock.windows, lambda topic: replaced.get(topic) or run.messages(topic)
-    )
+
+    def messages(topic):
+        return replaced.get(topic) or (run.messages(topic) if topic.name in run.windows[0] else ())
+
+    return score_run(settings, run.clock, run.clock.windows, messages)
 
 
 def reflown(run, *overrides):
@@ -120,4 +144,5 @@ def reflown(run, *overrides):
         role.step(run.clock.window(index), Inputs({TRUE_ORBIT: orbit, ATTITUDE_TARGET: target}))
         for index, (orbit, target) in enumerate(pairs)
     ]
-    return scored(run, {topic: [output[topic] for output in outputs] for topic in (TRUE_ATTITUDE, ATTITUDE)})
+    topics = (TRUE_ATTITUDE, ATTITUDE, VIBRATION)
+    return scored(run, {topic: [output[topic] for output in outputs] for topic in topics})

@@ -53,11 +53,11 @@ def attitude(
     from orbitwin_services.attitude_reference.telemetry import report
     from orbitwin_services.attitude_reference.telemetry.analysis import analyse
     from orbitwin_services.attitude_reference.telemetry.history import history_of
-    from orbitwin_services.attitude_reference.telemetry.modes import checked, find_modes
+    from orbitwin_services.attitude_reference.telemetry.modes import Expected, checked, find_modes
 
     if out:
         check_free(out)
-    expected_hz = (_modes_of(scenario) if scenario else {}) | dict(map(_named_mode, modes or []))
+    expected = (_modes_of(scenario) if scenario else {}) | dict(map(_named_mode, modes or []))
     orbit = read_orbit(orbit_files, **reading)
     turned = read_attitude(
         file, reading.get("time_scale"), orbit, reading.get("columns"), order_is_tested=True
@@ -73,7 +73,7 @@ def attitude(
             f"{file}: no stretch is long enough and free enough of gaps for a spectrum, so no mode is sought"
         )
     seen = find_modes(spectrum)
-    checks = checked(expected_hz, seen, spectrum)
+    checks = checked({name: Expected(*mode) for name, mode in expected.items()}, seen, spectrum)
     figures, tables = report.figures(found, seen, checks), report.headline(found, seen, checks)
 
     history, snaps = found.history, report.snap_table(found)
@@ -93,17 +93,18 @@ def attitude(
     return Result(figures | {"folder": out}, shown)
 
 
-def _named_mode(text: str) -> tuple[str, float]:
+def _named_mode(text: str) -> tuple[str, tuple[float, float]]:
     name, _, value = text.rpartition("=")
     try:
         if name and 0 < float(value) < math.inf:
-            return name, float(value)
+            return name, (float(value), 0.0)
     except ValueError:
         pass
     raise InputError(f"--mode {text[:60]!r}: write NAME=HZ, as bending=0.25")
 
 
-def _modes_of(source: str) -> dict[str, float]:
+def _modes_of(source: str) -> dict[str, tuple[float, float]]:
+    """Return the frequency and damping of each."""
     from orbitwin.formats.track import warn
     from orbitwin.roles.loading import load_scenario
 
@@ -112,4 +113,8 @@ def _modes_of(source: str) -> dict[str, float]:
         raise InputError(f"{source} has no [attitude.modes]. Give each with --mode NAME=HZ")
     if clamped := [name for name, mode in modes.items() if mode["boundary"] != "free"]:
         warn(f"{source}: a spectrum shows free-free frequencies, so it cannot check {', '.join(clamped)}")
-    return {name: mode["frequency_hz"] for name, mode in modes.items() if name not in clamped}
+    return {
+        name: (mode["frequency_hz"], mode["damping_ratio"])
+        for name, mode in modes.items()
+        if name not in clamped
+    }

@@ -43,6 +43,7 @@ class AttitudeReference(Role[AttitudeReferenceSettings, AttitudeReferenceState])
         time_ns = clock.ticks(clock.window(window.index + 1), TICK_S)
         if not len(time_ns):
             return outputs
+        time_ns = np.union1d(time_ns[:: self.settings.step_ticks], time_ns[-1:])
         if orbit.time_ns[0] <= time_ns[0] and time_ns[-1] < orbit.time_ns[-1]:
             outputs[ATTITUDE_TARGET] = self._target(orbit, time_ns, outputs)
         elif not self.state.short_orbit_announced:
@@ -79,6 +80,7 @@ class AttitudeReference(Role[AttitudeReferenceSettings, AttitudeReferenceState])
             quaternion_gcrf=quaternion,
             rate_body_rad_s=rate_rad_s,
             sunlit_fraction=sunlit_fraction(time_ns, position_m),
+            yaw_steering=settings.yaw_steering,
         )
 
     def _start_blend(self, switch: OnboardOrbit, outputs: Outputs) -> None:

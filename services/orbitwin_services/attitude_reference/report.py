@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.result import Table
-from orbitwin.messages.attitude import AXES, TICK_S, ControlDesign
+from orbitwin.messages.attitude import AXES, TICK_S, ControlDesign, StructuralMode
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import Plot
 from orbitwin.runtime.report.section import Section, verdict
 from orbitwin_services.attitude_reference import plots
+from orbitwin_services.attitude_reference.episodes import BurnScore, ExperimentScore
 from orbitwin_services.attitude_reference.scoring import ErrorScore, PointingScore, score_run
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings, Measure, PublishedTable
 
@@ -36,10 +38,13 @@ def section(recording: Recording) -> Section:
         if score.rate_spectrum.segments:
             parts.append(plots.spectrum_plot(score, score.design.modes))
         if score.design.modes:
-            parts.append(_mode_table(score, score.design))
+            parts.append(_mode_table(score))
         parts.append(_margin_table(score.design))
     parts += [_published_table(score, table) for table in settings.published]
-    return Section(TITLE, figures(score), [_headline(score)], parts)
+    headlines = [_headline(score)]
+    headlines += [_burn_table(score)] if score.burns.by_id else []
+    headlines += [_experiment_table(score.experiments)] if score.experiments else []
+    return Section(TITLE, figures(score), headlines, parts)
 
 
 def measure(score: PointingScore, name: Measure) -> Axes3:
@@ -59,6 +64,7 @@ def figures(score: PointingScore) -> dict[str, object]:
     design = score.design
     return {
         "scored_s": round(score.total.error.rows * TICK_S, 1),
+        "flown_s": round(score.flown_rows * TICK_S, 1),
         "pointing_met": _within(score.total.error.largest, score.settings.pointing_limit_deg),
         "stability_met": _within(score.total.quiet_stability.three_sigma, score.settings.stability_limit_deg),
         "total": _error_figures(score.total),
@@ -67,11 +73,31 @@ def figures(score: PointingScore) -> dict[str, object]:
         "knowledge": _error_figures(score.knowledge),
         "max_sun_tracking_error_deg": _largest(score.sun_tracking_plot.low, score.sun_tracking_plot.high),
         "max_wheel_momentum_n_m_s": _largest(score.wheel_plot.low, score.wheel_plot.high),
-        "modes": [
-            mode.model_dump() | {"spectral_peak_hz": score.quiet_spectrum.peak_near(mode.frequency_hz)}
-            for mode in (design.modes if design else ())
-        ],
+        "modes": [mode.model_dump() | {"spectral_peak_hz": peak_hz} for mode, peak_hz in _peaks_hz(score)],
         "margins": [margin.model_dump() for margin in (design.margins if design else ())],
+        "burns": [_burn_figures(burn) for burn in score.burns.by_id.values()],
+        "experiments": [
+            {
+                "name": one.span.name,
+                "quiet_stability_deg_5s": one.stability.three_sigma,
+                "paddle_rms_m_s2": one.paddle_rms_m_s2,
+            }
+            for one in score.experiments
+        ],
+    }
+
+
+def _burn_figures(burn: BurnScore) -> dict[str, object]:
+    outcome = burn.firing.outcome
+    return {
+        "id": outcome.id,
+        "time_utc": format_second(outcome.time_ns),
+        "slew_s": outcome.slew_s,
+        "thrust_error_deg": burn.thrust_error_deg,
+        "max_error_after_deg": burn.largest_error_deg,
+        "imaging_resumes_after_s": burn.after_cut_off_s(burn.resumed_ns),
+        "watched_for_s": burn.after_cut_off_s(burn.watched_until_ns),
+        "met_eclipse_transition": burn.met_eclipse,
     }
 
 
@@ -108,7 +134,7 @@ def _method(score: PointingScore) -> str:
         "All figures of this run are simulated. Stability is peak to peak in a sliding 5 s. 3 sigma is the "
         "size that 99.73% of samples stay within. A transition is the "
         f"{score.settings.transition_s:g} s after the penumbra is entered, and quiet is all other time. "
-        "The start-up hold, and the hand-over from it, are left out: "
+        "The start-up hold, the hand-over from it, and each burn with its recovery are left out: "
         f"{score.total.error.rows * TICK_S:.0f} s of the body's motion are scored."
     )
 
@@ -135,10 +161,55 @@ def _headline(score: PointingScore) -> Table:
     note = ""
     if score.design is not None:
         off_sun_deg = _largest(score.sun_tracking_plot.low, score.sun_tracking_plot.high)
-        note = (
-            f"Flying: {score.design.configuration}. The paddle was at most {off_sun_deg:.2f} deg off the Sun."
-        )
+        note = f"Flying: {score.design.configuration}."
+        if off_sun_deg is not None:
+            note += f" The paddle was at most {off_sun_deg:.2f} deg off the Sun."
+        run_s = (score.clock.end_ns - score.clock.start_ns) / SECOND_NS
+        if score.flown_rows * TICK_S < 0.99 * run_s:
+            share = score.flown_rows * TICK_S / run_s
+            note += f" The loop was flown for {share:.0%} of the run, and only that is judged."
     return Table("Pointing (simulated)", ["", *AXES, "limit", ""], rows, note)
+
+
+def _burn_table(score: PointingScore) -> Table:
+    def resumes(burn: BurnScore) -> str:
+        if score.settings.stability_limit_deg is None:
+            return "no limit is set"
+        if burn.watched_until_ns is None:
+            return "not watched"
+        text = f"NOT within {burn.after_cut_off_s(burn.watched_until_ns):.0f} s"
+        if burn.resumed_ns is not None:
+            text = f"{burn.after_cut_off_s(burn.resumed_ns):.0f} s"
+        return f"{text}, with an eclipse transition" if burn.met_eclipse else text
+
+    rows = [
+        [
+            format_second(burn.firing.outcome.time_ns),
+            f"{np.linalg.norm(burn.firing.outcome.dv_rtn_m_s):.3f}",
+            f"{burn.firing.outcome.slew_s:.0f}",
+            *("-" if deg is None else number(deg) for deg in (burn.thrust_error_deg, burn.largest_error_deg)),
+            resumes(burn),
+        ]
+        for burn in score.burns.by_id.values()
+    ]
+    header = ["UTC", "m/s", "slew (s)", "thrust off (deg)", "error after (deg)", "imaging resumes after"]
+    note = (
+        "From cut-off until the pointing and stability limits start to hold for "
+        f"{score.settings.imaging_hold_s:g} s. The table above leaves out the burns and their recovery."
+    )
+    return Table("Burns and imaging (simulated)", header, rows, note)
+
+
+def _experiment_table(experiments: Sequence[ExperimentScore]) -> Table:
+    rows = [
+        [one.span.name, *cells(one.stability.three_sigma), *cells(one.paddle_rms_m_s2)[::2]]
+        for one in experiments
+    ]
+    note = (
+        "Quiet stability (deg/5 s, 3 sigma), and the paddle's accelerometer (m/s2, RMS). "
+        f"The first {ExperimentScore.FADING_S:g} s of each are left out."
+    )
+    return Table("Experiments (simulated)", ["", *AXES, "in plane", "out of plane"], rows, note)
 
 
 def _budget_table(score: PointingScore) -> Table:
@@ -156,14 +227,34 @@ def _budget_table(score: PointingScore) -> Table:
     return Table("What each source costs", header, rows)
 
 
-def _mode_table(score: PointingScore, design: ControlDesign) -> Table:
-    peaks_hz = [score.quiet_spectrum.peak_near(mode.frequency_hz) for mode in design.modes]
+def _peaks_hz(score: PointingScore) -> list[tuple[StructuralMode, float | None]]:
+    modes = score.design.modes if score.design else ()
+    all_hz = [mode.frequency_hz for mode in modes]
+    return [(mode, score.quiet_spectrum.peak_near(mode.frequency_hz, all_hz)) for mode in modes]
+
+
+def _mode_table(score: PointingScore) -> Table:
     rows = [
-        [mode.name, f"{mode.frequency_hz:.3f}", "none" if peak_hz is None else f"{peak_hz:.3f}"]
-        for mode, peak_hz in zip(design.modes, peaks_hz, strict=True)
+        [
+            mode.name,
+            f"{mode.frequency_hz:.3f}",
+            "none" if peak_hz is None else f"{peak_hz:.3f}",
+            _stabilised(mode),
+        ]
+        for mode, peak_hz in _peaks_hz(score)
     ]
-    note = "Peaks are those of the quiet spectrum. A mode that nothing excites leaves none."
-    return Table("Modes", ["mode", "free-free (Hz)", "peak in the spectrum (Hz)"], rows, note)
+    note = (
+        "Peaks are those of the quiet spectrum. A mode that nothing excites leaves none. "
+        "The law damps a mode that is stabilised by phase, and must be too weak to upset the others."
+    )
+    return Table(
+        "Modes", ["mode", "free-free (Hz)", "peak in the spectrum (Hz)", "stabilised by"], rows, note
+    )
+
+
+def _stabilised(mode: StructuralMode) -> str:
+    margin_deg = mode.phase_margin_deg
+    return "-" if margin_deg is None else f"phase, with {margin_deg:.0f} deg" if margin_deg > 0 else "gain"
 
 
 def _margin_table(design: ControlDesign) -> Table:

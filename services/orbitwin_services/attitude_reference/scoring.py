@@ -9,17 +9,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitwin.astro.attitude import quaternions
-from orbitwin.astro.attitude.pointing import orbit_frame
+from orbitwin.astro.attitude.pointing import interpolated, orbit_frame
 from orbitwin.astro.forces.bodies import sun_position_gcrf_m, sunlit_fraction
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin.messages.attitude import TICK_S, Attitude, AttitudeTarget, ControlDesign, TrueAttitude
+from orbitwin.messages.attitude import (
+    TICK_S,
+    Attitude,
+    AttitudeTarget,
+    ControlDesign,
+    ThrustPointing,
+    TrueAttitude,
+    Vibration,
+)
 from orbitwin.messages.clock import Clock, Window
 from orbitwin.messages.joining import joined
-from orbitwin.messages.subjects import ATTITUDE, ATTITUDE_TARGET, TRUE_ATTITUDE, TRUE_ORBIT
+from orbitwin.messages.subjects import (
+    ATTITUDE,
+    ATTITUDE_TARGET,
+    THRUST_POINTING,
+    TRUE_ATTITUDE,
+    TRUE_FIRINGS,
+    TRUE_ORBIT,
+    VIBRATION,
+)
 from orbitwin.messages.topic import Topic
-from orbitwin.messages.truth import TrueOrbit
+from orbitwin.messages.truth import TrueFirings, TrueOrbit
+from orbitwin_services.attitude_reference.episodes import BurnScores, ExperimentScore
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings
 from orbitwin_services.attitude_reference.statistics import Envelope, Spectrum, Stability, Tally
 
@@ -27,6 +44,7 @@ CLOSE_UP_S = 180.0
 _NOON_S = 300.0
 _BATCH_NS = 1200 * SECOND_NS
 _PLOT_SPANS = 900
+_UNFLOWN_STEP_S = 10.0
 
 
 class Batch(NamedTuple):
@@ -37,6 +55,9 @@ class Batch(NamedTuple):
     target: AttitudeTarget
     truth: TrueAttitude
     estimate: Attitude
+    vibration: Vibration
+    firings: TrueFirings
+    pointing: ThrustPointing
 
 
 class Phases(NamedTuple):
@@ -99,6 +120,9 @@ class PointingScore:
         self.rate_spectrum = Spectrum()
         self.quiet_spectrum = Spectrum()
         self.close_ups: dict[str, list[CloseUp]] = {}
+        self.burns = BurnScores(settings)
+        self.experiments: list[ExperimentScore] = []
+        self.flown_rows = 0
         self.design: ControlDesign | None = None
         self._last_sunlit = np.nan
         self._last_edge_s = -np.inf
@@ -108,19 +132,36 @@ class PointingScore:
         time_ns = self.clock.ticks(batch.span, TICK_S)
         if not len(time_ns) or not batch.orbit.rows:
             return
+        truth = batch.truth
+        flown_ns = time_ns if truth.design is None else truth.time_ns
+        if len(flown_ns) < len(
+            time_ns
+        ):  # A few rows of NaN keep the spans apart, and find the shadow's edges.
+            time_ns = np.union1d(flown_ns, self.clock.ticks(batch.span, _UNFLOWN_STEP_S))
+        if not len(time_ns):
+            return
         orbit = batch.orbit.ephemeris().at(time_ns)
         ideal = orbit_frame(time_ns, orbit.position_m, orbit.velocities_m_s, self.settings.yaw_steering)
         phases = self._phases(orbit, ideal)
         self.sunlit_plot.add(time_ns, phases.sunlit_fraction[:, None])
-        target = _at(time_ns, batch.target.time_ns, batch.target.quaternion_gcrf)
+        target, target_rad_s = self._target_at(batch.target, time_ns, flown_ns)
         self.reference.add(time_ns, _error_deg(ideal, target), phases)
-        if not batch.truth.rows:
+        if self.design is None and truth.design is not None:
+            self.experiments = [ExperimentScore(span) for span in truth.design.experiments]
+        self.design = truth.design or self.design
+        if not truth.rows:
             return
 
-        truth = batch.truth
-        self.design = truth.design
+        self.flown_rows += truth.rows
+        self.burns.learn(batch.firings, batch.pointing)
+        if self.burns.under_way(int(time_ns[0]), int(time_ns[-1])):
+            whole_deg = _error_deg(ideal, _at(time_ns, truth.time_ns, truth.quaternion_gcrf))
+            self.burns.add(time_ns, whole_deg, phases.in_transition)
         self.wheel_plot.add(truth.time_ns, truth.wheel_momentum_n_m_s)
-        self.sun_tracking_plot.add(truth.time_ns, np.degrees(truth.sun_tracking_error_rad)[:, None])
+        off_sun_deg = np.where(
+            self.burns.slewing(truth.time_ns), np.nan, np.degrees(truth.sun_tracking_error_rad)
+        )
+        self.sun_tracking_plot.add(truth.time_ns, off_sun_deg[:, None])
         settled = truth.select(truth.on_reference)
         body = _at(time_ns, settled.time_ns, settled.quaternion_gcrf)
         estimate = _at(time_ns, batch.estimate.time_ns, batch.estimate.quaternion_gcrf)
@@ -129,13 +170,30 @@ class PointingScore:
         self.control.add(time_ns, _error_deg(target, body), phases)
         self.knowledge.add(time_ns, _error_deg(body, estimate), phases)
         rate_rad_s = _at(time_ns, settled.time_ns, settled.rate_body_rad_s)
-        rate_deg_s = np.degrees(rate_rad_s - _at(time_ns, batch.target.time_ns, batch.target.rate_body_rad_s))
+        rate_deg_s = np.degrees(rate_rad_s - target_rad_s)
         self.rate_plot.add(time_ns, rate_deg_s)
         self.rate_spectrum.add(rate_deg_s)
         self.quiet_spectrum.add(np.where(phases.in_transition[:, None], np.nan, rate_deg_s))
+        for experiment in self.experiments:
+            experiment.add(
+                time_ns[~phases.in_transition], stability_deg[~phases.in_transition], batch.vibration
+            )
         self._keep_close_ups(
             time_ns, CloseUp(phases.since_edge_s, phases.sunlit_fraction, total_deg, stability_deg)
         )
+
+    def _target_at(self, target: AttitudeTarget, time_ns: Ints, flown_ns: Ints) -> tuple[Floats, Floats]:
+        """Return the reference and its rate, with NaN where there was none or the loop was not flown."""
+        quaternion, rate_rad_s = target.quaternion_gcrf, target.rate_body_rad_s
+        known_ns = target.time_ns
+        if target.rows and self.settings.step_ticks > 1:
+            windows = np.unique((known_ns - self.clock.start_ns) // self.clock.window_ns)
+            known_ns = flown_ns[np.isin((flown_ns - self.clock.start_ns) // self.clock.window_ns, windows)]
+            quaternion, rate_rad_s = interpolated(target.time_ns, quaternion, rate_rad_s, known_ns)
+        elif len(flown_ns) < len(time_ns):
+            kept = np.isin(known_ns, flown_ns)
+            known_ns, quaternion, rate_rad_s = known_ns[kept], quaternion[kept], rate_rad_s[kept]
+        return _at(time_ns, known_ns, quaternion), _at(time_ns, known_ns, rate_rad_s)
 
     def _run_s(self, time_ns: Ints) -> Floats:
         return (time_ns - self.clock.start_ns) / SECOND_NS
@@ -181,7 +239,15 @@ def score_run(
 
 
 def _batches(clock: Clock, windows: int, messages: Callable[[Topic[Any]], Iterable[Any]]) -> Iterator[Batch]:
-    topics: tuple[Topic[Any], ...] = (TRUE_ORBIT, ATTITUDE_TARGET, TRUE_ATTITUDE, ATTITUDE)
+    topics: tuple[Topic[Any], ...] = (
+        TRUE_ORBIT,
+        ATTITUDE_TARGET,
+        TRUE_ATTITUDE,
+        ATTITUDE,
+        VIBRATION,
+        TRUE_FIRINGS,
+        THRUST_POINTING,
+    )
     streams = {topic: iter(messages(topic)) for topic in topics}
     batch_windows = max(_BATCH_NS // clock.window_ns, 1)
     ahead = AttitudeTarget()

@@ -18,8 +18,15 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.clock import Window
-from orbitwin.messages.subjects import THRUST, TRUE_BURNS, TRUE_ENVIRONMENT, TRUE_ORBIT
-from orbitwin.messages.truth import Environment, ExecutedBurns, TrueOrbit
+from orbitwin.messages.subjects import (
+    THRUST,
+    THRUST_POINTING,
+    TRUE_BURNS,
+    TRUE_ENVIRONMENT,
+    TRUE_FIRINGS,
+    TRUE_ORBIT,
+)
+from orbitwin.messages.truth import Environment, ExecutedBurns, TrueFirings, TrueOrbit
 from orbitwin.roles.role import COMMAND_LAG, Context, Inputs, Outputs, Role
 from orbitwin.scenario.faults import DensityStorm
 from orbitwin.scenario.nominal import initial_state, other_epoch, reference_design
@@ -27,6 +34,7 @@ from orbitwin.scenario.orbit import RepeatOrbit, check_apsides
 from orbitwin_services.plant_sim.air import Air, AirNoise
 from orbitwin_services.plant_sim.density_error import DensityNoise, density_scale, noise_of_scale
 from orbitwin_services.plant_sim.orbit_settings import InitialOffset, PlantSettings
+from orbitwin_services.plant_sim.steering import Steering
 from orbitwin_services.plant_sim.thrusters import Firing, Thrusters, ThrusterState
 
 _ENVIRONMENT_STEP_S = 3600.0
@@ -41,12 +49,13 @@ class PlantState(State):
     density: DensityNoise = DensityNoise()
     air: AirNoise = AirNoise()
     thrusters: ThrusterState = ThrusterState()
+    steering: Steering = Steering()
 
 
 class PlantOrbit(Role[PlantSettings, PlantState]):
     side = "plant"
-    reads = {THRUST: COMMAND_LAG}
-    writes = (TRUE_ORBIT, TRUE_BURNS, TRUE_ENVIRONMENT)
+    reads = {THRUST: COMMAND_LAG, THRUST_POINTING: 1}
+    writes = (TRUE_ORBIT, TRUE_BURNS, TRUE_FIRINGS, TRUE_ENVIRONMENT)
 
     def __init__(self, settings: PlantSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -105,6 +114,10 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         state = self.state
         if not state.position_gcrf_m.size:
             self._launch(window, outputs)
+        if (pointing := inputs[THRUST_POINTING]).burns:
+            state.steering.learn(pointing, window, outputs)
+            state.position_gcrf_m += pointing.position_offset_gcrf_m
+            state.velocity_gcrf_m_s += pointing.velocity_offset_gcrf_m_s
         thrusters = Thrusters(self.settings, self.context, state.thrusters)
         firings = thrusters.fire(window, inputs[THRUST].burns, outputs)
         scale = self._density_scale(window, outputs)
@@ -128,8 +141,14 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
             breaks_ns=np.array(flown.burn_edges_ns, dtype=np.int64),
             non_gravitational_gcrf_m_s2=felt_m_s2,
         )
-        if ended := tuple(one.outcome for one in firings if window.start_ns < one.end_ns <= window.end_ns):
-            outputs[TRUE_BURNS] = ExecutedBurns(burns=ended)
+        ended = tuple(one.outcome for one in firings if window.start_ns < one.end_ns <= window.end_ns)
+        steered = THRUST_POINTING.name in self.context.wired and window.end_ns < self.context.clock.end_ns
+        if executed := state.steering.executed(ended, wait=steered):
+            outputs[TRUE_BURNS] = ExecutedBurns(burns=executed)
+        if state.thrusters.firings:
+            outputs[TRUE_FIRINGS] = TrueFirings(
+                firings=tuple(one.published() for one in state.thrusters.firings)
+            )
         if len(hours_ns := self.context.clock.ticks(window, _ENVIRONMENT_STEP_S)):
             outputs[TRUE_ENVIRONMENT] = self._environment(hours_ns, flown, scale, air)
         return outputs

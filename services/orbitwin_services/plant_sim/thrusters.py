@@ -12,7 +12,7 @@ from orbitwin.astro.time import SECOND_NS, format_second
 from orbitwin.base.records import Record, State, Vector
 from orbitwin.messages.burns import Burn
 from orbitwin.messages.clock import Window
-from orbitwin.messages.truth import ExecutedBurn
+from orbitwin.messages.truth import ExecutedBurn, TrueFiring
 from orbitwin.roles.role import Context, Outputs
 from orbitwin.scenario.faults import MissedBurn, WeakBurn
 from orbitwin_services.plant_sim.orbit_settings import PlantSettings
@@ -40,6 +40,10 @@ class Firing(Record):
     @property
     def slew_ns(self) -> int:
         return round(self.outcome.slew_s * SECOND_NS)
+
+    def published(self) -> TrueFiring:
+        thrust_n = math.hypot(*self.force_rtn_n)
+        return TrueFiring(start_ns=self.start_ns, end_ns=self.end_ns, thrust_n=thrust_n, outcome=self.outcome)
 
     def thrust(self) -> propagator.ThrustArc:
         return propagator.ThrustArc(

@@ -31,6 +31,12 @@ def as_instants(time_ns: Ints | int, count: int | None = None) -> Ints:
     return instants.repeat(count)
 
 
+def as_matrix(array: Floats) -> Matrix:
+    """Return a 3 x 3 array as the tuples that kernels keep in registers."""
+    x, y, z = ((a, b, c) for a, b, c in array.tolist())
+    return x, y, z
+
+
 @kernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

@@ -25,6 +25,8 @@ TRUE_BURNS = Topic("truth", "burns", truth.ExecutedBurns, "Burns as executed")
 TRUE_ENVIRONMENT = Topic("truth", "environment", truth.Environment, "Density error, space weather and mass")
 TRUE_VISIBILITY = Topic("truth", "visibility", sensors.Visibility, "GPS satellites in view")
 TRUE_ATTITUDE = Topic("truth", "attitude", attitude.TrueAttitude, "True attitude and structure")
+TRUE_FIRINGS = Topic("truth", "firings", truth.TrueFirings, "Firings and slews under way")
+THRUST_POINTING = Topic("truth", "thrust_pointing", attitude.ThrustPointing, "What pointing did to thrust")
 
 GPS = Topic("sensor", "gps", sensors.GpsFixes, "GPS fixes")
 GNSS = Topic("sensor", "gnss", gnss.GnssObservations, "Raw GNSS code and phase")
@@ -33,6 +35,7 @@ ACCELEROMETER = Topic("sensor", "accelerometer", sensors.Accelerations, "Acceler
 RANGING = Topic("sensor", "ranging", sensors.Ranges, "Range and range rate from ground stations")
 CONTACTS = Topic("sensor", "contacts", sensors.Contacts, "Contacts with ground stations")
 ATTITUDE = Topic("sensor", "attitude", attitude.Attitude, "Attitude filtered from star tracker and gyro")
+VIBRATION = Topic("sensor", "vibration", attitude.Vibration, "Accelerometers on the body and the paddle")
 REPORTED_BURNS = Topic("sensor", "reported_burns", burns.ReportedBurns, "Burns that a live run is told of")
 CDMS = Topic("sensor", "cdms", slots.CdmFiles, "Conjunction data messages sent to a live run")
 

@@ -36,7 +36,7 @@ class ExecutedBurn(Record):
 
 
 class ExecutedBurns(Message):
-    """The burns that ended in this window."""
+    """The burns that ended in this window, or in the last if an attitude role may have steered them."""
 
     burns: tuple[ExecutedBurn, ...] = ()
 
@@ -59,3 +59,16 @@ class TrueDebris(Message):
     position_gcrf_m: VectorColumn = array("Position")
     velocity_gcrf_m_s: VectorColumn = array("Velocity")
     approaches: tuple[Approach, ...] = ()
+
+
+class TrueFiring(Record):
+    start_ns: int = Field(description="Ignition")
+    end_ns: int = Field(description="Cut-off")
+    thrust_n: float = Field(description="As delivered")
+    outcome: ExecutedBurn = Field(description="What it gives if the body points perfectly")
+
+
+class TrueFirings(Message):
+    """The firings that are under way or whose slew is, and any that wait for them."""
+
+    firings: tuple[TrueFiring, ...] = ()

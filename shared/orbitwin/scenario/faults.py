@@ -77,6 +77,22 @@ class DensityStorm(Fault):
     factor: float = Field(gt=0, le=1000, description="Multiplies the density")
 
 
+class ModeShift(Fault):
+    """A structural mode changes its frequency. The flight software is not told."""
+
+    section = "attitude"
+    kind: Literal["mode_shift"]
+    mode: str = Field(description="Its name in `attitude.modes`")
+    scale: float = Field(ge=0.1, le=10, description="New frequency over old")
+
+
+class StarOutage(Fault):
+    """The star tracker gives no fixes."""
+
+    section = "attitude"
+    kind: Literal["star_outage"]
+
+
 class LostUplink(Fault):
     """What the ground sends in the windows that it touches does not reach the spacecraft."""
 
@@ -104,6 +120,8 @@ AnyFault = Annotated[
     | WeakBurn
     | MissedBurn
     | DensityStorm
+    | ModeShift
+    | StarOutage
     | LostUplink
     | CorruptUplink
     | WrongParameter,

@@ -43,9 +43,9 @@ def test_the_orbit_model_costs_far_less_than_the_paddle(found):
 def test_the_spectrum_peaks_at_the_modes(found):
     modes = found["modes"]
     assert [mode["frequency_hz"] for mode in modes] == pytest.approx(
-        [0.05, 0.2, 0.3, 0.5, 0.5, 3.5], rel=1e-3
+        [0.05, 0.2, 0.3, 0.5, 0.5, 0.5, 0.9, 0.9, 1.5, 1.5, 2.5, 3.5, 4], rel=1e-3
     )
-    for mode in modes:
+    for mode in modes[:6]:
         assert mode["spectral_peak_hz"] == pytest.approx(mode["frequency_hz"], rel=0.02, abs=0.005)
 
 
@@ -67,7 +67,10 @@ def test_the_error_on_board_is_that_of_the_truth(run):
     assert np.array_equal(errors.time_ns, target.time_ns)
     body = Rotation.from_quat(truth.quaternion_gcrf[-target.rows :: 20])
     true_rad = (Rotation.from_quat(target.quaternion_gcrf[::20]).inv() * body).as_euler("YXZ")[:, [1, 0, 2]]
-    assert np.degrees(np.abs(errors.angles_rad[::20] - true_rad)).max() < 5e-4 < np.degrees(true_rad).max()
+    knowledge_deg = np.degrees(errors.angles_rad[::20] - true_rad)
+    assert np.abs(knowledge_deg).max() < 1e-3 < 0.1 * np.degrees(true_rad).max()
+    # Once the gyro's bias is learnt, what is left is the star tracker's misalignment.
+    assert 3600 * knowledge_deg[-4000:].mean(axis=0) == pytest.approx([0.7, -0.5, 0.7], abs=0.1)
 
 
 def test_a_lost_reference_hands_over_to_the_hold_and_back(run):
@@ -83,7 +86,8 @@ def test_a_lost_reference_hands_over_to_the_hold_and_back(run):
     truth = TrueAttitude.join([output[TRUE_ATTITUDE] for output in outputs])
     assert truth.on_reference[11999] and not truth.on_reference[12000:19000].any() and truth.on_reference[-1]
     before_eclipse = truth.wheel_momentum_n_m_s[: np.argmax(truth.sunlit_fraction < 1)]
-    assert len(before_eclipse) > 16000 and np.abs(np.diff(before_eclipse, axis=0)).max() < 0.01
+    torque_n_m = np.abs(np.diff(before_eclipse, axis=0)) / 0.1
+    assert len(before_eclipse) > 16000 and torque_n_m.max() < 0.15 * role.settings.wheels.max_torque_n_m
 
 
 @pytest.mark.parametrize("window_s", [300, 147.03])

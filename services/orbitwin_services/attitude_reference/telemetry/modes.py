@@ -40,6 +40,12 @@ class Mode(NamedTuple):
     rate_rms_deg_s: float
 
 
+class Expected(NamedTuple):
+    frequency_hz: float
+    damping_ratio: float = 0.0
+    """Its own, if known."""
+
+
 class ModeCheck(NamedTuple):
     name: str
     expected_hz: float
@@ -94,23 +100,28 @@ def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, promine
     )
 
 
-def checked(expected_hz: Mapping[str, float], modes: list[Mode], spectrum: Spectrum) -> list[ModeCheck]:
+def checked(expected: Mapping[str, Expected], modes: list[Mode], spectrum: Spectrum) -> list[ModeCheck]:
     """Set each expected mode beside the strongest peak near it that is no other's."""
     checks = []
+    expected_hz = {name: one.frequency_hz for name, one in expected.items()}
     for name, hz in expected_hz.items():
         near = [one for one in modes if abs(one.frequency_hz / hz - 1) < _REACH_SHARE]
         near = [one for one in near if _agree(min(expected_hz.values(), key=_distance_from(one)), hz)]
         near.sort(key=lambda one: -one.rate_rms_deg_s)
         strong = [one for one in near if one.rate_rms_deg_s > _TWIN_SHARE * near[0].rate_rms_deg_s]
         strays = [one for one in strong if not _agree(one.frequency_hz, hz)]
+        has_twin = sum(_agree(other, hz) for other in expected_hz.values()) > 1
         if not spectrum.frequency_hz[_LOWEST_BIN] < hz < spectrum.frequency_hz[-1]:
             verdict, near = "beyond the spectrum", []
+        elif expected[name].damping_ratio > _BROAD_DAMPING:  # So any sharp peak is something else.
+            verdict, near = "too broad to tell", []
         elif not near:
             verdict = "not seen"
         elif near[0].damping_ratio > _BROAD_DAMPING:
             verdict = "too broad to tell"
-        elif strays and sum(_agree(other, hz) for other in expected_hz.values()) > 1:
-            verdict, near = "it or its twin shifted", strays
+        elif has_twin:
+            verdict = "it or its twin shifted" if strays else "it or its twin as expected"
+            near = strays or near
         else:
             rivals = [one for one in near if one.rate_rms_deg_s > _RIVAL_SHARE * near[0].rate_rms_deg_s]
             agreeing = [one for one in rivals if _agree(one.frequency_hz, hz)]

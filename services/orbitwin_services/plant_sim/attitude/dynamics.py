@@ -1,12 +1,12 @@
 """The motion of the body, its wheels and its modes.
 
 Mode i has inertia I, axis e, deflection d from its unstressed position, and absolute momentum p.
-With H the whole momentum in body axes, h the wheels', and J the rigid inertia:
+With H the whole momentum in body axes, h the wheels' and the mirror's, and J the rigid inertia:
 
     w  = J^-1 (H - h - sum of e p)
     H' = outside torque - w x H
     d' = p/I - e.w - (e_y x paddle root rate) - (snap x heat')
-    p' = -k d - c d' + excitation
+    p' = -k d - c d' + excitation - (moment . acceleration by thrust)
     heat' = (illumination - heat) / time constant
 
 In momenta, neither the drive's steps nor the snap's sudden start needs a second derivative.
@@ -17,23 +17,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.attitude.paddle import from_paddle
 from orbitwin.astro.attitude.quaternions import Quaternion, compose
-from orbitwin.astro.vectors import Matrix, Vector, add_scaled, cross, dot, rotate, row, scaled, set_row
+from orbitwin.astro.vectors import (
+    Matrix,
+    Vector,
+    add_scaled,
+    as_matrix,
+    cross,
+    dot,
+    rotate,
+    row,
+    scaled,
+    set_row,
+)
 from orbitwin.base.arrays import Floats
 from orbitwin.base.errors import InputError
 from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
 from orbitwin_services.plant_sim.attitude import gearing
 from orbitwin_services.plant_sim.attitude.gearing import GearTrain, shaft_torques
-from orbitwin_services.plant_sim.attitude.paddle import from_paddle
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
-from orbitwin_services.plant_sim.attitude.structure import Structure, as_matrix
+from orbitwin_services.plant_sim.attitude.structure import Structure
 
 # The state vector. From FIRST_MODE on, it has the deflection and the momentum of each mode.
 QUATERNION, MOMENTUM, WHEELS, HEAT, PADDLE_ANGLE = 0, 4, 7, 10, 11
 MOTOR_LAG, MOTOR_MOMENTUM, PINION_LAG, PINION_MOMENTUM, FIRST_MODE = 12, 13, 14, 15, 16
-# Columns of the mode table, after the three of the axis.
-ON_PADDLE, INERTIA, STIFFNESS, DAMPING, SNAP = 3, 4, 5, 6, 7
+# Columns of the mode table, after the three of the axis. FLAT_AXIS and MOMENT start three each.
+ON_PADDLE, INERTIA, STIFFNESS, DAMPING, SNAP, ON_GIMBALS, FLAT_AXIS, MOMENT = 3, 4, 5, 6, 7, 8, 9, 12
 
 # Runge-Kutta steps, as the angle through which the fastest motion turns. At 0.5 rad a mode's frequency
 # is 0.05% low, and it gains a damping ratio of 0.0002. The gearing's own ringing only has to be stable.
@@ -49,8 +60,8 @@ class FlexibleBody(NamedTuple):
     inverse_rigid: Matrix
     thermal_time_s: float
     pulse_rad: float
-    max_torque_n_m: float
-    max_momentum_n_m_s: float
+    tilt_rad: Vector
+    """By which full heat turns the axes of the paddle's modes."""
     max_step_s: float
     full_drive: bool
     train: GearTrain
@@ -62,6 +73,7 @@ class Loads(NamedTuple):
     outside_n_m: Vector
     wheel_n_m: Vector
     illumination: float
+    mirror_n_m_s: Vector
 
 
 def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[FlexibleBody, Floats]:
@@ -87,19 +99,22 @@ def assemble(settings: AttitudeSettings, structure: Structure) -> tuple[Flexible
         raise InputError(
             f"attitude: the structure or gearing needs steps of {max_step_s:.0e} s; check its inertias' units"
         )
+    bend_rad = (structure.snap_rad * structure.on_paddle) @ structure.axis
+    tilt_rad = (bend_rad if settings.snap.tilts_modes else np.zeros(3)).tolist()
     body = FlexibleBody(
         rigid_kg_m2=as_matrix(structure.rigid_kg_m2),
         inverse_rigid=as_matrix(np.linalg.inv(rigid_kg_m2).astype(np.float64)),
         thermal_time_s=settings.snap.time_constant_s,
         pulse_rad=math.radians(settings.drive.step_deg),
-        max_torque_n_m=settings.wheels.max_torque_n_m,
-        max_momentum_n_m_s=settings.wheels.max_momentum_n_m_s,
+        tilt_rad=(tilt_rad[0], tilt_rad[1], tilt_rad[2]),
         max_step_s=max_step_s,
         full_drive=full_drive,
         train=train,
     )
     columns = (structure.on_paddle, structure.inertia_kg_m2, stiffness, structure.damping_n_m_s)
-    return body, np.ascontiguousarray(np.column_stack([structure.axis, *columns, structure.snap_rad]))
+    on_gimbals = [name in settings.relay_drive.modes for name in settings.modes]
+    more = (structure.snap_rad, on_gimbals, structure.axis, structure.moment_kg_m)
+    return body, np.ascontiguousarray(np.column_stack([structure.axis, *columns, *more]))
 
 
 def steady_state(
@@ -130,15 +145,48 @@ def wheels_of(state: Floats) -> Vector:
 @kernel
 def turn_axes(modes: Floats, paddle_angle_rad: float, axes: Floats) -> None:
     """Fill `axes` with each mode's axis in the body."""
+    sine, cosine = math.sin(paddle_angle_rad), math.cos(paddle_angle_rad)
     for mode in range(len(modes)):
-        set_row(axes, mode, from_paddle(row(modes, mode), paddle_angle_rad * modes[mode, ON_PADDLE]))
+        x, y, z = row(modes, mode)
+        if modes[mode, ON_PADDLE]:
+            x, z = cosine * x + sine * z, cosine * z - sine * x
+        set_row(axes, mode, (x, y, z))
 
 
 @kernel
-def body_rate(body: FlexibleBody, axes: Floats, state: Floats) -> Vector:
-    x = state[MOMENTUM] - state[WHEELS]
-    y = state[MOMENTUM + 1] - state[WHEELS + 1]
-    z = state[MOMENTUM + 2] - state[WHEELS + 2]
+def tilt_axes(body: FlexibleBody, modes: Floats, heat: float) -> None:
+    """Turn the axes in the mode table with the paddle's thermal bend, which is a small angle."""
+    for mode in range(len(modes)):
+        flat = (modes[mode, FLAT_AXIS], modes[mode, FLAT_AXIS + 1], modes[mode, FLAT_AXIS + 2])
+        set_row(modes, mode, add_scaled(flat, cross(body.tilt_rad, flat), heat * modes[mode, ON_PADDLE]))
+
+
+@kernel
+def press_modes(modes: Floats, state: Floats, thrust_m_s2: Vector, excitation_n_m: Floats) -> Vector:
+    """Add the thrust's load on each mode. Return its torque about the centre of mass that they have moved."""
+    shift_kg_m = (0.0, 0.0, 0.0)
+    for mode in range(len(modes)):
+        moment = (modes[mode, MOMENT], modes[mode, MOMENT + 1], modes[mode, MOMENT + 2])
+        moment = from_paddle(moment, state[PADDLE_ANGLE] * modes[mode, ON_PADDLE])
+        excitation_n_m[mode] -= dot(moment, thrust_m_s2)
+        shift_kg_m = add_scaled(shift_kg_m, moment, state[FIRST_MODE + 2 * mode])
+    return cross(thrust_m_s2, shift_kg_m)
+
+
+@kernel
+def step_gimbals(modes: Floats, step_rad: Vector, state: Floats) -> None:
+    """Turn the root of the relay antenna's modes."""
+    for mode in range(len(modes)):
+        twist_rad = modes[mode, ON_GIMBALS] * dot(row(modes, mode), step_rad)
+        state[FIRST_MODE + 2 * mode] -= twist_rad
+        state[FIRST_MODE + 2 * mode + 1] += modes[mode, DAMPING] * twist_rad
+
+
+@kernel
+def body_rate(body: FlexibleBody, axes: Floats, state: Floats, mirror_n_m_s: Vector) -> Vector:
+    x = state[MOMENTUM] - state[WHEELS] - mirror_n_m_s[0]
+    y = state[MOMENTUM + 1] - state[WHEELS + 1] - mirror_n_m_s[1]
+    z = state[MOMENTUM + 2] - state[WHEELS + 2] - mirror_n_m_s[2]
     if body.full_drive:
         y -= state[MOTOR_MOMENTUM] * body.train.motor_coupling_kg_m2 / body.train.motor_kg_m2
         y -= state[PINION_MOMENTUM] * body.train.pinion_coupling_kg_m2 / body.train.pinion_kg_m2
@@ -160,14 +208,6 @@ def gravity_gradient_n_m(
 
 
 @kernel
-def wheel_torque_n_m(body: FlexibleBody, demand_n_m: float, momentum_n_m_s: float) -> float:
-    """Return the torque that one wheel can put on the body for a whole tick."""
-    least = max(-body.max_torque_n_m, (momentum_n_m_s - body.max_momentum_n_m_s) / TICK_S)
-    most = min(body.max_torque_n_m, (momentum_n_m_s + body.max_momentum_n_m_s) / TICK_S)
-    return min(max(demand_n_m, min(least, body.max_torque_n_m)), max(most, -body.max_torque_n_m))
-
-
-@kernel
 def _slope(
     body: FlexibleBody,
     modes: Floats,
@@ -177,7 +217,7 @@ def _slope(
     state: Floats,
     slope: Floats,
 ) -> None:
-    rate = body_rate(body, axes, state)
+    rate = body_rate(body, axes, state, loads.mirror_n_m_s)
     turning = compose(attitude_of(state), (0.5 * rate[0], 0.5 * rate[1], 0.5 * rate[2], 0.0))
     gyroscopic = cross(rate, (state[MOMENTUM], state[MOMENTUM + 1], state[MOMENTUM + 2]))
     slope[QUATERNION], slope[QUATERNION + 1], slope[QUATERNION + 2], slope[QUATERNION + 3] = turning

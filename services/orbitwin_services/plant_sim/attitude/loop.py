@@ -1,40 +1,42 @@
 """The closed loop: sensors read the world, the flight software answers, and the world moves on."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitwin.astro.attitude import quaternions
-from orbitwin.astro.attitude.quaternions import (
-    in_body,
-    quaternion_row,
-    set_quaternion_row,
-    turn_between,
-    turned,
-)
-from orbitwin.astro.vectors import add, add_scaled, cross, row, set_row
+from orbitwin.astro.attitude.paddle import sun_incidence
+from orbitwin.astro.attitude.quaternions import in_body, set_quaternion_row
+from orbitwin.astro.vectors import add, cross, row, set_row
 from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.jit import kernel
 from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import TICK_S
-from orbitwin_services.plant_sim.attitude import dynamics
-from orbitwin_services.plant_sim.attitude.dynamics import PADDLE_ANGLE, FlexibleBody, Loads
-from orbitwin_services.plant_sim.attitude.environment import NoiseSamples, OrbitEnvironment, sensor_noise
-from orbitwin_services.plant_sim.attitude.flight import drive_law, estimator, feed_forward, feedback
-from orbitwin_services.plant_sim.attitude.flight.computer import (
-    Guidance,
-    Memory,
-    Readings,
-    Software,
-    control_tick,
+from orbitwin_services.plant_sim.attitude import calibration, dynamics, sensors, surfaces, wheels
+from orbitwin_services.plant_sim.attitude.dynamics import (
+    FIRST_MODE,
+    HEAT,
+    MOMENTUM,
+    PADDLE_ANGLE,
+    WHEELS,
+    FlexibleBody,
+    Loads,
 )
-from orbitwin_services.plant_sim.attitude.paddle import sun_incidence
+from orbitwin_services.plant_sim.attitude.environment import NoiseSamples, OrbitEnvironment
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import Structure
-
-# The instruments' state starts with the true attitude one tick ago, from which the gyro measures.
-_GYRO_BIAS, _WHEEL_LIMITED, _INSTRUMENT_VALUES = 4, 7, 8
+from orbitwin_services.plant_sim.flight_software import (
+    actuators,
+    drive_law,
+    estimator,
+    feed_forward,
+    feedback,
+    mechanisms,
+)
+from orbitwin_services.plant_sim.flight_software.computer import Memory, Software, control_tick
+from orbitwin_services.plant_sim.flight_software.guidance import Guidance, Manoeuvre, Reference, guide
 
 
 class LoopState(State):
@@ -42,50 +44,52 @@ class LoopState(State):
 
     motion: FloatArray = array("The state vector of `dynamics`")
     instruments: FloatArray = array("The gyro's last attitude and its bias, and the wheels' limit flag")
+    rotors: FloatArray = array("The angle of each wheel")
     estimator: FloatArray = array("Memory of the attitude filter")
     feedback: FloatArray = array("Memory of the control law")
     snap: FloatArray = array("Memory of the feed-forward")
     drive: FloatArray = array("Memory of the drive law")
-
-
-class TargetAttitudes(NamedTuple):
-    """The attitude to follow in each tick. The sunlit fraction is NaN where none is predicted."""
-
-    quaternion_gcrf: Floats
-    rate_rad_s: Floats
-    predicted_sunlit_fraction: Floats
+    actuators: FloatArray = array("Memory of the wheels' and thrusters' drivers")
+    mechanisms: FloatArray = array("Memory of the relay antenna's and the mirror's control")
 
 
 class AttitudeHistory(NamedTuple):
-    """The state at the start of each tick."""
+    """The state at the start of each tick, and the commands for it."""
 
     quaternion_gcrf: Floats
     rate_rad_s: Floats
     estimate_gcrf: Floats
     estimate_rad_s: Floats
     wheels_n_m_s: Floats
+    modes_n_m_s: Floats
     paddle_angle_rad: Floats
     sun_tracking_error_rad: Floats
     wheel_limited: Bools
+    has_star_fix: Bools
+    wheel_command_n_m: Floats
+    thruster_command_n_m: Floats
+    dipole_command_a_m2: Floats
 
 
 class Spacecraft:
     """The structure and the flight software that a scenario describes."""
 
-    def __init__(self, settings: AttitudeSettings) -> None:
+    def __init__(self, settings: AttitudeSettings, truth: AttitudeSettings | None = None) -> None:
+        """`truth` is what faults have made of the settings since the flight software was loaded."""
         self.settings = settings
-        self.structure = Structure.of(settings)
-        self.body, self.modes = dynamics.assemble(settings, self.structure)
-        self.software = Software(
-            gains=estimator.steady_gains(*sensor_noise(settings.sensors)),
-            law=feedback.control_law(settings, settings.feedback.law, self.structure.mean_total_kg_m2()),
-            snap=feed_forward.snap_model(settings, self.structure),
-            pulses=drive_law.pulse_law(settings.drive),
-        )
+        self.software = calibration.software_for(settings)
+        self.mechanisms = calibration.mechanisms_for(settings)
+        truth = truth or settings
+        self.structure = Structure.of(truth)
+        self.body, self.modes = dynamics.assemble(truth, self.structure)
+        self._wheels = wheels.wheel_set(truth.wheels)
+        self._sensors = sensors.sensor_suite(truth.sensors)
+        self._plates = surfaces.plate_table(truth.surfaces)
+        self._mirror_kg_m2 = calibration.mirror_kg_m2(truth)
 
-    def start(self, command: TargetAttitudes, environment: OrbitEnvironment) -> LoopState:
-        """Return a spacecraft that is on the first command, with its paddle on the Sun and at rest in it."""
-        quaternion, rate_rad_s = command.quaternion_gcrf[0], command.rate_rad_s[0]
+    def start(self, reference: Reference, environment: OrbitEnvironment) -> LoopState:
+        """Return a spacecraft on the first reference, with its paddle on the Sun and at rest in it."""
+        quaternion, rate_rad_s = reference.quaternion_gcrf[0], reference.rate_rad_s[0]
         sun = quaternions.express(quaternion, environment.sun[0])
         paddle_rad = math.atan2(-sun[0], -sun[2])
         paddle_rad_s = self.software.pulses.base_pulses * self.body.pulse_rad / TICK_S
@@ -95,127 +99,174 @@ class Spacecraft:
             motion=dynamics.steady_state(
                 self.structure, quaternion, rate_rad_s, (paddle_rad, paddle_rad_s), heat
             ),
-            instruments=np.pad(tick_ago, (0, _INSTRUMENT_VALUES - 4)),
+            instruments=np.pad(tick_ago, (0, sensors.INSTRUMENT_VALUES - 4)),
             estimator=estimator.new_memory(tick_ago),
-            feedback=feedback.new_memory(),
-            snap=feed_forward.new_memory(self.software.snap),
-            drive=drive_law.new_memory(self.settings.drive),
         )
+
+    def resume(self, old: LoopState, reference: Reference, environment: OrbitEnvironment) -> LoopState:
+        """Start again after a span that was not flown, keeping what changes slowly or has been learnt."""
+        state = self.start(reference, environment)
+        state.motion[WHEELS:HEAT] = old.motion[WHEELS:HEAT]
+        state.motion[MOMENTUM:WHEELS] += old.motion[WHEELS:HEAT]
+        state.instruments[sensors.GYRO_WALK :] = old.instruments[sensors.GYRO_WALK :]
+        knowledge_error = quaternions.relative(old.instruments[:4], old.estimator[:4])
+        state.estimator[:4] = quaternions.product(state.estimator[:4], knowledge_error)
+        state.estimator[4:] = old.estimator[4:]
+        state.feedback, state.mechanisms = old.feedback, mechanisms.at_rest(old.mechanisms)
+        return state
 
     def fits(self, state: LoopState) -> bool:
         """Tell whether `state` is of a spacecraft with this many modes."""
-        return len(state.motion) == dynamics.FIRST_MODE + 2 * len(self.modes)
+        return len(state.motion) == FIRST_MODE + 2 * len(self.modes)
 
     def fly(
-        self, state: LoopState, command: TargetAttitudes, environment: OrbitEnvironment, noise: NoiseSamples
+        self,
+        state: LoopState,
+        reference: Reference,
+        environment: OrbitEnvironment,
+        noise: NoiseSamples,
+        manoeuvres: Sequence[Manoeuvre] = (),
     ) -> AttitudeHistory:
-        """Advance `state` through the ticks of `command`."""
-        ticks = len(command.rate_rad_s)
-        fresh_drive = drive_law.new_memory(self.settings.drive)
-        if len(state.drive) != len(fresh_drive):
-            state.drive = fresh_drive
-        acceleration = np.gradient(command.rate_rad_s, TICK_S, axis=0) if ticks > 1 else np.zeros((1, 3))
-        history = AttitudeHistory(
-            quaternion_gcrf=np.empty((ticks, 4)),
-            rate_rad_s=np.empty((ticks, 3)),
-            estimate_gcrf=np.empty((ticks, 4)),
-            estimate_rad_s=np.empty((ticks, 3)),
-            wheels_n_m_s=np.empty((ticks, 3)),
-            paddle_angle_rad=np.empty(ticks),
-            sun_tracking_error_rad=np.empty(ticks),
-            wheel_limited=np.empty(ticks, dtype=bool),
-        )
-        memory = Memory(state.estimator, state.feedback, state.snap, state.drive)
+        """Advance `state` through the ticks of `reference`."""
+        self._complete(state)
+        motions = mechanisms.plan(self.mechanisms, state.mechanisms, reference)
+        guidance = guide(reference, manoeuvres, motions.cooperative_n_m)
+        history = _blank_history(len(reference.time_ns), len(self.modes))
+        memory = Memory(state.estimator, state.feedback, state.snap, state.drive, state.actuators)
         world = _World(
-            modes=self.modes,
+            modes=self.modes.copy(),
             axes=np.empty((len(self.modes), 3)),
+            plates=self._plates,
             motion=state.motion,
             instruments=state.instruments,
+            rotors=state.rotors,
+            gimbal_step_rad=motions.gimbal_step_rad,
+            mirror_n_m_s=np.outer(motions.mirror_rad_s, self._mirror_kg_m2),
+            excitation_n_m=np.empty(len(self.modes)),
             scratch=np.zeros((3, len(state.motion))),
         )
-        _fly(self.body, world, self.software, memory, command, acceleration, environment, noise, history)
+        hardware = self.body, self._wheels, self._sensors
+        _fly(*hardware, world, self.software, memory, guidance, environment, noise, history)
         return history
+
+    def _complete(self, state: LoopState) -> None:
+        """Add the memories that a new state lacks, or one from an earlier release or other settings."""
+        if len(state.feedback):
+            state.feedback = np.vstack([state.feedback, feedback.new_memory()[len(state.feedback) :]])
+        for name, fresh in (
+            ("rotors", np.zeros(6)),
+            ("feedback", feedback.new_memory()),
+            ("snap", feed_forward.new_memory(self.software.snap)),
+            ("drive", drive_law.new_memory(self.settings.drive)),
+            ("actuators", actuators.new_memory(state.motion[WHEELS:HEAT])),
+            ("mechanisms", mechanisms.new_memory()),
+        ):
+            if getattr(state, name).shape != fresh.shape:
+                setattr(state, name, fresh)
+
+
+def _blank_history(ticks: int, modes: int) -> AttitudeHistory:
+    return AttitudeHistory(
+        quaternion_gcrf=np.empty((ticks, 4)),
+        rate_rad_s=np.empty((ticks, 3)),
+        estimate_gcrf=np.empty((ticks, 4)),
+        estimate_rad_s=np.empty((ticks, 3)),
+        wheels_n_m_s=np.empty((ticks, 3)),
+        modes_n_m_s=np.empty((ticks, modes)),
+        paddle_angle_rad=np.empty(ticks),
+        sun_tracking_error_rad=np.empty(ticks),
+        wheel_limited=np.empty(ticks, dtype=bool),
+        has_star_fix=np.empty(ticks, dtype=bool),
+        wheel_command_n_m=np.empty((ticks, 3)),
+        thruster_command_n_m=np.empty((ticks, 3)),
+        dipole_command_a_m2=np.empty((ticks, 3)),
+    )
 
 
 class _World(NamedTuple):
     modes: Floats
     axes: Floats
+    plates: Floats
     motion: Floats
     instruments: Floats
+    rotors: Floats
+    gimbal_step_rad: Floats
+    mirror_n_m_s: Floats
+    excitation_n_m: Floats
     scratch: Floats
-
-
-@kernel
-def _read_sensors(
-    motion: Floats, instruments: Floats, environment: OrbitEnvironment, noise: NoiseSamples, tick: int
-) -> Readings:
-    attitude = dynamics.attitude_of(motion)
-    increment_rad = turn_between((instruments[0], instruments[1], instruments[2], instruments[3]), attitude)
-    instruments[0], instruments[1], instruments[2], instruments[3] = attitude
-    for axis in range(3):
-        instruments[_GYRO_BIAS + axis] += noise.bias_step_rad_s[tick, axis]
-    bias_rad_s = (instruments[_GYRO_BIAS], instruments[_GYRO_BIAS + 1], instruments[_GYRO_BIAS + 2])
-    return Readings(
-        add_scaled(add(increment_rad, row(noise.gyro_noise_rad, tick)), bias_rad_s, TICK_S),
-        turned(attitude, row(noise.star_noise_rad, tick)),
-        noise.has_star_fix[tick],
-        in_body(attitude, row(environment.field_t, tick)),
-        dynamics.wheels_of(motion),
-        instruments[_WHEEL_LIMITED] > 0.0,
-        motion[PADDLE_ANGLE],
-        environment.sunlit_fraction[tick] > 0.5,
-    )
 
 
 @kernel
 def _fly(
     body: FlexibleBody,
+    wheel_set: wheels.WheelSet,
+    suite: sensors.SensorSuite,
     world: _World,
     software: Software,
     memory: Memory,
-    command: TargetAttitudes,
-    acceleration_rad_s2: Floats,
+    guidance: Guidance,
     environment: OrbitEnvironment,
     noise: NoiseSamples,
     history: AttitudeHistory,
 ) -> None:
-    modes, axes, motion = world.modes, world.axes, world.motion
-    dynamics.turn_axes(modes, motion[PADDLE_ANGLE], axes)
-    for tick in range(len(acceleration_rad_s2)):
-        readings = _read_sensors(motion, world.instruments, environment, noise, tick)
-        guidance = Guidance(
-            quaternion_row(command.quaternion_gcrf, tick),
-            row(command.rate_rad_s, tick),
-            row(acceleration_rad_s2, tick),
-            row(environment.sun, tick),
-            command.predicted_sunlit_fraction[tick],
-        )
-        orders = control_tick(software, memory, readings, guidance, noise.drive_dither[tick])
+    modes, axes, motion, excitation_n_m = world.modes, world.axes, world.motion, world.excitation_n_m
+    for tick in range(len(guidance.manoeuvring)):
+        readings = sensors.read_sensors(suite, motion, world.instruments, environment, noise, tick)
+        orders = control_tick(software, memory, readings, guidance, tick, noise.drive_dither[tick])
 
-        attitude = dynamics.attitude_of(motion)
+        attitude, wheels_n_m_s = dynamics.attitude_of(motion), dynamics.wheels_of(motion)
+        paddle_rad, mirror_n_m_s = motion[PADDLE_ANGLE], row(world.mirror_n_m_s, tick)
+        dynamics.tilt_axes(body, modes, motion[HEAT])
+        dynamics.turn_axes(modes, paddle_rad, axes)
+        motor_n_m = (
+            wheels.motor_torque_n_m(wheel_set, orders.wheel_n_m[0], wheels_n_m_s[0]),
+            wheels.motor_torque_n_m(wheel_set, orders.wheel_n_m[1], wheels_n_m_s[1]),
+            wheels.motor_torque_n_m(wheel_set, orders.wheel_n_m[2], wheels_n_m_s[2]),
+        )
+        friction_n_m = (
+            wheels.friction_n_m(wheel_set, wheels_n_m_s[0]),
+            wheels.friction_n_m(wheel_set, wheels_n_m_s[1]),
+            wheels.friction_n_m(wheel_set, wheels_n_m_s[2]),
+        )
+        limited = motor_n_m != orders.wheel_n_m
+        world.instruments[sensors.WHEEL_LIMITED] = limited
+
         sun = in_body(attitude, row(environment.sun, tick))
         zenith = in_body(attitude, row(environment.zenith, tick))
+        wind_pa = in_body(attitude, row(environment.wind_pa, tick))
         outside_n_m = dynamics.gravity_gradient_n_m(body, modes, axes, zenith, environment.gradient_s2[tick])
-        outside_n_m = add(outside_n_m, cross(orders.dipole_a_m2, readings.field_body_t))
-        outside_n_m = add(outside_n_m, row(noise.background_n_m, tick))
-        wheel_n_m = (
-            dynamics.wheel_torque_n_m(body, orders.wheel_n_m[0], readings.wheels_n_m_s[0]),
-            dynamics.wheel_torque_n_m(body, orders.wheel_n_m[1], readings.wheels_n_m_s[1]),
-            dynamics.wheel_torque_n_m(body, orders.wheel_n_m[2], readings.wheels_n_m_s[2]),
-        )
-        illumination = environment.sunlit_fraction[tick] * sun_incidence(sun, motion[PADDLE_ANGLE])
-        limited = wheel_n_m != orders.wheel_n_m
-        world.instruments[_WHEEL_LIMITED] = limited
+        for torque_n_m in (
+            cross(orders.dipole_a_m2, in_body(attitude, row(environment.field_t, tick))),
+            surfaces.pressure_torque_n_m(
+                world.plates, paddle_rad, sun, environment.sunlight_pa[tick], wind_pa
+            ),
+            wheels.imbalance_n_m(wheel_set, wheels_n_m_s, world.rotors),
+            row(noise.background_n_m, tick),
+            row(environment.thrust_n_m, tick),
+            orders.thruster_n_m,
+        ):
+            outside_n_m = add(outside_n_m, torque_n_m)
+        for mode in range(len(modes)):
+            excitation_n_m[mode] = noise.excitation_n_m[tick, mode]
+            history.modes_n_m_s[tick, mode] = motion[FIRST_MODE + 2 * mode + 1]
+        thrust_m_s2 = row(environment.thrust_m_s2, tick)
+        if thrust_m_s2 != (0.0, 0.0, 0.0):
+            outside_n_m = add(outside_n_m, dynamics.press_modes(modes, motion, thrust_m_s2, excitation_n_m))
 
         set_quaternion_row(history.quaternion_gcrf, tick, attitude)
-        set_row(history.rate_rad_s, tick, dynamics.body_rate(body, axes, motion))
+        set_row(history.rate_rad_s, tick, dynamics.body_rate(body, axes, motion, mirror_n_m_s))
         set_quaternion_row(history.estimate_gcrf, tick, orders.estimate_gcrf)
         set_row(history.estimate_rad_s, tick, orders.estimate_rad_s)
-        set_row(history.wheels_n_m_s, tick, readings.wheels_n_m_s)
-        history.paddle_angle_rad[tick] = motion[PADDLE_ANGLE]
-        history.sun_tracking_error_rad[tick] = drive_law.tracking_error_rad(motion[PADDLE_ANGLE], sun)
+        set_row(history.wheels_n_m_s, tick, wheels_n_m_s)
+        history.paddle_angle_rad[tick] = paddle_rad
+        history.sun_tracking_error_rad[tick] = drive_law.tracking_error_rad(paddle_rad, sun)
         history.wheel_limited[tick] = limited
+        history.has_star_fix[tick] = readings.has_star_fix
+        set_row(history.wheel_command_n_m, tick, orders.wheel_n_m)
+        set_row(history.thruster_command_n_m, tick, orders.thruster_n_m)
+        set_row(history.dipole_command_a_m2, tick, orders.dipole_a_m2)
 
-        loads = Loads(outside_n_m, wheel_n_m, illumination)
-        excitation_n_m = noise.excitation_n_m[tick]
+        illumination = environment.sunlit_fraction[tick] * sun_incidence(sun, paddle_rad)
+        loads = Loads(outside_n_m, add(motor_n_m, friction_n_m), illumination, mirror_n_m_s)
+        dynamics.step_gimbals(modes, row(world.gimbal_step_rad, tick), motion)
         dynamics.advance_tick(body, modes, axes, loads, excitation_n_m, orders.pulses, motion, world.scratch)

@@ -1,29 +1,31 @@
 """Stability margins of the sampled three-axis loop, linearised about a body at rest."""
 
-from typing import get_args
-
 import numpy as np
 from numpy.typing import NDArray
 
 from orbitwin.base.arrays import Floats
 from orbitwin.messages.attitude import AXES, TICK_S, LoopMargins
-from orbitwin_services.plant_sim.attitude.flight.feedback import FeedbackGains, control_law
-from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, FeedbackLaw
+from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.structure import PADDLE_ANGLES_RAD, Structure
+from orbitwin_services.plant_sim.flight_software.feedback import FeedbackGains, control_law
+from orbitwin_services.plant_sim.flight_software.settings import FeedbackLaw
 
 Complexes = NDArray[np.complex128]
 # A mode with no damping has its poles on the unit circle, to within rounding.
 _STABLE_RADIUS = 1.0 + 1e-9
 
 
-def loop_margins(settings: AttitudeSettings, structure: Structure) -> tuple[LoopMargins, ...]:
-    """Return the margins of each law on each axis, the worst over the paddle's turn."""
+def loop_margins(
+    settings: AttitudeSettings, structure: Structure, nominal_kg_m2: Floats
+) -> tuple[LoopMargins, ...]:
+    """Return the margins of the two flown laws and the one in force, the worst over the paddle's turn."""
     plants = [_sampled_plant(structure, angle) for angle in PADDLE_ANGLES_RAD]
     frequency_hz = _frequencies_hz(settings, plants)
     responses = np.array([_plant_response(structure, angle, frequency_hz) for angle in PADDLE_ANGLES_RAD])
     margins = []
-    for name in get_args(FeedbackLaw):
-        law = control_law(settings, name, structure.mean_total_kg_m2())
+    names: tuple[FeedbackLaw, ...] = ("initial", "updated", settings.feedback.law)
+    for name in dict.fromkeys(names):
+        law = control_law(settings.feedback, name, nominal_kg_m2)
         stable = all(_largest_pole(law, *plant) < _STABLE_RADIUS for plant in plants)
         gains = _law_response(law, frequency_hz)[:, None] * np.diag(law.inertia_kg_m2)
         # With the others closed, axis i has the loop gain 1/S_ii - 1, where S is the sensitivity.
@@ -36,7 +38,7 @@ def loop_margins(settings: AttitudeSettings, structure: Structure) -> tuple[Loop
                 stable=stable,
                 gain_margin_db=_gain_margin_db(loops[..., index]) if stable else None,
                 phase_margin_deg=_phase_margin_deg(loops[..., index]) if stable else None,
-                mode_phase_margin_deg=_mode_phase_margin_deg(law, settings.feedback.margin_frequency_hz),
+                mode_phase_margin_deg=mode_phase_margin_deg(law, settings.feedback.margin_frequency_hz),
             )
             for index, axis in enumerate(AXES)
         ]
@@ -50,7 +52,8 @@ def _law_polynomials(law: FeedbackGains) -> tuple[Floats, Floats]:
     pid[:2] += law.proportional_s2 * difference
     pid[0] += law.integral_s3 * TICK_S
     numerator = np.convolve(pid, law.filter_b * np.array([1.0, 2.0, 1.0]))
-    return numerator, np.convolve([1.0, -1.0, 0.0], [1.0, law.filter_a1, law.filter_a2])
+    denominator = np.convolve([1.0, -1.0, 0.0], [1.0, law.filter_a1, law.filter_a2])
+    return np.convolve(numerator, [law.lead_b0, law.lead_b1]), np.convolve(denominator, [1.0, law.lead_a1])
 
 
 def _law_response(law: FeedbackGains, frequency_hz: Floats) -> Complexes:
@@ -137,7 +140,7 @@ def _phase_margin_deg(loops: Complexes) -> float | None:
     return float(np.abs(np.angle(-crossovers, deg=True)).min()) if len(crossovers) else None
 
 
-def _mode_phase_margin_deg(law: FeedbackGains, frequency_hz: float) -> float:
+def mode_phase_margin_deg(law: FeedbackGains, frequency_hz: float) -> float:
     """A wheel beside its sensor damps a mode as long as the torque is within 90 deg of opposing the rate."""
     lag_deg = np.angle(_law_response(law, np.array([frequency_hz]))[0] / 1j, deg=True)
     return float(90.0 - abs(lag_deg))

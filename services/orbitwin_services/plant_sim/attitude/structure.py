@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from orbitwin.astro.vectors import Matrix
 from orbitwin.base.arrays import Bools, Floats
-from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
+from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings, Mode
 
 # Couplings repeat every half turn of the paddle, except the sign of those with a part along its shaft.
 PADDLE_ANGLES_RAD = np.radians([0.0, 45.0, 90.0, 135.0, 180.0, 225.0, 270.0, 315.0])
 _TUNING_PASSES = 12
+_ON_AXIS = 0.5  # Sine of the angle from the arm within which an axis is that of a torsion.
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Structure:
     clamped_rad_s: Floats
     damping_ratio: Floats
     snap_rad: Floats
+    moment_kg_m: Floats
+    """Mass times its displacement in one radian of swing, in the mount's frame."""
 
     @classmethod
     def of(cls, settings: AttitudeSettings) -> Self:
@@ -41,6 +43,9 @@ class Structure:
             clamped_rad_s=2 * np.pi * wanted_hz,
             damping_ratio=np.array([mode.damping_ratio for mode in modes]),
             snap_rad=np.array([mode.snap_share * settings.snap.deflection_rad for mode in modes]),
+            moment_kg_m=np.array([_moment_kg_m(mode, settings.snap.length_m) for mode in modes]).reshape(
+                -1, 3
+            ),
         )
         for _ in range(_TUNING_PASSES):
             correction = np.where(free, wanted_hz / structure.free_frequencies_hz(), 1.0)
@@ -89,7 +94,10 @@ class Structure:
         return squares, shapes
 
 
-def as_matrix(array: Floats) -> Matrix:
-    """Return a 3 x 3 array as the tuples that kernels keep in registers."""
-    x, y, z = ((a, b, c) for a, b, c in array.tolist())
-    return x, y, z
+def _moment_kg_m(mode: Mode, paddle_length_m: float) -> Floats:
+    """Take the mode as one mass at its arm. A mass on the axis, as in torsion, has no moment."""
+    arm_m = mode.arm_m or (0.0, paddle_length_m / 2 if mode.mount == "paddle" else 0.0, 0.0)
+    sweep_m = np.cross(mode.axis, arm_m) / np.linalg.norm(mode.axis)
+    if np.linalg.norm(sweep_m) <= _ON_AXIS * np.linalg.norm(arm_m):
+        return np.zeros(3)
+    return np.asarray(mode.inertia_kg_m2 * sweep_m / (sweep_m @ sweep_m))

@@ -31,6 +31,25 @@ def orbit_frame(
     return quaternions.continuous(quaternions.from_axes(axes))
 
 
+def interpolated(
+    row_ns: Ints, quaternion: Floats, rate_rad_s: Floats, time_ns: Ints
+) -> tuple[Floats, Floats]:
+    """Return a smooth history's quaternions and body rates at instants inside it, by Hermite's cubic."""
+    if np.array_equal(row_ns, time_ns):
+        return quaternion, rate_rad_s
+    before = np.searchsorted(row_ns, time_ns, side="right") - 1
+    after = np.minimum(before + 1, len(row_ns) - 1)
+    step_ns = np.maximum(row_ns[after] - row_ns[before], 1)[:, None]
+    part = (time_ns - row_ns[before])[:, None] / step_ns
+    slope = 0.5 * quaternions.product(quaternion, np.pad(rate_rad_s, ((0, 0), (0, 1))))
+    bow = part * (1.0 - part) * (step_ns / SECOND_NS) * ((1.0 - part) * slope[before] - part * slope[after])
+    between = (
+        quaternion[before] + part**2 * (3.0 - 2.0 * part) * (quaternion[after] - quaternion[before]) + bow
+    )
+    between /= np.linalg.norm(between, axis=1, keepdims=True)
+    return between, rate_rad_s[before] + part * (rate_rad_s[after] - rate_rad_s[before])
+
+
 class Blend(NamedTuple):
     """A rotation that is added to an attitude history, and fades with no step in rate or acceleration."""
 
@@ -48,7 +67,7 @@ class Blend(NamedTuple):
         return cls(time_ns, time_ns + round(duration_s * SECOND_NS), (x, y, z))
 
     def apply(self, time_ns: Ints, quaternion: Floats, rate_rad_s: Floats) -> tuple[Floats, Floats]:
-        """Return the blended quaternions and body rates, at instants from the start on."""
+        """Return the blended quaternions and body rates, which have the whole offset until the start."""
         duration_ns = self.end_ns - self.start_ns
         left = np.clip((self.end_ns - time_ns) / duration_ns, 0.0, 1.0)[:, None]
         weight = left**3 * (10.0 - 15.0 * left + 6.0 * left**2)

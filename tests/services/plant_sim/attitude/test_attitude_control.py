@@ -7,13 +7,14 @@ import pytest
 from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
-from orbitwin.messages.attitude import TICK_S
+from orbitwin.astro.vectors import as_matrix
+from orbitwin.messages.attitude import AXES, TICK_S
+from orbitwin_services.plant_sim.attitude.design import control_design
 from orbitwin_services.plant_sim.attitude.environment import draw_noise, sensor_noise
-from orbitwin_services.plant_sim.attitude.flight.estimator import steady_gains
 from orbitwin_services.plant_sim.attitude.loop import Spacecraft
-from orbitwin_services.plant_sim.attitude.margins import loop_margins
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
-from orbitwin_services.plant_sim.attitude.structure import Structure, as_matrix
+from orbitwin_services.plant_sim.attitude.structure import Structure
+from orbitwin_services.plant_sim.flight_software.estimator import steady_gains
 from support.attitude import (
     ORBIT_RAD_S,
     QUIET,
@@ -47,7 +48,7 @@ def _flown(settings_json):
 
 
 def margins_of(config):
-    return {(m.law, m.axis): m for m in loop_margins(config, Structure.of(config))}
+    return {(m.law, m.axis): m for m in control_design(Spacecraft(config)).margins}
 
 
 @pytest.mark.parametrize(("angle_walk", "bias_walk", "step_s"), [(0.01, 1e-4, 1.0), (0.5, 0.02, 10.0)])
@@ -61,7 +62,8 @@ def test_the_filter_gains_solve_the_riccati_equation(angle_walk, bias_walk, step
 
 
 def test_the_estimate_is_as_good_as_the_filter_expects():
-    history, _, _ = flown()
+    perfect = {key: value for key, value in QUIET["sensors"].items() if isinstance(value, list)}
+    history, _, _ = flown(sensors=perfect)
     error = Rotation.from_quat(history.quaternion_gcrf[::10]).inv() * Rotation.from_quat(
         history.estimate_gcrf[::10]
     )
@@ -70,7 +72,7 @@ def test_the_estimate_is_as_good_as_the_filter_expects():
     assert error.as_rotvec().std() == pytest.approx(expected_rad, rel=0.15)
 
 
-@pytest.mark.parametrize("law", ["initial", "updated"])
+@pytest.mark.parametrize("law", ["initial", "updated", "wideband"])
 @pytest.mark.parametrize(("beyond_db", "grows"), [(-1.0, False), (1.0, True)])
 def test_the_simulated_loop_goes_unstable_at_its_gain_margin(law, beyond_db, grows):
     modes = {name: mode.model_dump() | {"mount": "body"} for name, mode in paddle_settings().modes.items()}
@@ -99,17 +101,16 @@ def test_a_rigid_body_has_the_textbook_phase_margin():
 
 def test_too_wide_a_bandwidth_is_found_unstable():
     margins = margins_of(paddle_settings(feedback={"bandwidth_hz": 0.2}))
-    assert not margins["initial", "roll"].stable and margins["initial", "roll"].gain_margin_db is None
-    assert margins["updated", "roll"].stable
+    assert not margins["updated", "roll"].stable and margins["updated", "roll"].gain_margin_db is None
 
 
-def test_the_updated_feedback_has_more_margin_at_half_a_hertz_and_damps_it_better():
+def test_the_update_gains_phase_at_half_a_hertz_and_pays_in_gain_margin():
     margins = margins_of(paddle_settings())
     assert all(margin.stable for margin in margins.values())
-    assert (
-        margins["updated", "roll"].mode_phase_margin_deg
-        > margins["initial", "roll"].mode_phase_margin_deg + 30
-    )
+    for axis in AXES:
+        initial, updated = margins["initial", axis], margins["updated", axis]
+        assert updated.mode_phase_margin_deg > initial.mode_phase_margin_deg + 20
+        assert 6 < updated.gain_margin_db < initial.gain_margin_db - 1
     roll_deg = {
         law: np.percentile(flown(feedback={"law": law})[2][:, 0], 99.73) for law in ("initial", "updated")
     }
@@ -117,7 +118,7 @@ def test_the_updated_feedback_has_more_margin_at_half_a_hertz_and_damps_it_bette
 
 
 def test_the_wheels_keep_to_their_limits():
-    wheels = {"max_torque_n_m": 0.05, "max_momentum_n_m_s": 2.0}
+    wheels = QUIET["wheels"] | {"max_torque_n_m": 0.05, "max_momentum_n_m_s": 2.0}
     history, _, _ = flown(wheels=wheels)
     assert np.abs(history.wheels_n_m_s).max() == pytest.approx(2.0, abs=1e-9)
     assert np.abs(np.diff(history.wheels_n_m_s, axis=0)).max() == pytest.approx(0.05 * TICK_S)

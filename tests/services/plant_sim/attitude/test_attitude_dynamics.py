@@ -27,7 +27,13 @@ from support.attitude import (
     stability_deg,
 )
 
-NO_OUTSIDE_TORQUE = {"gravity_gradient": False, "wheels": {"max_dipole_a_m2": 0}}
+NO_OUTSIDE_TORQUE = {
+    "gravity_gradient": False,
+    "wheels": {"max_dipole_a_m2": 0, "imbalance_kg_m2": 0},
+    "surfaces": {},
+    "mirror": {"active": False},
+    "snap": {"tilts_modes": False},
+}
 ADRIFT = {"wheels": {"max_torque_n_m": 0, "max_dipole_a_m2": 0}, "drive": {"law": "stopped"}}
 DIAGONAL = {"inertia_kg_m2": np.diag([18000, 15000, 18000]).tolist()}
 BENDING = {
@@ -85,13 +91,14 @@ def test_a_tumble_matches_the_equations_in_accelerations():
     mass = np.block([[total, coupling.T], [coupling, np.diag(structure.inertia_kg_m2)]])
 
     def slope(_, y, torque):
-        rate, speed, deflection = y[:3], y[3:9], y[9:]
+        rate, speed, deflection = y[:3], *np.split(y[3:], 2)
         spring = structure.stiffness_n_m_rad * deflection + structure.damping_n_m_s * speed
         forces = np.concatenate([torque - np.cross(rate, total @ rate + coupling.T @ speed), -spring])
         return np.concatenate([np.linalg.solve(mass, forces), speed])
 
     tight = {"method": "DOP853", "rtol": 1e-9, "atol": 1e-12}
-    kicked = solve_ivp(slope, (0, TICK_S), np.zeros(15), args=(kick_n_m_s / TICK_S,), **tight).y[:, -1]
+    at_rest = np.zeros(3 + 2 * len(coupling))
+    kicked = solve_ivp(slope, (0, TICK_S), at_rest, args=(kick_n_m_s / TICK_S,), **tight).y[:, -1]
     time_s = np.arange(1, 300) * TICK_S
     expected = solve_ivp(slope, time_s[[0, -1]], kicked, t_eval=time_s, args=(np.zeros(3),), **tight).y[:3].T
     assert np.abs(history.rate_rad_s[1:] - expected).max() < 5e-4 * np.abs(expected).max()
@@ -127,9 +134,9 @@ def test_the_free_spacecraft_rings_at_the_configured_modes():
     history = fly(config, *in_empty_space(420), kick_n_m_s=(1e-3, 1e-3, 1e-3))
     spectrum = Spectrum()
     spectrum.add(history.rate_rad_s[1:])
-    for mode in config.modes.values():
-        assert spectrum.peak_near(mode.frequency_hz) == pytest.approx(mode.frequency_hz, rel=0.02, abs=0.0013)
-    assert spectrum.peak_near(1.5) is None
+    for hz in (0.05, 0.2, 0.3, 0.5, 1.5, 2.5, 3.5, 4):
+        assert spectrum.peak_near(hz, others_hz=(3.5, 4)) == pytest.approx(hz, rel=0.02, abs=0.0013)
+    assert spectrum.peak_near(2) is None
 
 
 @settings(max_examples=25, deadline=None)

@@ -13,13 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitwin.astro.attitude.paddle import from_paddle
 from orbitwin.astro.vectors import Vector, add_scaled, row
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
-from orbitwin_services.plant_sim.attitude.paddle import from_paddle
-from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
-from orbitwin_services.plant_sim.attitude.structure import Structure
+from orbitwin_services.plant_sim.flight_software.settings import FeedForward
 
 # Columns of the on-board mode table, after the three of the axis.
 _ON_PADDLE, _INERTIA, _FREQUENCY, _SNAP = 3, 4, 5, 6
@@ -34,15 +33,24 @@ class SnapModel(NamedTuple):
     gain: float
 
 
-def snap_model(settings: AttitudeSettings, structure: Structure) -> SnapModel:
-    """Return the model as the ground would have calibrated it: the structure, with the scenario's errors."""
-    tuning = settings.feed_forward
-    frequency_rad_s = structure.clamped_rad_s * tuning.frequency_scale
-    snap_rad = structure.snap_rad * tuning.amplitude_scale
-    columns = [structure.axis, structure.on_paddle, structure.inertia_kg_m2, frequency_rad_s, snap_rad]
+class BendingModes(NamedTuple):
+    """The nominal modes, with a row for each. The frequency is with the body held still."""
+
+    axis: Floats
+    on_paddle: Bools
+    inertia_kg_m2: Floats
+    frequency_rad_s: Floats
+    snap_rad: Floats
+
+
+def snap_model(tuning: FeedForward, modes: BendingModes, time_constant_s: float) -> SnapModel:
+    tuned = modes._replace(
+        frequency_rad_s=modes.frequency_rad_s * tuning.frequency_scale,
+        snap_rad=modes.snap_rad * tuning.amplitude_scale,
+    )
     return SnapModel(
-        modes=np.ascontiguousarray(np.column_stack(columns)),
-        heating_per_tick=-math.expm1(-TICK_S / (settings.snap.time_constant_s * tuning.time_constant_scale)),
+        modes=np.ascontiguousarray(np.column_stack(tuned)),
+        heating_per_tick=-math.expm1(-TICK_S / (time_constant_s * tuning.time_constant_scale)),
         damping_ratio=tuning.fade_damping_ratio,
         gain=tuning.gain if tuning.active else 0.0,
     )

@@ -13,7 +13,7 @@ from orbitwin.astro.vectors import Vector, cross
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
 from orbitwin.messages.attitude import TICK_S
-from orbitwin_services.plant_sim.attitude.settings import Drive
+from orbitwin_services.plant_sim.flight_software.settings import DriveCommands
 
 # Time constant with which a small tracking error is worked off: long beside the gap between extra pulses.
 _TRACKING_TIME_S = 40.0
@@ -31,7 +31,7 @@ class PulseLaw(NamedTuple):
     catch_up_rad_s: float
 
 
-def pulse_law(drive: Drive) -> PulseLaw:
+def pulse_law(drive: DriveCommands) -> PulseLaw:
     return PulseLaw(
         base_pulses=0 if drive.law == "stopped" else drive.pulses_per_tick,
         tracks_by_day=drive.law in ("randomised", "shaped"),
@@ -43,7 +43,7 @@ def pulse_law(drive: Drive) -> PulseLaw:
     )
 
 
-def new_memory(drive: Drive) -> Floats:
+def new_memory(drive: DriveCommands) -> Floats:
     half_period_ticks = round(0.5 / (drive.shaped_frequency_hz * TICK_S))
     return np.zeros(_ECHOES + half_period_ticks)
 
