@@ -40,6 +40,9 @@ class ControlLaw(ABC, Generic[S, T]):
     learns_thrust: ClassVar[bool] = False
     """Whether burns are sized by what the earlier ones delivered. If not, `thrust_scale` is trusted."""
 
+    smallest_step_m: float = 0.0
+    """A smaller change of height is not flown. The planner sets it for each slot."""
+
     settings_model: ClassVar[type[Settings]] = Settings
     state_model: ClassVar[type[State]] = State
 
