@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from orbitwin.astro.constants import EARTH_RATE_RAD_S
+from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RATE_RAD_S
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation.propagator import OrbitState, advance
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_minute
-from orbitwin.base.arrays import Bools
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.errors import InputError
-from orbitwin.base.records import State
+from orbitwin.base.records import FloatArray, Record, State
 from orbitwin.estimation.model.dynamics import finite_burn
 from orbitwin.messages.burns import Burn, Burns
 from orbitwin.messages.clock import Window
@@ -29,7 +29,19 @@ _SETTLING_NS = DAY_NS // 2  # After a burn, the tracking needs this long to meas
 _WARNING_DAYS = 3
 _LONGEST_BURN_RAD = 0.5
 _RING_M = 300e3
+_LEAST_TELLING_M_S = 0.1
+_LARGEST_STRAY = 0.1  # More is another burn, and no misalignment.
+_TILTS_AVERAGED = 12
 _LONG_AGO_NS = -(2**62)
+
+
+class Tilt(Record):
+    """A north-south burn, and the estimate on which it was planned."""
+
+    burn: Burn
+    time_ns: int
+    position_gcrf_m: FloatArray
+    velocity_gcrf_m_s: FloatArray
 
 
 class StationKeeperGroundState(State):
@@ -40,12 +52,29 @@ class StationKeeperGroundState(State):
     north_south_due_ns: int = _LONG_AGO_NS
     outside: bool = False
     waiting_since_ns: int | None = None
+    unmeasured: Tilt | None = None
+    tilts_measured: int = 0
+    stray: float = 0.0
+    """The along-track delta-v that a north-south burn gives unasked, over its normal one."""
 
 
 def centre_deg(settings: StationKeeperGroundSettings, station_deg: float | None) -> float:
     if (longitude_deg := station_deg if settings.longitude_deg is None else settings.longitude_deg) is None:
         raise InputError("[station_keeper_ground] needs longitude_deg, or an [orbit.geostationary]")
     return longitude_deg
+
+
+def _last_state(estimates: Estimates) -> OrbitState:
+    position_m, velocity_m_s = estimates.position_gcrf_m[-1].copy(), estimates.velocity_gcrf_m_s[-1].copy()
+    return OrbitState(int(estimates.time_ns[-1]), position_m, velocity_m_s)
+
+
+def _forces(srp_m2_kg: float) -> Forces:
+    return Forces(_DEGREE, tides=False, srp_area_m2=srp_m2_kg)
+
+
+def _energy_m2_s2(position_m: Floats, velocity_m_s: Floats) -> float:
+    return float(velocity_m_s @ velocity_m_s) / 2 - EARTH_MU_M3_S2 / math.hypot(*position_m)
 
 
 class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundState]):
@@ -103,6 +132,7 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
         if state.burns:
             return
         srp_m2_kg = estimates.srp_m2_kg * float(estimates.srp_scale[-1])
+        self._learn_stray(estimates, srp_m2_kg)
         limit_rad, first_ns = math.radians(settings.east_west_deg), now_ns + self._notice_ns
         days = min(settings.cycle_days, law.longest_east_west_days(settings.east_west_deg))
         soon = self._forecast(now_ns, estimates, srp_m2_kg, _WARNING_DAYS + self._notice_ns // DAY_NS)
@@ -127,7 +157,31 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
             state.north_south_due_ns = now_ns + settings.cycle_days * DAY_NS
             ahead = self._forecast(first_ns, estimates, srp_m2_kg, settings.cycle_days + 2)
             tilt = law.north_south(ahead, settings.cycle_days, math.radians(settings.north_south_deg))
-            self._announce(now_ns, [tilt], outputs)
+            self._announce(now_ns, [tilt._replace(along_m_s=-state.stray * tilt.normal_m_s)], outputs)
+            if state.burns:  # Its stray thrust starts a drift, so east-west is next, once that is measured.
+                state.east_west_due_ns = min(state.east_west_due_ns, now_ns)
+                start = _last_state(estimates)
+                state.unmeasured = Tilt(
+                    burn=state.burns[0],
+                    time_ns=start.time_ns,
+                    position_gcrf_m=start.position_m,
+                    velocity_gcrf_m_s=start.velocity_m_s,
+                )
+
+    def _learn_stray(self, estimates: Estimates, srp_m2_kg: float) -> None:
+        """The orbit's energy, beside what the last tilt should have left, gives its along-track error."""
+        state, tilt, now = self.state, self.state.unmeasured, _last_state(estimates)
+        state.unmeasured = None
+        if tilt is None or abs(normal_m_s := tilt.burn.dv_rtn_m_s[2]) < _LEAST_TELLING_M_S:
+            return
+        start = OrbitState(tilt.time_ns, tilt.position_gcrf_m, tilt.velocity_gcrf_m_s)
+        burn = finite_burn(tilt.burn.time_ns, tilt.burn.dv_rtn_m_s, self.settings.acceleration_m_s2)
+        meant = advance(start, np.array([now.time_ns]), _forces(srp_m2_kg), [burn])
+        gained_m2_s2 = _energy_m2_s2(now.position_m, now.velocity_m_s)
+        gained_m2_s2 -= _energy_m2_s2(meant.position_m[-1], meant.velocity_m_s[-1])
+        if abs(stray := gained_m2_s2 / law.SPEED_M_S / normal_m_s) < _LARGEST_STRAY:
+            state.tilts_measured += 1
+            state.stray += (stray - state.stray) / min(state.tilts_measured + 0.5, _TILTS_AVERAGED)
 
     def _threats(self, now_ns: int, soon: law.Forecast, outputs: Outputs) -> Bools:
         """Return whether the satellite is about to leave its box: east-west, and north-south."""
@@ -142,9 +196,7 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
         return leaving
 
     def _forecast(self, first_ns: int, estimates: Estimates, srp_m2_kg: float, days: int) -> law.Forecast:
-        start = OrbitState(
-            int(estimates.time_ns[-1]), estimates.position_gcrf_m[-1], estimates.velocity_gcrf_m_s[-1]
-        )
+        start = _last_state(estimates)
         step_ns = round(math.tau / EARTH_RATE_RAD_S * SECOND_NS) // law.SAMPLES_A_DAY
         time_ns = first_ns + step_ns * np.arange(days * law.SAMPLES_A_DAY)
         planned = [
@@ -152,19 +204,19 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
             for burn in self.context.burns
             if start.time_ns < burn.at < time_ns[-1]
         ]
-        orbit = advance(start, time_ns, Forces(_DEGREE, tides=False, srp_area_m2=srp_m2_kg), planned)
+        orbit = advance(start, time_ns, _forces(srp_m2_kg), planned)
         return law.Forecast.of(
             Ephemeris(time_ns, orbit.position_m, orbit.velocity_m_s, "GCRF"), self._longitude_deg
         )
 
     def _announce(self, now_ns: int, impulses: list[law.Impulse], outputs: Outputs) -> None:
         state = self.state
-        largest_m_s = max(abs(one.along_m_s + one.normal_m_s) for one in impulses)
+        largest_m_s = max(math.hypot(one.along_m_s, one.normal_m_s) for one in impulses)
         if (share := min(self._largest_m_s / max(largest_m_s, 1e-12), 1.0)) < 1:
             text = f"{self._largest_m_s:.3g} m/s is commanded, of {largest_m_s:.3g} m/s that is wanted"
             outputs.event(now_ns - 1, "burn_saturated", text, "warning")
         for time_ns, along_m_s, normal_m_s in impulses:
-            if (size_m_s := share * abs(along_m_s + normal_m_s)) < self.settings.smallest_burn_m_s:
+            if (size_m_s := share * math.hypot(along_m_s, normal_m_s)) < self.settings.smallest_burn_m_s:
                 continue
             state.last_id += 1
             burn = Burn(

@@ -41,7 +41,7 @@ _USED_SHARE = 0.9  # Of the box.
 _ACROSS_GAIN = 0.15
 _DRIFT_ROOM_RAD = math.radians(0.016)  # For the mean longitude: its parabola, the Moon's terms and errors.
 _LEAST_ECCENTRICITY = 5e-5
-_CIRCLE_SHARE = 0.75
+_CIRCLE_SHARE = 0.55
 _STRONGEST_PULL_DEG_DAY2 = 0.002  # Of the equator's ellipticity, near 118 deg east.
 
 

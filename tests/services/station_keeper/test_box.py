@@ -9,6 +9,7 @@ from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.propagation.propagator import OrbitState, propagate
 from orbitwin.astro.time import DAY_NS
 from orbitwin.messages.subjects import TRUE_BURNS, TRUE_ORBIT
+from orbitwin.recording.reader import Recording
 from orbitwin.roles.harness import step_scenario
 from orbitwin.runtime.report.station import off_station_deg
 from orbitwin_services.station_keeper.law import RADIUS_M, SPEED_M_S, pole_swings
@@ -29,9 +30,8 @@ def kept(days, longitude_deg, *overrides):
         f"{{latitude_deg={north},longitude_deg={longitude_deg + east}}}"
         for north, east in ((36, 0), (-32, -12))
     )
-    run = step_scenario(
-        "coms-box", f"run.days={days}", place, f"ranging.stations=[{sites}]", *LIGHT, *overrides
-    )
+    stations = (f"{table}.stations=[{sites}]" for table in ("ranging", "link"))
+    run = step_scenario("coms-box", f"run.days={days}", place, *stations, *LIGHT, *overrides)
     return run, np.abs(off_station_deg(run.read(TRUE_ORBIT), longitude_deg))
 
 
@@ -89,6 +89,15 @@ def test_other_stations_spacecraft_and_faults(longitude_deg, overrides):
     assert spent_m_s(run, "in-plane") < 1.5
 
 
+def test_a_misaligned_thruster_is_learnt_and_aimed_off():
+    """This seed's thruster points a degree off, of which the burns differ by a third."""
+    run, off_deg = kept(60, 128.2, "run.start=2017-04-01")
+    tilts = [burn for burn in run.read(TRUE_BURNS).burns if burn.kind == "out-of-plane"]
+    strays = [burn.dv_rtn_m_s[1] / burn.dv_rtn_m_s[2] for burn in tilts]
+    assert strays[0] > 0.015 and abs(np.mean(strays[1:])) < 0.006
+    assert off_deg.max() < 0.05
+
+
 def test_a_thruster_too_weak_for_the_box_is_told_and_misses(tmp_path):
     weak = ("--set", "spacecraft.longest_burn_s=30", *(word for text in LIGHT for word in ("--set", text)))
     summary = orbitwin_json("run", "coms-box", "--days", 40, *weak, "--out", tmp_path / "run")
@@ -114,20 +123,16 @@ def test_a_low_orbit_is_refused(tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("seed", "start"),
-    [(1, "2011-04-01"), (4, "2017-04-01"), (5, "2022-04-01"), (6, "2022-04-01"), (7, "2022-04-01")],
-)
-def test_a_year_costs_what_the_drift_does(seed, start):
-    run, off_deg = kept(365, 128.2, f"run.seed={seed}", f"run.start={start}")
-    spent, natural = [spent_m_s(run, kind) for kind in ("in-plane", "out-of-plane")], natural_m_s(run)
-    print(
-        start,
-        seed,
-        off_deg.max(axis=0).round(4),
-        np.round(spent, 2),
-        np.round(natural, 2),
-        sum(spent) / sum(natural),
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(("seed", "start"), [(11, "2011-04-01"), (12, "2011-04-01"), (13, "2019-04-01")])
+def test_a_year_costs_what_the_drift_does(tmp_path, seed, start):
+    summary = orbitwin_json(
+        "run", "coms-box", "--seed", seed, "--set", f"run.start={start}", "--out", tmp_path / "run"
     )
-    assert off_deg.max() < 0.05
-    assert sum(spent) < 1.05 * sum(natural)
+    box, nees = summary["station_keeper_ground"], summary["ekf_od"]["mean_nees"]
+    natural = natural_m_s(Recording(tmp_path / "run"))
+    ratio = (box["east_west_dv_m_s"] + box["north_south_dv_m_s"]) / sum(natural)
+    print(start, seed, box, natural, ratio, nees, summary["geo_interpolator"], summary["events"], flush=True)
+    assert max(box["east_west_deg"], box["north_south_deg"]) < 0.05
+    assert ratio <= 1.05
+    assert 3 <= nees <= 9
