@@ -1,7 +1,8 @@
 """A stand-in for the plant and gps-nav that flies a year in a second, round the real control roles.
 
 It steps the errors once a revolution. Its forces are evaluated at points of the reference orbit and put
-through Gauss's equations, so it shares no formula with the controller's own forecast.
+through Gauss's equations, so it shares no formula with the controller's own forecast. It has the plant's
+air and thrust errors, but it is a sphere, and its link is always up.
 """
 
 import cmath
@@ -33,12 +34,15 @@ from orbitwin.messages.tube import Revolutions
 from orbitwin.roles.loading import load_scenario
 from orbitwin.roles.role import Context, Inputs
 from orbitwin.scenario.nominal import reference_design
+from orbitwin_services.plant_sim.air import Air, AirNoise
 from orbitwin_services.plant_sim.density_error import DensityNoise
 from orbitwin_services.slot_manager.ground import SlotManager
 from orbitwin_services.tube_controller.ground import TubeControllerGround
 from orbitwin_services.tube_controller.onboard import TubeController
 
 POINTS = 24
+# What gps-nav makes of either receiver: the node's delay and longitude, ex, ey and the inclination.
+NOISE_M, CORRELATED_NOISE_M = (0.25, 0.25, 0.13, 0.13, 0.2), (0.63, 0.25, 0.27, 0.27, 0.2)
 PULSE_S = 120  # A long burn is flown as a train of impulses.
 
 
@@ -46,7 +50,8 @@ PULSE_S = 120  # A long burn is flown as a train of impulses.
 def natural_steps(repeat, start_ns, end_ns):
     """For each revolution: its table row, its last node, and what drag and all else change in it.
 
-    The changes are of a, ex, ey, i, the node, and the place along the track, in metres.
+    The changes are of a, ex, ey, i, the node, and the place along the track, in metres. Those of drag are
+    left point by point, and the points' orbit comes last.
     """
     design = reference_design(repeat)
     table, a, tilt = design.table, design.semi_major_axis_m, design.inclination_rad
@@ -84,13 +89,13 @@ def natural_steps(repeat, start_ns, end_ns):
 
     def change(acceleration):
         kicks = np.einsum("nij,nj->in", axes, acceleration) * (period_ns / 1e9 / POINTS)
-        return gauss(*kicks, u, a, tilt).reshape(6, -1, POINTS).sum(axis=2).T
+        return gauss(*kicks, u, a, tilt).reshape(6, -1, POINTS).T
 
-    bodies = change(pull)
-    bodies[:, 0] = 0  # They do no net work.
+    bodies, light = change(pull).sum(axis=0), change(light).sum(axis=0)
+    bodies[:, 0] = light[:, 0] = 0  # They do no net work on a circular orbit.
     pole_step = np.gradient(pole[::POINTS], axis=0)
     bodies[:, 3] -= a * np.vecdot(pole_step, axes[::POINTS, 2]) / math.sin(tilt)
-    return kept % len(table.node_time_ns), node_ns, change(drag), change(light), bodies
+    return kept % len(table.node_time_ns), node_ns, change(drag), light, bodies, orbit
 
 
 def gauss(radial, along, normal, u, a, tilt):
@@ -110,24 +115,25 @@ class LinearPlant:
         clock, plant = context.clock, scenario.sections["plant"]
         self.design = reference_design(context.orbit.repeat)
         self.context = context
-        self.rows, self.node_ns, drag, light, bodies = natural_steps(
+        self.rows, self.node_ns, drag, light, bodies, orbit = natural_steps(
             context.orbit.repeat, clock.start_ns, clock.end_ns
         )
-        knots_ns, noise = DensityNoise().over(Window(0, clock.start_ns, clock.end_ns), context, 24)
+        whole = Window(0, clock.start_ns, clock.end_ns)
+        knots_ns, noise = DensityNoise().over(whole, context, plant.density_correlation_h)
         sigma = plant.density_sigma
-        scale = np.exp(sigma * np.interp(self.node_ns - 3e12, knots_ns, noise) - sigma**2 / 2)
-        self.steps = drag * (plant.drag_m2_kg * scale[:, None]) + light * plant.srp_m2_kg + bodies
-        self.noise = context.random("noise").standard_normal((len(self.rows), 5)) * [
-            0.25,
-            0.25,
-            0.13,
-            0.13,
-            0.2,
-        ]
-        self.thrust_sigma = plant.thrust_sigma
+        scale = np.exp(sigma * np.interp(orbit.time_ns, knots_ns, noise) - sigma**2 / 2)
+        if plant.air and sigma:
+            air = Air.over(whole, context, plant.air, AirNoise(), space_weather())
+            scale *= air(orbit.time_ns, orbit.position_m)
+        drag = (drag * scale.reshape(-1, POINTS).T[:, :, None]).sum(axis=0)
+        self.steps = drag * plant.drag_m2_kg + light * plant.srp_m2_kg + bodies
+        self.drag_m = -drag[:, 0] * plant.drag_m2_kg
+        noise_m = CORRELATED_NOISE_M if any(scenario.sections["gps"].correlated_sigma_rtn_m) else NOISE_M
+        self.noise = context.random("noise").standard_normal((len(self.rows), 5)) * noise_m
+        self.settings = plant
         self.state = np.array(offset, float)
         self.history, self.waiting, self.pulses, self.flown = [], [], [], []
-        self.delivered = {}
+        self.delivered, self.spent_m_s = {}, 0.0
 
         a, tilt = self.a, self.tilt = self.design.semi_major_axis_m, self.design.inclination_rad
         self.period_s = self.design.cycle_ns / 1e9 / len(self.design.table.node_time_ns)
@@ -144,6 +150,18 @@ class LinearPlant:
         off_frozen_m = a * np.subtract(self.design.eccentricity_vector, frozen.eccentricity_vector)
         self.steps = self.steps + self.rates[:, 1:3] @ off_frozen_m
 
+    def delivered_m_s(self, burn):
+        plant, random, dv = self.settings, self.context.random, np.array(burn.dv_rtn_m_s)
+        if burn.id in self.delivered:
+            return dv * self.delivered[burn.id]
+        by_burn, by_run = random("thrust_scatter", len(self.flown)), random("thrust_scale")
+        size, *turn = (by_burn.standard_normal(4) + by_run.standard_normal(4)) / math.sqrt(2)
+        dv += np.cross(turn, dv) * math.radians(plant.thrust_direction_sigma_deg)
+        burnt = self.spent_m_s / (plant.specific_impulse_s * c.STANDARD_GRAVITY_M_S2)
+        dv *= (1 + plant.thrust_sigma * size) / (1 + burnt / (plant.thrust_halved_at or math.inf))
+        self.spent_m_s += math.hypot(*dv)
+        return dv
+
     def step(self, window):
         first = len(self.history)
         measured = []
@@ -154,10 +172,7 @@ class LinearPlant:
             node_ns = self.node_ns[index] - self.state[5] / self.a / math.tau * self.period_s * 1e9
             while self.waiting and start_ns(self.waiting[0]) <= node_ns:
                 burn = self.waiting.pop(0)
-                scatter = self.context.random("thrust_scatter", len(self.flown)).standard_normal()
-                bias = self.context.random("thrust_scale").standard_normal()
-                scale = self.delivered.get(burn.id, 1 + self.thrust_sigma * (scatter + bias) / math.sqrt(2))
-                dv = np.array(burn.dv_rtn_m_s) * scale
+                dv = self.delivered_m_s(burn)
                 self.flown.append((burn, dv))
                 count = math.ceil(burn.duration_s / PULSE_S)
                 self.pulses += [
@@ -249,7 +264,8 @@ class LinearRun:
         u = math.tau * np.arange(12)[:, None] / 12
         along_node = (self.eccentricity_m * np.exp(-1j * u)).real
         self.radial_m = self.axis_m - along_node
-        self.normal_m = self.inclination_m * np.sin(u) - 0.979 * self.longitude_m * np.cos(u)
+        heading_rad = math.atan2(math.sin(self.plant.tilt), math.cos(self.plant.tilt) - self.plant.ground)
+        self.normal_m = self.inclination_m * np.sin(u) - math.sin(heading_rad) * self.longitude_m * np.cos(u)
         self.distance_m = np.hypot(self.normal_m, self.radial_m)
 
     def burns(self, kind=None):

@@ -26,11 +26,12 @@ _MANY_POINTS = 2000
 def cross_section(errors: TubeErrors, radius_m: float) -> Plot:
     plot = Plot("Cross-section of the tube", "Each dot is where the true orbit pierced a plane.", half=True)
     axes = plot.axes
-    outside = np.hypot(errors.normal_m, errors.radial_m) > radius_m
+    outside, band = errors.distance_m() > radius_m, len(errors.ground_track_m) > 0
+    across_m = errors.ground_track_m if band else errors.normal_m
     many = errors.rows > _MANY_POINTS
     for chosen, colour in ((~outside, BLUE), (outside, RED)):
         axes.plot(
-            errors.normal_m[chosen],
+            across_m[chosen],
             errors.radial_m[chosen],
             ".",
             color=colour,
@@ -39,10 +40,14 @@ def cross_section(errors: TubeErrors, radius_m: float) -> Plot:
             alpha=0.2 if many and colour == BLUE else 0.7,
             rasterized=many,
         )
-    axes.add_patch(Circle((0, 0), radius_m, fill=False, color=RED, linestyle="--"))
-    reach_m = 1.1 * max(radius_m, np.abs(errors.normal_m).max(), np.abs(errors.radial_m).max())
+    if band:
+        for edge_m in (-radius_m, radius_m):
+            axes.axvline(edge_m, color=RED, linestyle="--")
+    else:
+        axes.add_patch(Circle((0, 0), radius_m, fill=False, color=RED, linestyle="--"))
+    reach_m = 1.1 * max(radius_m, np.abs(across_m).max(), np.abs(errors.radial_m).max())
     axes.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal")
-    axes.set(xlabel="Normal (m)", ylabel="Radial (m)")
+    axes.set(xlabel="Ground track (m)" if band else "Normal (m)", ylabel="Radial (m)")
     return plot
 
 
@@ -50,8 +55,8 @@ def distribution(errors: TubeErrors, settings: TubeScoreSettings) -> Plot:
     plot = Plot("Distance from the axis", "The share of checkpoints within each distance.", half=True)
     axes = plot.axes
     percent = np.linspace(0, 100, 401)
-    total_m = np.hypot(errors.normal_m, errors.radial_m)
-    for label, offset_m in (("Total", total_m), ("Normal", errors.normal_m), ("Radial", errors.radial_m)):
+    judged = "Ground track" if settings.shape == "band" else "Total", errors.distance_m()
+    for label, offset_m in (judged, ("Normal", errors.normal_m), ("Radial", errors.radial_m)):
         axes.plot(np.percentile(np.abs(offset_m), percent), percent, label=label)
     axes.axvline(settings.radius_m, color=RED, linestyle="--", linewidth=0.8)
     axes.plot(settings.radius_m, settings.required_percent, "^", color=RED, label="Required")

@@ -195,7 +195,7 @@ def _headline(
     if design:
         notes.append(f"The reference: {_named(design)}.")
     if ours["fuel_kg_year"] is not None:
-        add("Fuel in a year, at this rate", "fuel_kg_year", None, 2, " kg")
+        add("Fuel in a year, at this rate", "fuel_kg_year", None, 3, " kg")
     if ours["life_left_years"] is not None:
         add("Life left, at this rate", "life_left_years", None, 1, " years")
     if flown.span_ns:

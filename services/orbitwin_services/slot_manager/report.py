@@ -43,9 +43,10 @@ def section(recording: Recording) -> Section:
             month: {"slots": count, "used": used_by_month[month]} for month, count in offered_by_month.items()
         },
     }
+    outcome = verdict(conflicts == 0) if observations and len(burns) else "nothing to check"
     rows = [
         ["Slots used", f"{used.sum()} of {len(slots)}", ""],
-        ["Burns or slews during an observation", f"{conflicts} of {len(burns)}", verdict(conflicts == 0)],
+        ["Burns or slews during an observation", f"{conflicts} of {len(burns)}", outcome],
         ["Observations given up for manual burns", f"{cancelled} of {observations}", ""],
     ]
     parts: list[str | Table | Plot] = (

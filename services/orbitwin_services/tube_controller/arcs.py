@@ -10,6 +10,7 @@ from orbitwin.astro.orbits.elements import wrap_angle
 from orbitwin.astro.repeat.eclipse import Eclipse, eclipse
 from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.records import Vector
 from orbitwin.messages.burns import Burn, BurnKind
 from orbitwin_services.tube_controller.settings import PlanningSettings
@@ -18,6 +19,8 @@ from orbitwin_services.tube_controller.timing import FIRING_MARGIN, Slot, Timing
 NODE_TOLERANCE_RAD = 0.05
 PARTS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.12)  # A burn that does not fit is tried at these shares of its size.
 LONGEST_RAISE_REVOLUTIONS = 0.4
+# Such arcs fit on both sides of the shadow, nearly opposite. Longer ones crowd at noon and stretch the orbit.
+LONGEST_SUNLIT_RAISE_REVOLUTIONS = 0.12
 LONGEST_TILT_REVOLUTIONS = 1 / 3  # Such an arc wastes 17% of its fuel.
 ARCS_A_REVOLUTION = 2
 REST_REVOLUTIONS = 0.4  # Between the middles of split burns, so that they do not merge into one long firing.
@@ -25,7 +28,8 @@ REST_REVOLUTIONS = 0.4  # Between the middles of split burns, so that they do no
 
 def largest_raise_m_s(settings: PlanningSettings, period_s: float, thrust_scale: float = 1.0) -> float:
     """Return the most that one in-plane burn is planned to deliver."""
-    longest_m_s = settings.acceleration_m_s2 * LONGEST_RAISE_REVOLUTIONS * period_s
+    revolutions = LONGEST_SUNLIT_RAISE_REVOLUTIONS if settings.sunlit_only else LONGEST_RAISE_REVOLUTIONS
+    longest_m_s = settings.acceleration_m_s2 * revolutions * period_s
     return min(settings.largest_in_plane_burn_m_s, thrust_scale * min(settings.max_burn_m_s, longest_m_s))
 
 
@@ -122,6 +126,14 @@ class Arcs:
     def _eclipse(self) -> Eclipse:
         return eclipse(self.model, (self.slot.start_ns + self.slot.end_ns) // 2)
 
+    def _shaded(self, place_rad: Floats, dv_m_s: float) -> Bools:
+        """Tell where a burn of this size cannot be centred, because it must keep out of the shadow."""
+        if not (self.settings.sunlit_only and self._eclipse.half_width_rad):
+            return np.zeros(len(place_rad), dtype=np.bool_)
+        arc_rad = FIRING_MARGIN * self.model.motion_rad_s * dv_m_s / self.settings.acceleration_m_s2
+        from_middle_rad = np.abs(wrap_angle(place_rad - self._eclipse.middle_rad))
+        return np.asarray(from_middle_rad <= self._eclipse.half_width_rad + arc_rad / 2)
+
     def _place(self, dv_rtn_m_s: Vector, where_rad: float) -> Burn | None:
         """Add a burn as near to an argument of latitude as the slot permits, if it fits at all."""
         if math.hypot(*dv_rtn_m_s) < self.settings.smallest_burn_m_s:
@@ -133,10 +145,7 @@ class Arcs:
             if self.settings.split_burns and other.kind == kind:
                 time_ns = time_ns[np.abs(time_ns - other.time_ns) >= REST_REVOLUTIONS * self.model.period_ns]
         place_rad = self.model.latitude_argument_rad(time_ns, self.node_ns)
-        allowed = self.slot.permits(place_rad)
-        if self.settings.sunlit_only and self._eclipse.half_width_rad:
-            clear_rad = self._eclipse.half_width_rad + FIRING_MARGIN * self.model.motion_rad_s * firing_s / 2
-            allowed &= np.abs(wrap_angle(place_rad - self._eclipse.middle_rad)) > clear_rad
+        allowed = self.slot.permits(place_rad) & ~self._shaded(place_rad, math.hypot(*dv_rtn_m_s))
         if not allowed.any():
             return None
         index, miss_rad = nearest(place_rad[allowed], where_rad)

@@ -15,8 +15,13 @@ CALIBRATION_DAYS = 8.0
 EXCESS_FADES_DAYS = 1.0
 # A decay of under FAINT_M_DAY takes longer to measure, since the height is known only to HEIGHT_SIGMA_M.
 FAINT_M_DAY = 2.0
-LONGEST_CALIBRATION_DAYS = 60.0
+LONGEST_MEAN_DAYS = 60.0
 HEIGHT_SIGMA_M = 1.0
+
+
+def _stretched(days: float, decay_m_day: float) -> float:
+    faintness = FAINT_M_DAY / max(abs(decay_m_day), 1e-6)
+    return min(days * max(faintness, 1.0) ** 2, LONGEST_MEAN_DAYS)
 
 
 class Drag(State):
@@ -29,13 +34,13 @@ class Drag(State):
     summed_density_kg_m3: float = 0.0
 
     def learn(self, time_ns: int, decay_m_day: float, step_days: float) -> None:
-        self.recent_weight = self.recent_weight * math.exp(-step_days / RECENT_DAYS) + 1
+        recent_days = _stretched(RECENT_DAYS, self.recent_m_day)
+        self.recent_weight = self.recent_weight * math.exp(-step_days / recent_days) + 1
         self.recent_m_day += (decay_m_day - self.recent_m_day) / self.recent_weight
         if self.bulletin.rows:
             density_kg_m3 = float(np.interp(time_ns, self.bulletin.time_ns, self.bulletin.density_kg_m3))
-            usual_m_day = abs(self.summed_decay_m_day) * density_kg_m3 / (self.summed_density_kg_m3 or 1.0)
-            days = CALIBRATION_DAYS * max(FAINT_M_DAY / max(usual_m_day, 1e-6), 1.0)
-            keep = math.exp(-step_days / min(days, LONGEST_CALIBRATION_DAYS))
+            usual_m_day = self.summed_decay_m_day * density_kg_m3 / (self.summed_density_kg_m3 or 1.0)
+            keep = math.exp(-step_days / _stretched(CALIBRATION_DAYS, usual_m_day))
             self.summed_decay_m_day = keep * self.summed_decay_m_day + decay_m_day
             self.summed_density_kg_m3 = keep * self.summed_density_kg_m3 + density_kg_m3
 

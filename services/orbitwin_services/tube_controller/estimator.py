@@ -59,6 +59,7 @@ STORM_SHARE = 2.0  # The decay may jump by this many times itself, and be no sur
 DELIVERED_SIGMA = 0.3
 ROUTINE_DELIVERED_SIGMA = 0.1  # Of a burn soon after another. More would hide a change of drag.
 STRAY_RAD = 0.02  # The thrust may point a degree off.
+RTN_AXES = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 ARC_POINTS = tuple(zip(*(column.tolist() for column in np.polynomial.legendre.leggauss(3)), strict=True))
 # Polar motion swings the measured inclination by some 10 m each day, which passes for this much burn.
 POLAR_MOTION_M_S = 0.01
@@ -241,24 +242,26 @@ class Estimator:
 
     def _fire(self, estimate: TubeEstimate, burn: Burn, scale: float, column: int, observe: Floats) -> None:
         """Add the effect of an arc. The revolution's means hold only the part of it that had time to show."""
-        dynamics, effect = self.dynamics, np.zeros(SIZE)
+        dynamics = self.dynamics
+        effect, unseen = np.zeros((2, SIZE, 3))  # For 1 m/s on each axis.
         for offset, weight in ARC_POINTS:
             time_ns = burn.time_ns + round(offset * (burn.duration_s or 0.0) / 2 * SECOND_NS)
             where_rad = float(dynamics.latitude_argument_rad(time_ns, estimate.node_ns))
-            step, lateness_m = dynamics.impulse(burn.dv_rtn_m_s, where_rad)
-            kick = np.zeros(SIZE)
-            shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m
-            kick[:DECAY] = step.longitude_m, lateness_m, *shape_m, step.axis_m
+            kick = np.zeros((SIZE, 3))
+            for axis, dv_m_s in enumerate(RTN_AXES):
+                step, lateness_m = dynamics.impulse(dv_m_s, where_rad)
+                shape_m = step.eccentricity_m.real, step.eccentricity_m.imag, step.inclination_m
+                kick[:DECAY, axis] = step.longitude_m, lateness_m, *shape_m, step.axis_m
             kick *= scale * weight / 2
             days = (estimate.node_ns - time_ns) / DAY_NS
             effect += kick + self.rates @ kick * days
-            observe[EX:AXIS, column] -= kick[EX:AXIS] * max(1 - days / self.step_days, 0.0)
+            unseen += kick * max(1 - days / self.step_days, 0.0)
+        observe[EX:AXIS, column] -= unseen[EX:AXIS] @ burn.dv_rtn_m_s
         firing = np.eye(SIZE)
-        firing[:, column] += effect
+        firing[:, column] += effect @ burn.dv_rtn_m_s
         estimate.mean = firing @ estimate.mean
-        estimate.covariance = firing @ estimate.covariance @ firing.T
-        stray_m = STRAY_RAD * math.hypot(*burn.dv_rtn_m_s) / dynamics.motion_rad_s
-        estimate.covariance[range(EX, DECAY), range(EX, DECAY)] += stray_m**2
+        stray = effect * (STRAY_RAD * math.hypot(*burn.dv_rtn_m_s))
+        estimate.covariance = firing @ estimate.covariance @ firing.T + stray @ stray.T
 
     def _correct(self, estimate: TubeEstimate, measured_m: Floats, observe: Floats) -> bool:
         """Apply a measurement, and tell whether it was a surprise.
@@ -269,7 +272,7 @@ class Estimator:
         noise_m2 = (MEASUREMENT_SIGMA_M * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2
         # So much of the stray thrust is not in the means yet.
         unseen_m = np.abs(observe[:, DELIVERED:]).sum()
-        noise_m2[EX:] += (STRAY_RAD * unseen_m) ** 2
+        noise_m2[EX:] += (2 * STRAY_RAD * unseen_m) ** 2
         miss_m = measured_m - observe @ estimate.mean
         calm = not estimate.watched and abs(estimate.mean[DECAY]) * self.storm_miss_days[EX] < SURPRISE_M[EX]
         if calm and estimate.revolutions:

@@ -9,14 +9,17 @@ import math
 import numpy as np
 from pydantic import Field
 
+from orbitwin.astro.repeat.forcing import forcing
+from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.repeat.outlook import Outlook
+from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import State
 from orbitwin.base.settings import Settings
 from orbitwin.roles.law import ControlLaw, InPlaneBurn
 
 STOPPABLE_SHARE = 0.8  # Of the largest step: the height from which one burn is sure to stop the drift.
-HALF_MONTH_DAYS = 14.765  # Half a synodic month: the Moon's term as a sun-synchronous plane sees it.
+MOON_RATE_RAD_DAY = math.tau / 27.3216
 SAMPLES_IN_HALF_MONTH = 15
 INCLINATION_HORIZON_DAYS = 183  # The Sun's term has an extreme within any half year.
 INCLINATION_AIM = 0.8  # Share of the band that is used, so that a small forecast error costs no second burn.
@@ -46,8 +49,7 @@ class FlownLaw(ControlLaw[FlownSettings, State]):
         drift = outlook.model.west_per_axis_day
         days = float(slot_days[1])
         limit_m = self.settings.longitude_limit_m
-        # Height is counted from the orbit whose track would stand still, which the inclination error shifts.
-        height_m = errors.axis_m - outlook.model.east_per_inclination_day * errors.inclination_m / drift
+        height_m = errors.axis_m - standstill_height_m(outlook)
         fall_m_day = max(-float(outlook.decay_m_day(np.array([outlook.time_ns]))[0]), 0.0)
         fast_m_day = fall_m_day * (1 + self.settings.decay_margin)
         slow_m_day = fall_m_day * (1 - self.settings.decay_margin)
@@ -89,9 +91,23 @@ class FlownLaw(ControlLaw[FlownSettings, State]):
         return -side * float(step_m) if step_m > 0 else 0.0
 
 
+def standstill_height_m(outlook: Outlook) -> float:
+    """Return the height at which the track stands still. The inclination error, Sun and Moon shift it."""
+    model = outlook.model
+    step_ns = round(half_month_days(model) / SAMPLES_IN_HALF_MONTH * DAY_NS)
+    forced = forcing(model, outlook.time_ns + step_ns * np.arange(SAMPLES_IN_HALF_MONTH))
+    east_m_day = model.east_per_inclination_day * outlook.errors.inclination_m + forced.longitude_m_day.mean()
+    return float(east_m_day / model.west_per_axis_day)
+
+
+def half_month_days(model: TubeModel) -> float:
+    """Return the period of the Moon's term as the turning plane sees it: 14.8 days if sun-synchronous."""
+    return math.pi / (MOON_RATE_RAD_DAY - model.precession_rad_day)
+
+
 def slow_inclination_m(outlook: Outlook, days: float) -> Floats:
     """Forecast the inclination error, averaged over a half month, about daily from now until after `days`."""
-    step_days = HALF_MONTH_DAYS / SAMPLES_IN_HALF_MONTH
+    step_days = half_month_days(outlook.model) / SAMPLES_IN_HALF_MONTH
     half = SAMPLES_IN_HALF_MONTH // 2
     day = step_days * np.arange(math.ceil(days / step_days) + half + 1, dtype=np.float64)
     past_m = outlook.coast(-day[: half + 1]).inclination_m

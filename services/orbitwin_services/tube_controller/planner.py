@@ -141,7 +141,8 @@ class Planner:
         while slots and self._due(slots[0], earliest_ns + self.timing.clock.window_ns):
             slot = slots.pop(0)
             state.decided_until_ns = slot.end_ns
-            state.next_check_ns = window.end_ns
+            if not self.settings.replan_revolutions:
+                state.next_check_ns = window.end_ns
             shortfalls = Shortfalls()
             for burn, reason in self._plan_slot(slot.not_before(earliest_ns), slots, known, shortfalls):
                 planned.append((burn, reason))
@@ -207,6 +208,9 @@ class Planner:
             self.law_class.state_model.model_validate(state.law_states.get(name, {})),
             largest_step_m=largest_m,
             longitude_threshold_m=self.settings.longitude_threshold_m,
+        )
+        law.smallest_step_m = (
+            2 * self.settings.smallest_burn_m_s * self.thrust_scale / self.model.motion_rad_s
         )
         time_ns = slot.start_ns + min(slot.end_ns - slot.start_ns, self.model.period_ns) // 2
         if arcs.most_arcs > 1:

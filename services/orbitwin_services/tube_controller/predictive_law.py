@@ -6,7 +6,8 @@ revolution the mean of the squared error is
     normal:  (longitude^2 + inclination^2) / 2        radial:  axis^2 + |eccentricity|^2 / 2
 
 so the plan falls into three parts: when and how much to raise the orbit, where in the revolution to do it,
-and when and how much to tilt the plane. A ground-track band counts only the normal error.
+and when and how much to tilt the plane. A ground-track band counts only the normal error,
+and in thin air only its edges.
 """
 
 import cmath
@@ -23,6 +24,7 @@ from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Bools, Floats
 from orbitwin.base.records import State
 from orbitwin.roles.law import ControlLaw, InPlaneBurn
+from orbitwin_services.tube_controller.band import Band
 from orbitwin_services.tube_controller.prices import (
     DERIVED,
     InPlanePrices,
@@ -35,8 +37,9 @@ from orbitwin_services.tube_controller.prices import (
 CANDIDATE_SLOTS = 10  # Every subset of them is tried.
 FAR_SLOTS = 4  # So many of them are spread over the horizon. The others are the nearest.
 SLOTS_IN_COAST = 6  # Slots that come closer than this share of the time between raises are not all tried.
-STRONG_DRAG_COAST_DAYS = 0.7  # Raises that come so often need fewer candidates, and steer e with no plan.
-STRONG_DRAG_CANDIDATE_SLOTS = 7
+STRONG_DRAG_COAST_DAYS = 0.7  # Raises that come so often steer the eccentricity with no plan.
+CLOSE_SLOT_DAYS = 0.4
+CLOSE_CANDIDATE_SLOTS = 7  # Fewer, since the law is asked so often.
 LEAST_HORIZON_SLOTS = 12  # Of a derived horizon.
 FALL_DAYS = 14
 LAST_CANDIDATE_SHARE = 0.9  # Of the horizon.
@@ -48,7 +51,8 @@ ECCENTRICITY_DIRECTIONS = 24
 GRADIENT_STEPS = 80
 INCLINATION_HORIZON_DAYS = 120
 INCLINATION_LEVELS = 400
-TILT_EVERY_DAYS = 0.7  # The plane moves slowly, so closer slots are not all considered.
+STEER_EVERY_DAYS = 0.7  # The plane and the eccentricity move slowly, so closer slots are not all considered.
+THIN_AIR_COAST_DAYS = 10.0  # In a band, raises that come so seldom are planned one at a time.
 DRIFT_SAMPLES = 120  # A month, which averages out the Moon.
 
 
@@ -61,6 +65,7 @@ class Raises(NamedTuple):
 
 class PredictiveState(State):
     next_tilt_ns: int = -(2**63)
+    next_pair_ns: int = -(2**63)
 
 
 class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
@@ -69,13 +74,19 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
 
     def in_plane(self, outlook: Outlook, slot_days: Floats) -> list[InPlaneBurn]:
         prices = self.prices(outlook)
-        raises = self.plan_raises(outlook, slot_days)
+        is_band, coast_days = self.settings.shape == "band", max(prices.coast_days, float(slot_days[1]))
+        if is_band and prices.coast_days > THIN_AIR_COAST_DAYS:
+            limits_m = self.smallest_step_m, self.largest_step_m
+            if (lasting_m := self.band(outlook).step_m(slot_days, coast_days, *limits_m)) is not None:
+                return self._unplanned(outlook, coast_days, lasting_m)
+        raises = self.plan_raises(outlook, slot_days, prices)
         step_m = float(raises.step_m[0])
-        if self.settings.shape == "band" or prices.coast_days < STRONG_DRAG_COAST_DAYS:
-            # Aim at the eccentricity of half way to the next raise.
-            soon = outlook.coast(np.array([0.0, max(prices.coast_days, float(slot_days[1])) / 2]))
-            return [InPlaneBurn.against(complex(soon.eccentricity_m[-1]), step_m)] if step_m else []
-        shift_m, paired = self.plan_eccentricity(outlook, raises)
+        if is_band or prices.coast_days < STRONG_DRAG_COAST_DAYS:
+            return self._unplanned(outlook, coast_days, step_m)
+        if not step_m and outlook.time_ns < self.state.next_pair_ns:
+            return []
+        self.state.next_pair_ns = outlook.time_ns + round(STEER_EVERY_DAYS * DAY_NS)
+        shift_m, paired = self.plan_eccentricity(outlook, raises, prices)
         toward_rad = cmath.phase(shift_m)
         if paired:
             # Half a turn apart: their sum raises the orbit, and their difference shifts the vector.
@@ -84,6 +95,18 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
                 InPlaneBurn(toward_rad + math.pi, (step_m - abs(shift_m)) / 2),
             ]
         return [InPlaneBurn(toward_rad if step_m > 0 else toward_rad + math.pi, step_m)] if step_m else []
+
+    def band(self, outlook: Outlook) -> Band:
+        half_width_m = min(self.settings.economy, 1) * self.settings.radius_m
+        return Band(outlook, half_width_m / outlook.model.ground_scale)
+
+    @staticmethod
+    def _unplanned(outlook: Outlook, days: float, step_m: float) -> list[InPlaneBurn]:
+        """Aim a burn at the eccentricity of half way to the next one."""
+        if not step_m:
+            return []
+        soon = outlook.coast(np.array([0.0, days / 2]))
+        return [InPlaneBurn.against(complex(soon.eccentricity_m[-1]), step_m)]
 
     def prices(self, outlook: Outlook) -> InPlanePrices:
         """Price the drag of the coming coast, whose length a first pricing gives."""
@@ -95,9 +118,8 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
             days = prices.horizon_days
         return prices
 
-    def plan_raises(self, outlook: Outlook, slot_days: Floats) -> Raises:
+    def plan_raises(self, outlook: Outlook, slot_days: Floats, prices: InPlanePrices) -> Raises:
         """Solve the least squares for every subset of the candidate slots, and take the cheapest."""
-        prices = self.prices(outlook)
         horizon_days = max(prices.horizon_days, 3 * float(slot_days[1]))
         if self.settings.horizon_days == DERIVED:
             horizon_days = max(horizon_days, float(slot_days[: LEAST_HORIZON_SLOTS + 1][-1]))
@@ -109,12 +131,11 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
         longest_coast_days = min(
             COAST_MARGIN * prices.coast_days, self.largest_step_m / fall_m_day / COAST_MARGIN
         )
-        strong = prices.coast_days < STRONG_DRAG_COAST_DAYS
         blocks = _blocks(
             slot_days[slot_days < horizon_days],
             horizon_days,
             longest_coast_days,
-            STRONG_DRAG_CANDIDATE_SLOTS if strong else CANDIDATE_SLOTS,
+            CANDIDATE_SLOTS if slot_days[1] > CLOSE_SLOT_DAYS else CLOSE_CANDIDATE_SLOTS,
         )
         burn_day, burns = np.array([block[0] for block in blocks]), np.array([len(block) for block in blocks])
         fade_days = DISCOUNT_SHARE * horizon_days
@@ -144,13 +165,14 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
         cost = np.vecdot(step_m @ gram + 2 * pull, step_m) + price
         return Raises(burn_day, step_m[np.argmin(cost)])
 
-    def plan_eccentricity(self, outlook: Outlook, raises: Raises) -> tuple[complex, bool]:
+    def plan_eccentricity(
+        self, outlook: Outlook, raises: Raises, prices: InPlanePrices
+    ) -> tuple[complex, bool]:
         """Return the shift of the eccentricity vector to make in this slot, and whether it takes two burns.
 
         A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak
         to undo solar pressure, the best direction is not against the error, so the horizon is long.
         """
-        prices = self.prices(outlook)
         day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
         free = outlook.coast(day)
         # In axes that turn with the perigee, a shift stays as it was made.
@@ -184,11 +206,13 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
         """Plan the total tilt in force after each slot, by dynamic programming back from the horizon."""
         if outlook.time_ns < self.state.next_tilt_ns:
             return 0.0
-        self.state.next_tilt_ns = outlook.time_ns + round(TILT_EVERY_DAYS * DAY_NS)
-        slot_days = _thinned(slot_days, TILT_EVERY_DAYS)
+        self.state.next_tilt_ns = outlook.time_ns + round(STEER_EVERY_DAYS * DAY_NS)
+        slot_days = _thinned(slot_days, STEER_EVERY_DAYS)
         horizon_days = max(INCLINATION_HORIZON_DAYS, 3 * float(slot_days[1]))
         day = np.arange(0, horizon_days, 0.25)
         free_m = outlook.coast(day).inclination_m
+        if self.settings.shape == "band" and self.band(outlook).holds_plane(free_m):
+            return 0.0
         monthly_m = (
             free_m[: len(day) // DRIFT_SAMPLES * DRIFT_SAMPLES].reshape(-1, DRIFT_SAMPLES).mean(axis=1)
         )

@@ -17,12 +17,13 @@ Price = Annotated[float, Field(ge=0, le=1e12)] | Literal["derived"]
 
 # Swings from peak to peak, in radii. A tube must leave room for storms and for the radial error. A band in
 # thin air has neither, so between BAND_COAST_DAYS its swings grow from the tube's to its own.
-LONGITUDE_SWING = 0.37
+LONGITUDE_SWING = 0.44
 BAND_LONGITUDE_SWING = 1.0
 BAND_COAST_DAYS = (2.0, 20.0)
 INCLINATION_SWING = 0.45
 BAND_INCLINATION_SWING = 0.9
 FUEL_DAYS = 0.8  # The fuel that moves the plane by one radius is worth that error for so long.
+DEAREST_TILT_DAYS = 0.18  # Likewise. Where the drift is slow, a few more tilts remove much of the error.
 LONGEST_COAST_DAYS = 120.0
 HORIZON_COASTS = 4
 STEERING_DAYS = 4.0
@@ -93,6 +94,7 @@ def tilt_price(settings: PredictiveSettings, drift_m_day: float) -> float:
     """A sawtooth of swing S costs S^2 / 24 + P drift / S a day, which is least at S^3 = 12 P drift."""
     if settings.out_of_plane_burn_cost != DERIVED:
         return float(settings.out_of_plane_burn_cost)
-    swing = BAND_INCLINATION_SWING if settings.shape == "band" else INCLINATION_SWING
-    swing_m = swing * settings.economy * settings.radius_m
-    return swing_m**3 / (12 * max(drift_m_day, LEAST_INCLINATION_DRIFT_M_DAY))
+    aim_m, drift_m_day = settings.economy * settings.radius_m, max(drift_m_day, LEAST_INCLINATION_DRIFT_M_DAY)
+    if settings.shape == "band":
+        return (BAND_INCLINATION_SWING * aim_m) ** 3 / (12 * drift_m_day)
+    return min((INCLINATION_SWING * aim_m) ** 3 / (12 * drift_m_day), DEAREST_TILT_DAYS * aim_m**2)

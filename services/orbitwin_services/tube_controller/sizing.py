@@ -33,6 +33,8 @@ ARCS_A_SLOT_REVOLUTION = 1.5
 NOTICE_REVOLUTIONS = 6
 USUAL_RADIUS_M = 500  # What the flown law's defaults hold.
 THRESHOLD_SHARE = 0.734  # Of the radius, as on ALOS-2.
+BAND_THRESHOLD_SHARE = 0.95
+FREE_M = 1e6
 PRICES = ("in_plane_burn_cost", "out_of_plane_burn_cost", "fuel_cost")
 PLANNERS = ("tube_controller", "tube_controller_ground")
 
@@ -119,7 +121,19 @@ def derived_tables(mission: Mission, sections: Mapping[str, Settings]) -> Data:
             if table is not onboard:
                 law["economy"] = onboard.predictive.economy
             tables[name] = planning | {"law": "predictive", "predictive": law}
+            if requirement["shape"] == "band":
+                tables[name] |= _band_thresholds(demand, table is onboard)
     return tables
+
+
+def _band_thresholds(demand: Demand, on_board: bool) -> dict[str, float]:
+    """A band's whole width is there to be used, and its height is free."""
+    edge_m = round(BAND_THRESHOLD_SHARE * demand.radius_m / demand.model.ground_scale)
+    keys = {"longitude_threshold_m": min(edge_m, FREE_M)}
+    if on_board:
+        keys["inclination_threshold_m"] = edge_m
+        keys["semi_major_axis_threshold_m"] = keys["eccentricity_threshold_m"] = FREE_M
+    return keys
 
 
 def _planning(demand: Demand) -> dict[str, Any]:

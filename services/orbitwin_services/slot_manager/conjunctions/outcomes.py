@@ -46,7 +46,7 @@ def hours_until_back(errors: TubeErrors, radius_m: float, closest_ns: int) -> fl
     """Return the time from closest approach to the checkpoint from which all are inside; 0 if all were."""
     if not errors.rows or errors.time_ns[-1] < closest_ns + SETTLED_NS:
         return None
-    outside = np.flatnonzero(np.hypot(errors.normal_m, errors.radial_m) > radius_m)
+    outside = np.flatnonzero(errors.distance_m() > radius_m)
     if not len(outside):
         return 0.0
     # A track that is off in longitude is outside only near the nodes, so one point inside proves nothing.
@@ -93,7 +93,7 @@ def outcome_of(
         true_miss_before_m=before.miss_m if before else None,
         true_pc_after=after.pc if after else None,
         true_miss_after_m=after.miss_m if after else None,
-        largest_tube_error_m=float(np.hypot(errors.normal_m, errors.radial_m).max()) if errors.rows else None,
+        largest_tube_error_m=float(errors.distance_m().max()) if errors.rows else None,
         hours_until_back_in_tube=hours_until_back(errors, tube_radius_m(recording), last.time_ns),
     )
 

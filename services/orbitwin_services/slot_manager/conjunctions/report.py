@@ -108,7 +108,7 @@ def _plot(recording: Recording, seen: Screenings, burns: Sequence[ExecutedBurn],
     )
     probability.set_ylabel("log10 of screened Pc")
     if errors.rows:
-        tube.plot(plot.dates(errors.time_ns), np.hypot(errors.normal_m, errors.radial_m), linewidth=0.6)
+        tube.plot(plot.dates(errors.time_ns), errors.distance_m(), linewidth=0.6)
         tube.axhline(tube_radius_m(recording), color=RED, linestyle="--")
     tube.set_ylabel("From the axis (m)")
     marks = [

@@ -89,6 +89,11 @@ class TubeModel:
         return J2 * (EARTH_RADIUS_M / self.radius_m) ** 2
 
     @cached_property
+    def ground_scale(self) -> float:
+        """Metres on the ground for each metre at the orbit's radius."""
+        return EARTH_RADIUS_M / self.radius_m
+
+    @cached_property
     def ground_ratio(self) -> float:
         """Metres that the node moves west for each metre that the satellite is behind."""
         return self.earth_rate_rad_s * self.period_ns / SECOND_NS / math.tau

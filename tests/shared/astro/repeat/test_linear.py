@@ -72,7 +72,7 @@ def test_the_inclination_forecast_follows_a_propagated_orbit(design, model):
 
 
 def test_the_forcing_is_the_average_of_the_forces(repeat, model):
-    _, node_ns, _, _, bodies = natural_steps(repeat, START_NS, START_NS + 30 * DAY_NS)
+    _, node_ns, _, _, bodies, _ = natural_steps(repeat, START_NS, START_NS + 30 * DAY_NS)
     forced = forcing(model, node_ns - model.period_ns // 2)
     _, _, _, inclination, plane, ahead = bodies.T * (DAY_NS / model.period_ns)
     assert forced.inclination_m_day == pytest.approx(inclination, abs=2)
