@@ -9,7 +9,7 @@ from orbitwin.astro.time import HOUR_NS, format_minute, format_time
 from orbitwin.base.records import Vector
 from orbitwin.base.result import Table
 from orbitwin.messages.burns import BurnForecast
-from orbitwin.messages.subjects import BURN_FORECAST, TUBE_ERRORS
+from orbitwin.messages.subjects import BURN_FORECAST, CONJUNCTIONS, TUBE_ERRORS
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.section import verdict
 from orbitwin.scenario.overrides import Data
@@ -82,7 +82,8 @@ def next_burn(recording: Recording, evidence: Evidence, end_ns: int, tube: Figur
     elif advised:
         note = "Advice only. It assumes that no other burn is flown, and moves with the drag."
     else:
-        note = f"None is due before {minute(forecast.until_ns)} UTC, where the known slots end."
+        note = f"None is due for the tube before {minute(forecast.until_ns)} UTC, where the known slots end."
+    note = " ".join([*_dangers(recording, end_ns), note])
     rows = [(minute(burn.time_ns), *_dv_cells(burn.dv_rtn_m_s), reason) for burn, reason in advised]
     planned = next((burn for burn in evidence.planned if burn.time_ns >= end_ns), None)
     if planned:
@@ -99,6 +100,15 @@ def next_burn(recording: Recording, evidence: Evidence, end_ns: int, tube: Figur
     if not rows:
         return figures, said(title, note)
     return figures, Table(title, ("UTC", "Radial (mm/s)", "Along-track", "Normal", "Why"), rows, note)
+
+
+def _dangers(recording: Recording, end_ns: int) -> list[str]:
+    newest = {item.id: item for item in recording.read(CONJUNCTIONS).conjunctions}
+    return [
+        f"{item.name} passes at {minute(item.time_ns)} UTC with a Pc of {item.pc:.1e}: see `orbitwin avoid`."
+        for item in newest.values()
+        if item.dangerous and item.time_ns > end_ns
+    ]
 
 
 def _last_forecast(recording: Recording, scenario: Data) -> BurnForecast:

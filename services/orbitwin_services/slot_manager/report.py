@@ -9,7 +9,7 @@ from orbitwin.astro.time import SECOND_NS, format_times
 from orbitwin.base.arrays import Ints
 from orbitwin.base.result import Table
 from orbitwin.messages.slots import Observations
-from orbitwin.messages.subjects import OBSERVATIONS, SLOTS, TRUE_BURNS
+from orbitwin.messages.subjects import CDMS, OBSERVATIONS, SLOTS, TRUE_BURNS
 from orbitwin.messages.truth import ExecutedBurn
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.plots import BLUE, Plot
@@ -55,7 +55,7 @@ def section(recording: Recording) -> Section:
     headline = [Table("Manoeuvre slots", ["", "Simulated", ""], rows)]
     if not recording.has(TRUE_BURNS):  # On real telemetry no slot is used, and nothing here was checked.
         headline, parts = [], [f"{len(slots)} slots were offered. Burns were only advised."]
-    if not recording.table("slot_manager").get("conjunctions"):
+    if not recording.table("slot_manager").get("conjunctions") and not recording.read(CDMS).files:
         return Section("Slots", figures, headline, parts)
     more = conjunction_section(recording)
     return Section(

@@ -105,3 +105,6 @@ class SlotManagerSettings(Settings):
     )
     conjunctions: tuple[ConjunctionSettings, ...] = Field(default=(), description="They need [ekf_od]")
     avoidance: AvoidanceSettings = Field(default=AvoidanceSettings(), description="The response to them")
+    advisory: bool = Field(
+        default=False, description="Pc counts only the burns that the operator plans or reports, not advice"
+    )

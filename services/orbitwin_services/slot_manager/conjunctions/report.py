@@ -61,9 +61,13 @@ def conjunction_section(recording: Recording) -> Section:
         "avoidance_burns": len(burns),
         "avoidance_dv_m_s": dv_m_s,
     }
-    return Section(
-        "Conjunctions", figures, [Table("Conjunctions", ["", "Screened", "True orbit"], rows, note)], plots
-    )
+    table = Table("Conjunctions", ["", "Screened", "True orbit"], rows, note)
+    if not recording.has(TRUE_BURNS):
+        note = "Before is the worst screening, after the last. Only the operator's own burns count."
+        table = Table(
+            "Conjunctions", ["", "Screened"], [row[:2] for row in rows if row[1] or not row[2]], note
+        )
+    return Section("Conjunctions", figures, [table], plots)
 
 
 def _rows(outcome: Outcome, radius_m: float) -> list[list[str]]:

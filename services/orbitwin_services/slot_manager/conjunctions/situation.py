@@ -40,17 +40,26 @@ class Situation:
     def burns(self, pending: Sequence[PlannedBurn] | None = None) -> list[Impulse]:
         """Return every burn that is flown or expected, with `pending` in place of the announced ones."""
         burns = self.state.released + list(map(Impulse.of, self.pending() if pending is None else pending))
-        burns += [
+        burns += self._operators_burns()
+        for command in self.state.unanswered:
+            if command.time_ns is not None and command.dv_rtn_m_s is not None:
+                burns.append(Impulse(time_ns=command.time_ns, dv_rtn_m_s=command.dv_rtn_m_s))
+        return sorted(burns, key=lambda burn: burn.time_ns)
+
+    def burns_to_be_flown(self) -> list[Impulse]:
+        """Advice lowers no risk until the operator takes it."""
+        if self.schedule.settings.advisory:
+            return sorted(self._operators_burns(), key=lambda burn: burn.time_ns)
+        return self.burns()
+
+    def _operators_burns(self) -> list[Impulse]:
+        planned = [
             Impulse(time_ns=burn.at, dv_rtn_m_s=burn.dv_rtn_m_s)
             for burn in self.schedule.context.burns
             if not any(report.replaces(burn.at) for report in self.state.reported)
         ]
         reported = (burn for burn in self.state.reported if any(burn.dv_rtn_m_s))
-        burns += [Impulse(time_ns=burn.time_ns, dv_rtn_m_s=burn.dv_rtn_m_s) for burn in reported]
-        for command in self.state.unanswered:
-            if command.time_ns is not None and command.dv_rtn_m_s is not None:
-                burns.append(Impulse(time_ns=command.time_ns, dv_rtn_m_s=command.dv_rtn_m_s))
-        return sorted(burns, key=lambda burn: burn.time_ns)
+        return planned + [Impulse(time_ns=burn.time_ns, dv_rtn_m_s=burn.dv_rtn_m_s) for burn in reported]
 
     def threats(self, burns: Sequence[Impulse]) -> list[Threat]:
         objects = self.state.objects

@@ -92,7 +92,7 @@ class ConjunctionWatch:
             )
             return False
         assert state.estimate is not None
-        (own,) = forecast(state.estimate, now.burns(), [notice.time_ns], now.schedule.settings)
+        (own,) = forecast(state.estimate, now.burns_to_be_flown(), [notice.time_ns], now.schedule.settings)
         if notice.is_turned_round(own) and notice.stray_m(own) <= STRAY_M:
             if notice.primary_fault:
                 now.tell("conjunction_refused", f"A message is not screened: {notice.primary_fault}", "alarm")
@@ -126,7 +126,7 @@ class ConjunctionWatch:
     def _screen(self) -> None:
         """Publish each conjunction as it stands before this window's commands, and then act."""
         now = self.now
-        threats = now.threats(now.burns())
+        threats = now.threats(now.burns_to_be_flown())
         screened = [
             Conjunction(
                 **dict(threat.other),
@@ -141,6 +141,8 @@ class ConjunctionWatch:
         self.state.next_screening_ns = now.window.end_ns + round(now.rules.screen_every_h * HOUR_NS)
         may_command = now.rules.act and ONBOARD_VERDICTS.name in now.schedule.context.wired
         if may_command and any(item.dangerous for item in screened):
+            if now.burns() != now.burns_to_be_flown():
+                threats = now.threats(now.burns())
             self.avoider.avoid(self._veto(threats))
 
     def _veto(self, threats: list[Threat]) -> list[Threat]:

@@ -111,7 +111,9 @@ def test_files_of_every_kind_are_known_by_content_and_used(flight, nats_url, tmp
     assert [check["verdict"] for check in summary["burns_planned"]] == ["as planned"]
     assert read_recording(tmp_path / "live", "ground.found_burns")["verdict"].tolist() == ["as planned"]
     assert {"telemetry_silent", "conjunction_outdated", "avoidance_planned"} <= set(kinds(tmp_path / "live"))
-    assert read_recording(tmp_path / "live", "ground.conjunctions")["pc"].max() > 1e-4
+    screened = read_recording(tmp_path / "live", "ground.conjunctions")["pc"]
+    assert screened[-12:].min() > 1e-4, "an advised burn is not flown, so it lowers no Pc"
+    assert summary["slot_manager"]["conjunctions"][0]["pc_after"] == screened[-1]
     assert not read_recording(tmp_path / "live", "onboard.thrust")["kind"].size
     assert orbitwin_json("replay", tmp_path / "live", "--service", "all")["identical"]
 
