@@ -46,6 +46,7 @@ from orbitwin.messages.estimation import CheckedBurn, Estimates, FoundBurns, Pre
 from orbitwin.messages.sensors import MAX_STATIONS, GpsFixes
 from orbitwin.messages.subjects import (
     ACCELEROMETER,
+    BURN_PLAN,
     ESTIMATES,
     FOUND_BURNS,
     GNSS,
@@ -86,7 +87,16 @@ class EkfOdState(State):
 
 class EkfOd(Role[EkfOdSettings, EkfOdState]):
     side = "ground"
-    reads = {GPS: 0, GNSS: 0, GNSS_EPHEMERIDES: 0, RANGING: 0, ACCELEROMETER: 0, THRUST: 1, REPORTED_BURNS: 0}
+    reads = {
+        GPS: 0,
+        GNSS: 0,
+        GNSS_EPHEMERIDES: 0,
+        RANGING: 0,
+        ACCELEROMETER: 0,
+        THRUST: 1,
+        BURN_PLAN: 1,
+        REPORTED_BURNS: 0,
+    }
     writes = (ESTIMATES, RESIDUALS, PREDICTION, FOUND_BURNS)
 
     def __init__(self, settings: EkfOdSettings, context: Context) -> None:
@@ -143,23 +153,32 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
             self._complain(heard, innovations, new_fixes, outputs)
         elif track is None:
             self._complain_of_no_orbit(window, tracker.first_fix, outputs)
+        expected = self._with_announced(model, inputs[BURN_PLAN]) if inputs.heard else model
         if track is not None and track.time_ns < window.end_ns:
-            solutions += self._coast(tracker, track, window)
+            solutions += self._coast(tracker, expected, track, window)
             track = state.ahead
         if tracker.solutions or track is not None:
-            outputs[ESTIMATES] = _estimates(join(solutions), window, model)
+            outputs[ESTIMATES] = _estimates(join(solutions), window, expected)
         state.prediction_due |= self._scheduled(window)
         if state.prediction_due and track is not None:
             self._predict(model, track, outputs)
         return outputs
 
-    def _coast(self, tracker: Tracker, track: OrbitEstimate, window: Window) -> list[Solution]:
+    def _with_announced(self, model: Model, plan: burns.BurnPlan) -> Model:
+        """Out of contact the spacecraft flies what it has announced, and the ground hears of that later."""
+        unheard = [burn for burn in plan.pending() if burn.status != "awaiting-go"]
+        arcs = [self._finite(burn.time_ns, burn.dv_rtn_m_s) for burn in unheard]
+        return replace(model, burns=[*model.burns, *arcs]) if arcs else model
+
+    def _coast(self, tracker: Tracker, model: Model, track: OrbitEstimate, window: Window) -> list[Solution]:
         """Go on past the last contact with no measurements, from where the last window got to if it can."""
         ahead = self.state.ahead
         if ahead and track.time_ns < ahead.time_ns == window.start_ns and len(ahead.mean) == len(track.mean):
             track = ahead
         start = track.changed(incident=None, used_ns=window.end_ns)
-        coasting = Tracker(tracker.model, tracker.tracking, tracker.wanted_ns, sys.maxsize, start)
+        coasting = Tracker(
+            replace(tracker.model, burns=model.burns), tracker.tracking, tracker.wanted_ns, sys.maxsize, start
+        )
         coasting.run(window.end_ns)
         self.state.ahead = coasting.track
         return [solution_of(track), *coasting.solutions] if track is ahead else coasting.solutions
