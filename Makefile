@@ -25,11 +25,16 @@ bench: .venv/peers  ## Speed, beside the peers; give it an idle machine
 docs: .venv/testing  ## The pages that are generated from the code
 	$(BIN)/python tools/generate_docs.py
 
-validation: .venv/peers  ## docs/validation.md; needs ORBITWIN_FLIGHT_DATA
+validation: .venv/basilisk  ## docs/validation.md; needs ORBITWIN_FLIGHT_DATA
 	$(BIN)/python tests/validation/make_page.py $(ONLY)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+# Basilisk pins older pandas, matplotlib, pillow and sgp4, none of which its dynamics need.
+.venv/basilisk: .venv/peers
+	$(BIN)/pip install --quiet --no-deps --constraint constraints.txt bsk
+	@touch $@
 
 # Each stamp file records that one set of extras is installed.
 .venv/testing: EXTRAS = [test]
