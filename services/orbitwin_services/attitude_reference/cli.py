@@ -3,7 +3,7 @@
 import json
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -53,11 +53,19 @@ def attitude(
     from orbitwin_services.attitude_reference.telemetry import report
     from orbitwin_services.attitude_reference.telemetry.analysis import analyse
     from orbitwin_services.attitude_reference.telemetry.history import history_of
-    from orbitwin_services.attitude_reference.telemetry.modes import Expected, checked, find_modes
+    from orbitwin_services.attitude_reference.telemetry.modes import (
+        Expected,
+        checked,
+        distinct,
+        find_resonances,
+        with_snap_mode,
+    )
+    from orbitwin_services.attitude_reference.telemetry.snap_model import snap_mode
 
     if out:
         check_free(out)
-    expected = (_modes_of(scenario) if scenario else {}) | dict(map(_named_mode, modes or []))
+    expected = {name: Expected.of(table) for name, table in _modes_of(scenario).items()} if scenario else {}
+    expected |= {name: Expected(hz) for name, hz in map(_named_mode, modes or [])}
     orbit = read_orbit(orbit_files, **reading)
     turned = read_attitude(
         file, reading.get("time_scale"), orbit, reading.get("columns"), order_is_tested=True
@@ -72,8 +80,9 @@ def attitude(
         warn(
             f"{file}: no stretch is long enough and free enough of gaps for a spectrum, so no mode is sought"
         )
-    seen = find_modes(spectrum)
-    checks = checked({name: Expected(*mode) for name, mode in expected.items()}, seen, spectrum)
+    resonances = with_snap_mode(find_resonances(spectrum), snap_mode(found, orbit))
+    seen = distinct(resonances)
+    checks = checked(expected, resonances, spectrum)
     figures, tables = report.figures(found, seen, checks), report.headline(found, seen, checks)
 
     history, snaps = found.history, report.snap_table(found)
@@ -93,18 +102,17 @@ def attitude(
     return Result(figures | {"folder": out}, shown)
 
 
-def _named_mode(text: str) -> tuple[str, tuple[float, float]]:
+def _named_mode(text: str) -> tuple[str, float]:
     name, _, value = text.rpartition("=")
     try:
         if name and 0 < float(value) < math.inf:
-            return name, (float(value), 0.0)
+            return name, float(value)
     except ValueError:
         pass
     raise InputError(f"--mode {text[:60]!r}: write NAME=HZ, as bending=0.25")
 
 
-def _modes_of(source: str) -> dict[str, tuple[float, float]]:
-    """Return the frequency and damping of each."""
+def _modes_of(source: str) -> dict[str, dict[str, Any]]:
     from orbitwin.formats.track import warn
     from orbitwin.roles.loading import load_scenario
 
@@ -113,8 +121,4 @@ def _modes_of(source: str) -> dict[str, tuple[float, float]]:
         raise InputError(f"{source} has no [attitude.modes]. Give each with --mode NAME=HZ")
     if clamped := [name for name, mode in modes.items() if mode["boundary"] != "free"]:
         warn(f"{source}: a spectrum shows free-free frequencies, so it cannot check {', '.join(clamped)}")
-    return {
-        name: (mode["frequency_hz"], mode["damping_ratio"])
-        for name, mode in modes.items()
-        if name not in clamped
-    }
+    return {name: mode for name, mode in modes.items() if name not in clamped}

@@ -21,6 +21,9 @@ _SEGMENT_S = 410.0
 _FEWEST_SEGMENTS = 4
 _LEAST_SHARE = 0.9
 _BEFORE_SNAP_S = 30
+MANOEUVRE_FACTOR = 10
+_BEFORE_MANOEUVRE_S, _AFTER_MANOEUVRE_S = 30, 300
+_LEAST_SWING_DEG = 1e-6
 
 
 class Snap(NamedTuple):
@@ -39,6 +42,9 @@ class Analysis:
     history: History
     stability_deg: Floats
     """NaN throughout if the samples are too far apart."""
+    in_transition: Bools
+    manoeuvres: list[slice]
+    """Burns, slews and other upsets, each with the ringing after it."""
     quiet: Bools
     latitude_bin: Floats
     snaps: list[Snap]
@@ -71,9 +77,12 @@ def analyse(history: History, orbit: Ephemeris) -> Analysis:
     snaps = [
         _snap(history, stability_deg, *edge) for edge in _edges(orbit, int(time_ns[0]), int(time_ns[-1]))
     ]
-    quiet = np.ones(len(time_ns), dtype=np.bool_)
+    in_transition = np.zeros(len(time_ns), dtype=np.bool_)
     for snap in snaps:
-        quiet[snap.rows] = False
+        in_transition[snap.rows] = True
+    quiet, manoeuvres = ~in_transition, _manoeuvres(history, in_transition)
+    for manoeuvre in manoeuvres:
+        quiet[manoeuvre] = False
 
     there = ~np.isnan(history.error_deg[:, 0]) & orbit.covers(time_ns)
     states, latitude_deg = orbit.at(time_ns[there]).to_frame("GCRF"), np.full(len(time_ns), np.nan)
@@ -85,7 +94,33 @@ def analyse(history: History, orbit: Ephemeris) -> Analysis:
     spectrogram = spectrum.add(rate_deg_s)
     quiet_spectrum.add(np.where(quiet[:, None], rate_deg_s, np.nan))
     latitude_bin = np.floor(latitude_deg / LATITUDE_BIN_DEG) * LATITUDE_BIN_DEG
-    return Analysis(history, stability_deg, quiet, latitude_bin, snaps, spectrum, quiet_spectrum, spectrogram)
+    return Analysis(
+        history,
+        stability_deg,
+        in_transition,
+        manoeuvres,
+        quiet,
+        latitude_bin,
+        snaps,
+        spectrum,
+        quiet_spectrum,
+        spectrogram,
+    )
+
+
+def _manoeuvres(history: History, in_transition: Bools) -> list[slice]:
+    """Find where the body swings many times more than it usually does, with no eclipse to explain it."""
+    swing_deg = Stability(min(history.step_s, STABILITY_S)).of(history.error_deg).max(axis=1)
+    known = np.flatnonzero(~in_transition & ~np.isnan(swing_deg))
+    if not len(known):
+        return []
+    usual_deg = max(float(np.median(swing_deg[known])), _LEAST_SWING_DEG)
+    rows = known[swing_deg[known] > MANOEUVRE_FACTOR * usual_deg]
+    before, after = (
+        math.ceil(span_s / history.step_s) for span_s in (_BEFORE_MANOEUVRE_S, _AFTER_MANOEUVRE_S)
+    )
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > before + after) + 1)
+    return [slice(max(run[0] - before, 0), min(run[-1] + after, len(swing_deg))) for run in runs if len(run)]
 
 
 def _edges(orbit: Ephemeris, start_ns: int, end_ns: int) -> list[tuple[int, str]]:

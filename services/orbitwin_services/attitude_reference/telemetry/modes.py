@@ -6,7 +6,7 @@ times a power of f for the slope of what drives it.
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -28,6 +28,9 @@ _BROAD_DAMPING = 0.08
 _BAND_SHARE, _LEAST_BAND_BINS = 0.12, 8
 _TAPER_BINS = 0.72  # Half the width that Hann's taper alone gives a line.
 _SAME_SHARE = 0.03
+_AXIS_SHARE = 0.3
+_HARMONIC_SHARE = 0.01
+_LEAST_DAMPING_SHARE = 0.5  # Of a mode's own. A sharper peak is a steady disturbance.
 
 
 class Mode(NamedTuple):
@@ -38,12 +41,27 @@ class Mode(NamedTuple):
     axis: int
     """On which it is strongest."""
     rate_rms_deg_s: float
+    from_snaps: bool = False
+    """If so, its frequency is free of the control loop, however broad its peak."""
+    harmonic: bool = False
+    """One of a row of multiples, which a periodic disturbance makes and a structure does not."""
 
 
 class Expected(NamedTuple):
     frequency_hz: float
     damping_ratio: float = 0.0
     """Its own, if known."""
+    axes: frozenset[int] = frozenset(range(3))
+    """Those about which it turns the body, by which it is told from others near its frequency."""
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> "Expected":
+        """Read a scenario's mode. One on the paddle goes round from roll to yaw."""
+        sizes = np.abs(table["axis"])
+        if table["mount"] == "paddle":
+            sizes = np.array([math.hypot(*sizes[::2]), sizes[1], math.hypot(*sizes[::2])])
+        axes = frozenset(np.flatnonzero(sizes > _AXIS_SHARE * sizes.max()).tolist())
+        return cls(table["frequency_hz"], table["damping_ratio"], axes)
 
 
 class ModeCheck(NamedTuple):
@@ -53,7 +71,8 @@ class ModeCheck(NamedTuple):
     verdict: str
 
 
-def find_modes(spectrum: Spectrum) -> list[Mode]:
+def find_resonances(spectrum: Spectrum) -> list[Mode]:
+    """Return those of each axis, so that one mode may appear three times."""
     if not spectrum.segments:
         return []
     scatter = 1 / math.sqrt(spectrum.segments)
@@ -67,6 +86,23 @@ def find_modes(spectrum: Spectrum) -> list[Mode]:
             for peak, prominence in zip(peaks.tolist(), shape["prominences"].tolist(), strict=True)
             if peak >= _LOWEST_BIN and (narrow[peak] or prominence > _BROAD_SIGMAS * scatter)
         ]
+    return [one._replace(harmonic=_is_harmonic(one, candidates)) for one in candidates]
+
+
+def _is_harmonic(peak: Mode, peaks: list[Mode]) -> bool:
+    """Tell whether it is a multiple of a peak on its axis that also has its double and its triple."""
+    on_axis_hz = np.array([one.frequency_hz for one in peaks if one.axis == peak.axis])
+    for first_hz in on_axis_hz.tolist():
+        order = max(round(peak.frequency_hz / first_hz), 1)
+        wanted_hz = np.array([2 * first_hz, 3 * first_hz])
+        has_row = (np.abs(on_axis_hz[:, None] / wanted_hz - 1).min(axis=0) < _HARMONIC_SHARE).all()
+        if has_row and abs(peak.frequency_hz / (order * first_hz) - 1) < _HARMONIC_SHARE:
+            return True
+    return False
+
+
+def distinct(candidates: list[Mode]) -> list[Mode]:
+    """Keep the strongest of those that share a frequency."""
     modes: list[Mode] = []
     for mode in sorted(candidates, key=lambda mode: -mode.rate_rms_deg_s):
         if all(
@@ -75,6 +111,14 @@ def find_modes(spectrum: Spectrum) -> list[Mode]:
         ):
             modes.append(mode)
     return sorted(modes)
+
+
+def with_snap_mode(modes: list[Mode], fitted: Mode | None) -> list[Mode]:
+    """Put the mode that the snaps show in the place of any peak that it makes."""
+    if fitted is None:
+        return modes
+    others = [one for one in modes if abs(one.frequency_hz / fitted.frequency_hz - 1) > _REACH_SHARE]
+    return sorted([*others, fitted])
 
 
 def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, prominence: float) -> Mode:
@@ -100,24 +144,36 @@ def _fitted(frequency_hz: Floats, density: Floats, peak: int, axis: int, promine
     )
 
 
-def checked(expected: Mapping[str, Expected], modes: list[Mode], spectrum: Spectrum) -> list[ModeCheck]:
+def checked(expected: Mapping[str, Expected], resonances: list[Mode], spectrum: Spectrum) -> list[ModeCheck]:
     """Set each expected mode beside the strongest peak near it that is no other's."""
-    checks = []
+    checks, resonances = [], [one for one in resonances if not one.harmonic]
     expected_hz = {name: one.frequency_hz for name, one in expected.items()}
     for name, hz in expected_hz.items():
+        axes = expected[name].axes
+        alike = [other for other in expected.values() if _agree(other.frequency_hz, hz)]
+        has_twin = sum(bool(other.axes & axes) for other in alike) > 1
+        modes = distinct(
+            [
+                one
+                for one in resonances
+                if one.axis in axes or (len(alike) == 1 and _agree(one.frequency_hz, hz))
+            ]
+        )
         near = [one for one in modes if abs(one.frequency_hz / hz - 1) < _REACH_SHARE]
         near = [one for one in near if _agree(min(expected_hz.values(), key=_distance_from(one)), hz)]
+        near = [
+            one for one in near if one.damping_ratio > _LEAST_DAMPING_SHARE * expected[name].damping_ratio
+        ]
         near.sort(key=lambda one: -one.rate_rms_deg_s)
         strong = [one for one in near if one.rate_rms_deg_s > _TWIN_SHARE * near[0].rate_rms_deg_s]
         strays = [one for one in strong if not _agree(one.frequency_hz, hz)]
-        has_twin = sum(_agree(other, hz) for other in expected_hz.values()) > 1
         if not spectrum.frequency_hz[_LOWEST_BIN] < hz < spectrum.frequency_hz[-1]:
             verdict, near = "beyond the spectrum", []
         elif expected[name].damping_ratio > _BROAD_DAMPING:  # So any sharp peak is something else.
             verdict, near = "too broad to tell", []
         elif not near:
             verdict = "not seen"
-        elif near[0].damping_ratio > _BROAD_DAMPING:
+        elif near[0].damping_ratio > _BROAD_DAMPING and not near[0].from_snaps:
             verdict = "too broad to tell"
         elif has_twin:
             verdict = "it or its twin shifted" if strays else "it or its twin as expected"

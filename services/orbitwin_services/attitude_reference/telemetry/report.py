@@ -13,6 +13,7 @@ from orbitwin_services.attitude_reference.report import cells, number
 from orbitwin_services.attitude_reference.statistics import Envelope
 from orbitwin_services.attitude_reference.telemetry.analysis import (
     LATITUDE_BIN_DEG,
+    MANOEUVRE_FACTOR,
     TRANSITION_S,
     Analysis,
     largest,
@@ -21,6 +22,7 @@ from orbitwin_services.attitude_reference.telemetry.analysis import (
 from orbitwin_services.attitude_reference.telemetry.modes import Mode, ModeCheck
 
 _PLOT_SPANS = 900
+_MANOEUVRES_LISTED = 5
 _MOST_SNAPS_DRAWN = 30
 _MOST_COLUMNS_DRAWN = 400
 _LABELS = {
@@ -34,7 +36,23 @@ _LABELS = {
 def _pointing(found: Analysis) -> dict[str, list[float] | None]:
     error_deg, stability_deg = found.history.error_deg, found.stability_deg
     values = largest(error_deg), three_sigma(error_deg), three_sigma(stability_deg[found.quiet])
-    return dict(zip(_LABELS, (*values, largest(stability_deg[~found.quiet])), strict=True))
+    return dict(zip(_LABELS, (*values, largest(stability_deg[found.in_transition])), strict=True))
+
+
+def manoeuvres(found: Analysis) -> list[dict[str, str]]:
+    spans_ns = (found.history.time_ns[rows] for rows in found.manoeuvres)
+    return [{"start_utc": format_second(ns[0]), "end_utc": format_second(ns[-1])} for ns in spans_ns]
+
+
+def manoeuvre_note(found: Analysis) -> str:
+    """Empty if there is none."""
+    spans = [" to ".join(span.values()) for span in manoeuvres(found)]
+    listed = ", ".join(spans[:_MANOEUVRES_LISTED]) + (", ..." if len(spans) > _MANOEUVRES_LISTED else "")
+    note = (
+        f"The body swings over {MANOEUVRE_FACTOR} times its usual in {len(spans)} span(s), "
+        f"as in a burn or slew. They count in the errors, but not as quiet time: {listed}."
+    )
+    return note if spans else ""
 
 
 def figures(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck]) -> dict[str, object]:
@@ -49,6 +67,7 @@ def figures(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck])
         "frame": history.frame,
         "quaternions_read": history.reading,
         **_pointing(found),
+        "manoeuvres": manoeuvres(found),
         "by_argument_of_latitude": [
             {"from_deg": low_deg, "quiet_stability_deg_5s": values}
             for low_deg, values in found.by_latitude().items()
@@ -60,6 +79,8 @@ def figures(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck])
                 "damping_is_upper_bound": not mode.resolved,
                 "axis": AXES[mode.axis],
                 "rate_rms_deg_s": mode.rate_rms_deg_s,
+                "found_in": "snaps" if mode.from_snaps else "spectrum",
+                "harmonic": mode.harmonic,
             }
             for mode in modes
         ],
@@ -79,13 +100,14 @@ def figures(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck])
 
 def headline(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck]) -> list[Table]:
     rows = [[_LABELS[key], *cells(values)] for key, values in _pointing(found).items()]
-    tables = [Table(f"Pointing, against the {found.history.frame}", ["", *AXES], rows)]
+    tables = [Table(f"Pointing, against the {found.history.frame}", ["", *AXES], rows, manoeuvre_note(found))]
     rows = [
         [
             f"{mode.frequency_hz:#.4g}",
             f"{'' if mode.resolved else 'under '}{100 * mode.damping_ratio:.2g}%",
             AXES[mode.axis],
             number(mode.rate_rms_deg_s),
+            "snaps" if mode.from_snaps else "a row of harmonics" if mode.harmonic else "spectrum",
         ]
         for mode in modes
     ]
@@ -94,9 +116,8 @@ def headline(found: Analysis, modes: Sequence[Mode], checks: Sequence[ModeCheck]
         "A steady disturbance makes a peak too, and so does a mode above "
         f"{0.5 / found.history.step_s:.3g} Hz, folded down."
     )
-    tables.append(
-        Table("Modes", ["Hz", "Damping", "Axis", "Rate RMS (deg/s)"], rows or [["none", "", "", ""]], note)
-    )
+    header = ["Hz", "Damping", "Axis", "Rate RMS (deg/s)", "Found in"]
+    tables.append(Table("Modes", header, rows or [["none", "", "", "", ""]], note))
     if checks:
         rows = [
             [
@@ -154,7 +175,7 @@ def _error_plot(found: Analysis) -> Plot:
 
 
 def _latitude_plot(found: Analysis) -> Plot:
-    plot = Plot("Stability round the orbit", "Peak to peak in 5 s, 3 sigma, outside the eclipse transitions.")
+    plot = Plot("Stability round the orbit", "Peak to peak in 5 s, 3 sigma, in quiet time.")
     values = np.array([one or [np.nan] * 3 for one in found.by_latitude().values()])
     for axis, colour in enumerate(COLOURS):
         edges_deg = np.arange(0, 361, LATITUDE_BIN_DEG)
@@ -167,9 +188,7 @@ def _latitude_plot(found: Analysis) -> Plot:
 
 
 def _spectrum_plot(found: Analysis, modes: Sequence[Mode]) -> Plot:
-    caption = (
-        "In colour outside the eclipse transitions, and in grey with them. Dotted lines are the modes found."
-    )
+    caption = "In colour in quiet time, and in grey at all times. Dotted lines are the modes found."
     plot = Plot("Spectrum of the rate", caption, rows=3)
     for axis, panel in enumerate(plot.panels):
         for spectrum, colour in ((found.spectrum, GREY), (found.quiet_spectrum, COLOURS[axis])):
