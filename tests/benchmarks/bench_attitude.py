@@ -1,4 +1,4 @@
-"""Speed of the flexible spacecraft: the whole alos-paddle run, and the loop with each drive model."""
+"""Speed of the flexible spacecraft: whole runs, and the loop with each drive model."""
 
 import resource
 import tempfile
@@ -14,11 +14,11 @@ def children_cpu_s() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def whole_run() -> str:
+def whole_run(scenario: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        orbitwin("run", "alos-paddle", "--days", 0.015, "--out", Path(folder, "warm"))
+        orbitwin("run", scenario, "--days", 0.015, "--out", Path(folder, "warm"))
         started_s, started_cpu_s = time.perf_counter(), children_cpu_s()
-        orbitwin("run", "alos-paddle", "--out", Path(folder, "run"))
+        orbitwin("run", scenario, "--out", Path(folder, "run"))
         return f"{time.perf_counter() - started_s:.1f} s ({children_cpu_s() - started_cpu_s:.1f} s of CPU)"
 
 
@@ -33,7 +33,8 @@ def loop_speed(model: str, seconds: float) -> str:
 
 def measure() -> list[tuple[str, str, str]]:
     return [
-        ("alos-paddle: three orbits with the report", whole_run(), "15 s"),
+        ("alos-paddle: three orbits with the report", whole_run("alos-paddle"), "15 s"),
+        ("alos2-full: a week with the report", whole_run("alos2-full"), "120 s"),
         ("Attitude loop, reduced drive model", loop_speed("reduced", 12000), "none"),
         ("Attitude loop, full drive model", loop_speed("full", 1200), "none"),
     ]

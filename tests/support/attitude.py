@@ -15,6 +15,7 @@ from orbitwin.roles.loading import load_scenario
 from orbitwin.roles.role import Context, Inputs
 from orbitwin_services.attitude_reference.scoring import score_run
 from orbitwin_services.attitude_reference.statistics import Stability
+from orbitwin_services.plant_sim.attitude.dynamics import HEAT, MOMENTUM
 from orbitwin_services.plant_sim.attitude.environment import OrbitEnvironment, draw_noise, environment_at
 from orbitwin_services.plant_sim.attitude.loop import Spacecraft
 from orbitwin_services.plant_sim.attitude.role import PlantAttitude
@@ -41,6 +42,24 @@ QUIET = {
     "mirror": {"active": False},
     "snap": {"tilts_modes": False},
 }
+
+
+OUR_LAWS = (
+    "attitude.drive.law='shaped'",
+    "attitude.feedback.law='wideband'",
+    "attitude.feed_forward.active=true",
+)
+
+
+def wrong_models(amplitude, time_constant, frequency, inertia):
+    """Return overrides that scale what the flight software of alos-paddle believes."""
+    return (
+        f"attitude.feed_forward.amplitude_scale={amplitude}",
+        f"attitude.feed_forward.time_constant_scale={time_constant}",
+        f"attitude.feed_forward.frequency_scale={frequency}",
+        f"attitude.drive.shaped_frequency_hz={0.5 * frequency}",
+        f"attitude.onboard.inertia_scale={inertia}",
+    )
 
 
 def merged(table, changes):
@@ -100,12 +119,14 @@ def in_empty_space(seconds, sunrise_s=np.inf):
     )
 
 
-def fly(settings, command, environment, seed=1, kick_n_m_s=(0, 0, 0)):
+def fly(settings, command, environment, seed=1, kick_n_m_s=(0, 0, 0), wheels_n_m_s=(0, 0, 0)):
     """Return the history. The kick is an outside impulse in the first tick."""
     spacecraft = Spacecraft(settings)
     noise = draw_noise(settings, environment, 0, np.random.default_rng(seed))
     noise.background_n_m[0] += np.array(kick_n_m_s) / TICK_S
-    return spacecraft.fly(spacecraft.start(command, environment), command, environment, noise)
+    state = spacecraft.start(command, environment)
+    state.motion[MOMENTUM:HEAT] += [*wheels_n_m_s] * 2
+    return spacecraft.fly(state, command, environment, noise)
 
 
 def error_deg(command, history):

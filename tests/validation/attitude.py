@@ -1,13 +1,16 @@
-"""The paddle paper's tables beside ours, and what feed-forward and the shaped drive add."""
+"""The paddle paper's tables beside ours, and its experiments, what our laws add, and Basilisk."""
 
 import functools
+import itertools
 
+import numpy as np
 from page_support import markdown
 
 from orbitwin.messages.attitude import AXES
 from orbitwin.roles.harness import step_scenario
 from orbitwin_services.attitude_reference.report import figures, measure, number
-from support.attitude import reflown
+from support import basilisk
+from support.attitude import OUR_LAWS, reflown, scored, wrong_models
 
 
 def overrides_for(condition: str) -> tuple[str, ...]:
@@ -99,3 +102,48 @@ def feed_forward():
         rows.append([name, three(total.transition_stability.largest), f"{stability:.2f}", f"{error:.2f}"])
     header = ["On-board model", "Transition (deg/5 s)", "Stability, share left", "Peak error, share left"]
     return markdown(header, rows)
+
+
+def experiments():
+    found = figures(scored(step_scenario("alos-experiments")))["experiments"]
+    usual = found[0]["quiet_stability_deg_5s"]
+    rows = [
+        [
+            one["name"],
+            three(one["quiet_stability_deg_5s"]),
+            " / ".join(f"{a / b:.2f}" for a, b in zip(one["quiet_stability_deg_5s"], usual, strict=True)),
+        ]
+        for one in found
+    ]
+    return markdown(["Experiment", "Stability (deg/5 s, 3 sigma)", "Share of the usual"], rows)
+
+
+def our_laws():
+    """Each of the 16 ways for four on-board models to be a tenth off, on a seed that nothing was tuned on."""
+    run = step_scenario("alos-paddle", "run.seed=2")
+    plain = scored(run).total
+    corners = [wrong_models(*scales) for scales in itertools.product((0.9, 1.1), repeat=4)]
+    relay = [(*corner, "attitude.relay_drive.active=true") for corner in (corners[0], corners[-1])]
+    cases = {
+        "The flown laws": [plain],
+        "Ours": [reflown(run, *OUR_LAWS).total],
+        "Ours, models 10% off: worst of 16": [reflown(run, *OUR_LAWS, *one).total for one in corners],
+        "Likewise with the relay antenna: worst of 2": [reflown(run, *OUR_LAWS, *one).total for one in relay],
+    }
+    rows = []
+    for name, totals in cases.items():
+        quiet = np.max([total.quiet_stability.three_sigma for total in totals], axis=0)
+        snap = np.max([total.transition_stability.largest for total in totals], axis=0)
+        rows.append(
+            [name, three(quiet), three(snap), f"{snap.max() / max(plain.transition_stability.largest):.2f}"]
+        )
+    return markdown(["", "Quiet, 3 sigma (deg/5 s)", "Transition (deg/5 s)", "Share of the snap"], rows)
+
+
+def beside_basilisk():
+    if not basilisk.has_basilisk():
+        return "Basilisk is not installed."
+    rows = [
+        [name, *(f"{miss:.3%}" for miss in basilisk.misses(case))] for name, case in basilisk.CASES.items()
+    ]
+    return markdown(["Largest difference over the peak, in 120 s", "Hub's rate", "Hinge's rate"], rows)

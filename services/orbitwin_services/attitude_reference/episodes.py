@@ -24,7 +24,7 @@ class BurnScore:
     watched_until_ns: int | None = None
     met_eclipse: bool = False
     largest_error_deg: float | None = None
-    """After the slew back."""
+    """After the slew back, and outside any later burn."""
 
     @property
     def slew_ns(self) -> int:
@@ -93,6 +93,9 @@ class BurnScores:
         settings = self._settings
         within = self._stability.of(error_deg).max(axis=1) <= (settings.stability_limit_deg or -1.0)
         within &= np.abs(error_deg).max(axis=1) <= (settings.pointing_limit_deg or np.inf)
+        busy = self.slewing(time_ns)
+        within &= ~busy
+        error_deg = np.where(busy[:, None] & ~np.isnan(error_deg), 0.0, error_deg)
         for score in self.by_id.values():
             score.watch(time_ns, error_deg, within, in_transition, round(settings.imaging_hold_s * SECOND_NS))
 

@@ -14,7 +14,7 @@ from orbitwin.roles.harness import step_scenario
 from orbitwin.roles.role import Context, Inputs
 from orbitwin_services.attitude_reference.report import figures
 from orbitwin_services.plant_sim.attitude.role import PlantAttitude
-from support.attitude import reflown, scored
+from support.attitude import OUR_LAWS, reflown, scored, wrong_models
 from support.command import orbitwin, orbitwin_json
 
 
@@ -60,6 +60,14 @@ def test_feed_forward_from_the_orbit_models_eclipses_halves_the_transient(run, f
     helped = figures(reflown(run, *(f"attitude.feed_forward.{key}" for key in wrong)))
     for name in ("transition_stability_deg_5s", "max_error_deg"):
         assert max(helped["total"][name]) < 0.5 * max(found["total"][name])
+
+
+@pytest.mark.parametrize("scale", [0.9, 1.1])
+def test_our_laws_meet_the_requirement_and_quarter_the_snap_with_every_model_a_tenth_wrong(run, found, scale):
+    ours = figures(reflown(run, *OUR_LAWS, *wrong_models(scale, 2 - scale, scale, scale)))
+    assert ours["stability_met"] and max(ours["total"]["max_quiet_stability_deg_5s"]) < 3.9e-4
+    for name in ("transition_stability_deg_5s", "max_error_deg"):
+        assert np.all(np.divide(ours["total"][name], found["total"][name])[::2] < 0.25)
 
 
 def test_the_error_on_board_is_that_of_the_truth(run):

@@ -1,6 +1,7 @@
 """What the ground loads into the flight software. This is the only way by which parameters reach it."""
 
 import math
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from orbitwin_services.plant_sim.flight_software import drive_law, estimator, fe
 from orbitwin_services.plant_sim.flight_software.actuators import Ratings
 from orbitwin_services.plant_sim.flight_software.computer import Software
 from orbitwin_services.plant_sim.flight_software.mechanisms import Mechanisms
+from orbitwin_services.plant_sim.flight_software.settings import MirrorScan, RelayTracking
+
+_Tuning = TypeVar("_Tuning", RelayTracking, MirrorScan)
 
 
 def software_for(settings: AttitudeSettings) -> Software:
@@ -44,7 +48,13 @@ def mechanisms_for(settings: AttitudeSettings) -> Mechanisms:
     relay_kg_m2 = np.array(onboard.relay_kg_m2) if onboard.relay_kg_m2 else _relay_kg_m2(settings)
     mirror = np.array(onboard.mirror_kg_m2) if onboard.mirror_kg_m2 else mirror_kg_m2(settings)
     scale = onboard.inertia_scale
-    return Mechanisms(settings.relay_drive, scale * relay_kg_m2, settings.mirror, scale * mirror)
+    tracking, scan = _only(RelayTracking, settings.relay_drive), _only(MirrorScan, settings.mirror)
+    return Mechanisms(tracking, scale * relay_kg_m2, scan, scale * mirror)
+
+
+def _only(tuning: type[_Tuning], table: _Tuning) -> _Tuning:
+    """Return the software's keys of a table that also describes the true hardware."""
+    return tuning.model_validate({key: getattr(table, key) for key in tuning.model_fields})
 
 
 def mirror_kg_m2(settings: AttitudeSettings) -> Floats:

@@ -87,10 +87,13 @@ class Spacecraft:
         self._plates = surfaces.plate_table(truth.surfaces)
         self._mirror_kg_m2 = calibration.mirror_kg_m2(truth)
 
-    def start(self, reference: Reference, environment: OrbitEnvironment) -> LoopState:
-        """Return a spacecraft on the first reference, with its paddle on the Sun and at rest in it."""
-        quaternion, rate_rad_s = reference.quaternion_gcrf[0], reference.rate_rad_s[0]
-        sun = quaternions.express(quaternion, environment.sun[0])
+    def start(
+        self, reference: Reference, environment: OrbitEnvironment, manoeuvres: Sequence[Manoeuvre] = ()
+    ) -> LoopState:
+        """Return a spacecraft on its first command, which may be part way through a slew, and unstrained."""
+        guided = guide(reference, manoeuvres, np.zeros_like(reference.rate_rad_s))
+        quaternion, rate_rad_s = guided.quaternion_gcrf[0], guided.rate_rad_s[0]
+        sun = quaternions.express(reference.quaternion_gcrf[0], environment.sun[0])
         paddle_rad = math.atan2(-sun[0], -sun[2])
         paddle_rad_s = self.software.pulses.base_pulses * self.body.pulse_rad / TICK_S
         heat = environment.sunlit_fraction[0] * math.hypot(sun[0], sun[2])

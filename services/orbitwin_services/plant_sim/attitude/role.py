@@ -46,7 +46,7 @@ from orbitwin_services.plant_sim.attitude.loop import AttitudeHistory, LoopState
 from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.trouble import Troubles
 from orbitwin_services.plant_sim.attitude.variants import Variants
-from orbitwin_services.plant_sim.flight_software.guidance import Reference, almanac_sun
+from orbitwin_services.plant_sim.flight_software.guidance import Manoeuvre, Reference, almanac_sun
 
 _TICK_NS = round(TICK_S * SECOND_NS)
 
@@ -164,8 +164,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         )
         for outage in self.context.faults_of(StarOutage):
             noise.has_star_fix[outage.covers(time_ns)] = False
-        manoeuvres = [burns.manoeuvre(firing) for firing in state.firings]
-        history = spacecraft.fly(loop, reference, environment, noise, manoeuvres)
+        history = spacecraft.fly(loop, reference, environment, noise, self._manoeuvres())
         state.next_tick_ns = int(time_ns[-1]) + _TICK_NS
         self._announce_wheel_limit(time_ns, history, outputs)
         state.troubles.announce(settings, time_ns, history, outputs)
@@ -198,6 +197,9 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         )
         return Flown(truth, estimate, vibration)
 
+    def _manoeuvres(self) -> list[Manoeuvre]:
+        return [burns.manoeuvre(firing) for firing in self.state.firings]
+
     def _environment(self, orbit: Ephemeris) -> OrbitEnvironment:
         settings, state = self.settings, self.state
         environment = environment_at(settings, orbit.time_ns, orbit.position_m)
@@ -221,7 +223,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         state.resumed_ns, state.accelerometers = time_ns, np.empty(0)
         state.troubles.last_fix_ns = time_ns
         if state.loop is None:
-            return spacecraft.start(reference, environment)
+            return spacecraft.start(reference, environment, self._manoeuvres())
         return spacecraft.resume(state.loop, reference, environment)
 
     def _settled(self, time_ns: Ints) -> Bools:

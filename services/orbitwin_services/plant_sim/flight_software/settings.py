@@ -91,7 +91,7 @@ class MirrorScan(Settings):
 
     active: bool = Field(default=False, description="Whether it moves")
     swing_deg: float = Field(default=22.0, ge=0, le=80, description="To each side")
-    dwell_s: float = Field(default=600.0, ge=1, description="From the start of one swing to the next")
+    dwell_s: float = Field(default=600.0, ge=1, le=1e9, description="From the start of one swing to the next")
     max_rate_deg_s: float = Field(default=2.0, gt=0, le=100, description="In a swing")
     max_acceleration_deg_s2: float = Field(default=1.0, gt=0, le=100, description="In a swing")
     cooperative: bool = Field(default=True, description="Whether the wheels are told of its motion")
