@@ -56,6 +56,8 @@ def test_spoiling_the_table_after_a_time_changes_no_byte_before_it(
 
     first_changes = {}
     for section, role in wire(scenario).assignments.items():
+        if role.side == "scoring":  # It flies the true debris in the true air.
+            continue
         for index, (one, other) in enumerate(zip(runs[0].windows, runs[1].windows, strict=True)):
             if any(one[topic] != other[topic] for topic in [*role.writes, f"checkpoint.{section}"]):
                 first_changes.setdefault(section, runs[0].clock.window(index).end_ns)
