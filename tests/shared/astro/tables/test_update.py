@@ -53,7 +53,7 @@ def stored(cache):
 def test_no_test_or_doc_example_can_reach_the_published_addresses():
     for variable in ("ORBITWIN_EOP_URL", "ORBITWIN_SPACE_WEATHER_URL"):
         assert "://" not in os.environ[variable]
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for script in re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE):
             assert "--update" not in script, page
 
