@@ -1,4 +1,4 @@
-# The twin as containers. See docs/deployment.md.
+# The twin as containers. See docs/guides/deploy.md.
 #   orbitwin credentials deploy/secrets
 #   ORBITWIN_UID=$(id -u) docker compose build
 #   docker compose up --detach --wait

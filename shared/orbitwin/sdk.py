@@ -1,4 +1,4 @@
-"""What another package needs to supply a role, a control law or a command. See docs/tools.md."""
+"""What another package needs to supply a role, a control law or a command. See docs/plugins.md."""
 
 from orbitwin.astro.repeat.outlook import Outlook
 from orbitwin.base.errors import DataWarning, InputError, RunError
