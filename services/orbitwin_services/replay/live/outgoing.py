@@ -12,6 +12,7 @@ from orbitwin.astro.time import format_time
 from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import Document, read_documents
+from orbitwin.formats.ccsds import message_type
 from orbitwin.formats.cdm import cdms_in
 from orbitwin.formats.orbit_files import read_tracks
 from orbitwin.formats.telemetry.recognition import telemetry_kind
@@ -64,6 +65,8 @@ def load_of(files: Sequence[Path], named: TelemetryPaths, radius_m: float | None
         if documents and all(map(_is_cdm, documents)):
             fields = ({"name": Path(one.name).name[-200:], "text": one.text()} for one in documents)
             notes += [Outgoing("cdm", one | {"hard_body_radius_m": radius_m}) for one in fields]
+        elif len(documents) == 1 and _is_burn_plan(documents[0]):
+            others.append((_KEYS["burns"], path))
         elif len(documents) == 1 and (found := telemetry_kind(documents[0])) and not _has_orbit(path, named):
             others.append((_KEYS[found[0]], path))
         else:
@@ -93,6 +96,11 @@ def _is_cdm(document: Document) -> bool:
     if "CCSDS_CDM_VERS" in opening:
         return True
     return "TCA" in opening and bool(cdms_in(document.name, document.text())[0])
+
+
+def _is_burn_plan(document: Document) -> bool:
+    """The state in an OPM with manoeuvres is a prediction, and no fix."""
+    return message_type(document) == "OPM" and "MAN_EPOCH_IGNITION" in document.text().upper()
 
 
 def _has_orbit(path: Path, named: TelemetryPaths) -> bool:
