@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from orbitwin.api.values import File, Instant, Settings, data_frame, instants_ns, label, overrides
+from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.frames.transforms import parse_frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_second, format_times, to_datetime64
@@ -56,6 +57,10 @@ class Orbit:
             )
         if not len(time_ns) or (np.diff(time_ns) <= 0).any():
             raise InputError("an orbit needs at least one time, and its times must rise")
+        if (radius_m := np.linalg.norm(np.asarray(given[0]), axis=1).min()) < EARTH_RADIUS_M:
+            raise InputError(
+                f"a position is inside the Earth, {radius_m:,.0f} m from its centre. Is it in km?"
+            )
         self._hold(Ephemeris(time_ns, np.asarray(given[0]), given[1], parse_frame(frame), name=name))
 
     def _hold(

@@ -83,6 +83,8 @@ def test_errors_and_warnings_are_pythons(flown, tmp_path):
     assert any("space-weather" in str(one.message) for one in caught)
     with pytest.raises(orbitwin.InputError, match="three finite numbers"):
         orbitwin.Orbit(["2020-01-01"], [[7e6, 0]], frame="ITRF")
+    with pytest.raises(orbitwin.InputError, match="in km"):
+        orbitwin.Orbit(["2020-01-01"], [[7000, 0, 0]], frame="ITRF")
 
 
 def test_an_orbit_is_determined_propagated_and_predicted_from_arrays():
