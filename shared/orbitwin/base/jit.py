@@ -17,10 +17,12 @@ import numpy as np
 from numba.core import caching, sigutils
 from numba.core.runtime import rtsys
 
+from orbitwin.base.callees import Kernel
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -34,12 +36,11 @@ def kernel_fast(function: Function) -> Function:
 
 
 def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath=fastmath)(
-        function
-    )
-    if dispatcher is not function:  # They are the same under NUMBA_DISABLE_JIT.
-        with contextlib.suppress(RuntimeError):  # No folder is writable, so every process compiles.
-            dispatcher._cache = _KernelCache(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = Kernel(function, _OPTIONS | {"fastmath": fastmath})
+    with contextlib.suppress(RuntimeError):  # No folder is writable, so every process compiles.
+        dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
 
 
