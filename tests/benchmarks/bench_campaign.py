@@ -1,6 +1,5 @@
 """One campaign of alos2 with one worker and with two. The ratio means something only on two idle cores."""
 
-import resource
 import sys
 import tempfile
 import time
@@ -8,6 +7,9 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from bench_runs import children_cpu_s
+
+from orbitwin.roles.harness import step_scenario
 from support.command import orbitwin
 
 CASES = 8
@@ -17,10 +19,10 @@ CAMPAIGN = f'scenario = "alos2"\nsamples = {CASES}\n[set]\nrun.days = {DAYS}\n'
 
 def timed(folder, workers):
     """Return the wall time of the whole command, and the CPU time of all its processes."""
-    before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before_s = children_cpu_s()
     started_s = time.perf_counter()
     orbitwin("campaign", "c.toml", "--workers", workers, "--out", workers, cwd=folder)
-    return time.perf_counter() - started_s, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+    return time.perf_counter() - started_s, children_cpu_s() - before_s
 
 
 def measure() -> list[tuple[str, str, str]]:
@@ -30,10 +32,17 @@ def measure() -> list[tuple[str, str, str]]:
         one_s, one_cpu_s = timed(folder, 1)
         two_s, two_cpu_s = timed(folder, 2)
         same = Path(folder, "1", "cases.csv").read_bytes() == Path(folder, "2", "cases.csv").read_bytes()
+    step_scenario("alos2", "run.days=2")  # Loads the kernels.
+    steps_s = sum(step_scenario("alos2", f"run.days={DAYS}").cpu_s.values())
     return [
         (f"{CASES} cases of {DAYS} days, one worker", f"{one_s:.1f} s ({one_cpu_s:.1f} s of CPU)", ""),
         ("The same, two workers", f"{two_s:.1f} s ({two_cpu_s:.1f} s of CPU)", ""),
         ("Two workers against one", f"{one_s / two_s:.2f} times as fast", "1.6 or more"),
+        (
+            "A case's CPU time over that of its roles' steps",
+            f"{one_cpu_s / CASES / steps_s:.2f}",
+            "at most 1.3",
+        ),
         ("Their tables", "identical" if same else "DIFFERENT", "identical"),
     ]
 

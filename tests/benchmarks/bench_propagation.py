@@ -6,6 +6,7 @@ of the calling thread, warm, and the best of several runs.
 
 import dataclasses
 import functools
+import importlib.util
 import time
 from typing import NamedTuple
 
@@ -15,12 +16,14 @@ from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.time import DAY_NS, parse_time
 from support import astro as peers
+from support import gravity_peers
 
 CASE = peers.Case(
     peers.LEO, Forces(70, tides=False, drag_area_m2=0.031, srp_area_m2=0.02, weather=space_weather())
 )
+GRAVITY_CASE = peers.Case(peers.LEO, Forces.gravity_only(70))
 ALLOWED_ERROR_M = 0.5
-TARGET_RATIO = 4.0
+TARGET_RATIO = 8.0
 TOLERANCES = [10.0**-digits for digits in range(6, 14)]
 
 
@@ -34,24 +37,24 @@ class Timing(NamedTuple):
         return f"{self.seconds:.3f} s, error {self.error_m:.2f} m ({setting})"
 
 
-def _timed(end_of, setting, converged_m, repeats):
+def _timed(end_of, setting, converged_m, repeats, case=CASE):
     seconds = []
     for _ in range(repeats):
         started = time.thread_time()
-        end_m = end_of(CASE, **setting)
+        end_m = end_of(case, **setting)
         seconds.append(time.thread_time() - started)
     return Timing(min(seconds), float(np.linalg.norm(end_m - converged_m)), setting)
 
 
-def _cheapest(end_of, converged, ladders, repeats):
+def _cheapest(end_of, converged, ladders, repeats, case=CASE):
     """Each ladder lists one method's settings from cheap to dear. Take the first good one of each."""
-    converged_m = end_of(CASE, **converged)
+    converged_m = end_of(case, **converged)
     found = []
     for ladder in ladders:
-        tried = (_timed(end_of, setting, converged_m, 1) for setting in ladder)
+        tried = (_timed(end_of, setting, converged_m, 1, case) for setting in ladder)
         found += [next((timing for timing in tried if timing.error_m <= ALLOWED_ERROR_M), None)]
     best = min(filter(None, found), key=lambda timing: timing.seconds)
-    return _timed(end_of, best.setting, converged_m, repeats)
+    return _timed(end_of, best.setting, converged_m, repeats, case)
 
 
 def _tolerances(method):
@@ -66,12 +69,33 @@ def satkit_timing():
 
 
 def satkit_year_s():
-    """Wall time to propagate the year of alos2, with no output, at the cheapest setting for one day."""
+    """CPU time to propagate the year of alos2, with no output, at the cheapest setting for one day."""
     state = dataclasses.replace(CASE.state, time_ns=parse_time("2014-08-01T00:00:00"))
     setting = satkit_timing().setting
-    started_s = time.perf_counter()
+    started_s = time.process_time()
     peers.satkit_end(peers.Case(state, CASE.forces, 365 * DAY_NS), **setting)
-    return time.perf_counter() - started_s
+    return time.process_time() - started_s
+
+
+def gravity_rows(converged, scales):
+    ours = _cheapest(peers.orbitwin_end, converged, [scales], 20, GRAVITY_CASE)
+    steps = [{"step_s": step_s, "method": "RKF78"} for step_s in (240, 200, 160, 120, 100, 80, 60)]
+    others = {
+        "heyoka": (
+            gravity_peers.heyoka_end,
+            {"tolerance": 1e-14},
+            [{"tolerance": one} for one in TOLERANCES[4:]],
+        ),
+        "Basilisk": (gravity_peers.basilisk_end, {"step_s": 20, "method": "RKF78"}, steps),
+    }
+    rows = [("gravity alone, Orbitwin", str(ours), "")]
+    for name, (end_of, finest, ladder) in others.items():
+        result = "not run: not installed"
+        if importlib.util.find_spec(name):
+            timing = _cheapest(end_of, finest, [ladder], 3, GRAVITY_CASE)
+            result = f"{timing}: {timing.seconds / ours.seconds:.0f} times ours"
+        rows.append((f"gravity alone, {name}", result, ""))
+    return rows
 
 
 def measure():
@@ -97,4 +121,5 @@ def measure():
     if not peers.has_orekit():
         rows.append(("one day, Orekit", "not run: needs Java and pip install orekit-jpype", ""))
     ratios = f"{fastest_s / ours.seconds:.1f} times ({fastest_s / default.seconds:.1f} as shipped)"
-    return [*rows, ("propagation speed over the fastest peer", ratios, f"at least {TARGET_RATIO:.0f} times")]
+    rows.append(("propagation speed over the fastest peer", ratios, f"at least {TARGET_RATIO:.0f} times"))
+    return rows + gravity_rows(converged, scales)

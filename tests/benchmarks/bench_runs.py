@@ -1,6 +1,7 @@
 """Whole commands, by the wall clock, as a user would time them."""
 
 import os
+import resource
 import shutil
 import subprocess
 import tempfile
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from bench_propagation import satkit_timing, satkit_year_s
+from bench_propagation import satkit_year_s
 
 from support.command import COMMAND, ROOT
 
@@ -17,6 +18,7 @@ from support.command import COMMAND, ROOT
 class Cost(NamedTuple):
     wall_s: float
     memory_mb: float
+    cpu_s: float
 
 
 def _resident_mb(pid):
@@ -29,7 +31,13 @@ def _resident_mb(pid):
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(_resident_mb, children))
 
 
+def children_cpu_s():
+    """Of every process that has ended below this one."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
 def cost(*arguments, **options):
+    before_s = children_cpu_s()
     started_s = time.perf_counter()
     process = subprocess.Popen(
         [*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
@@ -39,7 +47,7 @@ def cost(*arguments, **options):
         peak_mb = max(peak_mb, _resident_mb(process.pid))
         time.sleep(min(0.1, (time.perf_counter() - started_s) / 100))
     assert process.returncode == 0, arguments
-    return Cost(time.perf_counter() - started_s, peak_mb)
+    return Cost(time.perf_counter() - started_s, peak_mb, children_cpu_s() - before_s)
 
 
 def _ticks():
@@ -74,15 +82,14 @@ def measure():
         late = cost("replay", folder / "year0", "--service", "all", "--from", 300, "--to", 301)
         help_s = min(cost("--help") for _ in range(5)).wall_s
         cold_s = first_run_s(folder)
-    best_days_s = 365 * satkit_timing().seconds
     return [
         ("alos2 year, closed loop, recorded, with report", f"{year.wall_s:.1f} s", "at most 180 s"),
         (
-            "over satkit only propagating that year",
-            ", ".join(f"{ours.wall_s / peer_s:.2f} (of {peer_s:.0f} s)" for ours, peer_s in years),
-            "at most 0.7",
+            "its CPU time, in all processes, over satkit's to propagate that year",
+            ", ".join(f"{ours.cpu_s / peer_s:.2f} (of {peer_s:.0f} s)" for ours, peer_s in years),
+            "at most 0.6",
         ),
-        ("over 365 times satkit's best day", f"{year.wall_s / best_days_s:.2f} (of {best_days_s:.0f} s)", ""),
+        ("its wall time, likewise", ", ".join(f"{ours.wall_s / peer_s:.2f}" for ours, peer_s in years), ""),
         ("CPU time withheld by the host meanwhile", f"{stolen / total:.1%}", ""),
         ("its peak memory, with the server", f"{year.memory_mb:.0f} MB", "at most 1 GB"),
         ("its recording", f"{recording_mb:.0f} MB", "at most 200 MB"),
