@@ -34,7 +34,7 @@ def test_the_command_lists_them():
         ("run.seed", "table.key=value"),
         ("run.days.x=1", "a value, not a table"),
         ("faults.0.hours=1", "not a place in a list of 0"),
-        ("version=2", "version"),
+        ("version=3", "version"),
         ('faults=[{kind="gps_outage", at=2014-08-02, hour=1}]', "did you mean 'hours'"),
         (
             'faults=[{kind="wrong_parameter", at=2014-08-02, key="plant.mas_kg", value=1}]',
@@ -49,7 +49,9 @@ def test_a_wrong_override_is_refused_with_its_cause(change, message):
 
 
 def test_extends_merges_tables_and_false_removes_one(tmp_path):
-    (tmp_path / "mine.toml").write_text('extends = "alos2"\ntube_controller = false\n[run]\nseed = 7\n')
+    (tmp_path / "mine.toml").write_text(
+        'version = 2\nextends = "alos2"\ntube_controller = false\n[run]\nseed = 7\n'
+    )
     scenario = load_scenario(tmp_path / "mine.toml", ["gps_nav.enabled=false"])
     assert (scenario.mission.name, scenario.mission.run.seed, scenario.mission.run.days) == ("mine", 7, 365)
     assert load_scenario("alos2").sections.keys() - scenario.sections.keys() == {"tube_controller", "gps_nav"}
@@ -76,7 +78,7 @@ def test_setting_a_key_ends_the_fault_on_it():
 
 def test_true_switches_a_role_on_and_keeps_its_settings(tmp_path):
     assert load_scenario("alos2", ["tube_score=true"]).data() == load_scenario("alos2").data()
-    (tmp_path / "mine.toml").write_text('extends = "alos2"\ntube_score = true\n')
+    (tmp_path / "mine.toml").write_text('version = 2\nextends = "alos2"\ntube_score = true\n')
     assert load_scenario(tmp_path / "mine.toml").sections == load_scenario("alos2").sections
 
 

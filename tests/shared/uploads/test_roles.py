@@ -168,6 +168,7 @@ def test_coms_survives_a_corrupt_upload_and_gives_the_same_bytes_when_rebuilt():
         "run.window_s=10800",
         "geo_interpolator.step_s=60",
         "geo_interpolator_ground.span_h=12",
+        "link=false",  # Which would send it again.
     )
     run = step_scenario("coms", fault, *changes)
     kinds = [event.kind for event in run.events() if event.role == "geo_interpolator"]
