@@ -78,10 +78,8 @@ def _difference(first: Side, second: Side, span: Span) -> tuple[Side, float]:
     is_thinned = first.is_thinned or second.is_thinned
     ours, theirs = (side.rows.between(span.from_s, span.to_s) for side in (first, second))
     ours, theirs = paired(ours, theirs, exactly=is_thinned)
-    values = np.full(ours.values.shape, np.nan)
     with np.errstate(invalid="ignore", over="ignore"):
-        for place in first.components:
-            values[:, place] = theirs.values[:, place] - ours.values[:, place]
+        values = theirs.values - ours.values
     apart_s = float(np.abs(theirs.time_s - ours.time_s).max(initial=0))
     return Side(first.field, first.components, Rows(ours.time_s, values), is_thinned), apart_s
 

@@ -17,7 +17,8 @@ class Rows(NamedTuple):
     values: Floats
 
     def take(self, rows: slice | Ints) -> "Rows":
-        return Rows(self.time_s[rows], self.values[rows])
+        values = self.values[rows] if isinstance(rows, slice) else self.values.take(rows, axis=0)  # Quicker.
+        return Rows(self.time_s[rows], values)
 
     def between(self, from_s: float, to_s: float) -> "Rows":
         return self.take(slice(self.time_s.searchsorted(from_s), self.time_s.searchsorted(to_s, "right")))
@@ -112,8 +113,9 @@ def paired(first: Rows, second: Rows, exactly: bool) -> tuple[Rows, Rows]:
     steps_s = np.diff(first.time_s)
     usual_s = 0.0 if exactly or not steps_s.any() else float(np.median(steps_s[steps_s > 0]))
     reach_s = _PAIRED_WITHIN_STEPS * usual_s
-    rank = np.arange(len(first.time_s)) - first.time_s.searchsorted(first.time_s)
-    places = second.time_s.searchsorted(first.time_s - reach_s) + rank
+    places = second.time_s.searchsorted(first.time_s - reach_s)
+    if not steps_s.all():
+        places += np.arange(len(first.time_s)) - first.time_s.searchsorted(first.time_s)
     rows = np.flatnonzero(places < len(second.time_s))
     rows = rows[np.abs(second.time_s[places[rows]] - first.time_s[rows]) <= reach_s]
     return first.take(rows), second.take(places[rows])
