@@ -49,12 +49,14 @@ def test_the_spectrum_peaks_at_the_modes(found):
         assert mode["spectral_peak_hz"] == pytest.approx(mode["frequency_hz"], rel=0.02, abs=0.005)
 
 
+@pytest.mark.long
 def test_the_shaped_drive_meets_the_pitch_requirement_all_round(run):
     shaped = figures(reflown(run, "attitude.drive.law='shaped'"))
     assert shaped["total"]["max_quiet_stability_deg_5s"][1] < 3.9e-4
     assert shaped["max_sun_tracking_error_deg"] < 0.1
 
 
+@pytest.mark.long
 def test_feed_forward_from_the_orbit_models_eclipses_halves_the_transient(run, found):
     wrong = ("active=true", "amplitude_scale=0.8", "time_constant_scale=1.2")
     helped = figures(reflown(run, *(f"attitude.feed_forward.{key}" for key in wrong)))
@@ -62,7 +64,7 @@ def test_feed_forward_from_the_orbit_models_eclipses_halves_the_transient(run, f
         assert max(helped["total"][name]) < 0.5 * max(found["total"][name])
 
 
-@pytest.mark.parametrize("scale", [0.9, 1.1])
+@pytest.mark.parametrize("scale", [0.9, pytest.param(1.1, marks=pytest.mark.long)])
 def test_our_laws_meet_the_requirement_and_quarter_the_snap_with_every_model_a_tenth_wrong(run, found, scale):
     ours = figures(reflown(run, *OUR_LAWS, *wrong_models(scale, 2 - scale, scale, scale)))
     assert ours["stability_met"] and max(ours["total"]["max_quiet_stability_deg_5s"]) < 3.9e-4
