@@ -66,7 +66,7 @@ class AvoidanceSettings(Settings):
     decide_h: float = Field(default=24, gt=0, le=168, description="No avoidance is planned earlier than this")
     screen_every_h: float = Field(default=4, gt=0, le=168, description="Also whenever the burns change")
     largest_burn_m_s: Annotated[float, FromSpacecraft("largest_burn_m_s", only_lowers=True)] = Field(
-        default=0.5, ge=0.002, le=100, description="Limit of an avoidance burn"
+        default=0.5, gt=0, le=100, description="Limit of an avoidance burn"
     )
     return_band_m: float = Field(
         default=300, gt=0, description="Node longitude error at which control resumes"

@@ -37,7 +37,7 @@ def objections(mission: Mission, sections: Mapping[str, Settings]) -> list[str]:
         return []
     if not (score and slots and mission.orbit.repeat):
         return []
-    demand = Demand(mission, settings, dict(score)["radius_m"])
+    demand = Demand(mission, settings, dict(score)["radius_m"], dict(score)["shape"])
     interval_days = dict(slots)["slot_interval_days"]
     slotting = Slotting(
         interval_days, min(dict(slots)["slot_revolutions"], interval_days / demand.period_days)
@@ -62,8 +62,8 @@ def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     settings, period_s = demand.settings, demand.period_days * DAY_S
     slot_m_s = settings.acceleration_m_s2 * slotting.revolutions * period_s / FIRING_MARGIN
     raise_m_s = min(demand.raise_m_s, slot_m_s)
-    drag_m_s_day, tilt_m_s_day = demand.model.along_track_m_s(fall_m_day), demand.tilt_m_s_day(fall_m_day)
-    raises = drag_m_s_day / raise_m_s
+    raises_m_s_day, tilt_m_s_day = demand.in_plane_m_s_day(fall_m_day), demand.tilt_m_s_day(fall_m_day)
+    raises = raises_m_s_day / raise_m_s
     tilts = tilt_m_s_day / min(largest_tilt_m_s(settings, period_s), slot_m_s)
     needed = raises + tilts if settings.split_burns else max(raises, tilts)
     burn_revolutions = raise_m_s / settings.acceleration_m_s2 / period_s
@@ -81,7 +81,7 @@ def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     if (interval_days := slotting.interval_days / factor) >= slotting.revolutions * demand.period_days:
         advice += f", or slot_manager.slot_interval_days = {interval_days:.2g}"
     yield (
-        f"drag and the Sun take {drag_m_s_day + tilt_m_s_day:.2g} m/s a day, or {needed:.3g} burns, "
+        f"drag, Sun and Moon take {raises_m_s_day + tilt_m_s_day:.2g} m/s a day, or {needed:.3g} burns, "
         f"and the slots hold {offered:.3g}. {advice}"
     )
 
@@ -101,6 +101,7 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     window_days = run.window_s / DAY_S
     notice_days = demand.settings.notice_revolutions * demand.period_days
     delay_days = max(notice_days, run.command_lag_windows * window_days) + window_days / 2
+    delay_days += demand.period_days  # A revolution is measured when it is over.
     error_m = curvature * (wait_days**2 / 12 + UNFORESEEN_SHARE * (wait_days + delay_days) ** 2 / 2)
     if error_m <= demand.radius_m:
         return
@@ -120,7 +121,7 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
 
 def _too_little_propellant(demand: Demand, fall_m_day: float) -> Iterator[str]:
     tank_m_s, days = demand.settings.tank_m_s, demand.mission.run.days
-    m_s_day = demand.model.along_track_m_s(fall_m_day) + demand.tilt_m_s_day(fall_m_day)
+    m_s_day = demand.in_plane_m_s_day(fall_m_day) + demand.tilt_m_s_day(fall_m_day)
     if tank_m_s is not None and m_s_day * days > tank_m_s:
         yield (
             f"the run takes about {m_s_day * days:.3g} m/s, and the propellant gives {tank_m_s:.3g}. "

@@ -12,6 +12,7 @@ from pydantic import Field
 from orbitwin.astro.repeat.forcing import forcing
 from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.repeat.outlook import Outlook
+from orbitwin.astro.repeat.upkeep import MOON_RATE_RAD_DAY
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.arrays import Floats
 from orbitwin.base.records import State
@@ -19,7 +20,6 @@ from orbitwin.base.settings import Settings
 from orbitwin.roles.law import ControlLaw, InPlaneBurn
 
 STOPPABLE_SHARE = 0.8  # Of the largest step: the height from which one burn is sure to stop the drift.
-MOON_RATE_RAD_DAY = math.tau / 27.3216
 SAMPLES_IN_HALF_MONTH = 15
 INCLINATION_HORIZON_DAYS = 183  # The Sun's term has an extreme within any half year.
 INCLINATION_AIM = 0.8  # Share of the band that is used, so that a small forecast error costs no second burn.

@@ -271,13 +271,13 @@ class Planner:
             return arcs.change_height(wanted[0].axis_m, wanted[0].latitude_argument_rad, arcs.most_arcs)
         sum_m, before = sum(burn.axis_m for burn in wanted), len(arcs.burns)
         if wanted and arcs.slot.closes_ns - arcs.slot.opens_ns >= self._whole_turn_ns:
-            # What they do beyond their sum shrinks until each is one burn.
-            mean_m = sum_m / len(wanted)
+            # What they do beyond their sum shrinks until each fits its share of the arcs.
+            mean_m, arcs_each = sum_m / len(wanted), max(arcs.most_arcs // len(wanted), 1)
             spread_m = max(abs(burn.axis_m - mean_m) for burn in wanted)
-            room_m = arcs.one_raise_m - abs(mean_m)
+            room_m = arcs_each * arcs.one_raise_m - abs(mean_m)
             share = min(room_m / spread_m, 1.0) if spread_m and arcs.most_arcs > 1 else 1.0
             given_m = sum(
-                arcs.change_height(mean_m + (axis_m - mean_m) * share, where_rad, 1)
+                arcs.change_height(mean_m + (axis_m - mean_m) * share, where_rad, arcs_each)
                 for where_rad, axis_m in wanted
             )
             if share > 0 and not self._worth_a_burn(self.model.along_track_m_s(sum_m - given_m)):

@@ -47,6 +47,8 @@ COAST_MARGIN = 1.5
 DISCOUNT_SHARE = 0.4  # The future fades by 1/e in this share of a horizon.
 HORIZON_SAMPLES = 113  # Every three hours of the default horizon.
 ECCENTRICITY_HORIZON_DAYS = 48  # Nearly half a turn of the perigee.
+LEAST_ECCENTRICITY_HORIZON_DAYS = 4
+ECCENTRICITY_SWING = 0.75  # Of the radius.
 ECCENTRICITY_DIRECTIONS = 24
 GRADIENT_STEPS = 80
 INCLINATION_HORIZON_DAYS = 120
@@ -173,11 +175,12 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
         A burn shifts the vector by as much as it raises the orbit, in any direction. Where drag is too weak
         to undo solar pressure, the best direction is not against the error, so the horizon is long.
         """
-        day = np.arange(ECCENTRICITY_HORIZON_DAYS + 0.5)
+        horizon_days = self._eccentricity_horizon_days(outlook)
+        day = np.arange(horizon_days + 0.5)
         free = outlook.coast(day)
         # In axes that turn with the perigee, a shift stays as it was made.
         error_m = free.eccentricity_m * np.exp(-1j * outlook.model.perigee_rate_rad_day * day)
-        weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * ECCENTRICITY_HORIZON_DAYS))
+        weight = 0.5 * np.exp(-day / (DISCOUNT_SHARE * horizon_days))
 
         # After the planned raises, others will make up for drag.
         planned = ((raises.step_m != 0) & (raises.day < day[-1])) | (raises.day == 0)
@@ -201,6 +204,13 @@ class PredictiveLaw(ControlLaw[PredictiveSettings, PredictiveState]):
         largest_m = self.largest_step_m
         first_m = complex(shift_m[best, 0])
         return first_m * largest_m / max(abs(first_m), largest_m), best == len(single_m)
+
+    def _eccentricity_horizon_days(self, outlook: Outlook) -> int:
+        """The plan has no later pair in it, so it must not look further than one pair should serve."""
+        fall_m_day = -float(outlook.decay_m_day(np.array([outlook.time_ns]))[0])
+        beyond_raises_m_day = max(abs(outlook.drift_m_day.eccentricity_m) - fall_m_day, 1e-6)
+        days = ECCENTRICITY_SWING * self.settings.economy * self.settings.radius_m / beyond_raises_m_day
+        return round(min(max(days, LEAST_ECCENTRICITY_HORIZON_DAYS), ECCENTRICITY_HORIZON_DAYS))
 
     def out_of_plane(self, outlook: Outlook, slot_days: Floats) -> float:
         """Plan the total tilt in force after each slot, by dynamic programming back from the horizon."""

@@ -25,6 +25,7 @@ BAND_INCLINATION_SWING = 0.9
 FUEL_DAYS = 0.8  # The fuel that moves the plane by one radius is worth that error for so long.
 DEAREST_TILT_DAYS = 0.18  # Likewise. Where the drift is slow, a few more tilts remove much of the error.
 LONGEST_COAST_DAYS = 120.0
+LONGEST_TUBE_COAST_DAYS = 10.0  # In thinner air, it is tilts and the Moon that move the track.
 HORIZON_COASTS = 4
 STEERING_DAYS = 4.0
 LEAST_INCLINATION_DRIFT_M_DAY = 1.0
@@ -72,7 +73,8 @@ def in_plane_prices(settings: PredictiveSettings, model: TubeModel, fall_m_day: 
             tube_days = math.sqrt(8 * swing_m / curvature)
             swings = LONGITUDE_SWING, BAND_LONGITUDE_SWING
             swing_m = aim_m * float(np.interp(tube_days, BAND_COAST_DAYS, swings))
-        coast_days = min(math.sqrt(8 * swing_m / curvature), LONGEST_COAST_DAYS)
+        longest_days = LONGEST_COAST_DAYS if settings.shape == "band" else LONGEST_TUBE_COAST_DAYS
+        coast_days = min(math.sqrt(8 * swing_m / curvature), longest_days)
         burn = (8 * swing_m) ** 2 * coast_days / 360
         steering_burn = burn * min(STEERING_DAYS / coast_days, 1.0)
     else:

@@ -14,7 +14,7 @@ import numpy as np
 
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.repeat.linear import TubeModel
-from orbitwin.astro.repeat.upkeep import fall_m_day, solar_tilt_m_day
+from orbitwin.astro.repeat.upkeep import fall_m_day, light_push_m_day, solar_tilt_m_day, swing_tilt_m_day
 from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
 from orbitwin.base.settings import Settings
 from orbitwin.scenario.overrides import Data
@@ -27,6 +27,9 @@ ACTIVE_SUN = SpaceWeather.constant(f107_sfu=200, ap=30)
 EQUINOX = "2015-03-21T00:00:00"  # When the air is thickest.
 USUAL_DRAG_M2_KG = 0.02  # If `[spacecraft]` gives none.
 STORM_FACTOR = 2.0  # The slots make up for so many times the drag of an active Sun.
+FREE_SWING_SHARE = 0.4  # Of the radius: a swing of the plane or the eccentricity that needs no burn.
+SWING_FACTOR = 3.0  # And so many times the mean of what comes and goes: the swings, and solar pressure.
+LEAST_BURN_SHARE = 0.1  # Of the largest.
 SLOTS_A_DAY = (1, 2, 3, 4)  # If more are needed, the whole day is one slot.
 MOST_SLOT_SHARE = 0.7
 ARCS_A_SLOT_REVOLUTION = 1.5
@@ -46,6 +49,7 @@ class Demand:
     mission: Mission
     settings: PlanningSettings
     radius_m: float
+    shape: str
 
     @cached_property
     def model(self) -> TubeModel:
@@ -69,17 +73,27 @@ class Demand:
     def raise_m_s(self) -> float:
         return largest_raise_m_s(self.settings, self.model.period_ns / SECOND_NS)
 
-    def tilt_m_s_day(self, fall_m_day: float) -> float:
+    def in_plane_m_s_day(self, fall_m_day: float, margin: float = 1.0) -> float:
+        """Raises steer the eccentricity for nothing. In thin air, solar pressure asks for more burns."""
+        stated = self.mission.spacecraft.srp_m2_kg if self.mission.spacecraft else None
+        push_m_day = margin * light_push_m_day(self.model, stated or 0.0, FREE_SWING_SHARE * self.radius_m)
+        return self.model.along_track_m_s(max(fall_m_day, push_m_day if self.shape == "tube" else 0.0))
+
+    def tilt_m_s_day(self, fall_m_day: float, margin: float = 1.0) -> float:
         repeat = self.mission.orbit.repeat
         hour = repeat.local_time_h if repeat else None
         drift_m_day = 0.0 if hour is None else solar_tilt_m_day(self.model, hour)
+        drift_m_day += margin * swing_tilt_m_day(
+            self.model, FREE_SWING_SHARE * self.radius_m, hour is not None
+        )
         return (drift_m_day + self.model.inclination_per_decay * fall_m_day) * self.model.motion_rad_s
 
-    def burns_a_day(self, fall_m_day: float) -> float:
+    @property
+    def storm_burns_a_day(self) -> float:
+        fall_m_day = STORM_FACTOR * self.active_fall_m_day
+        raises = self.in_plane_m_s_day(fall_m_day, SWING_FACTOR) / self.raise_m_s
         tilt_m_s = largest_tilt_m_s(self.settings, self.model.period_ns / SECOND_NS)
-        return (
-            self.model.along_track_m_s(fall_m_day) / self.raise_m_s + self.tilt_m_s_day(fall_m_day) / tilt_m_s
-        )
+        return raises + self.tilt_m_s_day(fall_m_day, SWING_FACTOR) / tilt_m_s
 
     def reaction_days(self, fall_m_day: float) -> float:
         """Return the time in which a drag that doubles unforeseen moves the track by half the radius."""
@@ -99,7 +113,7 @@ def derived_tables(mission: Mission, sections: Mapping[str, Settings]) -> Data:
     if stored or not (may_choose or onboard.law == "predictive"):
         return {}
     requirement = {key: dict(score)[key] for key in ("radius_m", "shape")}
-    demand = Demand(mission, onboard, requirement["radius_m"])
+    demand = Demand(mission, onboard, **requirement)
     slot_keys, planning = _slots(demand, slots), _planning(demand)
     like_alos2 = (
         requirement["shape"] == "tube"
@@ -147,6 +161,9 @@ def _planning(demand: Demand) -> dict[str, Any]:
     }
     if days < 1:
         keys["replan_revolutions"] = max(math.floor(revolutions / 4), 1)
+        keys["split_burns"] |= demand.storm_burns_a_day * keys["replan_revolutions"] * demand.period_days > 1
+    if (least_m_s := LEAST_BURN_SHARE * demand.raise_m_s) < demand.settings.smallest_burn_m_s:
+        keys["smallest_burn_m_s"] = least_m_s
     return keys
 
 
@@ -158,7 +175,7 @@ def _slots(demand: Demand, slots: Settings) -> dict[str, float]:
     is_stated = "slot_interval_days" in slots.model_fields_set
     if is_stated:
         interval_days = dict(slots)["slot_interval_days"]
-    burns = demand.burns_a_day(STORM_FACTOR * demand.active_fall_m_day) * interval_days
+    burns = demand.storm_burns_a_day * interval_days
     revolutions = max(math.ceil(burns / ARCS_A_SLOT_REVOLUTION + 0.4), 2)
     if not is_stated and (
         a_day is None or revolutions * demand.period_days > MOST_SLOT_SHARE * interval_days

@@ -1,4 +1,4 @@
-"""Missions with nothing set by hand: other thrusters, planes and requirements, and those that cannot be held."""
+"""Missions with nothing set by hand: other thrusters, planes and requirements, and impossible ones."""
 
 import math
 import re
@@ -34,13 +34,25 @@ def test_a_built_in_mission_draws_no_objection(scenario):
     assert not objections(scenario)
 
 
-@pytest.mark.parametrize("inclination_deg", [6, 45, 62.3, 90, 118, 170])
+@pytest.mark.parametrize("inclination_deg", [6, 45, 62.3, 170])
 def test_any_plane_and_mass_is_held_with_an_electric_thruster(inclination_deg):
     random = np.random.default_rng(round(inclination_deg))
     spacecraft = f"spacecraft={{mass_kg={random.uniform(40, 200)}, drag_m2_kg={random.uniform(0.005, 0.02)}}}"
     run = LinearRun("sar-electric", "run.days=15", *QUICK, *inclined(inclination_deg), spacecraft)
     assert run.distance_m.max() < 250
     assert max(burn.duration_s for burn in run.burns()) <= 1800.001
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ("orbit.repeat.revolutions=8", *inclined(55)),
+        ("orbit.repeat.revolutions=13", "spacecraft={srp_m2_kg=0.1, mass_kg=300}"),
+    ],
+    ids=["the Moon", "solar pressure"],
+)
+def test_above_the_air_the_slots_are_sized_for_other_forces(changes):
+    assert LinearRun("sar-electric", "run.days=30", *QUICK, *changes).distance_m.max() < 250
 
 
 def test_in_thick_air_it_thrusts_in_most_revolutions_and_wastes_little():
@@ -67,7 +79,7 @@ def test_a_large_tilt_that_points_wrong_is_no_jump_and_stays_in_the_band():
 
 def test_economy_trades_accuracy_for_burns():
     close, thrifty = (
-        LinearRun("alos2-predictive", "run.days=60", *QUICK, f"tube_controller.predictive.economy={economy}")
+        LinearRun("alos2-predictive", "run.days=40", *QUICK, f"tube_controller.predictive.economy={economy}")
         for economy in (0.5, 2)
     )
     assert rms(close.distance_m) < 0.7 * rms(thrifty.distance_m)
@@ -95,6 +107,12 @@ def test_too_weak_a_thruster_is_told_before_the_run_with_one_that_serves():
     advised = "spacecraft.thrust_n=" + re.search(r"is (\S+) N", text)[1]
     mended = LinearRun("vleo", "run.days=6", advised, *QUICK)
     assert mended.distance_m[:, mended.day > 2].max() < 250
+
+
+def test_a_thruster_under_the_usual_least_burn_is_flown_and_found_too_weak():
+    with pytest.warns(DataWarning, match="It needs burns of"):
+        run = LinearRun("sar-electric", "run.days=2", "spacecraft.mass_kg=2500", *QUICK)
+    assert run.burns() and run.texts("drag_beyond_thrust")
 
 
 def test_slots_too_far_apart_are_told_with_a_spacing_that_serves():

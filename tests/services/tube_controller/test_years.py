@@ -21,8 +21,8 @@ TUNED_FLOWN_LAW = (
 
 def seeds_and_a_year(other_start):
     """Two seeds fly the scenario's own year, and the third another."""
-    changes = [[], [], [f"run.start={other_start}"]]
-    return pytest.mark.parametrize(("seed", "changes"), zip(SEEDS, changes, strict=True), ids=map(str, SEEDS))
+    runs = list(zip(SEEDS, [[], [], [f"run.start={other_start}"]], strict=True))
+    return pytest.mark.parametrize(("seed", "changes"), runs, ids=[str(seed) for seed in SEEDS])
 
 
 @pytest.fixture

@@ -74,11 +74,12 @@ def plan_avoidance(
 
     The return counts in the delta-v, so a burn that keeps the satellite in its tube is preferred.
     """
-    steps = math.ceil(math.log(rules.largest_burn_m_s / SMALLEST_BURN_M_S, SIZE_RATIO)) + 1
+    least_m_s = min(SMALLEST_BURN_M_S, rules.largest_burn_m_s)
+    steps = math.ceil(math.log(rules.largest_burn_m_s / least_m_s, SIZE_RATIO)) + 1
     best, best_m_s = None, math.inf
     for sign in (1, -1):
         open_ns = opportunities.of(sign)
-        for size_m_s in np.geomspace(SMALLEST_BURN_M_S, rules.largest_burn_m_s, steps).tolist():
+        for size_m_s in np.geomspace(least_m_s, rules.largest_burn_m_s, steps).tolist():
             if size_m_s >= best_m_s:
                 break
             safe_ns = open_ns

@@ -9,6 +9,9 @@ from orbitwin.astro.constants import (
     EARTH_MU_M3_S2,
     EARTH_RADIUS_M,
     LOVE_NUMBER_K2,
+    MOON_MU_M3_S2,
+    SOLAR_PRESSURE_N_M2,
+    SUN_MEAN_MOTION_RAD_S,
     SUN_MU_M3_S2,
     WGS84_FLATTENING,
 )
@@ -17,6 +20,9 @@ from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.time import DAY_S, to_datetime64
 from orbitwin.base.arrays import Floats, Ints
 
+MOON_RATE_RAD_DAY = math.tau / 27.3216
+_MOON_DISTANCE_M = 384.4e6
+_LIGHT_SHARE = 0.8  # What the shadow and a Sun off the plane leave.
 _POINTS = 6  # Round the orbit, at each of as many longitudes.
 _OBLIQUITY_RAD = math.radians(23.44)
 
@@ -42,6 +48,36 @@ def fall_m_day(model: TubeModel, drag_m2_kg: float, time_ns: Ints, weather: Spac
     )[:, 0].astype(np.float64)
     mean_kg_m3 = density.reshape(len(time_ns), -1).mean(axis=1)
     return np.asarray(drag_m2_kg * mean_kg_m3 * math.sqrt(EARTH_MU_M3_S2 * model.radius_m) * DAY_S)
+
+
+def swing_tilt_m_day(model: TubeModel, allowed_m: float, sun_synchronous: bool) -> float:
+    """Return the mean rate of tilting that keeps the Moon's and the Sun's swings of the plane within a size.
+
+    Each body swings it twice in a turn round the plane. A sun-synchronous plane has a drift for the Sun's.
+    """
+    bodies = [(MOON_MU_M3_S2 / _MOON_DISTANCE_M**3, MOON_RATE_RAD_DAY)]
+    if not sun_synchronous:
+        bodies.append((SUN_MU_M3_S2 / ASTRONOMICAL_UNIT_M**3, SUN_MEAN_MOTION_RAD_S * DAY_S))
+    total_m_day = 0.0
+    for strength_s2, rate_rad_day in bodies:
+        peak_m_day = 0.75 * strength_s2 / model.motion_rad_s * math.sin(model.inclination_rad)
+        peak_m_day *= model.radius_m * DAY_S
+        free_m_day = 2 * abs(rate_rad_day - model.precession_rad_day) * allowed_m
+        total_m_day += 2 / math.pi * max(peak_m_day - free_m_day, 0.0)
+    return total_m_day
+
+
+def light_push_m_day(model: TubeModel, srp_m2_kg: float, allowed_m: float) -> float:
+    """Return the rate at which burns must undo solar pressure, to keep the eccentricity within a size.
+
+    The perigee's motion, as the Sun sees it, undoes the rest.
+    """
+    push_m_day = 1.5 * _LIGHT_SHARE * SOLAR_PRESSURE_N_M2 * srp_m2_kg / model.motion_rad_s * DAY_S
+    sun_rad_day = SUN_MEAN_MOTION_RAD_S * DAY_S - model.precession_rad_day
+    turn_rad_day = abs(
+        model.perigee_rate_rad_day - math.copysign(1, math.cos(model.inclination_rad)) * sun_rad_day
+    )
+    return max(push_m_day - turn_rad_day * allowed_m, 0.0)
 
 
 def solar_tilt_m_day(model: TubeModel, local_time_h: float) -> float:
