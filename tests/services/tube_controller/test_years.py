@@ -12,10 +12,10 @@ from support.command import orbitwin_json
 pytestmark = [pytest.mark.long, pytest.mark.timeout(1800)]
 SEEDS = [11, 12, 13]
 AT_45_DEG = "orbit.repeat.local_time_h=false", "orbit.repeat.inclination_deg=45"
-# Tuned on seed 1 of 2014-15, to the predictive law's burns and fuel there.
+# Tuned on seeds 1 and 2 of 2014-15, to the predictive law's burns and fuel there.
 TUNED_FLOWN_LAW = (
     'tube_controller.law="flown"',
-    "tube_controller.flown={longitude_limit_m=230, decay_margin=0.45, inclination_limit_m=75}",
+    "tube_controller.flown={longitude_limit_m=280, decay_margin=0.55, inclination_limit_m=75}",
 )
 
 
