@@ -41,6 +41,7 @@ _USED_SHARE = 0.9  # Of the box.
 _ACROSS_GAIN = 0.15
 _DRIFT_ROOM_RAD = math.radians(0.016)  # For the mean longitude: its parabola, the Moon's terms and errors.
 _LEAST_ECCENTRICITY = 5e-5
+_CUSP_SHARE = 0.4  # Of the parabola's height.
 _CIRCLE_SHARE = 0.55
 _STRONGEST_PULL_DEG_DAY2 = 0.002  # Of the equator's ellipticity, near 118 deg east.
 
@@ -181,6 +182,9 @@ def _drift_burn_m_s(ahead: Forecast, cycle_days: int, time_ns: int, others: Sequ
         return np.asarray(-3 / RADIUS_M * np.maximum(day_ns - at_ns, 0) / SECOND_NS)
 
     east_rad = _by_day(ahead.east_rad).real + sum(one.along_m_s * response_rad(one.time_ns) for one in others)
+    # Burns come at the cusps of a parabola, and a tilt's error adds to the cusp, so that needs the most room.
+    curvature_rad_day2 = 2 * np.polyfit(np.arange(len(day_ns)), _by_day(ahead.east_rad).real, 2)[0]
+    east_rad += _CUSP_SHARE * curvature_rad_day2 * cycle_days**2 / 8
     design = np.column_stack(
         [response_rad(time_ns + cycle * cycle_days * DAY_NS) for cycle in range(CYCLES_PLANNED)]
     )

@@ -124,15 +124,16 @@ def test_a_low_orbit_is_refused(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.timeout(1800)
-@pytest.mark.parametrize(("seed", "start"), [(11, "2011-04-01"), (12, "2011-04-01"), (13, "2019-04-01")])
+@pytest.mark.parametrize(("seed", "start"), [(12, "2011-04-01"), (13, "2019-04-01"), (14, "2025-04-01")])
 def test_a_year_costs_what_the_drift_does(tmp_path, seed, start):
-    summary = orbitwin_json(
-        "run", "coms-box", "--seed", seed, "--set", f"run.start={start}", "--out", tmp_path / "run"
-    )
+    """The on-board table takes most of the time and has no part in control, so only one run has it."""
+    changes = f"run.start={start}", *(() if seed == 12 else LIGHT[:3])
+    options = [word for change in changes for word in ("--set", change)]
+    summary = orbitwin_json("run", "coms-box", "--seed", seed, *options, "--out", tmp_path / "run")
     box, nees = summary["station_keeper_ground"], summary["ekf_od"]["mean_nees"]
     natural = natural_m_s(Recording(tmp_path / "run"))
     ratio = (box["east_west_dv_m_s"] + box["north_south_dv_m_s"]) / sum(natural)
-    print(start, seed, box, natural, ratio, nees, summary["geo_interpolator"], summary["events"], flush=True)
+    print(start, seed, box, natural, ratio, nees, summary.get("geo_interpolator"), summary["events"], flush=True)
     assert max(box["east_west_deg"], box["north_south_deg"]) < 0.05
     assert ratio <= 1.05
     assert 3 <= nees <= 9
