@@ -63,6 +63,7 @@ def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     slot_m_s = settings.acceleration_m_s2 * slotting.revolutions * period_s / FIRING_MARGIN
     raise_m_s = min(demand.raise_m_s, slot_m_s)
     raises_m_s_day, tilt_m_s_day = demand.in_plane_m_s_day(fall_m_day), demand.tilt_m_s_day(fall_m_day)
+    tilt_m_s_day += demand.resonance_m_s_day
     raises = raises_m_s_day / raise_m_s
     tilts = tilt_m_s_day / min(largest_tilt_m_s(settings, period_s), slot_m_s)
     needed = raises + tilts if settings.split_burns else max(raises, tilts)
@@ -81,7 +82,7 @@ def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     if (interval_days := slotting.interval_days / factor) >= slotting.revolutions * demand.period_days:
         advice += f", or slot_manager.slot_interval_days = {interval_days:.2g}"
     yield (
-        f"drag, Sun and Moon take {raises_m_s_day + tilt_m_s_day:.2g} m/s a day, or {needed:.3g} burns, "
+        f"drag and the rest take {raises_m_s_day + tilt_m_s_day:.2g} m/s a day, or {needed:.3g} burns, "
         f"and the slots hold {offered:.3g}. {advice}"
     )
 
@@ -111,7 +112,7 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
         f"tube_controller.notice_revolutions = {math.floor(demand.settings.notice_revolutions * shrink)} "
         f"and run.window_s = {60 * math.ceil(run.window_s * shrink / 60)}, or less"
     )
-    if wait_days * shrink < demand.period_days / 2:
+    if wait_days * shrink < demand.period_days:
         advice = f"No slots come often enough. It needs a radius of {ADVISED_MARGIN * error_m:,.0f} m"
     yield (
         f"drag takes {fall_m_day:,.0f} m of height a day, so with a raise every {wait_days:.2g} days that is "
@@ -122,6 +123,7 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
 def _too_little_propellant(demand: Demand, fall_m_day: float) -> Iterator[str]:
     tank_m_s, days = demand.settings.tank_m_s, demand.mission.run.days
     m_s_day = demand.in_plane_m_s_day(fall_m_day) + demand.tilt_m_s_day(fall_m_day)
+    m_s_day += demand.resonance_m_s_day
     if tank_m_s is not None and m_s_day * days > tank_m_s:
         yield (
             f"the run takes about {m_s_day * days:.3g} m/s, and the propellant gives {tank_m_s:.3g}. "

@@ -14,7 +14,13 @@ import numpy as np
 
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.repeat.linear import TubeModel
-from orbitwin.astro.repeat.upkeep import fall_m_day, light_push_m_day, solar_tilt_m_day, swing_tilt_m_day
+from orbitwin.astro.repeat.upkeep import (
+    fall_m_day,
+    light_push_m_day,
+    resonant_tilt_m_day,
+    solar_tilt_m_day,
+    swing_tilt_m_day,
+)
 from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
 from orbitwin.base.settings import Settings
 from orbitwin.scenario.overrides import Data
@@ -29,6 +35,7 @@ USUAL_DRAG_M2_KG = 0.02  # If `[spacecraft]` gives none.
 STORM_FACTOR = 2.0  # The slots make up for so many times the drag of an active Sun.
 FREE_SWING_SHARE = 0.4  # Of the radius: a swing of the plane or the eccentricity that needs no burn.
 SWING_FACTOR = 3.0  # And so many times the mean of what comes and goes: the swings, and solar pressure.
+RESONANCE_FACTOR = 1.5
 LEAST_BURN_SHARE = 0.1  # Of the largest.
 SLOTS_A_DAY = (1, 2, 3, 4)  # If more are needed, the whole day is one slot.
 MOST_SLOT_SHARE = 0.7
@@ -89,11 +96,23 @@ class Demand:
         return (drift_m_day + self.model.inclination_per_decay * fall_m_day) * self.model.motion_rad_s
 
     @property
+    def resonance_m_s_day(self) -> float:
+        repeat = self.mission.orbit.repeat
+        assert repeat is not None
+        order = repeat.revolutions // math.gcd(repeat.revolutions, repeat.days)
+        return resonant_tilt_m_day(self.model, order) * self.model.motion_rad_s
+
+    @property
     def storm_burns_a_day(self) -> float:
-        fall_m_day = STORM_FACTOR * self.active_fall_m_day
-        raises = self.in_plane_m_s_day(fall_m_day, SWING_FACTOR) / self.raise_m_s
+        """The steady drift of a resonance can wait for a storm to pass."""
         tilt_m_s = largest_tilt_m_s(self.settings, self.model.period_ns / SECOND_NS)
-        return raises + self.tilt_m_s_day(fall_m_day, SWING_FACTOR) / tilt_m_s
+
+        def burns(fall_m_day: float) -> float:
+            raises = self.in_plane_m_s_day(fall_m_day, SWING_FACTOR) / self.raise_m_s
+            return raises + self.tilt_m_s_day(fall_m_day, SWING_FACTOR) / tilt_m_s
+
+        calm = burns(self.active_fall_m_day) + RESONANCE_FACTOR * self.resonance_m_s_day / tilt_m_s
+        return max(burns(STORM_FACTOR * self.active_fall_m_day), calm)
 
     def reaction_days(self, fall_m_day: float) -> float:
         """Return the time in which a drag that doubles unforeseen moves the track by half the radius."""

@@ -133,7 +133,9 @@ def test_a_year_costs_what_the_drift_does(tmp_path, seed, start):
     box, nees = summary["station_keeper_ground"], summary["ekf_od"]["mean_nees"]
     natural = natural_m_s(Recording(tmp_path / "run"))
     ratio = (box["east_west_dv_m_s"] + box["north_south_dv_m_s"]) / sum(natural)
-    print(start, seed, box, natural, ratio, nees, summary.get("geo_interpolator"), summary["events"], flush=True)
+    print(
+        start, seed, box, natural, ratio, nees, summary.get("geo_interpolator"), summary["events"], flush=True
+    )
     assert max(box["east_west_deg"], box["north_south_deg"]) < 0.05
     assert ratio <= 1.05
     assert 3 <= nees <= 9

@@ -23,6 +23,7 @@ from orbitwin.base.arrays import Floats, Ints
 MOON_RATE_RAD_DAY = math.tau / 27.3216
 _MOON_DISTANCE_M = 384.4e6
 _LIGHT_SHARE = 0.8  # What the shadow and a Sun off the plane leave.
+_RESONANCE_GAIN = 3.0  # Fitted to the designs of 15 revolutions in a day, at 45 and 98 degrees.
 _POINTS = 6  # Round the orbit, at each of as many longitudes.
 _OBLIQUITY_RAD = math.radians(23.44)
 
@@ -78,6 +79,16 @@ def light_push_m_day(model: TubeModel, srp_m2_kg: float, allowed_m: float) -> fl
         model.perigee_rate_rad_day - math.copysign(1, math.cos(model.inclination_rad)) * sun_rad_day
     )
     return max(push_m_day - turn_rad_day * allowed_m, 0.0)
+
+
+def resonant_tilt_m_day(model: TubeModel, revolutions: int) -> float:
+    """Return a usual size of the drift in inclination from the harmonics whose order is the cycle's length.
+
+    By Kaula's rule they pull with 1e-5 / order^2 of gravity, times (R / a)^order. The true drift depends on
+    the anchor's longitude: it is in the design's closing gap.
+    """
+    share = 1e-5 / revolutions**2 * (EARTH_RADIUS_M / model.radius_m) ** revolutions
+    return _RESONANCE_GAIN * share * model.motion_rad_s * model.radius_m * DAY_S
 
 
 def solar_tilt_m_day(model: TubeModel, local_time_h: float) -> float:
