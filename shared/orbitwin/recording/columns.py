@@ -47,10 +47,20 @@ def fields_of(data: dict[str, Any], prefix: str = "") -> Columns:
         if isinstance(value, dict):
             fields |= fields_of(value, f"{prefix}{key}.")
         elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-            for name in value[0]:
-                fields[f"{prefix}{key}.{name}"] = as_array([item.get(name) for item in value])
+            fields |= _fields_of_records(value, f"{prefix}{key}.")
         else:
             fields[prefix + key] = as_array(value if isinstance(value, np.ndarray | list) else [value])
+    return fields
+
+
+def _fields_of_records(records: list[dict[str, Any]], prefix: str) -> Columns:
+    fields: Columns = {}
+    for name in records[0]:
+        values: list[Any] = [record.get(name) for record in records]
+        if all(isinstance(value, dict) for value in values):
+            fields |= _fields_of_records(values, f"{prefix}{name}.")
+        else:
+            fields[prefix + name] = as_array(values)
     return fields
 
 
@@ -97,25 +107,32 @@ def read_columns(recording: Recording, name: str) -> Columns:
             }
         return {column: getattr(message, column) for column in message.columns()}
     windows = [_no_rows(model)] if (model := model_of(name)) else []
+    fields = model.model_fields if model else {}
+    vectors = [key for key, field in fields.items() if _is_vector(field.annotation)]
     for index, payload in recording.payloads(name):
         data = codec.with_arrays(codec.open_envelope(payload)["data"])
-        if rows := _rows(data, recording.clock.window(index).start_ns):
+        if rows := _rows(data, recording.clock.window(index).start_ns, vectors):
             windows.append(rows)
     counts = [max(map(len, rows.values())) for rows in windows]
     keys = dict.fromkeys(key for rows in windows for key in rows)
     return {key: _joined([rows.get(key) for rows in windows], counts) for key in keys}
 
 
-def _rows(data: dict[str, Any], window_start_ns: int) -> Columns:
-    """Repeat a message's single values, and its window's start, beside each of its rows."""
-    tabular = [key for key, value in data.items() if isinstance(value, np.ndarray | list)]
+def _is_vector(kind: Any) -> bool:
+    return get_origin(kind) is tuple and ... not in get_args(kind)
+
+
+def _rows(data: dict[str, Any], window_start_ns: int, vectors: list[str]) -> Columns:
+    """Repeat a message's single values and `vectors`, and its window's start, beside each of its rows."""
+    tabular = [key for key in data if isinstance(data[key], np.ndarray | list) and key not in vectors]
     fields = fields_of({key: data[key] for key in tabular})
     if len(tabular) == 1:
         fields = {key.removeprefix(f"{tabular[0]}."): values for key, values in fields.items()}
     count = max(map(len, fields.values())) if fields else int(any(data.values()))
     singles = fields_of({key: value for key, value in data.items() if key not in tabular})
+    singles |= {key: singles[key][None] for key in vectors if key in singles}
     singles["window_start_ns"] = np.array([window_start_ns])
-    repeated = {key: np.repeat(values, count) for key, values in singles.items() if key not in fields}
+    repeated = {key: np.repeat(values, count, 0) for key, values in singles.items() if key not in fields}
     return {key: values for key, values in (fields | repeated).items() if len(values)}
 
 
@@ -126,9 +143,19 @@ def _no_rows(model: type[Message]) -> Columns:
     record = get_args(kinds[lists[0]])[0] if len(lists) == 1 else None
     if isinstance(record, type) and issubclass(record, BaseModel):
         del kinds[lists[0]]
-        kinds = {name: field.annotation for name, field in record.model_fields.items()} | kinds
+        kinds = _kinds_of(record) | kinds
     arrays = {name: _no_values(kind) for name, kind in (kinds | {"window_start_ns": int}).items()}
     return {name: values for name, values in arrays.items() if values is not None}
+
+
+def _kinds_of(record: type[BaseModel], prefix: str = "") -> dict[str, Any]:
+    kinds: dict[str, Any] = {}
+    for name, field in record.model_fields.items():
+        if isinstance(kind := field.annotation, type) and issubclass(kind, BaseModel):
+            kinds |= _kinds_of(kind, f"{prefix}{name}.")
+        else:
+            kinds[prefix + name] = kind
+    return kinds
 
 
 def _no_values(kind: Any) -> NDArray[Any] | None:
@@ -136,7 +163,7 @@ def _no_values(kind: Any) -> NDArray[Any] | None:
     origin, parts = get_origin(kind), get_args(kind)
     if origin in (Annotated, Union, UnionType):
         return _no_values(parts[0])
-    if origin is tuple and ... not in parts:
+    if _is_vector(kind):
         inner = _no_values(parts[0])
         return None if inner is None else np.empty((0, len(parts), *inner.shape[1:]), inner.dtype)
     if kind in (str, bytes) or origin is Literal:

@@ -33,6 +33,11 @@ def exported(recording, name, folder):
     return {key: [line[place] for line in lines] for place, key in enumerate(header)}, table.to_pydict()
 
 
+def dotted(record, prefix=""):
+    for key, value in record.items():
+        yield from dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
 @pytest.fixture(scope="module")
 def empty(tmp_path_factory):
     window = {name: model() for name, model in MODELS.items()}
@@ -56,7 +61,7 @@ def test_drawn_messages_of_every_topic_come_back(seed, empty, tmp_path):
         lists = [] if model.columns() else [key for key, value in model() if value == ()]
         records = [record.model_dump() for one in sent for key in lists for record in getattr(one, key)]
         for row, record in enumerate(records):
-            for key, value in record.items():
+            for key, value in dotted(record):
                 found = columns[key][row]
                 absent = value is None and (found is None or np.isnan(found).all())
                 assert absent or np.array_equal(found, value), (name, key)
