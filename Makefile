@@ -19,7 +19,7 @@ lint: .venv/linting  ## The JavaScript needs Node
 	$(BIN)/mypy
 	npx --yes @biomejs/biome@2.6.11 lint --error-on-warnings
 
-bench: .venv/peers  ## Speed, beside the peers; give it an idle machine
+bench: .venv/basilisk  ## Speed, beside the peers; give it an idle machine
 	$(BIN)/python tests/benchmarks/run_all.py $(ONLY)
 
 docs: .venv/testing  ## The pages that are generated from the code
