@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,12 +71,14 @@ def section(recording: Recording) -> Section:
     note += (
         "Against the simulated truth." if error_m is not None else "This run has no truth to compare with."
     )
-    plots = [_orbit_plot(estimates, error_m, sigma_m, residuals), _scale_plot(recording, estimates)]
-    if _visibility(recording):
-        plots.insert(0, _visibility_plot(recording, estimates))
-    return Section(
-        TITLE, figures, [Table(TITLE, ("", "Value"), rows, note)], [plot for plot in plots if plot]
-    )
+
+    def plots() -> Iterator[Plot | None]:
+        if _visibility(recording):
+            yield _visibility_plot(recording, estimates)
+        yield _orbit_plot(estimates, error_m, sigma_m, residuals)
+        yield _scale_plot(recording, estimates)
+
+    return Section(TITLE, figures, [Table(TITLE, ("", "Value"), rows, note)], filter(None, plots()))
 
 
 def _sample(recording: Recording) -> _Sample:

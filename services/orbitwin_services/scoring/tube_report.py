@@ -64,25 +64,24 @@ def section(recording: Recording) -> Section:
     figures["closing_gap_m"] = design.closing_gap_m if design else None
     figures["closing_gap_m_s"] = design.closing_gap_m_s if design else None
 
-    parts: list[str | Table | Plot] = []
-    if drawn.rows:
-        parts += [
-            tube_plots.cross_section(drawn, settings.radius_m),
-            tube_plots.distribution(drawn, settings),
-        ]
-    else:
-        parts.append("No checkpoint was scored.")
-    parts += _element_plots(recording, design, settings.thresholds)
-    if burns:
-        parts.append(tube_plots.burn_history(burns, span_ns))
-    if design:
-        parts += [
-            tube_plots.ground_track(design.cycle, recording.clock.start_ns, burns),
-            _design_table(design),
-        ]
+    def parts() -> Iterator[str | Table | Plot]:
+        if not simulated:
+            yield _ESTIMATED
+        if drawn.rows:
+            yield tube_plots.cross_section(drawn, settings.radius_m)
+            yield tube_plots.distribution(drawn, settings)
+        else:
+            yield "No checkpoint was scored."
+        yield from _element_plots(recording, design, settings.thresholds)
+        if burns:
+            yield tube_plots.burn_history(burns, span_ns)
+        if design:
+            yield tube_plots.ground_track(design.cycle, recording.clock.start_ns, burns)
+            yield _design_table(design)
+
     if not simulated:  # The flight's own section leads with the place in the tube.
-        return Section("The tube", figures, parts=[_ESTIMATED, *parts])
-    return Section("Tube control", figures, [_headline(figures, settings, span_ns, design)], parts)
+        return Section("The tube", figures, parts=parts())
+    return Section("Tube control", figures, [_headline(figures, settings, span_ns, design)], parts())
 
 
 def _first_simulated(recording: Recording) -> int:

@@ -1,6 +1,6 @@
 """What a service adds to a run's summary and report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from orbitwin.base.result import Table
@@ -16,8 +16,8 @@ class Section:
     """Goes into summary.json under the entry point's name."""
     headline: Sequence[Table] = ()
     """Printed in the terminal, and first in the report."""
-    parts: Sequence[str | Table | Plot] = ()
-    """Paragraphs of plain text, tables and plots, for the report alone."""
+    parts: Iterable[str | Table | Plot] = ()
+    """Paragraphs of plain text, tables and plots, for the report alone. A generator runs only for one."""
     findings: Mapping[str, object] = field(default_factory=dict)
     """Goes at the top of summary.json itself. A section that has any comes before the others."""
 

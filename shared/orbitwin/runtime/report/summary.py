@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ def summarise(
     if with_report and ground_track.orbit_topic(recording):
         makers[_GROUND_TRACK] = ground_track.section
     with noting_warnings(cautions):
-        sections, failures = _sections(recording, makers)
+        sections, failures = _sections(recording, makers, with_report)
     sections = dict(sorted(sections.items(), key=lambda item: not item[1].findings))
     clock = recording.clock
     summary: dict[str, Any] = {
@@ -83,14 +84,15 @@ def summarise(
 
 
 def _sections(
-    recording: Recording, makers: dict[str, Callable[[Recording], Section]]
+    recording: Recording, makers: dict[str, Callable[[Recording], Section]], with_parts: bool
 ) -> tuple[dict[str, Section], list[str]]:
     """One section's failure must not cost the user the others."""
     sections = {}
     failures = []
     for name, make in makers.items():
         try:
-            sections[name] = make(recording)
+            section = make(recording)
+            sections[name] = replace(section, parts=list(section.parts) if with_parts else ())
         except Exception as error:
             failures.append(f"The {name} section could not be made: {type(error).__name__}: {error}")
             log.error(failures[-1])

@@ -1,7 +1,7 @@
 """The report's timeline of events and scheduled faults."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,7 +21,7 @@ def section(recording: Recording) -> Section:
     events = recording.events()
     faults = recording.mission.faults
     counts = Counter(event.kind for event in events)
-    parts: list[str | Table | Plot] = [_plot(recording, events), _list(events)] if events else ["None."]
+    parts: list[str | Table | Plot] = [_list(events)] if events else ["None."]
     if faults:
         parts.append(
             Table(
@@ -36,7 +36,13 @@ def section(recording: Recording) -> Section:
         (_when(first[kind].time_ns), kind, str(count), first[kind].text) for kind, count in alarms.items()
     ]
     headline = [Table("Alarms", ("First (UTC)", "Kind", "Count", "Text of the first"), rows)] if rows else []
-    return Section("Events", dict(sorted(counts.items())), headline, parts)
+
+    def with_plot() -> Iterator[str | Table | Plot]:
+        if events:
+            yield _plot(recording, events)
+        yield from parts
+
+    return Section("Events", dict(sorted(counts.items())), headline, with_plot())
 
 
 def _when(time_ns: int) -> str:
