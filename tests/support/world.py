@@ -10,6 +10,7 @@ from orbitwin.astro.time import DAY_NS, format_time
 from orbitwin.estimation.tracking.determination import sigma_rtn_m
 from orbitwin.messages.subjects import ESTIMATES, TRUE_ORBIT
 from orbitwin.roles.harness import step_scenario
+from orbitwin.roles.loading import load_scenario
 from orbitwin.scenario.reading import built_in_scenarios, read_scenario
 from orbitwin_services.ekf_od.report import converged_from, nees, state_errors
 from support.prediction import MAY_NOONS_NS, fitted, misses, real_fixes, score
@@ -22,7 +23,7 @@ MAY_BURN = {"at": "2024-05-23T20:36:23", "dv_rtn_m_s": [0, -0.0071, 0]}  # As `o
 
 
 def scenarios_with_a_filter():
-    return [name for name in built_in_scenarios() if read_scenario(name)[0].get("ekf_od", False)]
+    return [name for name in built_in_scenarios() if "ekf_od" in load_scenario(name).sections]
 
 
 def filter_figures(name, seed):
