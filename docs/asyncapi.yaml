@@ -169,6 +169,70 @@ channels:
           - data
       part:
         $ref: '#/components/messages/part'
+  truth.firings:
+    address: twin.{run}.truth.firings
+    summary: Firings and slews under way
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/TrueFirings'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  truth.thrust_pointing:
+    address: twin.{run}.truth.thrust_pointing
+    summary: What pointing did to thrust
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/ThrustPointing'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
   sensor.gps:
     address: twin.{run}.sensor.gps
     summary: GPS fixes
@@ -329,6 +393,38 @@ channels:
           - data
       part:
         $ref: '#/components/messages/part'
+  sensor.contacts:
+    address: twin.{run}.sensor.contacts
+    summary: Contacts with ground stations
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/Contacts'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
   sensor.attitude:
     address: twin.{run}.sensor.attitude
     summary: Attitude filtered from star tracker and gyro
@@ -352,6 +448,38 @@ channels:
               type: integer
             data:
               $ref: '#/components/schemas/Attitude'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
+  sensor.vibration:
+    address: twin.{run}.sensor.vibration
+    summary: Accelerometers on the body and the paddle
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/Vibration'
           required:
           - v
           - topic
@@ -1385,6 +1513,38 @@ channels:
           - data
       part:
         $ref: '#/components/messages/part'
+  score.debris:
+    address: twin.{run}.score.debris
+    summary: True orbits of the screened objects
+    parameters:
+      run:
+        description: The run's name
+    messages:
+      whole:
+        payload:
+          type: object
+          properties:
+            v:
+              const: 1
+            topic:
+              type: string
+            window:
+              type: integer
+            start_ns:
+              type: integer
+            end_ns:
+              type: integer
+            data:
+              $ref: '#/components/schemas/TrueDebris'
+          required:
+          - v
+          - topic
+          - window
+          - start_ns
+          - end_ns
+          - data
+      part:
+        $ref: '#/components/messages/part'
   events:
     address: twin.{run}.{segment}.{role}_events
     summary: A role's events
@@ -2102,6 +2262,14 @@ operations:
     action: send
     channel:
       $ref: '#/channels/truth.attitude'
+  truth.firings:
+    action: send
+    channel:
+      $ref: '#/channels/truth.firings'
+  truth.thrust_pointing:
+    action: send
+    channel:
+      $ref: '#/channels/truth.thrust_pointing'
   sensor.gps:
     action: send
     channel:
@@ -2122,10 +2290,18 @@ operations:
     action: send
     channel:
       $ref: '#/channels/sensor.ranging'
+  sensor.contacts:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.contacts'
   sensor.attitude:
     action: send
     channel:
       $ref: '#/channels/sensor.attitude'
+  sensor.vibration:
+    action: send
+    channel:
+      $ref: '#/channels/sensor.vibration'
   sensor.reported_burns:
     action: send
     channel:
@@ -2254,6 +2430,10 @@ operations:
     action: send
     channel:
       $ref: '#/channels/score.tube'
+  score.debris:
+    action: send
+    channel:
+      $ref: '#/channels/score.debris'
   events:
     action: send
     channel:
@@ -2399,6 +2579,31 @@ components:
           - shape
           - data
           type: object
+      type: object
+    Approach:
+      description: How near an object truly came.
+      properties:
+        id:
+          description: As in ground.conjunctions
+          type: integer
+        name:
+          description: Its name
+          type: string
+        time_ns:
+          description: Closest approach
+          type: integer
+        miss_m:
+          description: Between the two true orbits
+          type: number
+        collided:
+          description: Whether that is under the sum of their radii
+          type: boolean
+      required:
+      - id
+      - name
+      - time_ns
+      - miss_m
+      - collided
       type: object
     Attitude:
       description: An attitude history.
@@ -2581,6 +2786,10 @@ components:
           - shape
           - data
           type: object
+        yaw_steering:
+          default: false
+          description: Whether x follows the track over the ground
+          type: boolean
       type: object
     Burn:
       description: One firing, with the slews before and after it.
@@ -2607,6 +2816,11 @@ components:
           - type: number
           - type: number
           type: array
+        duration_s:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Expected firing time, if it is known
       required:
       - id
       - kind
@@ -2921,6 +3135,61 @@ components:
             $ref: '#/components/schemas/Conjunction'
           type: array
       type: object
+    Contacts:
+      description: When a station and the spacecraft could hear each other, in order of start, and cut to the window.
+      properties:
+        start_ns:
+          description: Start
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        end_ns:
+          description: End
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        station:
+          description: The station's place in [link], from 0
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+      type: object
     ControlDesign:
       description: Linear analysis of the structure and its control loop.
       properties:
@@ -2936,9 +3205,15 @@ components:
           description: Where mode_phase_margin_deg is taken
           type: number
         margins:
-          description: Of both laws, whichever is flying
+          description: Of both flown laws, and of the one in force
           items:
             $ref: '#/components/schemas/LoopMargins'
+          type: array
+        experiments:
+          default: []
+          description: All of the run's
+          items:
+            $ref: '#/components/schemas/ExperimentSpan'
           type: array
       required:
       - configuration
@@ -3433,13 +3708,30 @@ components:
       - fuel_kg
       type: object
     ExecutedBurns:
-      description: The burns that ended in this window.
+      description: The burns that ended in this window, or in the last if an attitude role may have steered them.
       properties:
         burns:
           default: []
           items:
             $ref: '#/components/schemas/ExecutedBurn'
           type: array
+      type: object
+    ExperimentSpan:
+      description: A span that is flown with other commands.
+      properties:
+        name:
+          description: Its name in the scenario
+          type: string
+        start_ns:
+          description: Its first instant
+          type: integer
+        end_ns:
+          description: When the usual commands return
+          type: integer
+      required:
+      - name
+      - start_ns
+      - end_ns
       type: object
     FeedInfo:
       description: What a live run has been sent.
@@ -3576,6 +3868,11 @@ components:
           - type: number
           - type: number
           type: array
+        duration_s:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Expected firing time, if it is known
         reason:
           default: ''
           description: Why it is wanted
@@ -4243,6 +4540,11 @@ components:
           - type: number
           - type: number
           type: array
+        duration_s:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Expected firing time, if it is known
         status:
           description: Released means handed to the thrusters, past recall
           enum:
@@ -4271,6 +4573,29 @@ components:
       - status
       - announced_ns
       - decide_by_ns
+      type: object
+    PointedBurn:
+      description: What the body's pointing error did to one burn's thrust in one window.
+      properties:
+        id:
+          description: The burn's
+          type: integer
+        dv_error_rtn_m_s:
+          description: Delivered, minus what perfect pointing would deliver
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        scored_until_ns:
+          description: The end of the time that counts as this burn's, and not as quiet
+          type: integer
+      required:
+      - id
+      - dv_error_rtn_m_s
+      - scored_until_ns
       type: object
     Prediction:
       description: The orbit ahead of the newest estimate, with the known burns. Empty between predictions.
@@ -4987,6 +5312,10 @@ components:
             type: object
           default: {}
           type: object
+        box:
+          anyOf:
+          - $ref: '#/components/schemas/StationBox'
+          - type: 'null'
         recorded:
           default: 0
           type: integer
@@ -5176,6 +5505,23 @@ components:
           - data
           type: object
       type: object
+    StationBox:
+      description: Where a geostationary satellite is to stay.
+      properties:
+        longitude_deg:
+          description: Its centre, east
+          type: number
+        east_west_deg:
+          description: It reaches this far each way
+          type: number
+        north_south_deg:
+          description: Likewise
+          type: number
+      required:
+      - longitude_deg
+      - east_west_deg
+      - north_south_deg
+      type: object
     StructuralMode:
       description: A mode of the assembled spacecraft, floating free.
       properties:
@@ -5185,6 +5531,11 @@ components:
         frequency_hz:
           description: Free-free frequency, averaged over the paddle's turn
           type: number
+        phase_margin_deg:
+          anyOf:
+          - type: number
+          - type: 'null'
+          description: Further lag that would stop the law damping it; below 0 it relies on low gain
       required:
       - name
       - frequency_hz
@@ -5206,8 +5557,43 @@ components:
       - upload
       - checksum
       type: object
+    ThrustPointing:
+      description: How pointing errors changed this window's burns, and so the orbit at its end.
+      properties:
+        burns:
+          default: []
+          items:
+            $ref: '#/components/schemas/PointedBurn'
+          type: array
+        position_offset_gcrf_m:
+          default:
+          - 0.0
+          - 0.0
+          - 0.0
+          description: To add to the true orbit
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+        velocity_offset_gcrf_m_s:
+          default:
+          - 0.0
+          - 0.0
+          - 0.0
+          description: Likewise
+          maxItems: 3
+          minItems: 3
+          items:
+          - type: number
+          - type: number
+          - type: number
+          type: array
+      type: object
     TrueAttitude:
-      description: The true attitude of the body, and the state of what it carries.
+      description: The true attitude of the body, and the state of what it carries. No rows where it is not flown.
       properties:
         time_ns:
           description: Instant of each row
@@ -5329,7 +5715,7 @@ components:
           - data
           type: object
         on_reference:
-          description: False in the Earth-sensor hold, and until the hand-over has settled
+          description: False in the Earth-sensor hold, in a burn, and until all has settled
           properties:
             dtype:
               const: '|b1'
@@ -5350,6 +5736,112 @@ components:
           - $ref: '#/components/schemas/ControlDesign'
           - type: 'null'
           description: Modes and stability margins
+      type: object
+    TrueDebris:
+      description: The true orbit of each screened object in turn, from its first report to its closest approach.
+      properties:
+        time_ns:
+          description: Instant of each state
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        object_id:
+          description: As in ground.conjunctions
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        position_gcrf_m:
+          description: Position
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        velocity_gcrf_m_s:
+          description: Velocity
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        approaches:
+          default: []
+          items:
+            $ref: '#/components/schemas/Approach'
+          type: array
+      type: object
+    TrueFiring:
+      properties:
+        start_ns:
+          description: Ignition
+          type: integer
+        end_ns:
+          description: Cut-off
+          type: integer
+        thrust_n:
+          description: As delivered
+          type: number
+        outcome:
+          $ref: '#/components/schemas/ExecutedBurn'
+          description: What it gives if the body points perfectly
+      required:
+      - start_ns
+      - end_ns
+      - thrust_n
+      - outcome
+      type: object
+    TrueFirings:
+      description: The firings that are under way or whose slew is, and any that wait for them.
+      properties:
+        firings:
+          default: []
+          items:
+            $ref: '#/components/schemas/TrueFiring'
+          type: array
       type: object
     TrueOrbit:
       description: The true orbit, with a row at both ends of the window and at each start and end of a burn.
@@ -5510,6 +6002,23 @@ components:
           - shape
           - data
           type: object
+        ground_track_m:
+          description: 'Only for a band: the normal offset at the ground, which at a node is taken along the equator'
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
       type: object
     Upload:
       description: An upload file, byte for byte. Empty between uploads.
@@ -5558,6 +6067,61 @@ components:
           items:
             $ref: '#/components/schemas/Verdict'
           type: array
+      type: object
+    Vibration:
+      description: Accelerometers on the structure. Each row is the mean over the tick that ends at its instant.
+      properties:
+        time_ns:
+          description: Instant of each row
+          properties:
+            dtype:
+              const: <i8
+            shape:
+              description: '[rows]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        on_body_m_s2:
+          description: Along the body's axes
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
+        on_paddle_m_s2:
+          description: In the paddle's plane, along its shaft, and out of its plane
+          properties:
+            dtype:
+              const: <f8
+            shape:
+              description: '[rows, 3]'
+              items:
+                type: integer
+              type: array
+            data:
+              format: binary
+          required:
+          - dtype
+          - shape
+          - data
+          type: object
       type: object
     Visibility:
       description: How many GPS satellites the antennas could see.
