@@ -14,7 +14,7 @@ from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.formats.time_columns import table_times
 from orbitwin_services.ekf_od.cli import od
 from support.command import orbitwin, orbitwin_json
-from support.determination import START_NS, errors_m, noisy_fixes, rms, true_orbit
+from support.determination import PAPERS_WORLD, START_NS, errors_m, noisy_fixes, rms, true_orbit
 
 BURN_NS = START_NS + 9010 * SECOND_NS
 
@@ -33,7 +33,7 @@ def fixes(tmp_path, truth):
 @pytest.fixture(scope="module")
 def astro_g(tmp_path_factory):
     folder = tmp_path_factory.mktemp("astro-g") / "run"
-    orbitwin("run", "astro-g", "--days", 0.2, "--out", folder)
+    orbitwin("run", PAPERS_WORLD, "--days", 0.2, "--out", folder)
     return folder
 
 
