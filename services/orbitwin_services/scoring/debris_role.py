@@ -50,7 +50,7 @@ class DebrisState(State):
 class Debris(Role[DebrisSettings, DebrisState]):
     side = "scoring"
     reads = {CONJUNCTIONS: 0, TRUE_ORBIT: 0}
-    needs = (CONJUNCTIONS, TRUE_ORBIT)
+    needs = (TRUE_ORBIT,)
     writes = (DEBRIS,)
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
