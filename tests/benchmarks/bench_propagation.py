@@ -1,7 +1,7 @@
 """One day at 628 km with 70x70 gravity, Sun, Moon, NRLMSISE-00 and solar pressure, beside the peers.
 
-Each tool runs at its cheapest setting that ends within 0.5 m of its own converged answer. Times are CPU time
-of the calling thread, warm, and the best of several runs.
+Each tool runs at its cheapest setting that ends within 0.5 m of its own converged answer. Times are CPU time,
+warm, and the best of several runs.
 """
 
 import dataclasses
@@ -38,11 +38,13 @@ class Timing(NamedTuple):
 
 
 def _timed(end_of, setting, converged_m, repeats, case=CASE):
+    # Basilisk works in a thread of its own, and Java has threads that are not Orekit's work.
+    clock = time.thread_time if end_of is peers.orekit_end else time.process_time
     seconds = []
     for _ in range(repeats):
-        started = time.thread_time()
+        started = clock()
         end_m = end_of(case, **setting)
-        seconds.append(time.thread_time() - started)
+        seconds.append(clock() - started)
     return Timing(min(seconds), float(np.linalg.norm(end_m - converged_m)), setting)
 
 

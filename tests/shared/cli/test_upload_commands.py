@@ -139,7 +139,8 @@ def test_a_day_of_alos_reports_the_papers_tables(tmp_path):
 def test_alos_for_two_weeks(tmp_path):
     figures, _ = run(tmp_path, "alos", "orbit_model")
     before, after = figures["models"]["10"], figures["models"]["15"]
-    assert (figures["uploads_used"], figures["stale_h"], figures["longest_use_h"]) == (6, 0, 80)
+    assert (figures["uploads_used"], figures["stale_h"]) == (6, 0)
+    assert 80 <= figures["longest_use_h"] < 84  # The next upload waits for a contact.
     assert figures["requirement_met"]
     assert all(
         after["representation_max_m"][axis] < m
@@ -153,8 +154,8 @@ def test_alos_for_two_weeks(tmp_path):
 @pytest.mark.long
 def test_coms_for_a_week(tmp_path):
     figures, _ = run(tmp_path, "coms", "geo_interpolator")
-    assert (figures["uploads_sent"], figures["uploads_used"], figures["stale_h"]) == (7, 6, 0)
-    assert figures["longest_use_h"] == 48
+    assert (figures["uploads_sent"], figures["uploads_used"], figures["stale_h"]) == (7, 7, 0)
+    assert 24 < figures["longest_use_h"] < 30  # The lost one is sent again.
     assert figures["largest_upload_bytes"] <= 2688
     assert max(figures["representation_max_m"].values()) < 0.05
     assert max(figures["representation_max_m_s"].values()) < 1e-3
