@@ -126,7 +126,8 @@ class ConjunctionWatch:
     def _screen(self) -> None:
         """Publish each conjunction as it stands before this window's commands, and then act."""
         now = self.now
-        threats = now.threats(now.burns_to_be_flown())
+        burns, to_be_flown = now.burns(), now.burns_to_be_flown()
+        threats = now.threats(to_be_flown)
         screened = [
             Conjunction(
                 **dict(threat.other),
@@ -137,12 +138,12 @@ class ConjunctionWatch:
             for threat in threats
         ]
         now.outputs[CONJUNCTIONS] = Conjunctions(conjunctions=tuple(screened))
-        self.state.screened_burns = now.burns()
+        self.state.screened_burns = burns
         self.state.next_screening_ns = now.window.end_ns + round(now.rules.screen_every_h * HOUR_NS)
         may_command = now.rules.act and ONBOARD_VERDICTS.name in now.schedule.context.wired
         if may_command and any(item.dangerous for item in screened):
-            if now.burns() != now.burns_to_be_flown():
-                threats = now.threats(now.burns())
+            if burns != to_be_flown:
+                threats = now.threats(burns)
             self.avoider.avoid(self._veto(threats))
 
     def _veto(self, threats: list[Threat]) -> list[Threat]:
