@@ -1,17 +1,11 @@
 """Speed of the flexible spacecraft: whole runs, and the loop with each drive model."""
 
-import resource
 import tempfile
 import time
 from pathlib import Path
 
 from support.attitude import fly, in_orbit, paddle_settings
-from support.command import orbitwin
-
-
-def children_cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+from support.command import children_cpu_s, orbitwin
 
 
 def whole_run(scenario: str) -> str:

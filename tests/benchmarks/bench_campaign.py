@@ -7,10 +7,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from bench_runs import children_cpu_s
-
 from orbitwin.roles.harness import step_scenario
-from support.command import orbitwin
+from support.command import children_cpu_s, orbitwin
 
 CASES = 8
 DAYS = 45

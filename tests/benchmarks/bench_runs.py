@@ -1,7 +1,6 @@
 """Whole commands, by the wall clock, as a user would time them."""
 
 import os
-import resource
 import shutil
 import subprocess
 import tempfile
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from bench_propagation import satkit_year_s
 
-from support.command import COMMAND, ROOT
+from support.command import COMMAND, ROOT, children_cpu_s
 
 
 class Cost(NamedTuple):
@@ -29,11 +28,6 @@ def _resident_mb(pid):
     except OSError:
         return 0
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(map(_resident_mb, children))
-
-
-def children_cpu_s():
-    """Of every process that has ended below this one."""
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def cost(*arguments, **options):

@@ -1,6 +1,5 @@
 """The speed of fitting and evaluating uploads, in CPU time on one core."""
 
-import resource
 import tempfile
 import time
 from pathlib import Path
@@ -11,7 +10,7 @@ from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.uploads.file import decode
 from orbitwin_services.geo_interpolator.tables import table_upload
 from orbitwin_services.orbit_model.fitting import fit_upload
-from support.command import orbitwin
+from support.command import children_cpu_s, orbitwin
 from support.uploads import geo_orbit, leo_orbit, whole
 
 STATES = 500_000
@@ -25,11 +24,6 @@ def best_cpu_s(work, clock=time.process_time, repeats=3):
         work()
         spent_s.append(clock() - started_s)
     return min(spent_s)
-
-
-def children_cpu_s():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def evaluation_rate(content):

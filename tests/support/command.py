@@ -1,6 +1,7 @@
 """Runs the orbitwin command as a user does."""
 
 import json
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,11 @@ def orbitwin(*arguments, exit_code=0, **options):
     if exit_code == 2:
         assert "Traceback" not in done.stderr
     return done
+
+
+def children_cpu_s():
+    """Of every process that has ended below this one."""
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
 def orbitwin_json(*arguments, **options):

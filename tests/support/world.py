@@ -37,7 +37,7 @@ def filter_figures(name, seed):
     return nees(error, estimates.covariance_gcrf).mean(), np.sqrt(np.square(error[:, :3]).sum(axis=1).mean())
 
 
-def flown_again(real, seed, **plant):
+def flown_again(real, seed):
     """Start from the flight's first estimate, with the areas of its first days and the truth of alos2."""
     fit = fitted(real, real.start_ns + 5 * DAY_NS)
     start = fitted(real, real.start_ns + DAY_NS // 24).last.state
@@ -52,7 +52,7 @@ def flown_again(real, seed, **plant):
         },
         "orbit": {"state": {"frame": "GCRF", **state}},
         "burns": [MAY_BURN],
-        "plant": read_scenario("alos2")[0]["plant"] | areas | {"step_s": 30, "degree": 120} | plant,
+        "plant": read_scenario("alos2")[0]["plant"] | areas | {"step_s": 30, "degree": 120},
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "again.toml"
