@@ -1,15 +1,12 @@
 """Telemetry beside the twin: each measured position, and where the twin had expected it."""
 
-import warnings
-
 import numpy as np
 from scipy.ndimage import median_filter
 
 from orbitwin.astro.frames.transforms import geodetic
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.base.arrays import Bools, Floats, Ints
-from orbitwin.base.errors import DataWarning
+from orbitwin.base.arrays import Bools, Floats
 from orbitwin.runtime.report.miss import miss_of
 from orbitwin_services.console.series import Series
 
@@ -55,19 +52,13 @@ class Beside:
         return self._series
 
     def _compare(self, orbit: Ephemeris, real: Ephemeris) -> None:
-        twin = self._interpolated(orbit, real.time_ns)
+        twin = orbit.interpolated(real.time_ns)
+        self.doubt = orbit.doubt_at(real.time_ns) or self.doubt
         miss = miss_of(twin, real.to_frame("GCRF"))
         columns = np.column_stack([miss.offset_rtn_m, _height_km(real), _height_km(twin)])
         kept = ~_lone_outliers(miss.offset_rtn_m)
         self.outliers += len(kept) - int(kept.sum())
         self._series.extend((real.time_ns[kept] - self._start_ns) / SECOND_NS, columns[kept])
-
-    def _interpolated(self, orbit: Ephemeris, time_ns: Ints) -> Ephemeris:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            states = orbit.at(time_ns)
-        self.doubt = next((str(one.message) for one in caught if one.category is DataWarning), self.doubt)
-        return states
 
 
 def _lone_outliers(offset_m: Floats) -> Bools:

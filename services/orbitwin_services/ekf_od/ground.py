@@ -11,6 +11,7 @@ from pydantic import Field
 from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second, to_datetime64
+from orbitwin.astro.vectors import merged_instants
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
 from orbitwin.estimation.gnss.receiver import Code
@@ -120,7 +121,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         tracking = Tracking(model.settings, inertial, others)
         before = self._track(heard, tracking.layout, ranged=inputs[RANGING].rows > 0 and not fixes.rows)
         ticks_ns = self.context.clock.ticks(window, self.settings.estimate_step_s)
-        wanted_ns = np.union1d(ticks_ns, [window.start_ns, window.end_ns])
+        wanted_ns = merged_instants(ticks_ns, [window.start_ns, window.end_ns])
         tracker = Tracker(
             model,
             tracking,
@@ -334,7 +335,7 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
 
 
 def _residuals(innovations: Innovations, start_ns: int) -> Residuals:
-    is_range = np.isin(innovations.kind, (StationRange.kind, Code.kind))
+    is_range = (innovations.kind == StationRange.kind) | (innovations.kind == Code.kind)
     rows = (is_range | (innovations.kind == FixPosition.kind)) & (innovations.time_ns >= start_ns)
     residual, is_range = innovations.residual[rows], is_range[rows]
     columns = {"time_ns": innovations.time_ns[rows], "accepted": innovations.accepted[rows]}

@@ -62,6 +62,7 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
     def __init__(self, settings: GpsSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._sky = None if settings.visibility is None else GpsSky(settings.visibility, context.clock)
+        self._bias_rtn_m = context.random("bias").normal(0, settings.bias_sigma_rtn_m)
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs = Outputs()
@@ -85,7 +86,7 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
 
         tag_ns = self._tags(time_ns)
         # A receiver's clock never runs backwards: after a jump back it is silent until it has caught up.
-        tracking &= tag_ns > np.maximum.accumulate(np.r_[self.state.last_tag_ns, tag_ns[:-1]])
+        tracking &= tag_ns > np.maximum.accumulate(np.concatenate([[self.state.last_tag_ns], tag_ns[:-1]]))
         self.state.last_tag_ns = max(self.state.last_tag_ns, int(tag_ns.max()))
         fixes = GpsFixes.model_validate(
             {
@@ -115,8 +116,7 @@ class GpsReceiver(Role[GpsSettings, GpsState]):
         errors_m = random.standard_normal((len(time_ns), 3)) * settings.position_sigma_rtn_m
         if any(settings.correlated_sigma_rtn_m):
             errors_m += self._wander(len(time_ns), random) * settings.correlated_sigma_rtn_m
-        if any(settings.bias_sigma_rtn_m):
-            errors_m += self.context.random("bias").normal(0, settings.bias_sigma_rtn_m)
+        errors_m += self._bias_rtn_m
         for row in np.flatnonzero(random.random(len(time_ns)) < settings.outlier_fraction):
             direction = random.standard_normal(3)
             errors_m[row] += (

@@ -60,8 +60,11 @@ class RadioLink(Role[LinkSettings, LinkState]):
         state = self.state
         if contacts.rows or state.silent_from_ns is None:
             state.silent_from_ns = int(contacts.end_ns.max(initial=window.start_ns))
+        alarm_ns = state.silent_from_ns + _ALARMING_GAP_DAYS * DAY_NS
+        if alarm_ns >= window.end_ns:
+            return
         text = f"No station of [link] has seen the spacecraft since {format_second(state.silent_from_ns)} UTC"
-        if (alarm_ns := state.silent_from_ns + _ALARMING_GAP_DAYS * DAY_NS) in window:
+        if alarm_ns in window:
             outputs.event(alarm_ns, "no_contact", text, "alarm")
         if window.end_ns > state.silent_from_ns + _LONGEST_GAP_DAYS * DAY_NS:
             raise InputError(f"{text}. Add a station under its track, or set link = false")

@@ -128,18 +128,24 @@ class PlantOrbit(Role[PlantSettings, PlantState]):
         )
         burns = [firing.thrust() for firing in firings]
         forces = replace(self._forces, density_error=(air := self._air(window)))
-        flown = propagator.advance(start, self._rows_ns(window, firings), forces, burns, scale)
+        flown = propagator.advance(
+            start,
+            self._rows_ns(window, firings),
+            forces,
+            burns,
+            scale,
+            nongravitational=self.settings.non_gravitational,
+        )
         state.position_gcrf_m = flown.position_m[-1].copy()
         state.velocity_gcrf_m_s = flown.velocity_m_s[-1].copy()
         state.mass_lost_kg += mass_kg - float(flown.mass_kg[-1])
 
-        felt_m_s2 = flown.nongravitational_m_s2 if self.settings.non_gravitational else np.empty((0, 3))
         outputs[TRUE_ORBIT] = TrueOrbit(
             time_ns=flown.time_ns,
             position_gcrf_m=flown.position_m,
             velocity_gcrf_m_s=flown.velocity_m_s,
             breaks_ns=np.array(flown.burn_edges_ns, dtype=np.int64),
-            non_gravitational_gcrf_m_s2=felt_m_s2,
+            non_gravitational_gcrf_m_s2=flown.nongravitational_m_s2,
         )
         ended = tuple(one.outcome for one in firings if window.start_ns < one.end_ns <= window.end_ns)
         steered = THRUST_POINTING.name in self.context.wired and window.end_ns < self.context.clock.end_ns

@@ -1,6 +1,6 @@
 """The tube controller's ground role."""
 
-import warnings
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.orbits.revolutions import mean_elements
 from orbitwin.astro.repeat.reference import ReferenceDesign
 from orbitwin.astro.time import HOUR_NS
-from orbitwin.base.errors import DataWarning, InputError
+from orbitwin.base.errors import InputError
 from orbitwin.base.records import State
 from orbitwin.messages.burns import BurnPlan, Burns
 from orbitwin.messages.clock import Window
@@ -121,10 +121,7 @@ class TubeControllerGround(Role[TubeControllerGroundSettings, TubeControllerGrou
         breaks_ns = np.unique(orbit.breaks_ns)
         orbit = orbit.model_copy(update={"breaks_ns": breaks_ns[breaks_ns >= orbit.time_ns[0]]})
         self.state.orbit = orbit.select(orbit.time_ns >= first_ns)
-        with warnings.catch_warnings():
-            # A filter's estimates jump by their own error, which would pass for too long a step.
-            if np.diff(orbit.time_ns).max(initial=0) <= planner.model.period_ns / _ENOUGH_STEPS:
-                warnings.filterwarnings("ignore", ".*interpolation is off", DataWarning)
-            revolutions = mean_elements(orbit.ephemeris())
+        dense = np.diff(orbit.time_ns).max(initial=0) <= planner.model.period_ns / _ENOUGH_STEPS
+        revolutions = mean_elements(replace(orbit.ephemeris(), jumpy=bool(dense)))
         if len(revolutions.node_time_ns):
             planner.measure(revolutions, outputs)

@@ -29,6 +29,7 @@ WEEK_NS = 7 * DAY_NS
 GPS_EPOCH_NS = -7300 * DAY_NS + 19 * SECOND_NS  # 1980-01-06 in GPS time, which is 19 s behind TAI.
 
 _EPOCH = np.datetime64("2000-01-01", "ns")
+_EPOCH_UNIX_NS = int(_EPOCH.astype(np.int64))
 _EPOCH_ORDINAL = datetime.date(2000, 1, 1).toordinal()
 _EPOCH_MJD = 51_544
 _EPOCH_JD = 2_451_544.5
@@ -73,9 +74,9 @@ def _leap_table() -> tuple[Ints, Ints]:
 
 @functools.cache
 def _leap_eras() -> tuple[Ints, Ints, Ints]:
-    """Return the instants at which TAI - UTC changed, and its value and last day in each span between."""
+    """Return the instants at which TAI - UTC changed, and its value and last UTC ns in each span."""
     days, leap_ns = _leap_table()
-    return (days * DAY_NS + leap_ns)[1:], leap_ns, np.append(days[1:] - 1, np.iinfo(np.int64).max)
+    return (days * DAY_NS + leap_ns)[1:], leap_ns, np.append(days[1:] * DAY_NS - 1, np.iinfo(np.int64).max)
 
 
 def _leap_ns(utc_day: Ints | int) -> Ints:
@@ -93,10 +94,10 @@ def _split(time_ns: Ints | int, scale: TimeScale) -> tuple[Ints, Ints]:
     instant_ns = np.asarray(time_ns, dtype=np.int64)
     if scale != "utc":
         return np.divmod(instant_ns + _AHEAD_OF_TAI_NS[scale], DAY_NS)
-    midnights_ns, leap_ns, last_days = _leap_eras()
+    midnights_ns, leap_ns, last_ns = _leap_eras()
     era = midnights_ns.searchsorted(instant_ns, side="right")
     utc_ns = instant_ns - leap_ns[era]
-    day = np.minimum(utc_ns // DAY_NS, last_days[era])
+    day = np.minimum(utc_ns, last_ns[era]) // DAY_NS
     return day, utc_ns - day * DAY_NS
 
 
@@ -209,10 +210,19 @@ def format_times(time_ns: Ints, scale: TimeScale = "utc") -> list[str]:
     return labels
 
 
+def calendar_ns(time_ns: Ints | int, scale: TimeScale = "utc") -> Ints:
+    """Count from 2000 with days of one length. A leap second is held at its day's end."""
+    instant_ns = np.asarray(time_ns, dtype=np.int64)
+    if scale != "utc":
+        return instant_ns + _AHEAD_OF_TAI_NS[scale]
+    midnights_ns, leap_ns, last_ns = _leap_eras()
+    era = midnights_ns.searchsorted(instant_ns, side="right")
+    return np.asarray(np.minimum(instant_ns - leap_ns[era], last_ns[era]))
+
+
 def to_datetime64(time_ns: Ints | int, scale: TimeScale = "utc") -> NDArray[np.datetime64]:
-    """Return calendar times for plots and tables. They have no leap second: it is held at the day's end."""
-    day, of_day_ns = _split(time_ns, scale)
-    return np.asarray(_EPOCH + (day * DAY_NS + np.minimum(of_day_ns, DAY_NS - 1)).astype("timedelta64[ns]"))
+    """Return calendar times for plots and tables. They have no leap second."""
+    return np.asarray(calendar_ns(time_ns, scale) + _EPOCH_UNIX_NS).view("datetime64[ns]")
 
 
 def from_datetime64(calendar: NDArray[np.datetime64] | np.datetime64, scale: TimeScale = "utc") -> Ints:

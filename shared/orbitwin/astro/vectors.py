@@ -1,6 +1,7 @@
 """Three-vectors as tuples, which kernels keep in registers instead of allocating."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,6 +30,20 @@ def as_instants(time_ns: Ints | int, count: int | None = None) -> Ints:
     if len(instants) != 1:
         raise ValueError(f"{len(instants)} instants were given for {count} states")
     return instants.repeat(count)
+
+
+def merged_instants(*parts: Ints | Sequence[int]) -> Ints:
+    """Return all the instants, in order and each once. For short runs in order, this beats `np.unique`."""
+    time_ns = np.concatenate([part for part in parts if len(part)] or [np.empty(0, np.int64)])
+    time_ns.sort(kind="stable")
+    new = np.ones(len(time_ns), dtype=np.bool_)
+    new[1:] = time_ns[1:] != time_ns[:-1]
+    return time_ns[new]
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Return the length of each row."""
+    return np.asarray(np.sqrt(np.vecdot(vectors, vectors)))
 
 
 def as_matrix(array: Floats) -> Matrix:
@@ -87,9 +102,3 @@ def set_row(array: Floats, index: int, a: Vector) -> None:
     array[index, 0] = a[0]
     array[index, 1] = a[1]
     array[index, 2] = a[2]
-
-
-@kernel
-def matrix_at(rows: Floats, index: int) -> Matrix:
-    """Return one of the matrices that an array holds one below the other."""
-    return row(rows, 3 * index), row(rows, 3 * index + 1), row(rows, 3 * index + 2)

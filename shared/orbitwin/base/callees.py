@@ -1,23 +1,51 @@
-"""Compiles a kernel that another kernel calls, and does no more for it than that needs.
+"""Compiles a kernel, and does no more for it than it needs.
 
-Numba would give it a Python wrapper and make machine code of it and of all that it calls, only to do the same
-again in each caller. Here it stays LLVM code until a kernel that Python calls takes it in.
+Numba would give a kernel that another calls a Python wrapper, and make machine code of it and of all that it
+calls, only to do the same again in each caller. Here it stays LLVM code until a kernel that Python calls
+takes it in. Numba also optimises everything three times, to find reference counts to drop; here, once.
 """
 
 import gc
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import binding
 from numba.core import codegen, compiler, compiler_lock, registry, types
+from numba.core.types import containers, misc
 
 
-class _UnfinishedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = True
+        # Loops here are short, so copies of their bodies would take long to compile and never run.
+        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _UnfinishedLibrary(_Library):
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
+
+
+class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+def _holds_array(kind: Any) -> bool:
+    return (
+        any(map(_holds_array, kind))
+        if isinstance(kind, containers.BaseTuple)
+        else isinstance(kind, types.Array)
+    )
 
 
 class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
@@ -26,12 +54,18 @@ class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
         state.flags.no_compile = state.flags.no_cpython_wrapper = True
         state.library = _UnfinishedLibrary(state.targetctx.codegen(), function.__qualname__)
         compiled = super().compile_extra(function)
+        if not state.flags.nrt and _holds_array(compiled.signature.return_type):
+            raise TypeError(f"{function.__qualname__} returns an array, so it must be a kernel_with_arrays")
         key = object()  # Numba finds a callee by its entry point, and this one has none.
         state.targetctx.insert_user_function(key, compiled.fndesc, [compiled.library])
         return compiled._replace(entry_point=key)
 
 
 class _Callee(registry.CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Numba would compile it again for each integer constant that it is given."""
+        return super().get_call_template([misc.unliteral(kind) for kind in args], kws)
+
     def add_overload(self, compiled: Any) -> None:
         self.overloads[tuple(compiled.signature.args)] = compiled
 
@@ -41,7 +75,7 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._callee = _Callee(function, targetoptions=options, pipeline_class=_CalleeCompiler)
-        super().__init__(function, targetoptions=options)
+        super().__init__(function, targetoptions=options, pipeline_class=_EntryCompiler)
 
     def compile(self, signature: Any) -> Any:
         """The compiler makes many objects and frees few, so the collector would search them in vain."""
@@ -51,6 +85,9 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
             try:
                 return super().compile(signature)
             finally:
+                if not gc.get_freeze_count():  # This makes them old, and so seldom searched.
+                    gc.freeze()
+                    gc.unfreeze()
                 if was_collecting:
                     gc.enable()
 

@@ -12,21 +12,20 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import caching, sigutils
 from numba.core.runtime import rtsys
 
-from orbitwin.base.callees import Kernel
+from orbitwin.base import callees, lanes
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function`, keeping its arithmetic in the order written."""
+    """Compile `function`, keeping its arithmetic in the order written. It cannot make or return an array."""
     return _compiled(function, fastmath=False)
 
 
@@ -35,10 +34,13 @@ def kernel_fast(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
-def _compiled(function: Function, fastmath: bool | set[str]) -> Function:
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = Kernel(function, _OPTIONS | {"fastmath": fastmath})
+def kernel_with_arrays(function: Function) -> Function:
+    """Like `kernel`, but it may make arrays. Counting their references slows it and its compilation."""
+    return _compiled(function, fastmath=False, _nrt=True)
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    dispatcher = callees.Kernel(function, _OPTIONS | options)
     with contextlib.suppress(RuntimeError):  # No folder is writable, so every process compiles.
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
@@ -65,6 +67,10 @@ def _fingerprint(function: FunctionType, callers: tuple[FunctionType, ...] = ())
 @functools.cache
 def _source_hash(filename: str) -> bytes:
     return hashlib.sha256(Path(filename).read_bytes()).digest()
+
+
+def _compiler_hash() -> bytes:
+    return b"".join(_source_hash(file) for file in (__file__, callees.__file__, lanes.__file__))
 
 
 @functools.cache
@@ -96,7 +102,7 @@ class _KernelCache(caching.FunctionCache):  # type: ignore[misc]
         _source_hash(function.__code__.co_filename)  # Read the file as imported, not as it may later become.
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self._cache_file._source_stamp = _fingerprint(self._py_func), _source_hash(__file__)
+        self._cache_file._source_stamp = _fingerprint(self._py_func), _compiler_hash()
         try:
             # Numba would first load all that its compiler needs, which takes half a second.
             rtsys.initialize(context)

@@ -15,7 +15,8 @@ from orbitwin.base.records import (
 from orbitwin.messages.base import Message
 
 AXES = ("roll", "pitch", "yaw")
-TICK_S = 0.1
+TICK_NS = 100_000_000
+TICK_S = TICK_NS / 1e9
 """The step of the reference, the estimate and the control loop."""
 
 

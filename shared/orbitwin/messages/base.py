@@ -35,14 +35,21 @@ class Message(Record):
 
     @property
     def rows(self) -> int:
-        return max([len(self.__dict__[name]) for name in self.columns()], default=0)
+        fields = self.__dict__
+        for name in self.columns():
+            if rows := len(fields[name]):
+                return rows
+        return 0
 
     @model_validator(mode="after")
     def _columns_agree(self) -> Self:
-        fields = self.__dict__
-        if len({len(fields[name]) for name in self.columns()} - {0}) > 1:
-            lengths = {name: len(fields[name]) for name in self.columns()}
-            raise ValueError(f"columns differ in length: {lengths}")
+        fields, rows = self.__dict__, 0
+        for name in self.columns():
+            length = len(fields[name])
+            if rows and length not in (0, rows):
+                lengths = {column: len(fields[column]) for column in self.columns()}
+                raise ValueError(f"columns differ in length: {lengths}")
+            rows = rows or length
         return self
 
     def select(self, rows: slice | Ints | Bools) -> Self:

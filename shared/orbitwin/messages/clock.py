@@ -1,5 +1,6 @@
 """Simulated time as a numbered sequence of windows."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,9 +34,7 @@ class Clock:
 
     def window(self, index: int) -> Window:
         """Return a window. One that starts after the run's end has its full length."""
-        start_ns = self.start_ns + index * self.window_ns
-        end_ns = start_ns + self.window_ns
-        return Window(index, start_ns, self.end_ns if start_ns < self.end_ns < end_ns else end_ns)
+        return _window(self.start_ns, self.end_ns, self.window_ns, index)
 
     def reached_ns(self, windows: int) -> int:
         """Return the instant that a run has reached after so many windows."""
@@ -49,3 +48,11 @@ class Clock:
         step_ns = round(step_s * 1e9)
         first_ns = window.start_ns + (self.start_ns - window.start_ns) % step_ns
         return np.arange(first_ns, window.end_ns, step_ns, dtype=np.int64)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _window(first_ns: int, last_ns: int, window_ns: int, index: int) -> Window:
+    """Every message of a window asks for it."""
+    start_ns = first_ns + index * window_ns
+    end_ns = start_ns + window_ns
+    return Window(index, start_ns, last_ns if start_ns < last_ns < end_ns else end_ns)

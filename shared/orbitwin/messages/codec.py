@@ -89,9 +89,18 @@ def is_empty(payload: bytes, topic_name: str, window: Window, model: type[BaseMo
 
 
 def _envelope_head(topic_name: str, window: Window) -> bytes:
-    """Return the envelope up to its last value, `data`, by packing a one-byte nil there and dropping it."""
-    head = {"v": WIRE_VERSION, "topic": topic_name, "window": window.index}
-    return _packer().pack({**head, "start_ns": window.start_ns, "end_ns": window.end_ns, "data": None})[:-1]
+    """Return the envelope up to its last value, `data`."""
+    return _topic_head(topic_name) + _window_head(window.index, window.start_ns, window.end_ns)
+
+
+@functools.lru_cache(maxsize=1024)
+def _topic_head(topic_name: str) -> bytes:
+    return _packer().pack_map_header(6) + b"".join(map(pack, ("v", WIRE_VERSION, "topic", topic_name)))
+
+
+@functools.lru_cache(maxsize=128, typed=True)
+def _window_head(index: int, start_ns: int, end_ns: int) -> bytes:
+    return b"".join(map(pack, ("window", index, "start_ns", start_ns, "end_ns", end_ns, "data")))
 
 
 @functools.cache

@@ -94,7 +94,9 @@ def test_a_long_burn_keeps_its_inertial_direction():
     forces = Forces.gravity_only(0)
     burns = burns_of([Maneuver(EPOCH_NS, 600.0, -100.0, "GCRF", (100.0, 0.0, 50.0))], state, forces)
     middles_ns = EPOCH_NS + np.arange(1, 1200, 2) * SECOND_NS // 2
-    sensed_m_s = advance(state, middles_ns, forces, burns).nongravitational_m_s2.sum(axis=0)
+    sensed_m_s = advance(state, middles_ns, forces, burns, nongravitational=True).nongravitational_m_s2.sum(
+        axis=0
+    )
     assert np.abs(sensed_m_s - [100.0, 0.0, 50.0]).max() < 0.01
 
 

@@ -13,11 +13,10 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation import propagator
 from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.messages.attitude import TICK_S
+from orbitwin.messages.attitude import TICK_NS, TICK_S
 from orbitwin.messages.truth import TrueFiring
 from orbitwin_services.plant_sim.flight_software.guidance import Manoeuvre
 
-_TICK_NS = round(TICK_S * SECOND_NS)
 _IMPULSE_TICKS = 300  # The error of so much of a burn is carried on as one impulse.
 _OFFSET_FORCES = Forces.gravity_only(2)
 
@@ -38,8 +37,8 @@ def manoeuvre(firing: TrueFiring) -> Manoeuvre:
 
 def _share(firing: TrueFiring, time_ns: Ints) -> Floats:
     """Return the part of each tick in which it fires."""
-    lit_ns = np.minimum(time_ns + _TICK_NS, firing.end_ns) - np.maximum(time_ns, firing.start_ns)
-    return np.asarray(np.maximum(lit_ns, 0) / _TICK_NS)
+    lit_ns = np.minimum(time_ns + TICK_NS, firing.end_ns) - np.maximum(time_ns, firing.start_ns)
+    return np.asarray(np.maximum(lit_ns, 0) / TICK_NS)
 
 
 def _burn_attitude(firing: TrueFiring) -> Floats:

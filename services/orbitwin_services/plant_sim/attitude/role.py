@@ -12,6 +12,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.records import FloatArray, State, array
 from orbitwin.messages.attitude import (
+    TICK_NS,
     TICK_S,
     Attitude,
     AttitudeTarget,
@@ -47,8 +48,6 @@ from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 from orbitwin_services.plant_sim.attitude.trouble import Troubles
 from orbitwin_services.plant_sim.attitude.variants import Variants
 from orbitwin_services.plant_sim.flight_software.guidance import Manoeuvre, Reference, almanac_sun
-
-_TICK_NS = round(TICK_S * SECOND_NS)
 
 
 class PlantAttitudeState(State):
@@ -129,7 +128,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         """From the start of its slew to the end of the time that is allowed for recovery."""
         slew_ns = burns.manoeuvre(firing).slew_ns
         recovery_ns = round(self.settings.thrusters.recovery_s * SECOND_NS)
-        return firing.start_ns - slew_ns - _TICK_NS, firing.end_ns + slew_ns + recovery_ns
+        return firing.start_ns - slew_ns - TICK_NS, firing.end_ns + slew_ns + recovery_ns
 
     def _wanted(self, window: Window, orbit: Ephemeris, ticks_ns: Ints) -> Bools:
         settings, state = self.settings, self.state
@@ -143,7 +142,7 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
     def _pieces(self, time_ns: Ints) -> list[Ints]:
         """Cut the ticks at gaps, and where an experiment or a fault changes the spacecraft."""
         cuts = np.union1d(
-            np.flatnonzero(np.diff(time_ns) > _TICK_NS) + 1, time_ns.searchsorted(self._variants.changes_ns)
+            np.flatnonzero(np.diff(time_ns) > TICK_NS) + 1, time_ns.searchsorted(self._variants.changes_ns)
         )
         return [piece for piece in np.split(time_ns, cuts) if len(piece)]
 
@@ -160,12 +159,12 @@ class PlantAttitude(Role[AttitudeSettings, PlantAttitudeState]):
         environment, reference = self._environment(orbit), self._reference(orbit, target)
         loop = state.loop = self._loop_at(spacecraft, reference, environment, outputs)
         noise = draw_noise(
-            settings, environment, (int(time_ns[0]) - self.context.clock.start_ns) // _TICK_NS, random
+            settings, environment, (int(time_ns[0]) - self.context.clock.start_ns) // TICK_NS, random
         )
         for outage in self.context.faults_of(StarOutage):
             noise.has_star_fix[outage.covers(time_ns)] = False
         history = spacecraft.fly(loop, reference, environment, noise, self._manoeuvres())
-        state.next_tick_ns = int(time_ns[-1]) + _TICK_NS
+        state.next_tick_ns = int(time_ns[-1]) + TICK_NS
         self._announce_wheel_limit(time_ns, history, outputs)
         state.troubles.announce(settings, time_ns, history, outputs)
 

@@ -10,12 +10,9 @@ from orbitwin.astro.attitude import quaternions
 from orbitwin.astro.attitude.pointing import Blend
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RATE_RAD_S
 from orbitwin.astro.forces.bodies import sun_position_gcrf_m
-from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.records import Vector
-from orbitwin.messages.attitude import TICK_S
-
-_TICK_NS = round(TICK_S * SECOND_NS)
+from orbitwin.messages.attitude import TICK_NS, TICK_S
 
 
 class Reference(NamedTuple):
@@ -41,14 +38,14 @@ class Manoeuvre(NamedTuple):
         """The shortest turn from the reference to the burn's attitude, and a yaw if it is half a circle."""
         radial, along_track, normal = self.dv_rtn_m_s
         across = math.hypot(radial, normal)
-        if self.slew_ns < _TICK_NS:
+        if self.slew_ns < TICK_NS:
             return np.zeros(3)
         axis = np.array([0.0, radial, -normal]) / across if across else np.array([0.0, 0.0, 1.0])
         return np.asarray(axis * math.atan2(across, along_track))
 
     def covers(self, time_ns: Ints) -> Bools:
         """Tell which ticks touch the burn or its slews."""
-        return (time_ns + _TICK_NS > self.ignition_ns - self.slew_ns) & (
+        return (time_ns + TICK_NS > self.ignition_ns - self.slew_ns) & (
             time_ns < self.cut_off_ns + self.slew_ns
         )
 

@@ -1,4 +1,7 @@
-"""Each force on a spacecraft, as a kernel that other kernels can call. Vectors are tuples in GCRF."""
+"""Each force on a spacecraft, as a kernel that other kernels can call. Vectors are tuples in GCRF.
+
+The gravitational ones also take `Lanes`.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,25 +16,24 @@ from orbitwin.astro.constants import (
     SUN_MU_M3_S2,
 )
 from orbitwin.astro.forces.bodies import visible_fraction
-from orbitwin.astro.forces.gravity import POINTS, field_accelerations
+from orbitwin.astro.forces.gravity import field_acceleration
 from orbitwin.astro.forces.shape import Shape
-from orbitwin.astro.frames.sky import MOON, POLE, SUN, look_up
+from orbitwin.astro.frames.sky import SUN, look_up
 from orbitwin.astro.vectors import (
+    Matrix,
     Vector,
     add,
     add_scaled,
     cross,
     dot,
-    matrix_at,
     norm,
     rotate,
     rotate_back,
-    row,
     scaled,
-    set_row,
 )
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
+from orbitwin.base.lanes import least
 
 # A degree is left out where (R / r) ** degree is below 1e-8: under 1e-14 of the central attraction.
 _NEGLIGIBLE_LOG = math.log(1e8)
@@ -43,11 +45,10 @@ _ALBEDO = 0.3  # The Earth gives back the rest as heat, evenly.
 
 
 class PreparedForces(NamedTuple):
-    """What the kernels need over one span, from `Forces.prepare`. Each thread needs its own."""
+    """What the kernels need over one span, from `Forces.prepare`."""
 
     sky: Floats
     gravity_terms: Floats
-    work: Floats
     degree: int
     mu_m3_s2: float
     radius_m: float
@@ -63,78 +64,65 @@ class PreparedForces(NamedTuple):
 
 
 @kernel
-def gravity_accelerations(
-    environment: PreparedForces, degree: int, to_itrf: Floats, position_m: Floats, out_m_s2: Floats
-) -> None:
-    """Fill in the Earth's attraction, point mass and field, at `POINTS` positions with a rotation each."""
+def gravity_acceleration(
+    environment: PreparedForces, degree: int, to_itrf: Matrix, position: Vector
+) -> Vector:
+    """Return the Earth's attraction: the point mass and the field."""
+    radius_m = norm(position)
+    point_mass = scaled(position, -environment.mu_m3_s2 / (radius_m * radius_m * radius_m))
     if degree < 2:
-        for point in range(POINTS):
-            set_row(out_m_s2, point, _point_mass(environment, row(position_m, point)))
-        return
-    lowest_m = math.inf
-    for point in range(POINTS):
-        set_row(out_m_s2, point, rotate(matrix_at(to_itrf, point), row(position_m, point)))
-        lowest_m = min(lowest_m, norm(row(position_m, point)))
-    fading = math.log(lowest_m / environment.radius_m)
-    felt = int(_NEGLIGIBLE_LOG / fading) + 1 if fading * degree > _NEGLIGIBLE_LOG else degree
-    terms, work = environment.gravity_terms, environment.work
-    field_accelerations(terms, work, felt, environment.radius_m, out_m_s2, out_m_s2)
-    for point in range(POINTS):
-        field = rotate_back(matrix_at(to_itrf, point), row(out_m_s2, point))
-        set_row(out_m_s2, point, add(_point_mass(environment, row(position_m, point)), field))
+        return point_mass
+    fading = math.log(least(radius_m) / environment.radius_m)
+    felt = int(_NEGLIGIBLE_LOG / fading) + 2 if fading * (degree - 1) > _NEGLIGIBLE_LOG else degree
+    field = field_acceleration(
+        environment.gravity_terms, felt, environment.radius_m, rotate(to_itrf, position)
+    )
+    return add(point_mass, rotate_back(to_itrf, field))
 
 
 @kernel
-def _point_mass(environment: PreparedForces, position: Vector) -> Vector:
-    return scaled(position, -environment.mu_m3_s2 / norm(position) ** 3)
-
-
-@kernel
-def third_body_acceleration(environment: PreparedForces, time_ns: int, position: Vector) -> Vector:
+def third_body_acceleration(
+    environment: PreparedForces, sun: Vector, moon: Vector, position: Vector
+) -> Vector:
     """Return the pull of the Sun and the Moon, and of the tides that they raise, as switched on."""
-    total = (0.0, 0.0, 0.0)
-    for column, mu_m3_s2, pulls in (
-        (SUN, SUN_MU_M3_S2, environment.sun),
-        (MOON, MOON_MU_M3_S2, environment.moon),
+    total = scaled(position, 0.0)
+    for body, mu_m3_s2, pulls in (
+        (sun, SUN_MU_M3_S2, environment.sun),
+        (moon, MOON_MU_M3_S2, environment.moon),
     ):
-        if not (pulls or environment.tides or environment.ocean_tides):
-            continue
-        body = look_up(environment.sky, time_ns, column)
-        distance_m = norm(body)
-        on_earth = mu_m3_s2 / distance_m**3
+        on_earth = _over_cube(mu_m3_s2, body)
         if pulls:
             to_body = add_scaled(body, position, -1.0)
-            total = add(total, add_scaled(scaled(to_body, mu_m3_s2 / norm(to_body) ** 3), body, -on_earth))
+            total = add(total, add_scaled(scaled(to_body, _over_cube(mu_m3_s2, to_body)), body, -on_earth))
         if environment.tides:
-            total = _with_bulge(total, position, body, LOVE_NUMBER_K2, on_earth)
+            total = _with_bulge(total, position, body, LOVE_NUMBER_K2 * on_earth)
         if environment.ocean_tides:
             x, y, z = body
             ahead = _OCEAN_COSINE * x - _OCEAN_SINE * y, _OCEAN_SINE * x + _OCEAN_COSINE * y, z
-            total = _with_bulge(total, position, ahead, _OCEAN_LOVE_NUMBER, on_earth)
+            total = _with_bulge(total, position, ahead, _OCEAN_LOVE_NUMBER * on_earth)
     return total
 
 
 @kernel
-def _with_bulge(total: Vector, position: Vector, body: Vector, love_number: float, on_earth: float) -> Vector:
-    """Add the gradient of k2 mu R^5 P2(cos angle) / (d^3 r^3). `on_earth` is mu / d^3."""
-    radius_m, distance_m = norm(position), norm(body)
-    cosine = dot(position, body) / (radius_m * distance_m)
-    strength = 1.5 * love_number * on_earth * EARTH_RADIUS_M**5 / radius_m**4
-    total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine**2) / radius_m)
-    return add_scaled(total, body, strength * 2.0 * cosine / distance_m)
+def _over_cube(mu_m3_s2: float, offset: Vector) -> float:
+    return mu_m3_s2 / (dot(offset, offset) * norm(offset))
+
+
+@kernel
+def _with_bulge(total: Vector, position: Vector, body: Vector, raising: float) -> Vector:
+    """Add the gradient of k2 mu R^5 P2(cos angle) / (d^3 r^3). `raising` is k2 mu / d^3."""
+    per_radius, per_distance = 1.0 / norm(position), 1.0 / norm(body)
+    cosine = dot(position, body) * per_radius * per_distance
+    strength = 1.5 * EARTH_RADIUS_M**5 * raising * (per_radius * per_radius) * (per_radius * per_radius)
+    total = add_scaled(total, position, strength * (1.0 - 5.0 * cosine * cosine) * per_radius)
+    return add_scaled(total, body, strength * 2.0 * cosine * per_distance)
 
 
 @kernel
 def drag_acceleration(
-    environment: PreparedForces,
-    time_ns: int,
-    position: Vector,
-    velocity: Vector,
-    density_kg_m3: float,
-    drag_m2_kg: float,
+    pole: Vector, position: Vector, velocity: Vector, density_kg_m3: float, drag_m2_kg: float
 ) -> Vector:
-    """Return the drag of air that turns with the Earth. `drag_m2_kg` is Cd A / m."""
-    pole = look_up(environment.sky, time_ns, POLE)
+    """Return the drag of air that turns with the Earth about `pole`. `drag_m2_kg` is Cd A / m."""
     through_air = add_scaled(velocity, cross(pole, position), -EARTH_RATE_RAD_S)
     return scaled(through_air, -0.5 * density_kg_m3 * drag_m2_kg * norm(through_air))
 

@@ -11,7 +11,7 @@ from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.frames.sky import cubic_weights
 from orbitwin.astro.frames.transforms import geodetic, transform
 from orbitwin.astro.time import to_datetime64
-from orbitwin.astro.vectors import as_instants, as_rows
+from orbitwin.astro.vectors import as_instants, as_rows, lengths
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel
 
@@ -41,17 +41,18 @@ def density_kg_m3(time_ns: Ints | int, position_gcrf_m: Floats, weather: SpaceWe
     positions = as_rows(position_gcrf_m)
     instants = as_instants(time_ns, len(positions))
     longitude_rad, latitude_rad, height_m = geodetic(transform(instants, positions, None, "GCRF", "ITRF")[0])
-    density = np.zeros(len(instants))
     in_air = height_m <= CEILING_M
-    if in_air.any():
+    rows = slice(None) if in_air.all() else in_air
+    density = np.zeros(len(instants))
+    if len(instants := instants[rows]):
         import pymsis
 
-        density[in_air] = pymsis.calculate(  # It holds a lock around the Fortran's global state.
-            to_datetime64(instants[in_air]),
-            np.degrees(longitude_rad[in_air]),
-            np.degrees(latitude_rad[in_air]),
-            np.maximum(height_m[in_air], 0.0) / 1000.0,
-            *weather.density_indices(instants[in_air]),
+        density[rows] = pymsis.calculate(  # It holds a lock around the Fortran's global state.
+            to_datetime64(instants),
+            np.degrees(longitude_rad[rows]),
+            np.degrees(latitude_rad[rows]),
+            np.maximum(height_m[rows], 0.0) / 1000.0,
+            *weather.density_indices(instants),
             options=_STORM_MODE,
             version=0,
         )[:, 0]
@@ -66,7 +67,7 @@ def tabulate_density(
     if error is not None:
         density *= error(time_ns, position_gcrf_m)
     step_ns = int(time_ns[-1] - time_ns[0]) / (len(time_ns) - 1) or 1.0
-    return DensityTable(int(time_ns[0]), step_ns, np.log(density), np.sqrt((position_gcrf_m**2).sum(axis=1)))
+    return DensityTable(int(time_ns[0]), step_ns, np.log(density), lengths(position_gcrf_m))
 
 
 @kernel

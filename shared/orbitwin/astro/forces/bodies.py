@@ -29,7 +29,7 @@ def sunlit_fraction(time_ns: Ints | int, position_gcrf_m: Floats) -> Floats:
     return fractions.reshape(np.shape(position_gcrf_m)[:-1])
 
 
-def _position(time_ns: Ints | int, column: np.int64) -> Floats:
+def _position(time_ns: Ints | int, column: int) -> Floats:
     instants = as_instants(time_ns)
     position_m = np.empty((len(instants), 3))
     _positions(sky_at(instants), instants, column, position_m)
@@ -66,7 +66,7 @@ def visible_fraction(position: Vector, sun: Vector) -> float:
 
 
 @kernel
-def _positions(sky: Floats, time_ns: Ints, column: np.int64, position_m: Floats) -> None:
+def _positions(sky: Floats, time_ns: Ints, column: int, position_m: Floats) -> None:
     for index in range(len(time_ns)):
         set_row(position_m, index, look_up(sky, time_ns[index], column))
 

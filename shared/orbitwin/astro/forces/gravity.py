@@ -8,8 +8,8 @@ the direction cosines s, t, u (Pines), the harmonic of degree n and order m is a
     q[m, m] = 1,   q[n, m] = rho * u * q[n-1, m] - rho**2 * b[n, m] * q[n-2, m],
     b[n, m] = ((n - 1)**2 - m**2) / ((2 n - 1) (2 n - 3)).
 
-The field is found at all the nodes of an integrator's step at once. The inner loop runs over them, so it
-vectorises, and each coefficient is fetched once for all.
+The integrator asks for the field at all the nodes of a step at once, as `Lanes`, so each coefficient is
+fetched once for all.
 """
 
 import functools
@@ -22,20 +22,14 @@ import numpy as np
 from orbitwin.astro.tables.gravity import GravityFile
 from orbitwin.astro.tables.sources import table_from_file, table_in_use
 from orbitwin.astro.tables.table import DataTable
+from orbitwin.astro.vectors import Vector
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel_fast
 
 # The permanent tide's part of C20 (IERS Conventions 2010, section 6.2.2). The solid-tide force adds it back.
 _PERMANENT_TIDE = {"zero_tide": -4.2e-9, "mean_tide": -4.2e-9 - 1.39e-8}
-POINTS = 16
-_BLOCK = 4  # Degrees taken together, between which the sums stay in registers.
-# A term holds the cosine and sine coefficients of x, y and z, then b, then 1 where q starts.
-_B, _SEED, _TERM = 6, 7, 8
-# Where the rows of the kernel's scratch space start. With constant offsets the compiler sees no overlap.
-_RHO_S, _RHO_T, _RHO_U, _RHO_SQUARED, _REAL, _IMAGINARY, _Q, _Q_BEFORE, _SUMS = range(0, 9 * POINTS, POINTS)
-_TOTALS = _SUMS + 6 * POINTS
-_WORK_SIZE = _TOTALS + 3 * POINTS
-_CACHE_LINE = 64
+# A term holds the cosine and sine coefficients of x, y and z, then b of the next degree.
+_NEXT_B, _TERM = 6, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,23 +64,16 @@ def _field(table: DataTable) -> GravityField:
     return GravityField(found.name, found.mu_m3_s2, found.radius_m, cosine, found.sine.copy())
 
 
-@kernel_fast
-def _blocks(degree: int) -> int:
-    """Return how many blocks hold the harmonics up to `degree` + 1: for the table and its reader alike."""
-    return (degree + 1 + _BLOCK) // _BLOCK
-
-
 @functools.lru_cache(maxsize=16)
 def gradient_terms(field: GravityField, degree: int) -> Floats:
-    """Return what `field_accelerations` needs for the terms of degree 2 to `degree`.
+    """Return what `field_acceleration` needs for the terms of degree 2 to `degree`.
 
     The gradient is that of Montenbruck and Gill, Satellite Orbits, equation 3.33.
     """
-    size = _blocks(degree) * _BLOCK
+    size = degree + 2
     terms = np.zeros((size, size, _TERM))
     n, m = np.tril_indices(size, -1)
-    terms[m, n, _B] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
-    terms[np.arange(size), np.arange(size), _SEED] = 1.0
+    terms[m, n - 1, _NEXT_B] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
 
     log_factorial = np.array([math.lgamma(k + 1) for k in range(2 * degree + 4)])
     n, m = (index[3:] for index in np.tril_indices(degree + 1))
@@ -107,61 +94,25 @@ def gradient_terms(field: GravityField, degree: int) -> Floats:
     return terms
 
 
-def new_work() -> Floats:
-    """Return scratch space for `field_accelerations`, aligned so that no vector straddles two cache lines."""
-    space = np.empty(_WORK_SIZE + _CACHE_LINE)
-    return space[-space.ctypes.data % _CACHE_LINE // space.itemsize :]
-
-
 @kernel_fast
-def field_accelerations(
-    terms: Floats, work: Floats, degree: int, radius_m: float, position_m: Floats, acceleration_m_s2: Floats
-) -> None:
-    """Fill in the Earth-fixed acceleration beyond the point mass, at `POINTS` Earth-fixed positions.
-
-    The two arrays may be one. A `degree` below that of the terms is rounded up to 2, 6, 10, and so on.
-    """
-    for point in range(POINTS):
-        x, y, z = position_m[point, 0], position_m[point, 1], position_m[point, 2]
-        scale = radius_m / (x * x + y * y + z * z)
-        work[_RHO_S + point], work[_RHO_T + point], work[_RHO_U + point] = x * scale, y * scale, z * scale
-        work[_RHO_SQUARED + point] = radius_m * scale
-        work[_REAL + point], work[_IMAGINARY + point] = math.sqrt(radius_m * scale), 0.0
-    for index in range(_TOTALS, _WORK_SIZE):
-        work[index] = 0.0
-    blocks = _blocks(degree)
-    for order in range(blocks * _BLOCK):
-        for index in range(_Q, _TOTALS):
-            work[index] = 0.0
-        for block in range(order // _BLOCK, blocks):
-            _add_block(terms, order, block * _BLOCK, work)
-        for point in range(POINTS):
-            real, imaginary = work[_REAL + point], work[_IMAGINARY + point]
-            for axis in range(3):
-                sums = _SUMS + 2 * axis * POINTS + point
-                work[_TOTALS + axis * POINTS + point] += real * work[sums] + imaginary * work[sums + POINTS]
-            work[_REAL + point] = real * work[_RHO_S + point] - imaginary * work[_RHO_T + point]
-            work[_IMAGINARY + point] = real * work[_RHO_T + point] + imaginary * work[_RHO_S + point]
-    for point in range(POINTS):
-        for axis in range(3):
-            acceleration_m_s2[point, axis] = work[_TOTALS + axis * POINTS + point]
-
-
-@kernel_fast
-def _add_block(terms: Floats, m: int, n: int, work: Floats) -> None:
-    """Carry one order's q through four degrees, and add them to its six sums."""
-    a, b, c, d = _term(terms, m, n), _term(terms, m, n + 1), _term(terms, m, n + 2), _term(terms, m, n + 3)
-    for point in range(POINTS):
-        rho_u, rho_squared = work[_RHO_U + point], work[_RHO_SQUARED + point]
-        q_a = rho_u * work[_Q + point] + (a[_SEED] - rho_squared * a[_B] * work[_Q_BEFORE + point])
-        q_b = rho_u * q_a + (b[_SEED] - rho_squared * b[_B] * work[_Q + point])
-        q_c = rho_u * q_b + (c[_SEED] - rho_squared * c[_B] * q_a)
-        q_d = rho_u * q_c + (d[_SEED] - rho_squared * d[_B] * q_b)
-        work[_Q_BEFORE + point], work[_Q + point] = q_c, q_d
-        for k in range(6):
-            work[_SUMS + k * POINTS + point] += q_a * a[k] + q_b * b[k] + q_c * c[k] + q_d * d[k]
-
-
-@kernel_fast
-def _term(t: Floats, m: int, n: int) -> tuple[float, ...]:
-    return t[m, n, 0], t[m, n, 1], t[m, n, 2], t[m, n, 3], t[m, n, 4], t[m, n, 5], t[m, n, 6], t[m, n, 7]
+def field_acceleration(terms: Floats, degree: int, radius_m: float, position: Vector) -> Vector:
+    """Return the Earth-fixed acceleration beyond the point mass, up to any `degree` that the terms have."""
+    x, y, z = position
+    scale = radius_m / (x * x + y * y + z * z)
+    rho_s, rho_t, rho_u, rho_squared = x * scale, y * scale, z * scale, radius_m * scale
+    zero = 0.0 * scale
+    real, imaginary = math.sqrt(rho_squared), zero
+    total_x = total_y = total_z = zero
+    for m in range(degree + 2):
+        q, q_before = zero + 1.0, zero
+        cosine_x = sine_x = cosine_y = sine_y = cosine_z = sine_z = zero
+        for n in range(m, degree + 2):
+            cosine_x, sine_x = cosine_x + q * terms[m, n, 0], sine_x + q * terms[m, n, 1]
+            cosine_y, sine_y = cosine_y + q * terms[m, n, 2], sine_y + q * terms[m, n, 3]
+            cosine_z, sine_z = cosine_z + q * terms[m, n, 4], sine_z + q * terms[m, n, 5]
+            q, q_before = rho_u * q - rho_squared * terms[m, n, _NEXT_B] * q_before, q
+        total_x += real * cosine_x + imaginary * sine_x
+        total_y += real * cosine_y + imaginary * sine_y
+        total_z += real * cosine_z + imaginary * sine_z
+        real, imaginary = real * rho_s - imaginary * rho_t, real * rho_t + imaginary * rho_s
+    return total_x, total_y, total_z

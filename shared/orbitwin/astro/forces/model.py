@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from orbitwin.astro.forces.accelerations import PreparedForces
 from orbitwin.astro.forces.atmosphere import DensityError
-from orbitwin.astro.forces.gravity import GravityField, gradient_terms, gravity_field, new_work
+from orbitwin.astro.forces.gravity import GravityField, gradient_terms, gravity_field
 from orbitwin.astro.forces.shape import SPHERE, Shape
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.frames.earth_orientation import warn_outside_table
@@ -58,7 +58,6 @@ class Forces:
         return PreparedForces(
             sky,
             gradient_terms(field, self.degree),
-            new_work(),
             int(self.degree),
             field.mu_m3_s2,
             field.radius_m,

@@ -16,7 +16,7 @@ from orbitwin.astro.tables.sources import table_from_file, table_in_use
 from orbitwin.astro.tables.space_weather import AP_PER_DAY, TYPICAL_AP, SpaceWeatherRecord
 from orbitwin.astro.tables.table import STALE_AFTER_DAYS, DataTable, last_day, last_observed_day
 from orbitwin.astro.tables.table_format import VARIABLES
-from orbitwin.astro.time import DAY_NS, to_datetime64
+from orbitwin.astro.time import DAY_NS, calendar_ns
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import DataWarning
 
@@ -24,8 +24,7 @@ _MEAN_DAYS = 81
 _RADIO_BURST_SFU = 400.0  # Above this, a flare spoiled the day's reading.
 _TYPICAL_F107_SFU = 120.0
 _NEAR_FORECAST_DAYS = 180  # The errors that the warnings state are measured in docs/tables.md.
-_EPOCH = np.datetime64("2000-01-01", "ns")
-_INTERVAL = np.timedelta64(DAY_NS // AP_PER_DAY, "ns")
+_INTERVAL_NS = DAY_NS // AP_PER_DAY
 _AP_LAGS = np.arange(20)  # NRLMSISE-00 looks back 57 hours.
 
 
@@ -85,23 +84,25 @@ class SpaceWeather:
 
     def recent_ap(self, time_ns: Ints) -> Floats:
         """Return the mean ap of the 12 hours up to the end of each instant's interval."""
-        offset = self._offsets(time_ns)
-        return np.asarray(self.ap.take(offset[:, None] - _AP_LAGS[:4], mode="clip").sum(axis=1) / 4)
+        offset, rows = _distinct(self._offsets(time_ns))
+        return np.asarray(self.ap.take(offset[:, None] - _AP_LAGS[:4], mode="clip").sum(axis=1) / 4)[rows]
 
     def density_indices(self, time_ns: Ints) -> DensityIndices:
-        offset = self._offsets(time_ns)
+        offset, rows = _distinct(self._offsets(time_ns))
         day = offset // AP_PER_DAY
         history = self.ap.take(offset[:, None] - _AP_LAGS, mode="clip")
         ap = np.empty((len(offset), 7))
         ap[:, 0] = self._daily_ap(day)
         ap[:, 1:5] = history[:, :4]
         ap[:, 5:] = history[:, 4:].reshape(-1, 2, AP_PER_DAY).sum(axis=2) / AP_PER_DAY
-        return DensityIndices(
-            self.f107_sfu.take(day - 1, mode="clip"), self.f107_mean_sfu.take(day, mode="clip"), ap
+        flux_sfu, mean_sfu = (
+            self.f107_sfu.take(day - 1, mode="clip"),
+            self.f107_mean_sfu.take(day, mode="clip"),
         )
+        return DensityIndices(flux_sfu[rows], mean_sfu[rows], ap.take(rows, axis=0))
 
     def _daily_ap(self, day: Ints) -> Floats:
-        intervals = np.add.outer(day * AP_PER_DAY, np.arange(AP_PER_DAY))
+        intervals = (day * AP_PER_DAY)[..., None] + _AP_LAGS[:AP_PER_DAY]
         return np.asarray(self.ap.take(intervals, mode="clip").sum(axis=-1) / AP_PER_DAY)
 
     def _offsets(self, time_ns: Ints | int) -> Ints:
@@ -167,6 +168,13 @@ def _running_mean(values: Floats, days_ahead: int) -> Floats:
     return np.asarray((total[end] - total[start]) / (end - start))
 
 
+def _distinct(offset: Ints) -> tuple[Ints, Ints]:
+    """Return fewer offsets where neighbours repeat, and the place of each among those."""
+    new = np.ones(len(offset), dtype=np.bool_)
+    new[1:] = offset[1:] != offset[:-1]
+    return offset[new], new.cumsum() - 1
+
+
 def _intervals(time_ns: Ints | int) -> Ints:
     """Count three-hour intervals of UTC since 2000."""
-    return np.asarray((to_datetime64(time_ns) - _EPOCH) // _INTERVAL, dtype=np.int64)
+    return calendar_ns(time_ns) // _INTERVAL_NS

@@ -19,14 +19,12 @@ from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.jit import kernel
 
-# The first column of each of the table's vectors. As NumPy integers, they do not each cause a compilation.
-POLE = np.int64(0)  # The celestial intermediate pole, as a unit vector in GCRF.
-EARTH = np.int64(
-    3
-)  # Polar motion x and y, and the Earth rotation angle's excess over its value at UT1 = TAI.
-EQUINOX = np.int64(6)  # The angles about the pole to the x axes of TOD and of TEME, and a spare.
-SUN = np.int64(9)  # Geometric positions in GCRF.
-MOON = np.int64(12)
+# The first column of each of the table's vectors.
+POLE = 0  # The celestial intermediate pole, as a unit vector in GCRF.
+EARTH = 3  # Polar motion x and y, and the Earth rotation angle's excess over its value at UT1 = TAI.
+EQUINOX = 6  # The angles about the pole to the x axes of TOD and of TEME, and a spare.
+SUN = 9  # Geometric positions in GCRF.
+MOON = 12
 
 _STEP_NS = DAY_NS // 4
 _FIRST_NODE = -4 * 366 * 29  # Before 1972, where instants begin.
@@ -117,7 +115,7 @@ def cubic_weights(x: float) -> tuple[float, float, float, float]:
 
 
 @kernel
-def look_up(sky: Floats, time_ns: int, column: np.int64) -> Vector:
+def look_up(sky: Floats, time_ns: int, column: int) -> Vector:
     """Interpolate three neighbouring columns."""
     node = time_ns // _STEP_NS
     weights = cubic_weights((time_ns - node * _STEP_NS) * (1.0 / _STEP_NS))

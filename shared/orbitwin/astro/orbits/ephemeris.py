@@ -48,6 +48,8 @@ class Ephemeris:
 
     `covariance` has a 6 x 6 matrix for each row: position in m and velocity in m/s, in `frame`. It is NaN for
     a row that has none, and None if no row has one. It is never interpolated.
+
+    `jumpy` states each have an error of their own, as a filter's do, which would pass for too long a step.
     """
 
     time_ns: Ints
@@ -59,6 +61,7 @@ class Ephemeris:
     breaks_ns: tuple[int, ...] = ()
     object_id: str = ""
     covariance: Floats | None = None
+    jumpy: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_ns", _kernel_ready(self.time_ns, np.int64))
@@ -131,11 +134,12 @@ class Ephemeris:
         An instant has a covariance only if it is the epoch of a row that has one. Where the rows are too far
         apart to give a metre, a warning gives the size of the error.
         """
-        states = self._interpolated(time_ns)
+        states = self.interpolated(time_ns)
         self._warn_if_coarse(states.time_ns)
         return states
 
-    def _interpolated(self, time_ns: Ints | int) -> Ephemeris:
+    def interpolated(self, time_ns: Ints | int) -> Ephemeris:
+        """Like `at`, for a caller who asks for `doubt_at` itself, or to whom metres are nothing."""
         from orbitwin.astro.orbits.interpolation import HERMITE_ROWS, LAGRANGE_ROWS, interpolate
 
         wanted_ns = _kernel_ready(time_ns, np.int64)
@@ -181,7 +185,11 @@ class Ephemeris:
         )
 
         fine_rad = FINEST_STEP_RAD if self.velocity_m_s is None else FINE_STEP_RAD
-        if len(self) < 2 or (self.time_ns[1:] - self.time_ns[:-1]).max() < fine_rad * _RADIAN_NS:
+        if (
+            self.jumpy
+            or len(self) < 2
+            or (self.time_ns[1:] - self.time_ns[:-1]).max() < fine_rad * _RADIAN_NS
+        ):
             return None
         known_m_s = _NO_VELOCITY if self.velocity_m_s is None else self.velocity_m_s
         spin_rad_s = EARTH_RATE_RAD_S if self.frame == "ITRF" else 0.0
@@ -191,26 +199,30 @@ class Ephemeris:
         return errors_m if errors_m.max() > _NOTABLE_ERROR_M else None
 
     def _warn_if_coarse(self, wanted_ns: Ints) -> None:
-        """The text is the same whatever was asked, so that it is shown once."""
+        if doubt := self.doubt_at(wanted_ns):
+            warnings.warn(doubt, DataWarning, stacklevel=1)
+
+    def doubt_at(self, wanted_ns: Ints) -> str:
+        """Say if interpolation errs there. The text is the same whatever was asked, to be shown once."""
         errors_m = self._step_errors_m
         if errors_m is None:
-            return
+            return ""
         rows = np.searchsorted(self.time_ns, wanted_ns, side="right") - 1
         # Without velocities, even a row's own slope is as poor as the steps beside it.
         between = (self.time_ns[rows] != wanted_ns) | (self.velocity_m_s is None)
-        if (errors_m[rows[between]] > _NOTABLE_ERROR_M).any():
-            worst = int(np.argmax(errors_m))
-            start_ns, end_ns = self.time_ns[worst : worst + 2].tolist()
-            size_m = float(f"{errors_m[worst]:.2g}")
-            size = f"{size_m / 1000:g} km" if size_m >= 1000 else f"{size_m:g} m"
-            message = (
-                f"{self.name or 'the orbit'}: interpolation is off by up to about {size}, in the step of "
-                f"{(end_ns - start_ns) / SECOND_NS:g} s from {format_time(start_ns, self.time_scale)} "
-                f"{self.time_scale.upper()}, and by over {_NOTABLE_ERROR_M:g} m in "
-                f"{(errors_m > _NOTABLE_ERROR_M).sum():,} of {len(self) - 1:,} steps. "
-                "Give states closer together"
-            )
-            warnings.warn(message, DataWarning, stacklevel=1)
+        if not (errors_m[rows[between]] > _NOTABLE_ERROR_M).any():
+            return ""
+        worst = int(np.argmax(errors_m))
+        start_ns, end_ns = self.time_ns[worst : worst + 2].tolist()
+        size_m = float(f"{errors_m[worst]:.2g}")
+        size = f"{size_m / 1000:g} km" if size_m >= 1000 else f"{size_m:g} m"
+        return (
+            f"{self.name or 'the orbit'}: interpolation is off by up to about {size}, in the step of "
+            f"{(end_ns - start_ns) / SECOND_NS:g} s from {format_time(start_ns, self.time_scale)} "
+            f"{self.time_scale.upper()}, and by over {_NOTABLE_ERROR_M:g} m in "
+            f"{(errors_m > _NOTABLE_ERROR_M).sum():,} of {len(self) - 1:,} steps. "
+            "Give states closer together"
+        )
 
     def _covariance_at(self, wanted_ns: Ints) -> Floats | None:
         if self.covariance is None:
@@ -270,7 +282,7 @@ class Ephemeris:
                 own_ns = grid_ns[np.searchsorted(grid_ns, segment.start_ns) :]
                 own_ns = own_ns[: np.searchsorted(own_ns, segment.end_ns, side="right")]
                 parts.append(
-                    segment._interpolated(
+                    segment.interpolated(
                         np.union1d(own_ns, segment.time_ns[[0, -1]]) if keep_edges else own_ns
                     )
                 )

@@ -1,5 +1,7 @@
 """The compiled interpolator behind `Ephemeris.at`."""
 
+import math
+
 import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
@@ -55,25 +57,31 @@ def _add_gravity_term(
     It is r''''/24, from the second difference of a = -mu r/|r|^3 - 2 w x v - w x (w x r) along the cubic,
     in a frame that turns at `spin` about z. A steady thrust has no part in it.
     """
-    r = np.empty(3)
-    v = np.empty(3)
     c[4, 0] = c[4, 1] = c[4, 2] = 0.0
     for point in range(3):
-        u = 0.5 * point
-        for k in range(3):
-            r0, r1 = position_m[row, k], position_m[row + 1, k]
-            v0, v1 = velocity_m_s[row, k], velocity_m_s[row + 1, k]
-            r[k] = r0 + u * (r1 - r0) + u * (1.0 - u) * 0.5 * h * (v0 - v1)
-            v[k] = v0 + u * (v1 - v0) + u * (1.0 - u) * 6.0 * ((r1 - r0) / h - 0.5 * (v0 + v1))
-        radius = max(np.sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]), EARTH_RADIUS_M)
+        x, vx = _on_cubic(position_m, velocity_m_s, row, 0, h, 0.5 * point)
+        y, vy = _on_cubic(position_m, velocity_m_s, row, 1, h, 0.5 * point)
+        z, _ = _on_cubic(position_m, velocity_m_s, row, 2, h, 0.5 * point)
+        radius = max(math.sqrt(x * x + y * y + z * z), EARTH_RADIUS_M)
         pull = -EARTH_MU_M3_S2 / (radius * radius * radius)
         weight = (-2.0 if point == 1 else 1.0) / (6.0 * h * h)
-        c[4, 0] += weight * ((pull + spin * spin) * r[0] + 2.0 * spin * v[1])
-        c[4, 1] += weight * ((pull + spin * spin) * r[1] - 2.0 * spin * v[0])
-        c[4, 2] += weight * pull * r[2]
+        c[4, 0] += weight * ((pull + spin * spin) * x + 2.0 * spin * vy)
+        c[4, 1] += weight * ((pull + spin * spin) * y - 2.0 * spin * vx)
+        c[4, 2] += weight * pull * z
 
 
 @kernel
+def _on_cubic(
+    position_m: Floats, velocity_m_s: Floats, row: int, axis: int, h: float, u: float
+) -> tuple[float, float]:
+    r0, r1 = position_m[row, axis], position_m[row + 1, axis]
+    v0, v1 = velocity_m_s[row, axis], velocity_m_s[row + 1, axis]
+    return (
+        r0 + u * (r1 - r0) + u * (1.0 - u) * 0.5 * h * (v0 - v1),
+        v0 + u * (v1 - v0) + u * (1.0 - u) * 6.0 * ((r1 - r0) / h - 0.5 * (v0 + v1)),
+    )
+
+
 def interpolate(
     time_ns: Ints,
     position_m: Floats,
@@ -91,10 +99,27 @@ def interpolate(
     Each row counts twice (Hermite), or once if `velocity_m_s` is empty (Lagrange). Segment s has the rows
     first[s] to last[s]. Returns the index of the first instant that no segment holds, or -1.
     """
+    known = time_ns, position_m, velocity_m_s, first, last
+    work = np.empty(rows, np.int64), np.empty(2 * rows + 1), np.empty((2 * rows + 1, 3))
+    return _interpolate(*known, spin_rad_s, wanted_ns, out_position_m, out_velocity_m_s, *work)
+
+
+@kernel
+def _interpolate(
+    time_ns: Ints,
+    position_m: Floats,
+    velocity_m_s: Floats,
+    first: Ints,
+    last: Ints,
+    spin_rad_s: float,
+    wanted_ns: Ints,
+    out_position_m: Floats,
+    out_velocity_m_s: Floats,
+    chosen: Ints,
+    x: Floats,
+    c: Floats,
+) -> int:
     repeat = 2 if velocity_m_s.shape[0] else 1
-    chosen = np.empty(rows, np.int64)
-    x = np.empty(2 * rows + 1)
-    c = np.empty((2 * rows + 1, 3))
     fitted = -1
     terms = 0
     for index in range(wanted_ns.shape[0]):

@@ -5,18 +5,19 @@ the step. Picard iteration finds them. Only the cheap forces (point mass, J2 and
 rest is held as a perturbation at each node, so the costly forces are needed about once a node.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from orbitwin.astro.forces.gravity import POINTS
 from orbitwin.astro.frames.transforms import rtn_matrix
-from orbitwin.astro.vectors import Vector, add, add_scaled, dot, rotate_back, row, scaled, set_row
+from orbitwin.astro.vectors import Vector, add, add_scaled, dot, rotate_back, scaled
 from orbitwin.base.arrays import Floats
-from orbitwin.base.jit import kernel
+from orbitwin.base.jit import kernel, kernel_fast
+from orbitwin.base.lanes import LANES, Lanes, least, load, store, total
 
-NODES = POINTS
+NODES = LANES
 SERIES_TERMS = NODES + 2
 _MAX_ITERATIONS = 60
 
@@ -25,10 +26,14 @@ _ROOTS, _ROOT_WEIGHTS = legendre.leggauss(NODES)
 FRACTIONS = (_ROOTS + 1.0) / 2.0
 WEIGHTS = _ROOT_WEIGHTS / 2.0
 _BASIS = np.linalg.inv(chebyshev.chebvander(_ROOTS, NODES - 1))
-_VELOCITY_SERIES = np.vstack([chebyshev.chebint(_BASIS, 1, lbnd=-1, scl=0.5), np.zeros(NODES)])
+_VELOCITY_SERIES = np.vstack([chebyshev.chebint(_BASIS, 1, lbnd=-1, scl=0.5), np.zeros(NODES)]).copy("C")
 _POSITION_SERIES = np.ascontiguousarray(chebyshev.chebint(_BASIS, 2, lbnd=-1, scl=0.5))
-_VELOCITY_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_ROOTS, _VELOCITY_SERIES).T)
-_POSITION_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_ROOTS, _POSITION_SERIES).T)
+# These have a row for each acceleration, and a column for each node that it moves.
+_VELOCITY_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_ROOTS, _VELOCITY_SERIES))
+_POSITION_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_ROOTS, _POSITION_SERIES))
+
+# The scratch space has a column for each node. These are the first of the three rows of each vector.
+POSITION, VELOCITY, ACCELERATION, PERTURBATION, _THRUST, SPARE = range(0, 18, 3)
 
 
 class Step(NamedTuple):
@@ -46,31 +51,37 @@ class Step(NamedTuple):
     mass_flow_kg_s: float
 
 
-class Nodes(NamedTuple):
-    """Scratch space: vectors and a rotation at each node, and the Chebyshev series of the two integrals."""
-
-    position: Floats
-    velocity: Floats
-    acceleration: Floats
-    perturbation: Floats
-    gravity: Floats
-    to_itrf: Floats
-    position_series: Floats
-    velocity_series: Floats
+@kernel
+def at_nodes(nodes: Floats, row: int) -> Vector:
+    """Return a vector at all the nodes, as `Lanes`."""
+    return load(nodes, row), load(nodes, row + 1), load(nodes, row + 2)
 
 
-def new_nodes() -> Nodes:
-    return Nodes(*np.zeros((len(Nodes._fields), 3 * NODES, 3)))
+@kernel
+def set_at_nodes(nodes: Floats, row: int, vector: Vector) -> None:
+    store(nodes, row, vector[0])
+    store(nodes, row + 1, vector[1])
+    store(nodes, row + 2, vector[2])
+
+
+@kernel
+def at_node(nodes: Floats, row: int, node: int) -> Vector:
+    return nodes[row, node], nodes[row + 1, node], nodes[row + 2, node]
+
+
+@kernel
+def set_at_node(nodes: Floats, row: int, node: int, vector: Vector) -> None:
+    nodes[row, node], nodes[row + 1, node], nodes[row + 2, node] = vector
 
 
 @kernel
 def oblate_gravity(position: Vector, mu_m3_s2: float, oblateness_m2: float, pole: Vector) -> Vector:
     """Return the pull of the point mass and J2. The oblateness is 1.5 J2 R^2."""
     inverse_square = 1.0 / dot(position, position)
-    central = -mu_m3_s2 * inverse_square * np.sqrt(inverse_square)
+    central = -mu_m3_s2 * inverse_square * math.sqrt(inverse_square)
     bulge = central * oblateness_m2 * inverse_square
     north_m = dot(position, pole)
-    inward = scaled(position, central + bulge * (1.0 - 5.0 * north_m**2 * inverse_square))
+    inward = scaled(position, central + bulge * (1.0 - 5.0 * north_m * north_m * inverse_square))
     return add_scaled(inward, pole, 2.0 * bulge * north_m)
 
 
@@ -92,64 +103,71 @@ def node_mass_kg(step: Step, node: int) -> float:
 
 
 @kernel
-def begin(step: Step, nodes: Nodes) -> None:
+def begin(step: Step, nodes: Floats) -> None:
     """Make a first guess: no perturbation, and the starting acceleration throughout."""
-    for node in range(NODES):
-        set_row(nodes.acceleration, node, cheap_gravity(step, step.position))
-        set_row(nodes.perturbation, node, (0.0, 0.0, 0.0))
+    set_at_nodes(nodes, ACCELERATION, cheap_gravity(step, step.position))
+    set_at_nodes(nodes, PERTURBATION, (0.0, 0.0, 0.0))
+    set_at_nodes(nodes, _THRUST, (0.0, 0.0, 0.0))
 
 
 @kernel
-def settle(step: Step, nodes: Nodes, tolerance: float) -> None:
+def settle(step: Step, nodes: Floats, tolerance: float) -> None:
     """Iterate until no acceleration changes by more than `tolerance` of itself."""
     for _ in range(_MAX_ITERATIONS):
-        settled = True
-        for node in range(NODES):
-            once = twice = (0.0, 0.0, 0.0)
-            for other in range(NODES):
-                known = row(nodes.acceleration, other)
-                once = add_scaled(once, known, _VELOCITY_AT_NODES[node, other])
-                twice = add_scaled(twice, known, _POSITION_AT_NODES[node, other])
-            position, velocity = _moved(step, FRACTIONS[node], once, twice)
-            mass_kg = node_mass_kg(step, node)
-            thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
-            acceleration = add(cheap_gravity(step, position), add(row(nodes.perturbation, node), thrust))
-            change = add_scaled(acceleration, row(nodes.acceleration, node), -1.0)
-            settled &= dot(change, change) <= tolerance**2 * dot(acceleration, acceleration)
-            set_row(nodes.position, node, position)
-            set_row(nodes.velocity, node, velocity)
-            set_row(nodes.acceleration, node, acceleration)
-        if settled:
+        once, twice = _integrals(nodes, _VELOCITY_AT_NODES), _integrals(nodes, _POSITION_AT_NODES)
+        position, velocity = _moved(step, load(FRACTIONS, 0), once, twice)
+        set_at_nodes(nodes, POSITION, position)
+        set_at_nodes(nodes, VELOCITY, velocity)
+        if dot(step.thrust_rtn_n, step.thrust_rtn_n) > 0.0:
+            for node in range(NODES):
+                motion = at_node(nodes, POSITION, node), at_node(nodes, VELOCITY, node)
+                thrust = thrust_acceleration(step.thrust_rtn_n, node_mass_kg(step, node), *motion)
+                set_at_node(nodes, _THRUST, node, thrust)
+        held = add(at_nodes(nodes, PERTURBATION), at_nodes(nodes, _THRUST))
+        acceleration = add(cheap_gravity(step, position), held)
+        change = add_scaled(acceleration, at_nodes(nodes, ACCELERATION), -1.0)
+        set_at_nodes(nodes, ACCELERATION, acceleration)
+        if least(tolerance**2 * dot(acceleration, acceleration) - dot(change, change)) >= 0.0:
             return
 
 
+@kernel_fast
+def _integrals(nodes: Floats, matrix: Floats) -> Vector:
+    x = y = z = 0.0 * load(matrix, 0)
+    for node in range(NODES):
+        weights, known = load(matrix, node), at_node(nodes, ACCELERATION, node)
+        x, y, z = x + weights * known[0], y + weights * known[1], z + weights * known[2]
+    return x, y, z
+
+
 @kernel
-def finish(step: Step, nodes: Nodes) -> tuple[Vector, Vector]:
-    """Return the position and velocity at the step's end, and prepare for `state_within`."""
-    for term in range(SERIES_TERMS):
-        once = twice = (0.0, 0.0, 0.0)
-        for node in range(NODES):
-            once = add_scaled(once, row(nodes.acceleration, node), _VELOCITY_SERIES[term, node])
-            twice = add_scaled(twice, row(nodes.acceleration, node), _POSITION_SERIES[term, node])
-        set_row(nodes.velocity_series, term, once)
-        set_row(nodes.position_series, term, twice)
+def finish(step: Step, nodes: Floats) -> tuple[Vector, Vector]:
+    """Return the position and velocity at the step's end."""
     once = twice = (0.0, 0.0, 0.0)
     for node in range(NODES):
-        once = add_scaled(once, row(nodes.acceleration, node), WEIGHTS[node])
-        twice = add_scaled(twice, row(nodes.acceleration, node), WEIGHTS[node] * (1.0 - FRACTIONS[node]))
+        known = at_node(nodes, ACCELERATION, node)
+        once = add_scaled(once, known, WEIGHTS[node])
+        twice = add_scaled(twice, known, WEIGHTS[node] * (1.0 - FRACTIONS[node]))
     return _moved(step, 1.0, once, twice)
 
 
 @kernel
-def state_within(step: Step, nodes: Nodes, fraction: float) -> tuple[Vector, Vector]:
+def state_within(step: Step, nodes: Floats, fraction: float) -> tuple[Vector, Vector]:
+    """Sum the Chebyshev series for each node's weight in the two integrals, and then the nodes."""
     x = 2.0 * fraction - 1.0
     polynomial, previous = 1.0, x
-    once = twice = (0.0, 0.0, 0.0)
+    once = twice = 0.0 * load(FRACTIONS, 0)
     for term in range(SERIES_TERMS):
-        once = add_scaled(once, row(nodes.velocity_series, term), polynomial)
-        twice = add_scaled(twice, row(nodes.position_series, term), polynomial)
+        once += polynomial * load(_VELOCITY_SERIES, term)
+        twice += polynomial * load(_POSITION_SERIES, term)
         polynomial, previous = 2.0 * x * polynomial - previous, polynomial
-    return _moved(step, fraction, once, twice)
+    return _moved(step, fraction, _weighted(nodes, once), _weighted(nodes, twice))
+
+
+@kernel
+def _weighted(nodes: Floats, weights: Lanes) -> Vector:
+    x, y, z = scaled(at_nodes(nodes, ACCELERATION), weights)
+    return total(x), total(y), total(z)
 
 
 @kernel

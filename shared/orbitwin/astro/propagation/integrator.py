@@ -10,25 +10,33 @@ from orbitwin.astro.forces.accelerations import (
     PreparedForces,
     drag_acceleration,
     earth_light_pressure,
-    gravity_accelerations,
+    gravity_acceleration,
     light_pressure,
     third_body_acceleration,
 )
 from orbitwin.astro.forces.atmosphere import DensityTable, tabulated_density
 from orbitwin.astro.forces.bodies import visible_fraction
 from orbitwin.astro.forces.shape import TO_AIR, TO_LIGHT, on_shape, pose_at
-from orbitwin.astro.frames.sky import POLE, SUN, look_up
+from orbitwin.astro.frames.sky import MOON, POLE, SUN, look_up
 from orbitwin.astro.frames.transforms import gcrf_to_itrf
 from orbitwin.astro.propagation.collocation import (
+    ACCELERATION,
     FRACTIONS,
     NODES,
+    PERTURBATION,
+    POSITION,
+    SPARE,
+    VELOCITY,
     WEIGHTS,
-    Nodes,
     Step,
+    at_node,
+    at_nodes,
     begin,
     cheap_gravity,
     finish,
     node_mass_kg,
+    set_at_node,
+    set_at_nodes,
     settle,
     state_within,
     thrust_acceleration,
@@ -45,10 +53,12 @@ _STEP_WAVES = 5.6  # and the most wavelengths of the highest degree that is felt
 _FELT_LOG = math.log(1e4)  # which is where (R / r) ** degree falls to 1e-4.
 _LONGEST_STEP_S = 20_000.0
 _FIRST_PASS_DEGREE = 18
+_TOLERANCES = (1e-7, 1e-9, 1e-13)  # Before the first pass, and after each.
 _SHADOW_SAMPLES = 48
-_SHARE_STARTS = (
-    np.cumsum(WEIGHTS) - WEIGHTS
-)  # Each node stands for a share of the step as long as its weight.
+# Each node stands for a share of the step as long as its weight.
+_SHARE_STARTS = np.cumsum(WEIGHTS) - WEIGHTS
+# Further vectors at each node. The rotation takes three.
+_SUN, _MOON, _SURFACES, _TO_ITRF = range(SPARE, SPARE + 12, 3)
 
 Motion = tuple[Vector, Vector, float]  # Position, velocity and mass.
 
@@ -68,9 +78,14 @@ class Samples(NamedTuple):
     position_m: Floats
     velocity_m_s: Floats
     mass_kg: Floats
-    nongravitational_m_s2: Floats
     density_kg_m3: Floats
-    sunlit_fraction: Floats
+    nongravitational_m_s2: Floats
+    """With no rows, it is not computed."""
+
+
+def new_nodes() -> Floats:
+    """Return scratch space for `integrate`."""
+    return np.empty((_TO_ITRF + 9, NODES))
 
 
 @kernel
@@ -80,7 +95,7 @@ def integrate(
     span_ns: tuple[int, int],
     motion: Motion,
     step_scale: float,
-    nodes: Nodes,
+    nodes: Floats,
     samples: Samples,
 ) -> tuple[int, Motion]:
     """Fill in `samples`. Return the instant reached, which is short of the span's end only on re-entry."""
@@ -148,25 +163,35 @@ def _step_length_s(environment: PreparedForces, position: Vector, velocity: Vect
 
 
 @kernel
-def _solve(environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Nodes) -> bool:
+def _solve(environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Floats) -> bool:
     """Find the step's accelerations, unless it dips below the re-entry height.
 
-    J2 alone places the nodes to about 10 m, and a low-degree field to 0.1 m. Then comes the full field.
+    J2 alone places the nodes to about 10 m, and a rough pass to 0.1 m. Then come the full forces.
     """
     begin(step, nodes)
-    settle(step, nodes, 1e-7)
+    for passes in range(len(_TOLERANCES)):
+        if passes:
+            _perturb(environment, disturbances, step, nodes, passes == 1)
+        settle(step, nodes, _TOLERANCES[passes])
+        if not passes and not _survey(environment, step, nodes):
+            return False
+    return True
+
+
+@kernel
+def _survey(environment: PreparedForces, step: Step, nodes: Floats) -> bool:
+    """Note the Sun, the Moon and the Earth's rotation at each node. Tell whether all nodes are aloft."""
     for node in range(NODES):
-        radius_m = norm(row(nodes.position, node))
-        sine_latitude = dot(row(nodes.position, node), step.pole) / radius_m
+        time_ns, position = _node_ns(step, node), at_node(nodes, POSITION, node)
+        radius_m = norm(position)
+        sine_latitude = dot(position, step.pole) / radius_m
         if not radius_m - WGS84_RADIUS_M * (1.0 - WGS84_FLATTENING * sine_latitude**2) > REENTRY_HEIGHT_M:
             return False
-        to_itrf = gcrf_to_itrf(environment.sky, _node_ns(step, node))
+        set_at_node(nodes, _SUN, node, look_up(environment.sky, time_ns, SUN))
+        set_at_node(nodes, _MOON, node, look_up(environment.sky, time_ns, MOON))
+        to_itrf = gcrf_to_itrf(environment.sky, time_ns)
         for axis in range(3):
-            set_row(nodes.to_itrf, 3 * node + axis, to_itrf[axis])
-    _perturb(environment, disturbances, step, nodes, min(environment.degree, _FIRST_PASS_DEGREE))
-    settle(step, nodes, 1e-9)
-    _perturb(environment, disturbances, step, nodes, environment.degree)
-    settle(step, nodes, 1e-13)
+            set_at_node(nodes, _TO_ITRF + 3 * axis, node, to_itrf[axis])
     return True
 
 
@@ -177,24 +202,37 @@ def _node_ns(step: Step, node: int) -> int:
 
 @kernel
 def _perturb(
-    environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Nodes, degree: int
+    environment: PreparedForces, disturbances: Disturbances, step: Step, nodes: Floats, rough: bool
 ) -> None:
-    gravity_accelerations(environment, degree, nodes.to_itrf, nodes.position, nodes.gravity)
+    """A `rough` pass has a field of low degree, the drag of a sphere, and no light."""
     for node in range(NODES):
-        time_ns = _node_ns(step, node)
-        position = row(nodes.position, node)
-        mass_kg = node_mass_kg(step, node)
-        total = add_scaled(row(nodes.gravity, node), cheap_gravity(step, position), -1.0)
-        total = add(total, third_body_acceleration(environment, time_ns, position))
-        density = _density(disturbances, time_ns, position)
-        if density > 0.0 or environment.srp_area_m2 > 0.0:
-            sun = look_up(environment.sky, time_ns, SUN)
+        time_ns, position = _node_ns(step, node), at_node(nodes, POSITION, node)
+        velocity, mass_kg = at_node(nodes, VELOCITY, node), node_mass_kg(step, node)
+        density, pushed = _density(disturbances, time_ns, position), (0.0, 0.0, 0.0)
+        if density > 0.0:
+            pushed = drag_acceleration(
+                step.pole, position, velocity, density, environment.drag_area_m2 / mass_kg
+            )
+        if not rough and (density > 0.0 or environment.srp_area_m2 > 0.0):
+            sun = at_node(nodes, _SUN, node)
             sunlit = _mean_sunlight(step, nodes, node, sun) if environment.srp_area_m2 > 0.0 else 0.0
-            motion = position, row(nodes.velocity, node), mass_kg
-            total = add(total, _on_surfaces(environment, disturbances, time_ns, motion, density, sun, sunlit))
-        change = add_scaled(total, row(nodes.perturbation, node), -1.0)
-        set_row(nodes.acceleration, node, add(row(nodes.acceleration, node), change))
-        set_row(nodes.perturbation, node, total)
+            pushed = _on_surfaces(
+                environment, disturbances, time_ns, (position, velocity, mass_kg), pushed, sun, sunlit
+            )
+        set_at_node(nodes, _SURFACES, node, pushed)
+    positions = at_nodes(nodes, POSITION)
+    to_itrf = at_nodes(nodes, _TO_ITRF), at_nodes(nodes, _TO_ITRF + 3), at_nodes(nodes, _TO_ITRF + 6)
+    degree = min(environment.degree, _FIRST_PASS_DEGREE) if rough else environment.degree
+    total = add_scaled(
+        gravity_acceleration(environment, degree, to_itrf, positions), cheap_gravity(step, positions), -1.0
+    )
+    total = add(
+        total, third_body_acceleration(environment, at_nodes(nodes, _SUN), at_nodes(nodes, _MOON), positions)
+    )
+    total = add(total, at_nodes(nodes, _SURFACES))
+    change = add_scaled(total, at_nodes(nodes, PERTURBATION), -1.0)
+    set_at_nodes(nodes, ACCELERATION, add(at_nodes(nodes, ACCELERATION), change))
+    set_at_nodes(nodes, PERTURBATION, total)
 
 
 @kernel
@@ -203,14 +241,13 @@ def _on_surfaces(
     disturbances: Disturbances,
     time_ns: int,
     motion: Motion,
-    density_kg_m3: float,
+    drag: Vector,
     sun: Vector,
     sunlit: float,
 ) -> Vector:
-    """Return the push of the air and of light."""
+    """Return the push of the air and of light. `drag` is that on a sphere."""
     position, velocity, mass_kg = motion
-    drag_m2_kg, srp_m2_kg = environment.drag_area_m2 / mass_kg, environment.srp_area_m2 / mass_kg
-    drag = drag_acceleration(environment, time_ns, position, velocity, density_kg_m3, drag_m2_kg)
+    srp_m2_kg = environment.srp_area_m2 / mass_kg
     light = light_pressure(position, sun, sunlit * srp_m2_kg)
     from_below = (
         earth_light_pressure(position, sun, srp_m2_kg) if environment.earth_light else (0.0, 0.0, 0.0)
@@ -236,10 +273,14 @@ def _slewing(burn_times_ns: Ints, burn_thrust: Floats, time_ns: int) -> tuple[Ve
 
 
 @kernel
-def _mean_sunlight(step: Step, nodes: Nodes, node: int, sun: Vector) -> float:
+def _mean_sunlight(step: Step, nodes: Floats, node: int, sun: Vector) -> float:
     """Average over the node's share of the step, so that a shadow's edge gives the right impulse."""
-    first = _sunlight_near(step, nodes, node, sun, 0.0)
-    if first == _sunlight_near(step, nodes, node, sun, 0.5) == _sunlight_near(step, nodes, node, sun, 1.0):
+    first, steady = 0.0, True
+    for half in range(3):
+        sunlit = _sunlight_near(step, nodes, node, sun, half / 2)
+        first = first if half else sunlit
+        steady &= sunlit == first
+    if steady:
         return first
     total = 0.0
     for part in range(_SHADOW_SAMPLES):
@@ -248,10 +289,12 @@ def _mean_sunlight(step: Step, nodes: Nodes, node: int, sun: Vector) -> float:
 
 
 @kernel
-def _sunlight_near(step: Step, nodes: Nodes, node: int, sun: Vector, of_share: float) -> float:
+def _sunlight_near(step: Step, nodes: Floats, node: int, sun: Vector, of_share: float) -> float:
     offset_s = (_SHARE_STARTS[node] + of_share * WEIGHTS[node] - FRACTIONS[node]) * step.length_s
-    mean_velocity = add_scaled(row(nodes.velocity, node), row(nodes.acceleration, node), 0.5 * offset_s)
-    return visible_fraction(add_scaled(row(nodes.position, node), mean_velocity, offset_s), sun)
+    mean_velocity = add_scaled(
+        at_node(nodes, VELOCITY, node), at_node(nodes, ACCELERATION, node), 0.5 * offset_s
+    )
+    return visible_fraction(add_scaled(at_node(nodes, POSITION, node), mean_velocity, offset_s), sun)
 
 
 @kernel
@@ -271,7 +314,7 @@ def _record(
     environment: PreparedForces,
     disturbances: Disturbances,
     step: Step,
-    nodes: Nodes,
+    nodes: Floats,
     samples: Samples,
     index: int,
 ) -> None:
@@ -281,15 +324,16 @@ def _record(
     if time_ns != step.start_ns:
         position, velocity = state_within(step, nodes, elapsed_s / step.length_s)
     mass_kg = step.mass_kg - step.mass_flow_kg_s * elapsed_s
-    sun = look_up(environment.sky, time_ns, SUN)
-    sunlit = visible_fraction(position, sun)
     density = _density(disturbances, time_ns, position)
-    motion = position, velocity, mass_kg
-    pushed = _on_surfaces(environment, disturbances, time_ns, motion, density, sun, sunlit)
-    thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
     set_row(samples.position_m, index, position)
     set_row(samples.velocity_m_s, index, velocity)
-    set_row(samples.nongravitational_m_s2, index, add(pushed, thrust))
     samples.mass_kg[index] = mass_kg
     samples.density_kg_m3[index] = density
-    samples.sunlit_fraction[index] = sunlit
+    if len(samples.nongravitational_m_s2):
+        sun, motion = look_up(environment.sky, time_ns, SUN), (position, velocity, mass_kg)
+        drag = drag_acceleration(step.pole, position, velocity, density, environment.drag_area_m2 / mass_kg)
+        pushed = _on_surfaces(
+            environment, disturbances, time_ns, motion, drag, sun, visible_fraction(position, sun)
+        )
+        thrust = thrust_acceleration(step.thrust_rtn_n, mass_kg, position, velocity)
+        set_row(samples.nongravitational_m_s2, index, add(pushed, thrust))

@@ -15,14 +15,20 @@ from orbitwin.astro.forces.atmosphere import NO_AIR, tabulate_density
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.shape import SPHERE
 from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
-from orbitwin.astro.propagation.collocation import new_nodes
-from orbitwin.astro.propagation.integrator import REENTRY_HEIGHT_M, Disturbances, Motion, Samples, integrate
-from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
+from orbitwin.astro.propagation.integrator import (
+    REENTRY_HEIGHT_M,
+    Disturbances,
+    Motion,
+    Samples,
+    integrate,
+    new_nodes,
+)
+from orbitwin.astro.time import HOUR_NS, SECOND_NS, format_minute
 from orbitwin.astro.vectors import as_instants
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 
-_ARC_NS = DAY_NS // 3
+ARC_NS = 10 * HOUR_NS
 _DENSITY_STEP_S = 100.0
 _ECCENTRIC_DENSITY_STEP_S = 20.0
 _NEAR_CIRCULAR = 0.02
@@ -30,6 +36,9 @@ _PREDICTION_DEGREE = 14
 _PREDICTION_STEP_SCALE = 2.0
 _ALLOWED_MISS_M = 5000.0  # If the arc ends further from its prediction, density is computed again along it.
 _MAX_PASSES = 6
+_UNDISTURBED = Disturbances(
+    np.empty((0, 3), np.int64), np.empty((0, 4)), NO_AIR, np.zeros(1, np.int64), np.ones(1)
+)
 
 
 class ReentryError(InputError):
@@ -64,15 +73,14 @@ class ThrustArc:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Samples in GCRF. The non-gravitational acceleration is drag, solar pressure and thrust."""
+    """Samples in GCRF. The non-gravitational acceleration is drag, light and thrust, if it was asked for."""
 
     time_ns: Ints
     position_m: Floats
     velocity_m_s: Floats
     mass_kg: Floats
-    nongravitational_m_s2: Floats
     density_kg_m3: Floats
-    sunlit_fraction: Floats
+    nongravitational_m_s2: Floats
     burn_edges_ns: tuple[int, ...]
 
     @property
@@ -120,13 +128,14 @@ def advance(
     burns: Sequence[ThrustArc] = (),
     density_scale: tuple[Ints, Floats] | None = None,
     step_scale: float = 1.0,
+    nongravitational: bool = False,
 ) -> Trajectory:
     """Integrate to the last of the instants `time_ns`, which lead away from the state, and sample at each.
 
     `density_scale` is instants and factors, joined by straight lines and held beyond its ends. `step_scale`
     shortens or lengthens the integrator's steps. The sampling has no effect on the path.
     """
-    samples = _empty_samples(as_instants(time_ns))
+    samples = _empty_samples(as_instants(time_ns), nongravitational)
     start_ns = int(state.time_ns)
     distance_ns = _distances_ns(start_ns, samples.time_ns)
     end_ns = int(samples.time_ns[-1])
@@ -137,11 +146,11 @@ def advance(
     span_ns = abs(end_ns - start_ns)
     direction = 1 if end_ns >= start_ns else -1
     first = 0
-    for offset_ns in range(0, max(span_ns, 1), _ARC_NS):
-        reach_ns = min(offset_ns + _ARC_NS, span_ns)
+    for offset_ns in range(0, max(span_ns, 1), ARC_NS):
+        reach_ns = min(offset_ns + ARC_NS, span_ns)
         arc_ns = start_ns + direction * offset_ns, start_ns + direction * reach_ns
         last = int(distance_ns.searchsorted(reach_ns, side="right"))
-        part = Samples._make(column[first:last] for column in samples)
+        part = samples if span_ns <= ARC_NS else Samples._make(column[first:last] for column in samples)
         if forces.drag_area_m2 > 0.0:
             motion = _arc_with_drag(integration, forces, arc_ns, motion, part)
         else:
@@ -213,11 +222,11 @@ def _density_times(arc_ns: tuple[int, int], motion: Motion, mu_m3_s2: float, ste
     return arc_ns[0] + np.arange(steps + 1) * span_ns // steps
 
 
-def _empty_samples(time_ns: Ints) -> Samples:
-    position_m, velocity_m_s, acceleration_m_s2 = np.empty((3, len(time_ns), 3))
-    mass_kg, density_kg_m3, sunlit_fraction = np.empty((3, len(time_ns)))
+def _empty_samples(time_ns: Ints, nongravitational: bool = False) -> Samples:
+    rows = len(time_ns)
+    felt_m_s2 = np.empty((rows if nongravitational else 0, 3))
     return Samples(
-        time_ns, position_m, velocity_m_s, mass_kg, acceleration_m_s2, density_kg_m3, sunlit_fraction
+        time_ns, np.empty((rows, 3)), np.empty((rows, 3)), np.empty(rows), np.empty(rows), felt_m_s2
     )
 
 
@@ -231,8 +240,8 @@ def _distances_ns(start_ns: int, time_ns: Ints) -> Ints:
 
 
 def _checked_motion(state: OrbitState) -> Motion:
-    x, y, z = map(float, state.position_m)
-    vx, vy, vz = map(float, state.velocity_m_s)
+    x, y, z = np.asarray(state.position_m, dtype=np.float64).tolist()
+    vx, vy, vz = np.asarray(state.velocity_m_s, dtype=np.float64).tolist()
     if not (math.isfinite(x + y + z + vx + vy + vz) and 0.0 < state.mass_kg < math.inf):
         raise InputError("a state needs a finite position and velocity, and a positive mass")
     return (x, y, z), (vx, vy, vz), float(state.mass_kg)
@@ -241,6 +250,8 @@ def _checked_motion(state: OrbitState) -> Motion:
 def _disturbances(
     state: OrbitState, end_ns: int, burns: Sequence[ThrustArc], density_scale: tuple[Ints, Floats] | None
 ) -> Disturbances:
+    if not burns and density_scale is None:
+        return _UNDISTURBED
     times_ns = np.array([(burn.start_ns, burn.end_ns, burn.slew_ns) for burn in burns], dtype=np.int64)
     times_ns = times_ns.reshape(len(burns), 3)
     edges_ns = times_ns[:, :2]

@@ -38,10 +38,11 @@ def forcing(model: TubeModel, time_ns: Ints) -> Forcing:
     steps, into_ns = np.divmod(time_ns, _STEP_NS)
     first = int(steps.min()) // _BLOCK_STEPS
     last = (int(steps.max()) + 1) // _BLOCK_STEPS
-    table = np.concatenate([_block(model, block) for block in range(first, last + 1)], axis=1)
+    blocks = [_block(model, block) for block in range(first, last + 1)]
+    table = blocks[0] if first == last else np.concatenate(blocks, axis=1)
     column = steps - first * _BLOCK_STEPS
-    before = table[:, column]
-    return Forcing(*(before + (table[:, column + 1] - before) * (into_ns / _STEP_NS)))
+    before = table.take(column, axis=1)
+    return Forcing(*(before + (table.take(column + 1, axis=1) - before) * (into_ns / _STEP_NS)))
 
 
 @cached_by_tables(64)

@@ -28,9 +28,10 @@ class GaussMarkov(StateBlock):
 
     def fill(self, time_ns: Ints, transition: Floats, noise: Floats) -> None:
         kept = np.exp(-step_lengths_s(time_ns) / self.correlation_s)
+        renewed = 1 - kept**2
         for state, sigma in enumerate(self.prior_sigma):
             transition[:, state, state] = kept
-            noise[:, state, state] = (1 - kept**2) * sigma**2
+            noise[:, state, state] = renewed * sigma**2
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ class Layout:
         transition, noise = np.zeros((2, len(time_ns), self.size, self.size))
         transition.reshape(len(time_ns), -1)[:, :: self.size + 1] = 1.0
         for block, states in zip(self.blocks, self.states.values(), strict=True):
-            block.fill(time_ns, transition[:, states, states], noise[:, states, states])
+            if type(block) is not StateBlock:
+                block.fill(time_ns, transition[:, states, states], noise[:, states, states])
         return transition, noise
 
 

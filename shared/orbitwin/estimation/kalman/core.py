@@ -6,7 +6,6 @@ from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel
 
 
-@kernel
 def predicted(transition: Floats, noise: Floats, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the covariance one step on."""
     new_mean, new_covariance = np.empty_like(mean), np.empty_like(covariance)
@@ -14,10 +13,15 @@ def predicted(transition: Floats, noise: Floats, mean: Floats, covariance: Float
     return new_mean, new_covariance
 
 
-@kernel
 def correct(jacobian: Floats, measured: Floats, variance: Floats, mean: Floats, covariance: Floats) -> None:
     """Take in, in place, measurements whose errors are independent."""
-    work = np.empty((3, len(mean)))
+    _correct(jacobian, measured, variance, mean, covariance, np.empty((3, len(mean))))
+
+
+@kernel
+def _correct(
+    jacobian: Floats, measured: Floats, variance: Floats, mean: Floats, covariance: Floats, work: Floats
+) -> None:
     for row in range(len(measured)):
         update(jacobian[row], measured[row], variance[row], mean, covariance, work)
 

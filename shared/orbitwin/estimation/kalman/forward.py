@@ -78,7 +78,7 @@ def filter_arc(
     patience_ns: int = 0,
 ) -> Filtered:
     """Filter to the end, to a large deviation, or until the measurements have disagreed for `patience_ns`."""
-    nodes = len(steps.time_ns)
+    nodes, size = len(steps.time_ns), steps.noise.shape[1]
     deviations = np.empty((2, *steps.noise.shape[:2]))
     covariances = np.empty((2, *steps.noise.shape))
     deviations[:, 0], covariances[:, 0] = deviation, covariance
@@ -91,14 +91,19 @@ def filter_arc(
         np.zeros(count, dtype=np.int64),
     )
     out = Filtered(*by_node, *by_group, alarm or Alarm(calm_ns=0, quiet_ns=_NEVER_NS))
-    nodes, groups, alarm = _filter(steps, equations, patience_ns, out)
+    screened = (equations.joint[:, SHARED] >= 0).any()
+    nodes, groups, alarm = _filter(
+        steps, equations, equations.joint if screened else None, patience_ns, out, np.empty((3, size, size))
+    )
     return Filtered._make([*(rows[:nodes] for rows in by_node), *(rows[:groups] for rows in by_group), alarm])
 
 
 @kernel
-def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered) -> tuple[int, int, Alarm]:
-    size = out.deviation.shape[1]
-    work, x_before, p_before = np.empty((size, size)), np.empty(size), np.empty((size, size))
+def _filter(
+    steps: Steps, equations: Equations, joint: Ints | None, patience_ns: int, out: Filtered, scratch: Floats
+) -> tuple[int, int, Alarm]:
+    """With no `joint`, the code for rows that are screened together is not compiled."""
+    work, p_before, x_before = scratch[0], scratch[1], scratch[2, 0]
     calm_ns, quiet_ns, score, first_miss_m, noise_factor, noise_cap, miss_m, raised = out.alarm
     group = node = 0
     for node in range(1, len(steps.time_ns)):
@@ -114,26 +119,10 @@ def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered)
             if equations.reach_m[other] > 0.0:
                 _allow_for_curvature(p, equations.reach_m[other], steps.rate_rad_s[node])
                 break
-        alone = group
-        while alone < stop and len(equations.joint) and equations.joint[alone, SHARED] >= 0:
-            alone += 1
-        if alone > group:
-            out.jump_m[node] = screen(_joint(equations, group, alone), x, p, out.verdict[group:alone])
-        _copy(x, p, out.predicted_deviation[node], out.predicted_covariance[node])
-        while group < alone:
-            h, y = equations.jacobian[group, 0], equations.residual[group, 0]
-            out.innovation[group, 0] = y - inner(h, out.predicted_deviation[node])
-            out.accepted[group] = out.verdict[group] != REJECTED
-            if out.accepted[group]:
-                update(
-                    h,
-                    y,
-                    equations.variance[group, 0] * math.exp(x[equations.joint[group, SCALE]]),
-                    x,
-                    p,
-                    work,
-                )
-            group += 1
+        if joint is None:
+            _copy(x, p, out.predicted_deviation[node], out.predicted_covariance[node])
+        else:
+            group = _take_together(equations, node, group, stop, out, work)
 
         # The alarm goes by the worst measurement of the instant: a burn may show at one station only.
         worst_excess, alarming = -math.inf, False
@@ -180,14 +169,32 @@ def _filter(steps: Steps, equations: Equations, patience_ns: int, out: Filtered)
 
 
 @kernel
-def _joint(equations: Equations, first: int, stop: int) -> Joint:
-    return Joint(
-        equations.jacobian[first:stop, 0],
-        equations.residual[first:stop, 0],
-        equations.variance[first:stop, 0],
-        equations.gate[first:stop],
-        equations.joint[first:stop],
-    )
+def _take_together(
+    equations: Equations, node: int, first: int, stop: int, out: Filtered, work: Floats
+) -> int:
+    """Screen and take in a node's leading rows, which share an unknown. Return the first of the others."""
+    x, p, alone = out.deviation[node], out.covariance[node], first
+    while alone < stop and equations.joint[alone, SHARED] >= 0:
+        alone += 1
+    if alone > first:
+        rows = Joint(
+            equations.jacobian[first:alone, 0],
+            equations.residual[first:alone, 0],
+            equations.variance[first:alone, 0],
+            equations.gate[first:alone],
+            equations.joint[first:alone],
+        )
+        out.jump_m[node] = screen(rows, x, p, out.verdict[first:alone])
+    _copy(x, p, out.predicted_deviation[node], out.predicted_covariance[node])
+    for group in range(first, alone):
+        h, y = equations.jacobian[group, 0], equations.residual[group, 0]
+        out.innovation[group, 0] = y - inner(h, out.predicted_deviation[node])
+        out.accepted[group] = out.verdict[group] != REJECTED
+        if out.accepted[group]:
+            update(
+                h, y, equations.variance[group, 0] * math.exp(x[equations.joint[group, SCALE]]), x, p, work
+            )
+    return alone
 
 
 @kernel

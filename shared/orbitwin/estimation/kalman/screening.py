@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.base.jit import kernel
+from orbitwin.base.jit import kernel, kernel_with_arrays
 
 ACCEPTED, REJECTED, SLIPPED = 0, 1, 2
 SHARED, SLIP, SCALE = 0, 1, 2
@@ -43,7 +43,7 @@ class Joint(NamedTuple):
     follows the scatter of such rows."""
 
 
-@kernel
+@kernel_with_arrays
 def screen(rows: Joint, x: Floats, p: Floats, verdict: Ints) -> float:
     """Fill the verdicts, and loosen x and P for them. Return how far the orbit has jumped, if it has."""
     count, size = rows.jacobian.shape
@@ -105,7 +105,7 @@ def screen(rows: Joint, x: Floats, p: Floats, verdict: Ints) -> float:
     return jump_m
 
 
-@kernel
+@kernel_with_arrays
 def _identify(s: Floats, innovation: Floats, gate: Floats, off: Floats, tests: Floats) -> float:
     """Return chi-squared plus a gate for each row that goes, and fill how far `off` those are.
 

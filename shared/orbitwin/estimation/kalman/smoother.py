@@ -18,7 +18,7 @@ _LEAST_VARIANCE = 1e-100
 def smooth(steps: Steps, filtered: Filtered) -> Floats:
     """Return the deviation at each node, given all the measurements of the arc."""
     deviation = filtered.deviation.copy()
-    _smooth(steps.transition, filtered, deviation, filtered.covariance[:0])
+    _go_back(steps, filtered, deviation, None)
     return deviation
 
 
@@ -28,28 +28,37 @@ def smooth_with_covariance(
     """Return the covariances too. `last` is the smoothed deviation at the end, which later arcs may give."""
     deviation, covariance = filtered.deviation.copy(), filtered.covariance.copy()
     deviation[-1], covariance[-1] = last, last_covariance
-    _smooth(steps.transition, filtered, deviation, covariance)
+    _go_back(steps, filtered, deviation, covariance)
     return deviation, covariance
 
 
+def _go_back(steps: Steps, filtered: Filtered, deviation: Floats, covariance: Floats | None) -> None:
+    forward = filtered.covariance, filtered.predicted_deviation, filtered.predicted_covariance
+    _smooth(steps.transition, *forward, deviation, covariance, np.empty((4, *steps.transition.shape[1:])))
+
+
 @kernel
-def _smooth(transition: Floats, filtered: Filtered, deviation: Floats, covariance: Floats) -> None:
+def _smooth(
+    transition: Floats,
+    filtered_covariance: Floats,
+    predicted_deviation: Floats,
+    predicted_covariance: Floats,
+    deviation: Floats,
+    covariance: Floats | None,
+    scratch: Floats,
+) -> None:
+    """With no `covariance`, the code for it is not compiled."""
     size = deviation.shape[1]
-    factors, change, work = np.empty((size, size)), np.empty((size, size)), np.empty(size)
-    gain = np.empty((size, size))
+    factors, change, gain, work = scratch[0], scratch[1], scratch[2], scratch[3, 0]
     for node in range(len(deviation) - 1, 0, -1):
-        f, p, p_predicted = (
-            transition[node],
-            filtered.covariance[node - 1],
-            filtered.predicted_covariance[node],
-        )
+        f, p, p_predicted = transition[node], filtered_covariance[node - 1], predicted_covariance[node]
         _factorise(p_predicted, factors)
         for i in range(size):
-            change[0, i] = deviation[node, i] - filtered.predicted_deviation[node, i]
+            change[0, i] = deviation[node, i] - predicted_deviation[node, i]
         _apply_gain(f, p, factors, change[0], work)
         for i in range(size):
             deviation[node - 1, i] += change[0, i]
-        if len(covariance):
+        if covariance is not None:
             _fill_gain(f, p, factors, gain)
             for i in range(size):
                 for j in range(size):

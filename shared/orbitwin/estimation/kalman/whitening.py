@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.base.jit import kernel
+from orbitwin.base.jit import kernel, kernel_with_arrays
 from orbitwin.estimation.kalman.core import inner, predict, update
 
 
@@ -29,7 +29,7 @@ class Whitened(NamedTuple):
     sigma: Floats
 
 
-@kernel
+@kernel_with_arrays
 def whiten(transition: Floats, noise: Floats, rows: ScalarRows, mean: Floats, covariance: Floats) -> Whitened:
     """Filter with no gate, from this deviation and covariance at the first node."""
     count, size = rows.jacobian.shape
@@ -50,7 +50,7 @@ def whiten(transition: Floats, noise: Floats, rows: ScalarRows, mean: Floats, co
     return out
 
 
-@kernel
+@kernel_with_arrays
 def patterns(transition: Floats, rows: ScalarRows, whitened: Whitened, changes: Floats) -> Floats:
     """Return the innovations, by node, change and row, that each change of the state at that node leaves."""
     count, size = rows.jacobian.shape

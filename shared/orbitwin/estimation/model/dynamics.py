@@ -14,12 +14,13 @@ from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.forces.weather_forecast import storm_response
 from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, Trajectory, advance
 from orbitwin.astro.time import DAY_S, SECOND_NS
+from orbitwin.astro.vectors import lengths
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
 from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import DRAG, EMPIRICAL, MEAN_DRAG, SRP
+from orbitwin.estimation.model.state import DRAG, DYNAMIC_STATES, EMPIRICAL, MEAN_DRAG, SRP
 from orbitwin.estimation.model.variational import fill_steps
 
 LONGEST_STEP_RAD = 0.2
@@ -72,8 +73,8 @@ class Model:
         return Forces(
             self.settings.degree,
             tides=self.settings.tides,
-            drag_area_m2=self.settings.drag_m2_kg * scales[0],
-            srp_area_m2=self.settings.srp_m2_kg * scales[1],
+            drag_area_m2=self.settings.drag_m2_kg * float(scales[0]),
+            srp_area_m2=self.settings.srp_m2_kg * float(scales[1]),
             weather=self.weather,
         )
 
@@ -121,7 +122,7 @@ def timed_burn(middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None, usu
 
 def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGEST_STEP_RAD) -> Ints:
     """Add instants where a step would be too long for the variational equations, even at perigee."""
-    radius_m, speed_m_s = math.hypot(*state.position_m), math.hypot(*state.velocity_m_s)
+    radius_m, speed_m_s = math.hypot(*state.position_m.tolist()), math.hypot(*state.velocity_m_s.tolist())
     climb_m2_s = float(state.position_m @ state.velocity_m_s)
     momentum_m2_s = math.sqrt(max((radius_m * speed_m_s) ** 2 - climb_m2_s**2, 1.0))
     semi_latus_rectum_m = momentum_m2_s**2 / EARTH_MU_M3_S2
@@ -174,6 +175,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
         _white_noise_rtn_m2_s3(model, nominal, scales[0] * unrest),
         transition,
         noise,
+        np.empty((3, 3, DYNAMIC_STATES)),
     )
     model.repairs.add_to(noise, time_ns)
     return transition, noise
@@ -195,7 +197,7 @@ def _unrest(model: Model, time_ns: Ints) -> Floats:
 
 def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats) -> Floats:
     settings, time_ns = model.settings, nominal.time_ns
-    radius_m = np.sqrt(np.einsum("ni,ni->n", nominal.position_m, nominal.position_m))
+    radius_m = lengths(nominal.position_m)
     omitted = np.exp(np.interp(radius_m, *_omitted_gravity(gravity_field(), settings.degree)))
     noise = (
         omitted[:, None] * (1.0, OMITTED_GRAVITY_ALONG_TRACK_SHARE, 1.0) + settings.process_noise_rtn_m2_s3
@@ -212,7 +214,7 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
             STEADY_ERROR_M_S2 * (EARTH_RADIUS_M / radius_m) ** 4 + STEADY_DRAG_SHARE * drag_m_s2.mean()
         )
         noise[:, ::2] += (steady_m_s2**2 * ahead_s)[:, None]
-    for burn in model.plans_between(time_ns[0], time_ns[-1]):
+    for burn in model.plans_between(int(time_ns[0]), int(time_ns[-1])):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s
         noise[(time_ns > burn.start_ns) & (time_ns <= burn.end_ns)] += spread_m2_s3

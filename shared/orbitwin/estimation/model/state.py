@@ -3,7 +3,7 @@
 import numpy as np
 
 from orbitwin.astro.propagation.propagator import OrbitState
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import FloatArray, Record
 from orbitwin.estimation.kalman.blocks import GaussMarkov, Layout, StateBlock
 from orbitwin.estimation.model.settings import FilterSettings
@@ -108,12 +108,15 @@ class OrbitEstimate(Record):
         return self.model_copy(update=fields)
 
 
-def physical(mean: Floats, covariance: Floats) -> Floats:
+def physical(mean: Floats, covariance: Floats, nodes: Ints | None = None) -> Floats:
     """Return for each row the likeliest state in which neither drag nor sunlight pulls.
 
-    The filter itself is left unconstrained, since feeding the bound back would bias it.
+    The filter itself is left unconstrained, since feeding the bound back would bias it. `nodes` are the
+    rows of `covariance` that belong to those of `mean`, if not all do.
     """
-    mean = mean.copy()
+    if mean[:, _POSITIVE].min(initial=LEAST_SCALE) >= LEAST_SCALE:
+        return mean
+    mean, covariance = mean.copy(), covariance if nodes is None else covariance[nodes]
     for scale in _POSITIVE:
         rows = np.flatnonzero(mean[:, scale] < LEAST_SCALE)
         if len(rows):

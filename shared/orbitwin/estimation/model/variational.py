@@ -7,9 +7,8 @@ G is the gradient of the point mass and J2, and V that of drag with respect to v
 
 import math
 
-import numpy as np
-
 from orbitwin.astro.forces.accelerations import PreparedForces, drag_acceleration, srp_acceleration
+from orbitwin.astro.frames.sky import POLE, look_up
 from orbitwin.astro.frames.transforms import rtn_matrix
 from orbitwin.astro.vectors import Vector, add, add_scaled, norm, row, scaled
 from orbitwin.base.arrays import Floats, Ints
@@ -29,9 +28,12 @@ def fill_steps(
     noise_rtn_m2_s3: Floats,
     transition: Floats,
     noise: Floats,
+    partials: Floats,
 ) -> None:
-    """Fill the orbit's six rows of the step that ends at each node, by one Runge-Kutta step."""
-    partials = np.empty((3, 3, DYNAMIC_STATES))
+    """Fill the orbit's six rows of the step that ends at each node, by one Runge-Kutta step.
+
+    `partials` is scratch space for those at a step's start, middle and end.
+    """
     for node in range(1, len(time_ns)):
         step_ns = time_ns[node] - time_ns[node - 1]
         h = step_ns * 1e-9
@@ -64,7 +66,9 @@ def fill_steps(
                 transition[node, axis, column] = r_end[axis]
                 transition[node, 3 + axis, column] = v_end[axis]
         # Simpson's rule, each point with its own axes: with one set, radial noise would change the energy.
-        noise[node, :6, :6] = 0.0
+        for i in range(6):
+            for j in range(6):
+                noise[node, i, j] = 0.0
         for point in range(3):
             axes = rtn_matrix((r0, r_mid, r1)[point], (v0, v_mid, v1)[point])
             weight, left = h * (2 / 3 if point == 1 else 1 / 6), h * (1 - point / 2)
@@ -97,9 +101,8 @@ def _partials(
     partials: Floats,
 ) -> None:
     """Fill d(acceleration) / d(state). The environment's areas are those of scales of 1."""
-    drag = drag_acceleration(
-        environment, time_ns, position, velocity, density_kg_m3, environment.drag_area_m2
-    )
+    pole = look_up(environment.sky, time_ns, POLE)
+    drag = drag_acceleration(pole, position, velocity, density_kg_m3, environment.drag_area_m2)
     light = srp_acceleration(environment, time_ns, position, environment.srp_area_m2)
     axes = rtn_matrix(position, velocity)
     up, r, speed = axes[0], norm(position), norm(velocity)

@@ -1,5 +1,6 @@
 """One arc of the filter: propagate a nominal orbit, and estimate the deviation from it."""
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.vectors import lengths, merged_instants
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
 from orbitwin.estimation.kalman.allowance import Allowance
-from orbitwin.estimation.kalman.blocks import Layout
+from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
 from orbitwin.estimation.kalman.forward import Equations, Filtered, Steps, filter_arc
 from orbitwin.estimation.kalman.screening import ACCEPTED, SHARED, SLIPPED
 from orbitwin.estimation.measurements.fixes import InertialFixes
@@ -135,15 +137,21 @@ class Arc:
     def cut_short(self) -> bool:
         return len(self.nominal) < len(self.steps.time_ns)
 
+    @cached_property
+    def _calm(self) -> tuple[list[int], list[int]]:
+        """The instants and the nodes of the accepted measurements that left no alarm rising."""
+        measured_ns = self.innovations.time_ns[self.innovations.accepted]
+        nodes = self.steps.time_ns[: len(self.nominal)].searchsorted(measured_ns, side="right") - 1
+        calm = self.filtered.score[nodes] == 0
+        return measured_ns[calm].tolist(), nodes[calm].tolist()
+
     def calm_estimate(self, from_ns: int) -> OrbitEstimate | None:
         """Return the first estimate from this instant on that followed a measurement with no alarm rising."""
-        time_ns = self.steps.time_ns[: len(self.nominal)]
-        measured_ns = self.innovations.time_ns[self.innovations.accepted]
-        nodes = time_ns.searchsorted(measured_ns[measured_ns >= from_ns], side="right") - 1
-        nodes = nodes[self.filtered.score[nodes] == 0]
-        if not len(nodes):
+        calm_ns, nodes = self._calm
+        first = bisect.bisect_left(calm_ns, from_ns)
+        if first == len(nodes):
             return None
-        node, at_ns = nodes[0], int(time_ns[nodes[0]])
+        node, at_ns = nodes[first], calm_ns[first]
         return self.end.changed(
             time_ns=at_ns,
             used_ns=at_ns,
@@ -154,13 +162,11 @@ class Arc:
 
     def solution(self, deviation: Floats, covariance: Floats) -> Solution:
         rows = self.wanted
-        mean = physical(self.nominal[rows] + deviation[rows], covariance[rows])
-        return Solution(
-            self.steps.time_ns[rows],
-            mean,
-            covariance[rows, CORE, CORE],
-            (self.filtered.score[rows] < HEALTHY_SCORE) & ~np.isin(self.steps.time_ns[rows], self.doubted_ns),
-        )
+        mean = physical(self.nominal[rows] + deviation[rows], covariance, rows)
+        time_ns, healthy = self.steps.time_ns[rows], self.filtered.score[rows] < HEALTHY_SCORE
+        if len(self.doubted_ns):
+            healthy &= ~np.isin(time_ns, self.doubted_ns)
+        return Solution(time_ns, mean, covariance[rows, CORE, CORE], healthy)
 
 
 def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
@@ -210,6 +216,8 @@ def run_arc(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> Arc:
 def _doubted(groups: Equations, out: Filtered) -> Ints:
     done = len(out.verdict)
     joint = groups.joint[:done, SHARED] >= 0
+    if not joint.any():
+        return groups.node[:0]
     off = np.where(out.verdict[joint] == ACCEPTED, -1, 1)
     return np.flatnonzero(np.bincount(groups.node[:done][joint], off) > 0)
 
@@ -226,7 +234,7 @@ def _nodes(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> tuple
     measured_ns = [one.time_ns[rows_within(one.time_ns, start_ns, end_ns)][:most] for one in tracking.streams]
     # Rows can share an instant. The arc must not pass a measurement that has no node.
     end_ns = min([end_ns, *(times[-1] for times in measured_ns if len(times) == most)])
-    time_ns = np.unique(np.concatenate([marks_ns, kept_ns, *measured_ns]))
+    time_ns = merged_instants(marks_ns, kept_ns, *measured_ns)
     time_ns = time_ns[rows_within(time_ns, start_ns - 1, end_ns)][: most + 1]
     time_ns = np.concatenate([[start_ns], fill_long_steps(time_ns, leg.start.state)[: most + 1]])
 
@@ -237,10 +245,10 @@ def _nodes(model: Model, tracking: Tracking, wanted_ns: Ints, leg: Leg) -> tuple
 
 
 def _steps(time_ns: Ints, position_m: Floats, transition: Floats, noise: Floats) -> Steps:
-    radius_m = np.sqrt(np.einsum("ni,ni->n", position_m, position_m))
-    rate_rad_s = np.sqrt(EARTH_MU_M3_S2 / radius_m**3)
+    radius_m = lengths(position_m)
+    rate_rad_s = np.sqrt(EARTH_MU_M3_S2 / radius_m) / radius_m
     # The white noise as a steady pull over one radian of orbit.
-    step_s = np.maximum(np.diff(time_ns, prepend=time_ns[0]), 1) / SECOND_NS
-    pull_m_s2 = np.sqrt(np.einsum("nii->n", noise[:, VELOCITY, VELOCITY]) / step_s * rate_rad_s)
-    negligible_m_s2 = np.clip(_NEGLIGIBLE_SHARE * pull_m_s2, *_NEGLIGIBLE_M_S2)
+    step_s = np.maximum(step_lengths_s(time_ns), 1 / SECOND_NS)
+    pull_m_s2 = np.sqrt((noise[:, 3, 3] + noise[:, 4, 4] + noise[:, 5, 5]) / step_s * rate_rad_s)
+    negligible_m_s2 = (_NEGLIGIBLE_SHARE * pull_m_s2).clip(*_NEGLIGIBLE_M_S2)
     return Steps(time_ns, transition, noise, rate_rad_s, np.sqrt(negligible_m_s2 * radius_m / 3) / rate_rad_s)

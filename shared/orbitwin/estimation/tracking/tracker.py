@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.propagation.propagator import ARC_NS, ReentryError, ThrustArc
+from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.estimation.kalman.alarm import HEALTHY_SCORE, Alarm
 from orbitwin.estimation.kalman.allowance import white_acceleration
@@ -28,7 +28,6 @@ from orbitwin.estimation.tracking.review import (
 )
 from orbitwin.estimation.tracking.verdicts import unchecked
 
-_LONGEST_ARC_NS = DAY_NS // 3
 _FEWEST_NODES = 8
 _MOST_ALARMS_REVIEWED = 6
 
@@ -300,7 +299,7 @@ class Tracker:
         self.anchors.drop(found.until_ns)
 
     def _next_stop_ns(self, track: OrbitEstimate) -> int:
-        stops_ns = [self._end_ns, track.time_ns + _LONGEST_ARC_NS]
+        stops_ns = [self._end_ns, track.time_ns + ARC_NS]
         stops_ns += [plan.start_ns for plan in self._plans_due(min(stops_ns))]
         if track.incident is not None:
             stops_ns += [track.incident.start_ns, track.incident.settled_ns]

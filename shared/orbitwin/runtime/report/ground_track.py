@@ -1,6 +1,5 @@
 """The report's map of the run's last day."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from orbitwin.astro.frames.transforms import geodetic
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
 from orbitwin.base.arrays import Floats, Ints
-from orbitwin.base.errors import DataWarning
 from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.subjects import ESTIMATES, TRUE_ORBIT
 from orbitwin.messages.topic import Topic
@@ -40,8 +38,7 @@ def last_day_deg(recording: Recording) -> tuple[Ints, Floats]:
     time_ns = np.arange(orbit.end_ns, max(orbit.start_ns, end_ns - DAY_NS) - 1, -_STEP_NS)[::-1]
     track_deg, known = np.full((len(time_ns), 2), np.nan), orbit.covers(time_ns)
     if known.any():
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # Metres do not show on a map.
-            position_m = orbit.at(time_ns[known]).to_frame("ITRF").position_m
+        position_m = orbit.interpolated(time_ns[known]).to_frame("ITRF").position_m
         track_deg[known] = np.degrees(np.column_stack(geodetic(position_m)[:2]))
     return time_ns, track_deg
 

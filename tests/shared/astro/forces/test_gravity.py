@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from orbitwin.astro import constants
-from orbitwin.astro.forces.gravity import POINTS, field_accelerations, gradient_terms, gravity_field, new_work
+from orbitwin.astro.forces.gravity import field_acceleration, gradient_terms, gravity_field
 from orbitwin.base.errors import InputError
 from support.astro import celestrak_csv, offline_brahe
 
@@ -20,10 +20,10 @@ gfc 2 2 2.4e-06 -1.4e-06
 
 def assert_matches(field, model, degree):
     special = [(4e6, -3e6, 4.5e6), (0.0, 0.0, -6.6e6), (-6.6e6, 1.0, 0.0), (3e7, 3e7, 1e5)]
-    directions = np.random.default_rng(degree).normal(size=(POINTS - len(special), 3))
+    directions = np.random.default_rng(degree).normal(size=(12, 3))
     positions = np.vstack([special, 6.7e6 * directions / np.linalg.norm(directions, axis=1)[:, None]])
-    ours = np.empty_like(positions)
-    field_accelerations(gradient_terms(field, degree), new_work(), degree, field.radius_m, positions, ours)
+    terms = gradient_terms(field, degree)
+    ours = [field_acceleration(terms, degree, field.radius_m, tuple(position)) for position in positions]
     central = -field.mu_m3_s2 * positions / np.linalg.norm(positions, axis=1)[:, None] ** 3
     theirs = [model.compute_spherical_harmonics(position, degree, degree) for position in positions]
     assert np.abs(central + ours - theirs).max() < 1e-13

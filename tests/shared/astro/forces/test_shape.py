@@ -24,7 +24,9 @@ LONG_BOX = box_and_wing((1.0, 4.0, 9.0), 0.0)
 def felt_rtn(forces, burns=(), seconds=PERIOD_S):
     """Return what an accelerometer feels every 10 s, on a polar orbit through noon and midnight."""
     state = OrbitState(START_NS, *state_from_keplerian(Keplerian(7006e3, 0.0, math.pi / 2, 0.0, 0.0, 0.0)))
-    flown = advance(state, START_NS + SECOND_NS * np.arange(0, seconds, 10), forces, burns)
+    flown = advance(
+        state, START_NS + SECOND_NS * np.arange(0, seconds, 10), forces, burns, nongravitational=True
+    )
     return np.einsum(
         "nij,nj->ni", rtn_axes(flown.position_m, flown.velocity_m_s), flown.nongravitational_m_s2
     )

@@ -9,8 +9,7 @@ from scipy.integrate import solve_ivp
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.forces import accelerations
 from orbitwin.astro.forces.atmosphere import density_kg_m3
-from orbitwin.astro.forces.bodies import sunlit_fraction
-from orbitwin.astro.forces.gravity import POINTS
+from orbitwin.astro.forces.bodies import moon_position_gcrf_m, sun_position_gcrf_m
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
 from orbitwin.astro.frames.transforms import rotation, rtn_axes
@@ -24,6 +23,7 @@ from orbitwin.astro.propagation.propagator import (
     sample_times,
 )
 from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.vectors import as_matrix
 from orbitwin.base.errors import InputError
 from support.astro import EPOCH_NS, GEO, HEO, LEO, Case, orbit, orbitwin_end
 
@@ -73,17 +73,14 @@ def test_matches_scipy_with_density_taken_at_every_step(state, allowed_m):
 
     def rates(elapsed_s, vector):
         time_ns = EPOCH_NS + round(elapsed_s * SECOND_NS)
-        where = environment, time_ns, tuple(vector[:3])
+        position, to_itrf = tuple(vector[:3]), as_matrix(rotation(time_ns, "GCRF", "ITRF"))
+        sun, moon = tuple(sun_position_gcrf_m(time_ns)), tuple(moon_position_gcrf_m(time_ns))
         density = float(density_kg_m3(time_ns, vector[:3], weather))
-        gravity = np.empty((POINTS, 3))
-        to_itrf = np.tile(rotation(time_ns, "GCRF", "ITRF"), (POINTS, 1))
-        positions = np.tile(vector[:3], (POINTS, 1))
-        accelerations.gravity_accelerations(environment, forces.degree, to_itrf, positions, gravity)
         parts = [
-            gravity[0],
-            accelerations.third_body_acceleration(*where),
-            accelerations.drag_acceleration(*where, tuple(vector[3:]), density, 0.031),
-            accelerations.srp_acceleration(*where, 0.02),
+            accelerations.gravity_acceleration(environment, forces.degree, to_itrf, position),
+            accelerations.third_body_acceleration(environment, sun, moon, position),
+            accelerations.drag_acceleration(to_itrf[2], position, tuple(vector[3:]), density, 0.031),
+            accelerations.srp_acceleration(environment, time_ns, position, 0.02),
         ]
         return [*vector[3:], *np.sum(parts, axis=0)]
 
@@ -102,7 +99,13 @@ def test_a_burn_matches_scipy_and_the_rocket_equation():
         return [*vector[3:], *(push - EARTH_MU_M3_S2 * vector[:3] / np.linalg.norm(vector[:3]) ** 3)]
 
     solved = solve_ivp(rates, (0, 1500), Case(LEO, KEPLER).vector, "DOP853", rtol=1e-13, atol=1e-9)
-    path = advance(replace(LEO, mass_kg=2000.0), sample_times(EPOCH_NS, burn.end_ns, 1.0), KEPLER, [burn])
+    path = advance(
+        replace(LEO, mass_kg=2000.0),
+        sample_times(EPOCH_NS, burn.end_ns, 1.0),
+        KEPLER,
+        [burn],
+        nongravitational=True,
+    )
     assert distance_m(path.position_m[-1], solved.y[:3, -1]) < 1e-4
     assert path.final.mass_kg == pytest.approx(1775.0)
     sensed_m_s2 = np.linalg.norm(path.nongravitational_m_s2, axis=1)
@@ -140,14 +143,12 @@ def test_sampling_does_not_change_the_path():
     assert np.array_equal(fine.position_m[0], LEO.position_m)
 
 
-def test_the_samples_carry_scaled_density_light_and_the_sensed_acceleration():
+def test_the_samples_carry_scaled_density_and_the_sensed_acceleration():
     time_ns = sample_times(EPOCH_NS + HOUR_NS, EPOCH_NS + 2 * HOUR_NS, 20.0)
     scale = time_ns[[30, 90, 150]], np.array([1.0, 2.0, 0.5])
-    path = advance(LEO, time_ns, replace(ALL, srp_area_m2=0.0), density_scale=scale)
+    path = advance(LEO, time_ns, replace(ALL, srp_area_m2=0.0), density_scale=scale, nongravitational=True)
     density = density_kg_m3(time_ns, path.position_m, space_weather()) * np.interp(time_ns, *scale)
     assert np.abs(path.density_kg_m3 / density - 1).max() < 0.005
-    assert np.array_equal(path.sunlit_fraction, sunlit_fraction(time_ns, path.position_m))
-    assert {0.0, 1.0} <= set(path.sunlit_fraction)
     along_m_s2 = (path.nongravitational_m_s2 * rtn_axes(path.position_m, path.velocity_m_s)[:, 1]).sum(axis=1)
     assert np.allclose(along_m_s2 / (-0.5 * 0.031 * density * 7610.0**2), 1.0, atol=0.02)
 
