@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import importlib
 import sys
 import time
 import warnings
@@ -133,7 +132,6 @@ async def fly_in_view(run: Run, url: str) -> None:
             run,
             url,
             on_progress,
-            while_starting=lambda: importlib.import_module("orbitwin.runtime.report.summary"),
             on_started=lambda: log.info(
                 "flying" if run.supply else "run started", run=run.run_id, nats=redacted(url)
             ),

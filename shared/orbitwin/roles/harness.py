@@ -17,7 +17,7 @@ from orbitwin.messages.joining import joined
 from orbitwin.messages.topic import M, Topic, events_topic
 from orbitwin.roles.loading import Scenario, check_role_table, load_scenario
 from orbitwin.roles.role import Outputs, Role
-from orbitwin.roles.stepper import Stepper
+from orbitwin.roles.stepper import Stepper, step_through
 from orbitwin.roles.wiring import assign, check_segments, wire
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.overrides import merged
@@ -87,18 +87,20 @@ class SteppedRun:
         wiring = wire(scenario)
         steppers = {section: Stepper(assignment) for section, assignment in wiring.assignments.items()}
         digest = Digest(list(wiring.models), scenario.mission.part_windows)
-        for index in range(self.clock.windows):
-            self.windows.append({})
-            for section, stepper in steppers.items():
-                if rebuild and index:
-                    checkpoint = stepper.checkpoint(index - 1)
-                    stepper = steppers[section] = Stepper(stepper.assignment)
-                    stepper.restore(checkpoint)
-                inputs = {name: self.windows[number][name] for name, number in stepper.wanted(index)}
-                started_s = time.process_time()
-                self.windows[index] |= stepper.step(index, inputs)
-                self.cpu_s[section] += time.process_time() - started_s
-            digest.add_window(self.windows[index])
+
+        def step(stepper: Stepper, index: int, inputs: dict[str, bytes]) -> dict[str, bytes]:
+            if rebuild and index:
+                checkpoint = steppers[stepper.section].checkpoint(index - 1)
+                stepper = steppers[stepper.section] = Stepper(stepper.assignment)
+                stepper.restore(checkpoint)
+            started_s = time.process_time()
+            outputs = stepper.step(index, inputs)
+            self.cpu_s[stepper.section] += time.process_time() - started_s
+            return outputs
+
+        for payloads in step_through(list(steppers.values()), step):
+            self.windows.append(payloads)
+            digest.add_window(payloads)
         self.digest = digest.hex()
 
     def messages(self, topic: Topic[M]) -> list[M]:

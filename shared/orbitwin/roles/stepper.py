@@ -1,6 +1,7 @@
 """Steps one role from bytes to bytes. Live runs, replays and forks all go through here."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -172,3 +173,16 @@ class Stepper:
             else codec.encode_empty(topic.name, window, topic.model)
             for topic in self._outputs
         }
+
+
+def step_through(
+    steppers: Sequence[Stepper], step: Callable[[Stepper, int, dict[str, bytes]], dict[str, bytes]]
+) -> Iterator[dict[str, bytes]]:
+    """Yield the messages of each window of a whole run, with no bus. The roles come in the wiring's order."""
+    recent: deque[dict[str, bytes]] = deque(maxlen=1 + max(stepper.longest_lag for stepper in steppers))
+    for index in range(steppers[0].clock.windows):
+        recent.appendleft({})
+        for stepper in steppers:
+            inputs = {name: recent[index - sent][name] for name, sent in stepper.wanted(index)}
+            recent[0].update(step(stepper, index, inputs))
+        yield recent[0]

@@ -35,7 +35,8 @@ from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import Outbox, open_outbox
 from orbitwin.transport.roll_call import RUNS, present
 from orbitwin.transport.stream import RunStream, open_stream
-from orbitwin.transport.tasks import first_of, turn_taking_worker
+from orbitwin.transport.tasks import first_of
+from orbitwin.transport.turns import Turns
 
 AHEAD_WINDOWS = 32
 """How far past the last recorded window any role may go."""
@@ -109,7 +110,7 @@ class Launcher:
             stream = await enter(
                 open_stream(connection, self._run, self._pace.patience_s, self._pace.keep_bytes)
             )
-            outbox = await enter(open_outbox(connection))
+            outbox = await enter(open_outbox(connection, reads_back=True))
             tables = packed_tables(self._plan.tables)
             for section, role in self._plan.wiring.assignments.items():
                 briefing = Briefing.model_construct(**dict(role), tables=tables)
@@ -118,23 +119,20 @@ class Launcher:
                 await enter(connection.serving(names.assignment(*place), hand_out, self._set_aside))
                 hear = functools.partial(self._hear, section)
                 await enter(connection.hearing(names.heartbeat(*place), Heartbeat, hear, self._set_aside))
-            shared = (
-                stack.enter_context(contextlib.closing(turn_taking_worker()))
-                if self._pace.one_thread
-                else None
-            )
+            turns = stack.enter_context(contextlib.closing(Turns()))
             on_roll = await enter(contextlib.AsyncExitStack())
             await on_roll.enter_async_context(present(connection, RUNS, self._run))
             with using(self._plan.tables):
                 writer = open_writer()
+            feed = Feed(connection, self._run, ">", patience_s=self._pace.patience_s)
             outcome: Outcome = "interrupted"
             failure = ""
             try:
                 await self._seed(outbox)
                 await first_of(
                     self._record(writer, stream, on_progress),
-                    *(runner.run(connection, outbox, self._gate, shared) for runner in self._runners),
-                    self._mailbox.fill(Feed(connection, self._run, ">", patience_s=self._pace.patience_s)),
+                    *(runner.run(connection, outbox, self._gate, turns.call) for runner in self._runners),
+                    self._mailbox.fill(feed, on_stored=outbox.seen),
                     self._release(connection, on_started),
                     self._supervise(connection, outbox, writer),
                     self._pass_on_notices(connection, writer),

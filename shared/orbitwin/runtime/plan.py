@@ -45,5 +45,3 @@ class Pace:
     """Simulated seconds for each second of wall time; as fast as possible if None."""
     patience_s: float = DEFAULT_PATIENCE_S
     keep_bytes: int = KEEP_BYTES
-    one_thread: bool = False
-    """Step the roles hosted here in turn, so that the run takes one core."""

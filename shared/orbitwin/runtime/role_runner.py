@@ -15,7 +15,6 @@ from orbitwin.transport import names
 from orbitwin.transport.connection import Connection
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import Outbox
-from orbitwin.transport.tasks import Worker
 
 MAX_WAITING_REQUESTS = 100
 
@@ -45,12 +44,10 @@ class Runner:
         stepper: Stepper,
         mailbox: Mailbox,
         first_window: int,
-        call: Callable[..., Awaitable[Any]] = Worker.call,
         supply: Callable[[int], Awaitable[Record]] | None = None,
     ) -> None:
-        """`call` makes each step in a worker. `supply` gives a window's one request, in place of the bus."""
+        """`supply` gives a window's one request, in place of the bus."""
         self._run = run
-        self._call = call
         self._supply = supply
         self._stepper = stepper
         self._mailbox = mailbox
@@ -61,11 +58,11 @@ class Runner:
         mailbox.keep_from(self.section, first_window - max(stepper.longest_lag, 1))
 
     async def run(
-        self, connection: Connection, outbox: Outbox, gate: Gate, worker: Worker | None = None
+        self, connection: Connection, outbox: Outbox, gate: Gate, call: Callable[..., Awaitable[Any]]
     ) -> None:
         """Step to the end of the run, and then wait to be cancelled, while the outbox empties.
 
-        The role is stepped in `worker`'s thread, or else in one of its own.
+        `call` makes each step, off the event loop.
         """
         # An earlier copy may have published any window released so far, and its messages would win over
         # ours. A request stamped into one of those windows would be lost.
@@ -74,7 +71,6 @@ class Runner:
         subjects = {name: names.data(self._run, name) for name in stepper.assignment.writes}
         subjects[stepper.checkpoint_name] = names.checkpoint(self._run, stepper.assignment.side, self.section)
         async with contextlib.AsyncExitStack() as stack:
-            worker = worker or stack.enter_context(contextlib.closing(Worker(self.section)))
             if stepper.role.request_model is not None and self._supply is None:
                 subject = names.request(self._run, self.section)
                 handler = functools.partial(self._take_request, connection)
@@ -90,7 +86,7 @@ class Runner:
                     requests = [await self._supply(self.window)]
                 elif self.window >= untouched_from:
                     requests, self._requests = self._requests, []
-                outputs = await self._call(worker, stepper.step, self.window, inputs, requests)
+                outputs = await call(stepper.step, self.window, inputs, requests)
                 for name, payload in outputs.items():
                     await outbox.send(subjects[name], name, self.window, payload)
                 self.window += 1

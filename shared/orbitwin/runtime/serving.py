@@ -1,7 +1,6 @@
 """A service on its own: it offers its roles, and serves them in every run that asks."""
 
 import asyncio
-import contextlib
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -26,7 +25,8 @@ from orbitwin.transport.feed import Feed
 from orbitwin.transport.mailbox import Mailbox
 from orbitwin.transport.outbox import open_outbox
 from orbitwin.transport.roll_call import OFFERS, present
-from orbitwin.transport.tasks import Worker, cancel, first_of
+from orbitwin.transport.tasks import cancel, first_of
+from orbitwin.transport.turns import Turns
 
 log = structlog.get_logger()
 
@@ -34,9 +34,9 @@ log = structlog.get_logger()
 class _Job:
     """One role in one run."""
 
-    def __init__(self, connection: Connection, offer: Offer, info: RunInfo, worker: Worker | None) -> None:
+    def __init__(self, connection: Connection, offer: Offer, info: RunInfo, turns: Turns) -> None:
         self._connection = connection
-        self._worker = worker
+        self._turns = turns
         self._offer = offer
         self._gate = Gate()
         self._runner: Runner | None = None
@@ -83,9 +83,9 @@ class _Job:
             names.heartbeat(self._info.run, self._offer.side, self._offer.section), heartbeat
         )
 
-    async def _call(self, worker: Worker, function: Callable[..., Any], *arguments: Any) -> Any:
+    async def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """A warning goes out before the outputs that it is about, so that the run cannot end without it."""
-        result = await worker.call(noted_in, self._cautions, function, *arguments)
+        result = await self._turns.call(noted_in, self._cautions, function, *arguments)
         if len(self._cautions) > self._cautions_told:
             await self._tell()
         return result
@@ -111,8 +111,7 @@ class _Job:
             assignment = await handouts.fetch(self._connection, subject, Briefing)
         except PASSING_ERRORS:
             return  # The launcher's next announcement starts the job again.
-        with contextlib.closing(Worker("builder")) as builder:
-            stepper = await self._call(builder, _stepper_for, assignment, self._info.end_ns)
+        stepper = await self._call(_stepper_for, assignment, self._info.end_ns)
         resume = self._info.resume
         models: dict[str, type[BaseModel]] = {name: topic.model for name, topic in stepper.inputs.items()}
         subjects = [names.data(run, name) for name in models]
@@ -121,14 +120,14 @@ class _Job:
             subjects.append(names.checkpoint(run, assignment.side, assignment.section))
         # The launcher sees the same messages, and raises the event for one that is set aside.
         mailbox = Mailbox(stepper.clock, models, lambda *_: None)
-        self._runner = Runner(run, stepper, mailbox, resume.window, call=self._call)
+        self._runner = Runner(run, stepper, mailbox, resume.window)
         log.info("serving", role=assignment.section, run=run, from_window=resume.window)
         async with open_outbox(self._connection) as outbox:
             patience_s = self._info.patience_s
             feeds = [
                 Feed(self._connection, run, subject, resume.sequence, patience_s) for subject in subjects
             ]
-            stepping = self._runner.run(self._connection, outbox, self._gate, self._worker)
+            stepping = self._runner.run(self._connection, outbox, self._gate, self._call)
             await first_of(stepping, outbox.watch(patience_s), *map(mailbox.fill, feeds))
 
 
@@ -147,16 +146,14 @@ async def serve(
     connection: Connection,
     offers: Sequence[Offer],
     only_run: str | None = None,
-    worker: Worker | None = None,
     on_ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Serve until cancelled. With `only_run`, make no offers, and return when that run has ended.
 
-    The roles take turns in `worker`, or else each has a thread. `on_ready` is called once a run that starts
-    is sure to find the offers.
+    `on_ready` is called once a run that starts is sure to find the offers.
     """
     jobs: dict[tuple[str, str], tuple[_Job, asyncio.Task[None]]] = {}
-    over = asyncio.Event()
+    over, turns = asyncio.Event(), Turns()
     announced = () if only_run else offers
 
     def hear(info: RunInfo) -> None:
@@ -166,7 +163,7 @@ async def serve(
             if key in jobs:
                 jobs[key][0].hear(info)
             elif not info.ended:
-                job = _Job(connection, offer, info, worker)
+                job = _Job(connection, offer, info, turns)
                 jobs[key] = (job, asyncio.create_task(job.run()))
                 jobs[key][1].add_done_callback(lambda _, key=key: jobs.pop(key))  # type: ignore[misc]
         if info.ended and only_run:
@@ -190,3 +187,4 @@ async def serve(
                 await first_of(keep_offering(), connection.watch())
     finally:
         await cancel(*(task for _, task in jobs.values()))
+        turns.close()

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import dataclasses
 import os
 import platform
 import subprocess
@@ -36,9 +35,7 @@ Hosting = Literal["here", "shared", "processes", "remote"]
 """Where roles run: on this host; here unless a service on the bus offers them; one child process for
 each service; or only in services that others start."""
 
-PAIRING_WINDOWS = 80
 _GONE_WITHIN_S = 5.0
-_PAIRED_SIDES = {"plant", "onboard"}
 _VERSIONED = ("orbitwin", "numpy", "scipy", "numba", "pymsis", "pyerfa", "astropy-iers-data")
 
 log = structlog.get_logger()
@@ -80,34 +77,33 @@ async def fly(
     run: Run,
     url: str,
     on_progress: Callable[[int], None] = lambda _: None,
-    while_starting: Callable[[], object] = lambda: None,
     on_started: Callable[[], None] = lambda: None,
 ) -> None:
     """Fly `run` on the server at `url`, and leave its recording in its folder.
 
-    `while_starting` is work that can be done while child processes start. `on_started` is called once
-    others can find the run and command it.
+    `on_started` is called once others can find the run and command it.
     """
     if not run.folder_is_held:
         check_free(run.folder)
-    unfed = (
-        name for name, stepper in run.plan.steppers.items() if stepper.role.request_model and is_source(name)
-    )
-    if not run.supply and (section := next(unfed, None)):
-        raise InputError(
-            f"[{section}] belongs to a live run: use --live, or go on with --fork and --simulate"
-        )
+    refuse_unfed(run)
     with contextlib.ExitStack() as stack:
 
         def open_writer() -> RecordingWriter:
             if not run.folder_is_held:
                 make_folder(run.folder)
                 stack.enter_context(holding(run.folder))
-            return _start_recording(run)
+            return start_recording(run)
 
         async with connect(url) as connection, _hosted(run, connection, url) as launcher:
-            while_starting()
             await launcher.conduct(connection, open_writer, on_progress, on_started)
+
+
+def refuse_unfed(run: Run) -> None:
+    for name, stepper in run.plan.steppers.items():
+        if not run.supply and stepper.role.request_model and is_source(name):
+            raise InputError(
+                f"[{name}] belongs to a live run: use --live, or go on with --fork and --simulate"
+            )
 
 
 async def take_over(connection: Connection, run_id: str) -> None:
@@ -126,59 +122,33 @@ async def _hosted(run: Run, connection: Connection, url: str) -> AsyncIterator[L
     if run.past.resumed and not run.supply:
         await take_over(connection, run.run_id)
     remote = set() if run.hosting == "here" else set(roles) - {run.supply.section if run.supply else ""}
-    pace = run.pace
-    children: dict[str, list[str]] = {}
+    children: list[str] = []
     if run.hosting == "shared":
         offers = await call_roll(connection, OFFERS, SHORT_PATIENCE_S)
         remote &= {offer.section for offer in offers.heard}
         if offers.missing:
             log.warning(f"{offers.missing}; the run does without it")
     elif run.hosting == "processes":
-        children = {role.service: [role.service] for role in map(roles.__getitem__, sorted(remote))}
-    elif run.hosting == "here" and _pays_to_pair(run):
-        remote = _spacecraft_roles(run)
-        services = ", ".join(sorted({roles[section].service for section in remote}))
-        children = {f"the process of {services}": [",".join(sorted(remote)), "--in-turn"]}
-        pace = dataclasses.replace(pace, one_thread=True)
-    launcher = Launcher(run.run_id, run.plan, remote, pace, run.supply)
+        children = sorted({roles[section].service for section in remote})
+    launcher = Launcher(run.run_id, run.plan, remote, run.pace, run.supply)
     with _service_processes(children, run.run_id, url) as launcher.supervisor.children:
         yield launcher
 
 
-def _spacecraft_roles(run: Run) -> set[str]:
-    """A role that feeds in telemetry stays here, where its files have been read already."""
-    roles = run.plan.wiring.assignments
-    return {name for name, role in roles.items() if role.side in _PAIRED_SIDES and not is_source(name)}
-
-
-def _pays_to_pair(run: Run) -> bool:
-    """A long run, flat out, is bound by the GIL. A second process for the spacecraft then pays."""
-    windows = run.plan.scenario.mission.run.clock.windows - run.plan.first_window
-    sides = {role.side for role in run.plan.wiring.assignments.values()}
-    flat_out = not (run.pace.speed or run.pace.one_thread)
-    return (
-        flat_out
-        and windows >= PAIRING_WINDOWS
-        and "ground" in sides
-        and bool(_spacecraft_roles(run))
-        and (os.cpu_count() or 1) > 1
-    )
-
-
 @contextlib.contextmanager
 def _service_processes(
-    arguments: Mapping[str, list[str]], run_id: str, url: str
+    services: Iterable[str], run_id: str, url: str
 ) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
-    """Start `orbitwin service` with each list of arguments, and yield the processes under the same names."""
+    """Start `orbitwin service` for each, and yield the processes by name."""
     # The URL may hold a password, so it stays off the command line.
     environment = {"ORBITWIN_LOG": "warning", **os.environ, URL_VARIABLE: url}
     command = [sys.executable, "-m", "orbitwin", "service", "--run", run_id]
     with contextlib.ExitStack() as stack:
         yield {
             name: stack.enter_context(
-                child_process([*command, *words], env=environment, stdout=subprocess.DEVNULL)
+                child_process([*command, name], env=environment, stdout=subprocess.DEVNULL)
             )
-            for name, words in arguments.items()
+            for name in services
         }
 
 
@@ -197,7 +167,7 @@ def installed_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _VERSIONED}
 
 
-def _start_recording(run: Run) -> RecordingWriter:
+def start_recording(run: Run) -> RecordingWriter:
     scenario, past = run.plan.scenario, run.past
     header = Header(
         run=run.run_id,

@@ -41,6 +41,7 @@ class Mailbox:
         self._checksums: dict[int, dict[str, int]] = defaultdict(dict)
         self._subjects = subjects
         self._clock = clock
+        self._last_window = clock.windows - 1
         self._models = models
         self._set_aside = set_aside
         self._joiner = Joiner()
@@ -52,10 +53,14 @@ class Mailbox:
         self._last_valid: dict[str, object] = {}
         self._first_sequences: dict[int, int] = {}
 
-    async def fill(self, feed: Feed, limited: bool = False) -> None:
+    async def fill(
+        self, feed: Feed, limited: bool = False, on_stored: Callable[[str, bytes], None] | None = None
+    ) -> None:
         """Take in a feed. A reader that the run does not wait for is `limited`, to bound its memory."""
         async with contextlib.aclosing(feed.messages()) as messages:
             async for message in messages:
+                if on_stored:
+                    on_stored(message.subject, message.data)
                 try:
                     index = self._put(message.subject, message.data, feed.sequence)
                 except MessageError as error:
@@ -74,7 +79,7 @@ class Mailbox:
             return None
         envelope, payload, sequence = opened
         index: int = envelope["window"]
-        if index >= self._clock.windows or envelope.get("start_ns") != self._clock.window(index).start_ns:
+        if index > self._last_window or envelope.get("start_ns") != self._clock.window(index).start_ns:
             raise MessageError(f"its window, {index}, is not one of this run")
         if envelope.get("topic") != name:
             raise MessageError("its envelope names another topic")

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import time
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator
 
 from nats.aio.msg import Msg
@@ -21,7 +21,10 @@ FEWEST_TRIES = 3
 class Outbox:
     """Delivery is at least once. Readers drop repeats by topic and window, so messages need no id."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, reads_back: bool) -> None:
+        """An owner that `reads_back` the stream calls `seen`, so only a resending asks to be acknowledged."""
+        self._reads_back = reads_back
+        self._unseen: dict[str, deque[str]] = defaultdict(deque)
         self._connection = connection
         self._client = connection.client
         self._inbox = self._client.new_inbox()
@@ -35,7 +38,18 @@ class Outbox:
 
     async def send(self, subject: str, name: str, index: int, payload: bytes) -> None:
         for part in parts.split(name, index, payload, self._connection.part_bytes):
-            await self._publish(f"{self._inbox}.{next(self._numbers)}", subject, part)
+            reply = f"{self._inbox}.{next(self._numbers)}"
+            if self._reads_back:
+                self._unseen[subject].append(reply)
+            await self._publish(reply, subject, part, ask=not self._reads_back)
+
+    def seen(self, subject: str, payload: bytes) -> None:
+        """Take a message that the stream has delivered as proof that it is stored."""
+        replies = self._unseen.get(subject)
+        while replies and replies[0] not in self._unacknowledged:
+            replies.popleft()
+        if replies and self._unacknowledged[replies[0]][1] == payload:
+            self._stored(replies.popleft())
 
     async def drained(self) -> None:
         await self._empty.wait()
@@ -52,23 +66,26 @@ class Outbox:
             f"the NATS server at {self._connection.url} does not store the run's messages: {reason}"
         )
 
-    async def _publish(self, reply: str, subject: str, payload: bytes) -> None:
+    async def _publish(self, reply: str, subject: str, payload: bytes, ask: bool = True) -> None:
         self._unacknowledged[reply] = (subject, payload, time.monotonic())
         self._empty.clear()
         if self._client.is_connected:
             with contextlib.suppress(*PASSING_ERRORS):
-                await self._client.publish(subject, payload, reply)
+                await self._client.publish(subject, payload, reply if ask else "")
 
     async def _acknowledged(self, answer: Msg) -> None:
         # An outside subscriber could answer too, so take only the stream's own acknowledgement.
         if answer.data.startswith(b'{"stream":'):
-            self._unacknowledged.pop(answer.subject, None)
-            self._resendings.pop(answer.subject, None)
-            self.refusal = ""
-            if not self._unacknowledged:
-                self._empty.set()
+            self._stored(answer.subject)
         elif answer.data.startswith(b'{"error":'):
             self.refusal = answer.data.decode(errors="replace")
+
+    def _stored(self, reply: str) -> None:
+        self._unacknowledged.pop(reply, None)
+        self._resendings.pop(reply, None)
+        self.refusal = ""
+        if not self._unacknowledged:
+            self._empty.set()
 
     async def _resend(self) -> None:
         while True:
@@ -82,8 +99,8 @@ class Outbox:
 
 
 @contextlib.asynccontextmanager
-async def open_outbox(connection: Connection) -> AsyncIterator[Outbox]:
-    outbox = Outbox(connection)
+async def open_outbox(connection: Connection, reads_back: bool = False) -> AsyncIterator[Outbox]:
+    outbox = Outbox(connection, reads_back)
     async with connection.serving(f"{outbox._inbox}.*", outbox._acknowledged):
         resending = asyncio.create_task(outbox._resend())
         try:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-HOLD_LOOP_S = 0.1
 
 
 async def first_of(*coroutines: Coroutine[Any, Any, Any]) -> None:
@@ -62,10 +61,7 @@ def _cancel_once(task: asyncio.Task[Any]) -> None:
 class Worker:
     """One daemon thread that runs calls in order, off the event loop."""
 
-    def __init__(self, name: str, hold_loop_s: float = 0) -> None:
-        """The loop stands still for up to `hold_loop_s` of each call, so that the two share one core."""
-        self._hold_loop_s = hold_loop_s
-        self._overrunning = 0
+    def __init__(self, name: str) -> None:
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         threading.Thread(target=self._serve, name=name, daemon=True).start()
 
@@ -84,23 +80,7 @@ class Worker:
                     future.set_exception(error)
 
         self._jobs.put(job)
-        # Behind a call that has overrun, waiting would only starve the loop.
-        if not self._overrunning:
-            with contextlib.suppress(TimeoutError):
-                future.exception(self._hold_loop_s)
-        if future.done():
-            await asyncio.sleep(0)
-            return future.result()
-        self._overrunning += 1
-        try:
-            return await asyncio.wrap_future(future)
-        finally:
-            self._overrunning -= 1
+        return await asyncio.wrap_future(future)
 
     def close(self) -> None:
         self._jobs.put(None)
-
-
-def turn_taking_worker() -> Worker:
-    """Return one thread for many roles. Short steps in threads of their own only fight over the GIL."""
-    return Worker("roles", HOLD_LOOP_S)

@@ -14,7 +14,7 @@ def service(
     nats: NatsUrl,
     side: Annotated[str | None, typer.Option(help="Only its roles on this side, such as onboard.")] = None,
     run: Annotated[str | None, typer.Option(metavar="ID", help="Serve only this run, and then exit.")] = None,
-    in_turn: Annotated[bool, typer.Option(hidden=True)] = False,
+    in_turn: Annotated[bool, typer.Option(hidden=True)] = False,  # Roles always take turns.
 ) -> Result:
     """Serve one service's roles in the runs announced on a bus."""
     load_nats_for(nats)
@@ -26,7 +26,7 @@ def service(
     from orbitwin.runtime.serving import offers_for, serve
     from orbitwin.transport import names
     from orbitwin.transport.connection import connect
-    from orbitwin.transport.tasks import run_until_signal, turn_taking_worker
+    from orbitwin.transport.tasks import run_until_signal
 
     every_offer = offers_for([section for part in name.split(",") for section in sections_of(part)])
     offers = [offer for offer in every_offer if side in (None, offer.side)]
@@ -39,13 +39,7 @@ def service(
     async def main() -> None:
         async with connect(nats) as connection:
             log = structlog.get_logger().bind(service=name, roles=roles, nats=connection.url)
-            await serve(
-                connection,
-                offers,
-                only_run,
-                turn_taking_worker() if in_turn else None,
-                lambda: log.info("ready"),
-            )
+            await serve(connection, offers, only_run, lambda: log.info("ready"))
 
     with contextlib.suppress(KeyboardInterrupt):
         run_until_signal(main())

@@ -4,30 +4,20 @@ import asyncio
 import contextlib
 import json
 import math
-import tempfile
 import time
-from pathlib import Path
-from typing import Any
 
 import structlog
 from nats.aio.msg import Msg
 
-from orbitwin.base.errors import OrbitwinError
-from orbitwin.base.result import plain
 from orbitwin.messages import codec
-from orbitwin.roles.loading import check_scenario
 from orbitwin.runtime.campaign.cases import versions
+from orbitwin.runtime.campaign.flying import fly_alone
 from orbitwin.runtime.campaign.messages import CaseOrder, CaseResult, Ticket
-from orbitwin.runtime.campaign.schema import dotted
-from orbitwin.runtime.plan import Pace, Plan
-from orbitwin.runtime.report.summary import summarise
-from orbitwin.runtime.whole_run import Run, fly
 from orbitwin.transport import handouts, names
 from orbitwin.transport.connection import PASSING_ERRORS, REQUEST_TIMEOUT_S, Connection, connect
 from orbitwin.transport.control import DEFAULT_PATIENCE_S, REPEAT_S, CampaignInfo, WorkerInfo
 from orbitwin.transport.roll_call import WORKERS, present
-from orbitwin.transport.server import embedded_server
-from orbitwin.transport.tasks import Worker, first_of, run_until_signal
+from orbitwin.transport.tasks import first_of, run_until_signal
 
 MAX_ATTEMPTS = 8
 """A case that this many workers took and never finished may be what kills them, and fails."""
@@ -35,27 +25,6 @@ FRESH_S = 2.0
 _ONE_TICKET = json.dumps({"batch": 1, "no_wait": True}).encode()
 
 log = structlog.get_logger()
-
-
-async def fly_alone(number: int, scenario: dict[str, Any]) -> CaseResult:
-    """Fly a case as an ordinary run, on a server of its own, and keep only its digest and figures."""
-    with (
-        contextlib.closing(Worker("case")) as thread,
-        tempfile.TemporaryDirectory(prefix="orbitwin-") as name,
-    ):
-        try:
-            plan = await thread.call(lambda: Plan.of(check_scenario(scenario)))
-            run = Run(plan, f"case-{number}", Path(name), pace=Pace(keep_bytes=0, one_thread=True))
-            with embedded_server() as url:
-                await fly(run, url)
-            summary = plain((await thread.call(summarise, run.folder, False)).data)
-        except Exception as error:
-            cause = str(error) if isinstance(error, OrbitwinError) else f"{type(error).__name__}: {error}"
-            return CaseResult(case=number, error=cause[:2000])
-    tables = dotted({key: value for key, value in summary.items() if isinstance(value, dict)})
-    figures = {key: value for key, value in tables.items() if isinstance(value, int | float | None)}
-    error_text = " ".join(summary["report_errors"])
-    return CaseResult(case=number, digest=summary["digest"], figures=figures, error=error_text)
 
 
 class _CaseWorker:
