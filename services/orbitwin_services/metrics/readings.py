@@ -9,7 +9,7 @@ import numpy as np
 
 from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
 from orbitwin.messages import subjects
-from orbitwin.messages.burns import Burn, BurnForecast, BurnPlan
+from orbitwin.messages.burns import Burn, BurnForecast, BurnPlan, Burns
 from orbitwin.messages.estimation import Estimates
 from orbitwin.messages.events import Event, Events
 from orbitwin.messages.slots import Conjunction, Conjunctions
@@ -28,6 +28,7 @@ class Readings:
         self.sigma_m: float | None = None
         self.announced: list[Burn] = []
         self.foreseen: list[Burn] = []
+        self.uplinked: list[Burn] = []
         self.conjunctions: tuple[Conjunction, ...] = ()
         self.alarms: Counter[str] = Counter()
 
@@ -37,12 +38,13 @@ class Readings:
             subjects.ESTIMATES.name: self._estimates,
             subjects.BURN_PLAN.name: self._plan,
             subjects.BURN_FORECAST.name: self._forecast,
+            subjects.GROUND_BURNS.name: self._uplink,
             subjects.CONJUNCTIONS.name: self._conjunctions,
         }
         return self._events if topic_name.endswith(EVENTS_SUFFIX) else readers.get(topic_name)
 
     def next_burn(self, now_ns: int) -> Burn | None:
-        ahead = (burn for burn in (*self.announced, *self.foreseen) if burn.time_ns >= now_ns)
+        ahead = (burn for burn in (*self.announced, *self.foreseen, *self.uplinked) if burn.time_ns >= now_ns)
         return min(ahead, key=lambda burn: burn.time_ns, default=None)
 
     def count(self, event: Event) -> None:
@@ -62,6 +64,9 @@ class Readings:
     def _forecast(self, forecast: BurnForecast) -> None:
         if forecast.made_ns is not None:
             self.foreseen = [*forecast.burns]
+
+    def _uplink(self, sent: Burns) -> None:
+        self.uplinked = [*sent.burns]
 
     def _conjunctions(self, screened: Conjunctions) -> None:
         self.conjunctions = screened.conjunctions or self.conjunctions

@@ -61,7 +61,8 @@ def section(recording: Recording) -> Section:
         parts += [evidence, *_plots(flight, judged, misses, departures)]
     tube, tube_table = place_in_tube(recording, scenario, end_ns)
     findings["tube"] = tube
-    headline.append(tube_table)
+    if tube or "station_keeper_ground" not in scenario:
+        headline.append(tube_table)
     if known.source == FEED and end_ns - start_ns > LIVE_HINDSIGHT_NS:
         figures["hindsight_from_utc"] = format_time(end_ns - LIVE_HINDSIGHT_NS)
         since = minute(end_ns - LIVE_HINDSIGHT_NS)
@@ -97,7 +98,9 @@ def _departure_table(departures: Sequence[Departure], judged: Sequence[JudgedSpa
     checked_ns = sum(one.span.end_ns - one.span.start_ns for one in judged if not math.isnan(one.scale))
     note = f"Drag was checked over {checked_ns / DAY_NS:.1f} days."
     if not checked_ns:
-        note = "Drag was not checked: that takes about 16 hours of measurements with no burn."
+        note = (
+            "Drag was not checked: that takes a low orbit, and about 16 hours of measurements with no burn."
+        )
     if steps:
         note += f" Steps between daily solutions, which are neither burns nor faults: {steps}."
     if not departures:

@@ -8,8 +8,8 @@ from orbitwin.astro.repeat.tube import PLANES_PER_REVOLUTION
 from orbitwin.astro.time import HOUR_NS, format_minute, format_time
 from orbitwin.base.records import Vector
 from orbitwin.base.result import Table
-from orbitwin.messages.burns import BurnForecast
-from orbitwin.messages.subjects import BURN_FORECAST, CONJUNCTIONS, TUBE_ERRORS
+from orbitwin.messages.burns import Burn, BurnForecast
+from orbitwin.messages.subjects import BURN_FORECAST, CONJUNCTIONS, GROUND_BURNS, TUBE_ERRORS
 from orbitwin.recording.reader import Recording
 from orbitwin.runtime.report.section import verdict
 from orbitwin.scenario.overrides import Data
@@ -18,6 +18,7 @@ from orbitwin_services.replay.evidence import Evidence
 FOREIGN_M = 50e3
 """A reference that stays further from the flight is not its own."""
 _FOREIGN = "The reference is not this flight's. `orbitwin init` makes a scenario from the files"
+_ONLY_ADVICE = "Advice only. It assumes that no other burn is flown."
 
 Figures = dict[str, object] | None
 
@@ -72,15 +73,24 @@ def next_burn(recording: Recording, evidence: Evidence, end_ns: int, tube: Figur
     """The controller's advice comes first. The operator's own next burn is shown beside it."""
     title = "Next burn due"
     forecast = _last_forecast(recording, evidence.scenario)
-    advised = [(burn, burn.reason) for burn in forecast.burns]
-    if "tube_controller" not in evidence.scenario:
+    advised: list[tuple[Burn, str]] = [(burn, burn.reason) for burn in forecast.burns]
+    if "station_keeper_ground" in evidence.scenario:
+        last = recording.messages(GROUND_BURNS, max(recording.windows - 1, recording.first_window))
+        burns = sorted((burn for _, sent in last for burn in sent.burns), key=lambda burn: burn.time_ns)
+        advised = [(burn, "To keep the box") for burn in burns]
+        note = (
+            _ONLY_ADVICE
+            if advised
+            else "No advice: none is needed yet, or the orbit is not known well enough."
+        )
+    elif "tube_controller" not in evidence.scenario:
         note = "No advice: this run has no [tube_controller]."
     elif tube and not tube["own_reference"]:
         note, advised = f"No advice. {_FOREIGN}.", []
     elif forecast.until_ns is None:
         note = "No advice: the controller needs 5 measured revolutions, and 3 since the orbit last jumped."
     elif advised:
-        note = "Advice only. It assumes that no other burn is flown, and moves with the drag."
+        note = f"{_ONLY_ADVICE} It moves with the drag."
     else:
         note = f"None is due for the tube before {minute(forecast.until_ns)} UTC, where the known slots end."
     note = " ".join([*_dangers(recording, end_ns), note])

@@ -101,10 +101,12 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs, state, estimates = Outputs(), self.state, inputs[ESTIMATES]
         state.burns = [burn for burn in state.burns if burn.time_ns > window.end_ns - _SETTLING_NS]
-        if len(self.context.clock.ticks(window, _LOOK_EVERY_S)) and self._knows_orbit(
-            window, estimates, outputs
-        ):
-            self._look(window, estimates, outputs)
+        closing = self.settings.advisory and window.end_ns == self.context.clock.end_ns
+        if closing or len(self.context.clock.ticks(window, _LOOK_EVERY_S)):
+            if self.settings.advisory:  # The operator may have flown the last advice, another burn, or none.
+                state.burns = []
+            if self._knows_orbit(window, estimates, outputs):
+                self._look(window, estimates, outputs)
         # Sent in every window until it is flown, so that a lost uplink does no harm.
         if coming := tuple(burn for burn in state.burns if burn.time_ns > window.end_ns):
             outputs[GROUND_BURNS] = Burns(burns=coming)
@@ -125,7 +127,7 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
         return False
 
     def _look(self, window: Window, estimates: Estimates, outputs: Outputs) -> None:
-        """Plan one kind of burn at a time, each on an orbit that has the last burn measured."""
+        """Plan one kind of burn at a time, each on an orbit that has the last burn measured. Advise both."""
         state, settings, now_ns = self.state, self.settings, window.end_ns
         if abs(math.hypot(*estimates.position_gcrf_m[-1]) - law.RADIUS_M) > _RING_M:
             raise InputError("[station_keeper_ground] is for a geostationary orbit, and this is not one")
@@ -145,20 +147,22 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
             state.north_south_due_ns,
         ] - early_days * DAY_NS
         urgent = law.escapes(soon, first_ns + DAY_NS, limit_rad)
-        if urgent or east_west_ns <= min(now_ns, north_south_ns):
+        east_west = urgent or east_west_ns <= min(now_ns, north_south_ns)
+        if east_west or settings.advisory:
             state.east_west_due_ns = now_ns + days * DAY_NS
-            first_ns = now_ns + self._least_notice_ns if urgent else first_ns
-            ahead = self._forecast(first_ns, estimates, srp_m2_kg, law.CYCLES_PLANNED * days)
+            soonest_ns = now_ns + self._least_notice_ns if urgent else first_ns
+            ahead = self._forecast(soonest_ns, estimates, srp_m2_kg, law.CYCLES_PLANNED * days)
             burns = (
                 [law.turn_back(ahead, days)] if urgent else law.east_west(ahead, days, limit_rad, srp_m2_kg)
             )
             self._announce(now_ns, burns, outputs)
-        elif north_south_ns <= now_ns:
+        if settings.advisory or (not east_west and north_south_ns <= now_ns):
             state.north_south_due_ns = now_ns + settings.cycle_days * DAY_NS
             ahead = self._forecast(first_ns, estimates, srp_m2_kg, settings.cycle_days + 2)
             tilt = law.north_south(ahead, settings.cycle_days, math.radians(settings.north_south_deg))
             self._announce(now_ns, [tilt._replace(along_m_s=-state.stray * tilt.normal_m_s)], outputs)
-            if state.burns:  # Its stray thrust starts a drift, so east-west is next, once that is measured.
+            # Its stray thrust starts a drift, so east-west is next, once that is measured.
+            if state.burns and not settings.advisory:
                 state.east_west_due_ns = min(state.east_west_due_ns, now_ns)
                 start = _last_state(estimates)
                 state.unmeasured = Tilt(
@@ -226,5 +230,6 @@ class StationKeeperGround(Role[StationKeeperGroundSettings, StationKeeperGroundS
                 dv_rtn_m_s=(0.0, share * along_m_s, share * normal_m_s),
             )
             state.burns.append(burn)
-            text = f"Burn {burn.id}, {burn.kind}, {size_m_s:.4f} m/s at {format_minute(time_ns)}"
-            outputs.event(now_ns - 1, "burn_announced", text)
+            if not self.settings.advisory:
+                text = f"Burn {burn.id}, {burn.kind}, {size_m_s:.4f} m/s at {format_minute(time_ns)}"
+                outputs.event(now_ns - 1, "burn_announced", text)

@@ -43,6 +43,7 @@ _DRIFT_ROOM_RAD = math.radians(0.016)  # For the mean longitude: its parabola, t
 _LEAST_ECCENTRICITY = 5e-5
 _CUSP_SHARE = 0.4  # Of the parabola's height.
 _CIRCLE_SHARE = 0.55
+_PAIR_STEP_SHARE = 0.35  # Of the box.
 _STRONGEST_PULL_DEG_DAY2 = 0.002  # Of the equator's ellipticity, near 118 deg east.
 
 
@@ -150,7 +151,8 @@ def east_west(ahead: Forecast, cycle_days: int, limit_rad: float, srp_m2_kg: flo
     if abs(wanted) <= reach or np.abs(coming + reach * toward).max() <= largest:
         time_ns = ahead.reaching(toward if along_m_s > 0 else -toward)
         return [Impulse(time_ns, _drift_burn_m_s(ahead, cycle_days, time_ns))]
-    shift_m_s = abs(wanted) * SPEED_M_S / 4
+    # In the half day between the two, the longitude moves by 3 pi dv / V. So a large shift is spread.
+    shift_m_s = min(abs(wanted) / 4, _PAIR_STEP_SHARE * limit_rad / (3 * math.pi)) * SPEED_M_S
     pair = [Impulse(ahead.reaching(way * toward), way * shift_m_s) for way in (1, -1)]
     along_m_s = _drift_burn_m_s(ahead, cycle_days, (pair[0].time_ns + pair[1].time_ns) // 2, pair)
     return sorted(one._replace(along_m_s=one.along_m_s + along_m_s / 2) for one in pair)

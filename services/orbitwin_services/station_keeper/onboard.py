@@ -20,6 +20,8 @@ class StationKeeper(Role[StationKeeperSettings, StationKeeperState]):
 
     def step(self, window: Window, inputs: Inputs) -> Outputs:
         outputs, released = Outputs(), []
+        if self.settings.advisory:
+            return outputs
         earliest_ns = window.start_ns + self.context.command_lag_windows * self.context.clock.window_ns
         for burn in inputs[GROUND_BURNS].burns:
             if burn.id <= self.state.last_id:

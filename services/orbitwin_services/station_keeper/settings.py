@@ -36,7 +36,12 @@ class StationKeeperGroundSettings(Settings):
     acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
         default=0.008, ge=1e-7, le=100, description="Thrust over mass"
     )
+    advisory: bool = Field(
+        default=False, description="Plan anew at every look, and assume no burn flown. Real telemetry sets it"
+    )
 
 
 class StationKeeperSettings(Settings):
     """Releases the ground's station-keeping burns to the thrusters."""
+
+    advisory: bool = Field(default=False, description="Release none. Real telemetry sets it")

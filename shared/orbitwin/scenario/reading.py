@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import structlog
+
 from orbitwin.base.errors import InputError, nearest
 from orbitwin.base.files.toml import read_toml
 from orbitwin.scenario.overrides import Data, merged, parse_override, with_value
@@ -12,6 +14,8 @@ BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
 _VERSION_1_FOLDER = BUILT_IN_FOLDER / "version1"
 _ECCENTRICITY = "eccentricity_vector"
 _HEIGHT_AND_PLANE = ("revolutions", "days", "node", "local_time_h", "inclination_deg")
+
+log = structlog.get_logger()
 
 
 def built_in_scenarios() -> dict[str, Path]:
@@ -25,6 +29,11 @@ def read_scenario(source: str | Path) -> tuple[Data, list[Path]]:
     changes = []
     while "extends" in data:
         path = _base_of(chain[-1], str(data.pop("extends")), data.get("version", 1))
+        if "version" not in data and path.parent == _VERSION_1_FOLDER:
+            log.warning(
+                f"{chain[-1]} has no version, so it extends {path.stem} of version 1, in a kinder world than "
+                "today's. Write version = 2 for today's, or version = 1 to keep it"
+            )
         if any(path.samefile(earlier) for earlier in chain):
             raise InputError(f"{chain[-1]}: 'extends' leads back to {path}")
         chain.append(path)

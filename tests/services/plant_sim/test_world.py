@@ -18,7 +18,7 @@ from orbitwin.scenario.reading import built_in_scenarios, read_scenario
 from orbitwin_services.plant_sim.air import Air, AirNoise
 from orbitwin_services.plant_sim.orbit_settings import AirSettings, PlantSettings
 from orbitwin_services.plant_sim.thrusters import Thrusters, ThrusterState
-from support.command import orbitwin_json
+from support.command import orbitwin, orbitwin_json
 from support.tube import burn, scenario_file
 from support.world import (
     FILTER_SEEDS,
@@ -144,3 +144,11 @@ def test_a_simulated_swarm_is_as_hard_to_predict_as_the_real_one(flight_data):
     simulated_m = [[one[1] for one in may_errors(flown_again(real, seed))] for seed in SWARM_SEEDS]
     ratio = np.median(simulated_m, axis=0) / [one[1] for one in may_errors(real)]
     assert np.abs(np.log(ratio)).max() < math.log(1.5)
+
+
+def test_a_file_with_no_version_is_told_which_world_it_gets(tmp_path):
+    def told(version):
+        (tmp_path / "mine.toml").write_text(f'{version}extends = "alos2"\n')
+        return "Write version = 2" in orbitwin("scenarios", tmp_path / "mine.toml").stderr
+
+    assert [told(version) for version in ("", "version = 1\n", "version = 2\n")] == [True, False, False]

@@ -27,6 +27,7 @@ def summarise(twin: Twin, draft: Draft) -> tuple[dict[str, object], list[str | T
         "receiver": asdict(twin.receiver) if twin.receiver else None,
         "repeat": _repeat(track, draft),
         "no_tube": track.no_tube or None,
+        "box": track.box._asdict() if track.box else None,
         "nearest_cycle": _nearest_cycle(track),
         "burns_found": [burn.as_json() for burn in twin.burns_found],
         "not_learnt": draft.not_learnt,
@@ -75,6 +76,9 @@ def _nearest_cycle(track: GroundTrack) -> dict[str, object] | None:
 
 
 def _cycle_rows(track: GroundTrack) -> list[list[str]]:
+    if box := track.box:
+        reach = f"{box.east_west_deg:g} deg east and west, {box.north_south_deg:g} north and south"
+        return [["Geostationary box", f"At {box.longitude_deg:g} deg east: {reach}"]]
     first, *others = cycle_verdict(track).removesuffix(".").split(". ")
     return [["Repeat cycle", first], *(["", sentence] for sentence in others)]
 

@@ -32,6 +32,7 @@ from orbitwin.scenario.repeat import (
     RepeatOrbit,
     why_no_tube_at,
 )
+from orbitwin.scenario.twin.box import Box, flown_box
 
 SURE = 0.9  # The least probability at which a cycle is written unasked.
 WORTH_NAMING = 0.2
@@ -50,6 +51,8 @@ class GroundTrack:
     is_stated: bool = False
     from_frozen_m: float | None = None
     offsets: TubeOffsets | None = None
+    box: Box | None = None
+    """In place of a tube, for a geostationary satellite."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def learn_ground_track(
     if reason := _why_no_tube(flown):
         if is_stated:
             raise InputError(f"this orbit can have no reference: {reason}. Leave out --cycle and --reference")
-        return GroundTrack(no_tube=reason)
+        return GroundTrack(no_tube=reason, box=flown_box(flown))
     last = OrbitState(flown.end_ns, flown.position_m[-1], flown.velocities_m_s[-1])
     coast = propagate(last, last.time_ns + _COAST_NS, Forces.gravity_only(70))
     coasting = mean_elements(coast)

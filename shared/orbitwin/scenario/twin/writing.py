@@ -10,6 +10,7 @@ import tomli_w
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_second, format_time
 from orbitwin.base.arrays import Floats
 from orbitwin.scenario.repeat import RepeatOrbit
+from orbitwin.scenario.twin.box import Box
 from orbitwin.scenario.twin.learning import Calibrated, Twin
 from orbitwin.scenario.twin.receiver import MeasuredReceiver
 from orbitwin.scenario.twin.track import GroundTrack
@@ -68,7 +69,7 @@ def draft_scenario(twin: Twin, sources: Sequence[str], radius_m: float | None, r
     )
     description = f"The twin of {_printable(fixes.name) or 'a real satellite'}, from its own orbit"
     tables = [
-        TomlTable("", [Line("version", "1"), Line("description", _text(description))], origin),
+        TomlTable("", [Line("version", "2"), Line("description", _text(description))], origin),
         TomlTable("[run]", [Line("start", _instant(twin.start.start_ns)), Line("days", str(RUN_DAYS))]),
         _state(twin),
         *_reference(track, reference_path),
@@ -80,6 +81,8 @@ def draft_scenario(twin: Twin, sources: Sequence[str], radius_m: float | None, r
     width_m = radius_m or (_radius_that_holds_m(track) if track.orbit else None)
     if track.orbit and width_m:
         tables += _tube(width_m, is_stated=radius_m is not None)
+    if track.box:
+        tables += _box(track.box)
     not_learnt = [
         f"{table.heading.strip('[]')}.{line.key}"
         for table in tables
@@ -287,6 +290,19 @@ def _tube(radius_m: float, is_stated: bool) -> list[TomlTable]:
             "[tube_controller_ground]", scaled(_LIMITS_M), "The same, for when the ground plans the burns."
         ),
         TomlTable("[tube_controller_ground.flown]", scaled(_FLOWN_LAW_LIMITS_M)),
+    ]
+
+
+def _box(box: Box) -> list[TomlTable]:
+    usual = "a usual size that holds the flown orbit"
+    lines = [
+        Line("longitude_deg", f"{box.longitude_deg:g}", "the middle of the flown ones"),
+        Line("east_west_deg", f"{box.east_west_deg:g}", usual, not_learnt=True),
+        Line("north_south_deg", f"{box.north_south_deg:g}", usual, not_learnt=True),
+    ]
+    return [
+        TomlTable("[station_keeper_ground]", lines, "The geostationary box."),
+        TomlTable("[station_keeper]"),
     ]
 
 
