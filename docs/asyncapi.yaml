@@ -5536,6 +5536,15 @@ components:
           - type: number
           - type: 'null'
           description: Further lag that would stop the law damping it; below 0 it relies on low gain
+        axes:
+          default:
+          - 0
+          - 1
+          - 2
+          description: The body's axes about which it swings
+          items:
+            type: integer
+          type: array
       required:
       - name
       - frequency_hz

@@ -14,6 +14,7 @@ from orbitwin_services.attitude_reference import plots
 from orbitwin_services.attitude_reference.episodes import BurnScore, ExperimentScore
 from orbitwin_services.attitude_reference.scoring import ErrorScore, PointingScore, score_run
 from orbitwin_services.attitude_reference.settings import AttitudeReferenceSettings, Measure, PublishedTable
+from orbitwin_services.attitude_reference.telemetry.modes import Expected, checked, find_resonances
 
 TITLE = "Attitude and pointing"
 Axes3 = Sequence[float] | None
@@ -229,8 +230,9 @@ def _budget_table(score: PointingScore) -> Table:
 
 def _peaks_hz(score: PointingScore) -> list[tuple[StructuralMode, float | None]]:
     modes = score.design.modes if score.design else ()
-    all_hz = [mode.frequency_hz for mode in modes]
-    return [(mode, score.quiet_spectrum.peak_near(mode.frequency_hz, all_hz)) for mode in modes]
+    expected = {mode.name: Expected(mode.frequency_hz, axes=frozenset(mode.axes)) for mode in modes}
+    checks = checked(expected, find_resonances(score.quiet_spectrum), score.quiet_spectrum)
+    return [(mode, check.found_hz) for mode, check in zip(modes, checks, strict=True)]
 
 
 def _mode_table(score: PointingScore) -> Table:
@@ -244,7 +246,7 @@ def _mode_table(score: PointingScore) -> Table:
         for mode, peak_hz in _peaks_hz(score)
     ]
     note = (
-        "Peaks are those of the quiet spectrum. A mode that nothing excites leaves none. "
+        "Peaks are resonances fitted to the quiet spectrum. A mode that nothing excites leaves none. "
         "The law damps a mode that is stabilised by phase, and must be too weak to upset the others."
     )
     return Table(

@@ -1,7 +1,5 @@
 """Statistics of evenly sampled three-axis histories in fixed memory. NaN rows do not count."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from orbitwin.astro.time import SECOND_NS
@@ -14,8 +12,6 @@ THREE_SIGMA = 0.9973
 # Histogram bins are 0.2% wide, from 1e-12 to 1e3.
 _SMALLEST, _BIN_WIDTH, _BINS = 1e-12, 0.002, 17_300
 _SEGMENT_ROWS = 4096
-_CLEAR_PEAK = 2.0
-_TWIN_SHARE = 0.05
 
 
 class Stability:
@@ -115,23 +111,3 @@ class Spectrum:
     @property
     def density(self) -> Floats:
         return self._summed / max(self.segments, 1)
-
-    def peak_near(self, frequency_hz: float, others_hz: Iterable[float] = ()) -> float | None:
-        """Return where an axis stands highest above both edges of a band round this frequency, if clearly.
-
-        A wider band is tried second, for a mode that the control loop has broadened. No band reaches over
-        half way to another mode, unless that is all but at the same frequency.
-        """
-        apart = (abs(hz / frequency_hz - 1.0) for hz in others_hz)
-        reach = min((share / 2 for share in apart if share > _TWIN_SHARE), default=1.0)
-        for width in (0.2, 0.5):
-            band = np.flatnonzero(np.abs(self.frequency_hz / frequency_hz - 1.0) < min(width, reach))
-            if len(band) < 3 or not self.segments:
-                continue
-            density = self.density[band]
-            height = density / np.maximum(np.maximum(density[0], density[-1]), np.finfo(float).tiny)
-            row, axis = np.unravel_index(np.argmax(height), height.shape)
-            peak_hz = float(self.frequency_hz[band[row]])
-            if height[row, axis] > _CLEAR_PEAK and abs(peak_hz / frequency_hz - 1.0) < 0.2:
-                return peak_hz
-        return None

@@ -38,16 +38,6 @@ def _parted(found: Sequence[Cdm | RefusedCdm]) -> tuple[list[Cdm], list[RefusedC
     return messages, [item for item in found if isinstance(item, RefusedCdm)]
 
 
-def read_cdm(path: Path | str) -> Cdm:
-    """Return the one message of a file."""
-    messages, refused = read_cdms([path])
-    if refused:
-        raise InputError(refused[0].error)
-    if len(messages) > 1:
-        raise InputError(f"{path}: holds {len(messages)} messages, where one is expected")
-    return messages[0]
-
-
 def _of_file(path: Path | str) -> list[Cdm | RefusedCdm]:
     try:
         documents = read_documents(path, MAX_MESSAGE_BYTES)

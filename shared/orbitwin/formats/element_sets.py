@@ -286,5 +286,6 @@ def warn_if_taken_as_fixes(tracks: Sequence[Track]) -> None:
     for source in dict.fromkeys(track.source for track in tracks if track.kind == KIND):
         warn(
             f"{source}: SGP4's states are taken as fixes, but measure nothing. The result is off by a "
-            "kilometre or more, whatever its sigmas say, and any drag or burn that is found is SGP4's own"
+            "kilometre or more, whatever its sigmas say, and any drag or burn that is found is SGP4's own. "
+            "orbitwin convert and orbitwin init take mean elements for what they are"
         )

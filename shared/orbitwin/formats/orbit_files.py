@@ -12,6 +12,7 @@ from orbitwin.astro.time import format_time
 from orbitwin.base.errors import InputError
 from orbitwin.base.files import parquet
 from orbitwin.base.files.text import Document, check_output, read_documents
+from orbitwin.formats.element_sets import warn_if_taken_as_fixes
 from orbitwin.formats.merge import merge
 from orbitwin.formats.orbit_format import OrbitFormat, format_of, orbit_formats
 from orbitwin.formats.orbits import sp3
@@ -101,9 +102,9 @@ def read_fixes(
     unit: str | None = None,
 ) -> Fixes:
     """Return raw navigation fixes. A fix that is merely far off stays, for the filter to judge."""
-    tidied = [
-        track.tidy(keep_burns=False) for track in read_tracks(paths, sat, frame, time_scale, columns, unit)
-    ]
+    tracks = read_tracks(paths, sat, frame, time_scale, columns, unit)
+    warn_if_taken_as_fixes(tracks)
+    tidied = [track.tidy(keep_burns=False) for track in tracks]
     orbit = merge([track for track, _ in tidied])
     orbit = orbit.take(np.append(np.diff(orbit.time_ns) > 0, True))
     rows = sum(repairs.rows for _, repairs in tidied)

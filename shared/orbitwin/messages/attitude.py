@@ -48,6 +48,7 @@ class StructuralMode(Record):
         default=None,
         description="Further lag that would stop the law damping it; below 0 it relies on low gain",
     )
+    axes: tuple[int, ...] = Field(default=(0, 1, 2), description="The body's axes about which it swings")
 
 
 class ExperimentSpan(Record):

@@ -45,10 +45,6 @@ def rerun_scenario(data: Data, overrides: Sequence[str]) -> Scenario:
     return scenario
 
 
-def warn_of_other_tables(recording: Recording) -> None:
-    tables_for(recording)
-
-
 class Recomputation:
     """One role of a recording, with the settings that it had in each window, or with overrides."""
 

@@ -8,9 +8,9 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import SECOND_NS, parse_time
 from orbitwin.base.errors import InputError
 from orbitwin.cli.commands.convert import convert
-from orbitwin.formats.cdm import read_cdm
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.formats.orbits.opm import read_opm
+from support.cdm import read_cdm
 from support.command import orbitwin, orbitwin_json
 from support.formats import assert_same_orbit, orbit_at, saved
 

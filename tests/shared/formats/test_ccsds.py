@@ -10,9 +10,9 @@ from orbitwin.astro.orbits.ephemeris import concatenate
 from orbitwin.astro.orbits.maneuver import Maneuver
 from orbitwin.astro.time import format_times
 from orbitwin.base.errors import InputError
-from orbitwin.formats.cdm import read_cdm
 from orbitwin.formats.orbit_files import read_orbit, write_orbit
 from orbitwin.formats.orbits.opm import read_opm, write_burns_opm
+from support.cdm import read_cdm
 from support.formats import START_NS, assert_same_orbit, instants, orbit_at, saved, with_warnings
 
 ORBIT = orbit_at(np.arange(11) * 60, "ITRF", "Demo")

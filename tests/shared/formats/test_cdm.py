@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from orbitwin.base.errors import InputError
 from orbitwin.formats import cdm as reading
-from orbitwin.formats.cdm import read_cdm, read_cdms
+from orbitwin.formats.cdm import read_cdms
+from support.cdm import read_cdm
 from support.conjunctions import (
     CROSSING,
     ENCODINGS,

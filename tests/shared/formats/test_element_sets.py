@@ -15,7 +15,7 @@ from orbitwin.astro.time import DAY_NS, SECOND_NS, format_time, parse_time
 from orbitwin.base.errors import InputError
 from orbitwin.formats import element_sets
 from orbitwin.formats.mean_elements import read_mean_elements
-from orbitwin.formats.orbit_files import read_orbit, read_satellites
+from orbitwin.formats.orbit_files import read_fixes, read_orbit, read_satellites
 from support.astro import offline_satkit
 from support.formats import assert_same_orbit, saved, with_warnings
 
@@ -233,3 +233,9 @@ def test_a_history_past_the_limit_is_refused_before_it_is_flown(tmp_path, monkey
     monkeypatch.setattr(element_sets, "MAX_STATES", 2000)
     with pytest.raises(InputError, match="over the limit of 2,000"):
         read_orbit(saved(tmp_path, tle() + tle(day=63)))
+
+
+def test_elements_that_are_taken_as_fixes_say_that_the_sigmas_will_be_false(tmp_path):
+    path = saved(tmp_path, tle())
+    assert "whatever its sigmas say" in with_warnings(read_fixes, path)[1]
+    assert "whatever its sigmas say" not in with_warnings(read_orbit, path)[1]

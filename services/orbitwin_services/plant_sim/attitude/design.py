@@ -10,7 +10,10 @@ from orbitwin_services.plant_sim.attitude.settings import AttitudeSettings
 
 def control_design(spacecraft: Spacecraft) -> ControlDesign:
     settings, law = spacecraft.settings, spacecraft.software.law
-    modes = sorted(zip(spacecraft.structure.free_frequencies_hz().tolist(), settings.modes, strict=True))
+    structure = spacecraft.structure
+    modes = sorted(
+        zip(structure.free_frequencies_hz().tolist(), settings.modes, structure.main_axes(), strict=True)
+    )
     return ControlDesign(
         configuration=_in_words(settings),
         modes=tuple(
@@ -18,11 +21,12 @@ def control_design(spacecraft: Spacecraft) -> ControlDesign:
                 name=name,
                 frequency_hz=hz,
                 phase_margin_deg=mode_phase_margin_deg(law, hz) if hz < 0.5 / TICK_S else None,
+                axes=axes,
             )
-            for hz, name in modes
+            for hz, name, axes in modes
         ),
         margin_frequency_hz=settings.feedback.margin_frequency_hz,
-        margins=loop_margins(settings, spacecraft.structure, np.array(law.inertia_kg_m2)),
+        margins=loop_margins(settings, structure, np.array(law.inertia_kg_m2)),
         experiments=tuple(
             ExperimentSpan(name=one.name, start_ns=one.at, end_ns=one.end_ns) for one in settings.experiments
         ),

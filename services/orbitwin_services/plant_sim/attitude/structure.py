@@ -65,6 +65,11 @@ class Structure:
         turn = np.array([[cosine, 0.0, -sine], [0.0, 1.0, 0.0], [sine, 0.0, cosine]])
         return np.where(self.on_paddle[:, None], self.axis @ turn, self.axis)
 
+    def main_axes(self) -> list[tuple[int, ...]]:
+        """Return, for each mode, the body's axes that take much of its swing as the paddle turns."""
+        shares = np.abs([self.axes_body(angle) for angle in PADDLE_ANGLES_RAD]).max(axis=0)
+        return [tuple(np.flatnonzero(share > 0.5).tolist()) for share in shares]
+
     def total_kg_m2(self, paddle_angle_rad: float) -> Floats:
         axes = self.axes_body(paddle_angle_rad)
         return self.rigid_kg_m2 + axes.T @ (self.inertia_kg_m2[:, None] * axes)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 from scipy.integrate import solve_ivp
+from scipy.signal import find_peaks
 from scipy.spatial.transform import Rotation
 
 from orbitwin.base.errors import InputError
@@ -134,9 +135,11 @@ def test_the_free_spacecraft_rings_at_the_configured_modes():
     history = fly(config, *in_empty_space(420), kick_n_m_s=(1e-3, 1e-3, 1e-3))
     spectrum = Spectrum()
     spectrum.add(history.rate_rad_s[1:])
+    peaks = [find_peaks(np.log(density), prominence=3)[0] for density in spectrum.density.T]
+    peaks_hz = spectrum.frequency_hz[np.concatenate(peaks)]
     for hz in (0.05, 0.2, 0.3, 0.5, 1.5, 2.5, 3.5, 4):
-        assert spectrum.peak_near(hz, others_hz=(3.5, 4)) == pytest.approx(hz, rel=0.02, abs=0.0013)
-    assert spectrum.peak_near(2) is None
+        assert np.abs(peaks_hz - hz).min() < max(0.02 * hz, 0.0013)
+    assert np.abs(peaks_hz - 2).min() > 0.2
 
 
 @settings(max_examples=25, deadline=None)
