@@ -14,6 +14,9 @@ from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.reading import built_in_scenarios, read_scenario
 from orbitwin.scenario.schema import Mission
 
+Earlier = dict[type[BaseModel], tuple[str, dict[str, str]]]
+"""The tables so far, each with its title and its rows by key."""
+
 INTRODUCTION = """\
 # Scenario reference
 
@@ -34,6 +37,7 @@ A scenario is a TOML file. [Design a mission](guides/design.md) shows how to wri
   inclination drops it unless it is restated.
 - `--set table.key=value` changes one key, with the value in TOML. A number in the key picks from a list:
   `--set faults.0.hours=6`.
+- A fault's heading gives its `kind`.
 - Times are UTC. A file is named by a path from the scenario's folder, and is carried whole in the recording.
 - An unknown key is refused before the run starts, with the nearest valid one.
 
@@ -48,30 +52,53 @@ def page() -> str:
     for name in built_in_scenarios():
         data = read_scenario(name)[0]
         lines.append(f"| `{name}` | {data['run']['days']:.4g} | {data['description']} |")
-    lines += _table(Mission, "", "## The mission", "")
+    earlier: Earlier = {}
+    lines += _table(Mission, "", "## The mission", "", earlier)
     for section, service in sorted(services().items(), key=lambda item: item[::-1]):
         role = role_class(section)
-        lines += _table(role.settings_model, f"{section}.", f"## `[{section}]`", f"{service}, {role.side}. ")
+        lines += _table(
+            role.settings_model, f"{section}.", f"## `[{section}]`", f"{service}, {role.side}. ", earlier
+        )
     return "\n".join(lines) + "\n"
 
 
-def _table(model: type[BaseModel], prefix: str, heading: str, lead: str) -> Iterator[str]:
+def _table(model: type[BaseModel], prefix: str, heading: str, lead: str, earlier: Earlier) -> Iterator[str]:
+    title = heading.lstrip("# ")
+    if model in earlier:
+        yield f"\n{heading}\n\nAs {earlier[model][0]}."
+        return
     yield f"\n{heading}\n\n{lead}{summary_of(model)}".rstrip()
     inner = {
         name: [table for table in models_in(field.annotation) if table is not InputFile]
         for name, field in model.model_fields.items()
     }
-    keys = {name: field for name, field in model.model_fields.items() if not inner[name]}
-    if keys:
-        yield "\n| Key | Default | Meaning |\n|---|---|---|"
-    for name, field in keys.items():
-        yield f"| `{name}` | {_default(field)} | {_meaning(field)} |"
+    rows = {
+        name: f"| `{name}` | {_default(field)} | {_meaning(field)} |"
+        for name, field in model.model_fields.items()
+        if not inner[name] and not (name == "kind" and ": " in title)
+    }
+    yield from _new_rows(rows, earlier)
+    earlier[model] = title, rows
     for name, tables in inner.items():
         field = model.model_fields[name]
         path = f"[{prefix}{name}]" if typing.get_origin(field.annotation) in (list, tuple) else prefix + name
         for table in tables:
             kind = f": {typing.get_args(table.model_fields['kind'].annotation)[0]}" if len(tables) > 1 else ""
-            yield from _table(table, f"{prefix}{name}.", f"### `[{path}]`{kind}", "")
+            yield from _table(table, f"{prefix}{name}.", f"### `[{path}]`{kind}", "", earlier)
+
+
+def _new_rows(rows: dict[str, str], earlier: Earlier) -> Iterator[str]:
+    """Keys that an earlier table has just so are only named."""
+    shared = {
+        title: [name for name in rows if theirs.get(name) == rows[name]] for title, theirs in earlier.values()
+    }
+    title, names = max(shared.items(), key=lambda item: len(item[1]), default=("", []))
+    if len(names) > 1:
+        yield f"It has {', '.join(f'`{name}`' for name in names)} as in {title}."
+        rows = {name: row for name, row in rows.items() if name not in names}
+    if rows:
+        yield "\n| Key | Default | Meaning |\n|---|---|---|"
+        yield from rows.values()
 
 
 def _default(field: FieldInfo) -> str:
