@@ -15,7 +15,7 @@ from orbitwin.astro.time import SECOND_NS
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.messages import codec, subjects
 from orbitwin.messages.attitude import AttitudeErrors
-from orbitwin.messages.burns import BurnForecast, BurnPlan, ForeseenBurn, PlannedBurn
+from orbitwin.messages.burns import Burn, BurnForecast, BurnPlan, Burns, PlannedBurn
 from orbitwin.messages.clock import Clock
 from orbitwin.messages.control import ElementErrors
 from orbitwin.messages.estimation import Residuals
@@ -102,7 +102,7 @@ class History:
         self.slots_s: dict[float, float] = {}
         self.mode: Changes[tuple[str, bool]] = Changes()
         self.burns: dict[int, Changes[PlannedBurn]] = {}
-        self.advice: Changes[tuple[ForeseenBurn, ...]] = Changes()
+        self.advice: Changes[tuple[Burn, ...]] = Changes()
         self.executed: list[ExecutedBurn] = []
         self.conjunctions: dict[int, Changes[Conjunction]] = {}
         self.events: deque[Event] = deque(maxlen=MOST_EVENTS)
@@ -122,6 +122,8 @@ class History:
             subjects.TRUE_BURNS: self._executed,
             subjects.CONJUNCTIONS: self._conjunctions,
         }
+        if not (self.has(subjects.BURN_PLAN) or self.has(subjects.TRUE_ORBIT)):
+            readers[subjects.GROUND_BURNS] = self._advised
         self._readers = {topic.name: read for topic, read in readers.items() if self.has(topic)}
         self._readers |= {name: self._events for name in outline.topics if name.endswith(EVENTS_SUFFIX)}
 
@@ -216,6 +218,9 @@ class History:
     def _forecast(self, forecast: BurnForecast, known_s: float) -> None:
         if forecast.made_ns is not None:
             self.advice.set(known_s, forecast.burns)
+
+    def _advised(self, sent: Burns, known_s: float) -> None:
+        self.advice.set(known_s, tuple(sorted(sent.burns, key=lambda burn: burn.time_ns)))
 
     def _executed(self, executed: ExecutedBurns, _: float) -> None:
         self.executed += executed.burns

@@ -100,6 +100,9 @@ class View:
             "attitude": (self._attitude, history.has(subjects.ATTITUDE_ERROR)),
         }
         panels: Json = {name: make() for name, (make, present) in makers.items() if present}
+        for advised in (history.advice.at(self.at_s) or ())[:1]:
+            size = f"{1e3 * float(np.linalg.norm(advised.dv_rtn_m_s)):.1f} mm/s"
+            self._figure("Next burn advised", f"{_utc(advised.time_ns)[:16]}, {size}")
         panels["events"] = self._events()
         # Anchored at the present, so that the axis is right on this side of a leap second.
         unix_ms = int(to_datetime64(self.at_ns).astype("datetime64[ms]").astype(np.int64))
@@ -297,9 +300,6 @@ class View:
         spent_m_s = sum(float(np.linalg.norm(burn.dv_rtn_m_s)) for burn in executed.values())
         if history.has(subjects.TRUE_BURNS):
             self._figure("Burns, delta-v", f"{len(executed)}, {spent_m_s:.3f} m/s")
-        for advised in (history.advice.at(self.at_s) or ())[:1]:
-            size = f"{1e3 * float(np.linalg.norm(advised.dv_rtn_m_s)):.1f} mm/s"
-            self._figure("Next burn advised", f"{_utc(advised.time_ns)[:16]}, {size}")
         autonomy, suspended = history.mode.at(self.at_s) or (None, False)
         if autonomy:
             self._figure(

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.messages import codec
-from orbitwin.messages.burns import BurnPlan, PlannedBurn
+from orbitwin.messages.burns import Burn, BurnPlan, Burns, PlannedBurn
 from orbitwin.messages.clock import Clock
 from orbitwin.messages.orbit import Orbit
 from orbitwin.messages.sensors import GpsFixes
-from orbitwin.messages.subjects import BURN_PLAN, GPS, PREDICTION, TRUE_ORBIT, TUBE_ERRORS
+from orbitwin.messages.subjects import BURN_PLAN, GPS, GROUND_BURNS, PREDICTION, TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.messages.tube import TubeErrors
 from orbitwin.transport.control import StationBox
 from orbitwin_services.console.history import History, Outline
@@ -147,3 +147,14 @@ def test_fixes_stand_beside_the_prediction_made_before_them():
     _, *offsets = View(history, None, None).json()["panels"]["prediction"]["strips"]
     for strip, expected_m in zip(offsets, (30, 0, 0), strict=True):
         assert strip["lines"][0]["values"] == pytest.approx([expected_m] * 48, abs=0.01)
+
+
+def test_a_real_geostationary_satellite_shows_the_earliest_burn_that_the_ground_advises():
+    history = history_of(GROUND_BURNS)
+    burns = [
+        Burn(id=1, kind="in-plane", time_ns=START_NS + 40 * HOUR_NS, dv_rtn_m_s=(0, 0.05, 0)),
+        Burn(id=2, kind="out-of-plane", time_ns=START_NS + 30 * HOUR_NS, dv_rtn_m_s=(0, 0, 1.5)),
+    ]
+    add(history, 0, {GROUND_BURNS: Burns(burns=tuple(burns))})
+    (figure,) = View(history, None, None).json()["figures"]
+    assert figure["value"] == "2014-08-02 06:00, 1500.0 mm/s"
