@@ -9,18 +9,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from orbitwin.api.values import File, Instant, Settings, data_frame, instants_ns, label, overrides
+from orbitwin.api.values import (
+    File,
+    Instant,
+    Settings,
+    Span,
+    data_frame,
+    in_days,
+    instants_ns,
+    label,
+    overrides,
+)
 from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.frames.transforms import parse_frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import format_second, format_times, to_datetime64
 from orbitwin.base import plugins
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.files.tables import parse_table
 from orbitwin.base.files.text import read_document
 from orbitwin.base.result import plain
 from orbitwin.formats import orbit_files
+from orbitwin.formats.motion_check import with_checked_motion
 from orbitwin.formats.orbits.state_table import POSITION_COLUMNS, VELOCITY_COLUMNS
 
 if TYPE_CHECKING:
@@ -46,7 +57,7 @@ class Orbit:
         frame: str,
         name: str = "",
     ) -> None:
-        time_ns = instants_ns(time_utc)
+        time_ns = _rising_ns(time_utc)
         given = [None if rows is None else np.array(rows, dtype=float) for rows in (position_m, velocity_m_s)]
         if any(
             rows is not None and (rows.shape != (len(time_ns), 3) or not np.isfinite(rows).all())
@@ -55,13 +66,12 @@ class Orbit:
             raise InputError(
                 f"positions and velocities need three finite numbers for each of {len(time_ns)} times"
             )
-        if not len(time_ns) or (np.diff(time_ns) <= 0).any():
-            raise InputError("an orbit needs at least one time, and its times must rise")
         if (radius_m := np.linalg.norm(np.asarray(given[0]), axis=1).min()) < EARTH_RADIUS_M:
             raise InputError(
                 f"a position is inside the Earth, {radius_m:,.0f} m from its centre. Is it in km?"
             )
-        self._hold(Ephemeris(time_ns, np.asarray(given[0]), given[1], parse_frame(frame), name=name))
+        states = Ephemeris(time_ns, np.asarray(given[0]), given[1], parse_frame(frame), name=name)
+        self._hold(with_checked_motion(states, lambda row: f"row {row}", "arrays"))
 
     def _hold(
         self, states: Ephemeris, summary: Mapping[str, Any] = {}, columns: Mapping[str, Floats] = {}
@@ -96,10 +106,7 @@ class Orbit:
 
     def at(self, time_utc: Instant | Sequence[Instant]) -> "Orbit":
         """Interpolate. It never extrapolates, and never crosses a gap."""
-        time_ns = instants_ns(time_utc)
-        if not len(time_ns):
-            raise InputError("give at least one time")
-        return holding(self._states.at(time_ns))
+        return holding(self._states.at(_rising_ns(time_utc)))
 
     def table(self) -> "pandas.DataFrame":
         """Return the states by UTC, with their sigmas and the filter's columns if it has them."""
@@ -162,13 +169,14 @@ def determine(
 
 def predict(
     fixes: Source,
-    days: float,
+    days: Span,
     *,
     burns: File | None = None,
     step_s: float = 60.0,
     settings: Settings | None = None,
 ) -> Orbit:
     """As `orbitwin predict`: the orbit and its covariance from the last fix on."""
+    days = in_days(days)
     _require_positive(days=days, step_s=step_s)
     planned = None if burns is None else Path(burns)
     return _through("predict", fixes, days=days, burns=planned, step_s=step_s, overrides=overrides(settings))
@@ -176,7 +184,7 @@ def predict(
 
 def propagate(
     orbit: Orbit | File,
-    days: float,
+    days: Span,
     *,
     start: Instant = "first",
     step_s: float = 60.0,
@@ -192,13 +200,20 @@ def propagate(
     return _through(
         "propagate",
         orbit,
-        days=days,
+        days=in_days(days),
         start=label(start),
         step_s=step_s,
         degree=degree,
         force_list=names,
         **spacecraft,
     )
+
+
+def _rising_ns(time_utc: Instant | Sequence[Instant]) -> Ints:
+    time_ns = instants_ns(time_utc)
+    if not len(time_ns) or (np.diff(time_ns) <= 0).any():
+        raise InputError("an orbit needs at least one time, and its times must rise")
+    return time_ns
 
 
 def _require_positive(**values: float) -> None:
@@ -223,10 +238,16 @@ def _through(command: str, source: Source, **options: object) -> Orbit:
             raise InputError("give at least one file")
         output = Path(folder, "result.csv" if command == "od" else "result.oem")
         function = plugins.find("orbitwin.commands")[command].load()
-        result = function(files[0] if command == "propagate" else files, output=output, **options)
+        try:
+            result = function(files[0] if command == "propagate" else files, output=output, **options)
+        except InputError as error:
+            if isinstance(source, Orbit):
+                error.args = (str(error).replace(str(files[0]), "the orbit"),)
+            raise
         states, columns = orbit_files.read_orbit(output), {}
         if command == "od":
             table = parse_table(read_document(output), _FILTER_COLUMNS)
             columns = {name: table.numbers(name) for name in _FILTER_COLUMNS}
     summary = {key: value for key, value in plain(result.data).items() if key not in _NOT_FIGURES}
-    return holding(states, summary, columns)
+    name = source._states.name if isinstance(source, Orbit) else states.name or summary.get("satellite", "")
+    return holding(replace(states, name=name), summary, columns)

@@ -7,11 +7,12 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orbitwin.api.orbits import Orbit, holding
-from orbitwin.api.values import File, Instant, Settings, data_frame, label, overrides
+from orbitwin.api.values import File, Instant, Settings, Span, data_frame, in_days, label, overrides
 from orbitwin.base.errors import DataWarning, InputError, RunError
 from orbitwin.recording.exporting import flat, orbit_of, table_of
 from orbitwin.recording.reader import Recording
@@ -52,30 +53,31 @@ class Run:
 
     def fork(
         self,
-        at: Instant | float,
+        at: Instant | Span,
         *,
-        days: float | None = None,
+        days: Span | None = None,
         settings: Settings | None = None,
         simulate: bool = False,
         out: File | None = None,
     ) -> "Run":
         """As `orbitwin run --fork`. A number counts days from the start."""
-        when = at if isinstance(at, int | float) else label(at)
+        when = label(at) if isinstance(at, Instant) else at
         flags = _flags(fork=self.folder, at=when, days=days, out=out)
         return _flown([*flags, *(["--simulate"] if simulate else [])], settings)
 
     def compare(
-        self, other: "Run", *, topics: Sequence[str] = (), atol: float = 0.0, rtol: float = 0.0
+        self, other: "Run | File", *, topics: Sequence[str] = (), atol: float = 0.0, rtol: float = 0.0
     ) -> dict[str, Any]:
         """As `orbitwin diff --json`: `identical`, `first_divergence` and `fields`."""
         chosen = [f"--topic={topic}" for topic in ([topics] if isinstance(topics, str) else topics)]
-        return _command("diff", *chosen, *_flags(atol=atol, rtol=rtol), str(self.folder), str(other.folder))
+        folders = self.folder, other.folder if isinstance(other, Run) else Path(other).absolute()
+        return _command("diff", *chosen, *_flags(atol=atol, rtol=rtol), *map(str, folders))
 
 
 def run(
     scenario: File,
     *,
-    days: float | None = None,
+    days: Span | None = None,
     seed: int | None = None,
     settings: Settings | None = None,
     out: File | None = None,
@@ -89,7 +91,11 @@ def open_run(folder: File) -> Run:
 
 
 def _flags(**values: object) -> list[str]:
-    return [f"--{name}={value}" for name, value in values.items() if value is not None]
+    given = {name: value for name, value in values.items() if value is not None}
+    return [
+        f"--{name}={in_days(value) if isinstance(value, timedelta) else value}"
+        for name, value in given.items()
+    ]
 
 
 def _flown(flags: list[str], settings: Settings | None, *arguments: str) -> Run:

@@ -1,7 +1,7 @@
 """Between Python's values and Orbitwin's: settings, instants and tables."""
 
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,10 @@ from orbitwin.base.errors import InputError
 if TYPE_CHECKING:
     import pandas
 
-Instant = str | datetime | np.datetime64
+Instant = str | date | np.datetime64
 """In UTC, unless it has a zone of its own."""
+Span = float | timedelta
+"""A number counts days."""
 Settings = Mapping[str, object]
 """Values by their dotted keys, as `--set` takes them."""
 File = str | Path
@@ -49,6 +51,8 @@ def _toml(key: str, value: object) -> str:
 def label(instant: Instant) -> str:
     if isinstance(instant, datetime):
         return (instant.astimezone(UTC).replace(tzinfo=None) if instant.tzinfo else instant).isoformat()
+    if isinstance(instant, date):
+        return f"{instant}T00:00:00"
     if isinstance(instant, np.datetime64):
         return str(instant.astype("datetime64[ns]"))
     if not isinstance(instant, str):
@@ -57,8 +61,12 @@ def label(instant: Instant) -> str:
 
 
 def instants_ns(instants: Instant | Sequence[Instant]) -> Ints:
-    many = [instants] if isinstance(instants, Instant) else instants
+    many = instants if isinstance(instants, Iterable) and not isinstance(instants, str) else [instants]
     return parse_times([label(instant) for instant in many])
+
+
+def in_days(span: Span) -> float:
+    return span / timedelta(days=1) if isinstance(span, timedelta) else span
 
 
 def data_frame(columns: Mapping[str, Any]) -> "pandas.DataFrame":

@@ -4,7 +4,7 @@ import asyncio
 import re
 import subprocess
 import sys
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ def test_a_run_is_the_commands_and_its_tables_are_in_utc(flown, tmp_path):
 
 
 def test_forks_compare(flown, tmp_path):
-    assert flown.compare(flown.fork(0.3, out=tmp_path / "same"))["identical"]
+    assert flown.compare(flown.fork(timedelta(days=0.3), out=tmp_path / "same").folder)["identical"]
     changed = flown.fork(
         np.datetime64("2014-08-01T08:00"), settings={"plant.drag_m2_kg": 0.1}, out=tmp_path / "other"
     )
@@ -97,11 +97,33 @@ def test_an_orbit_is_determined_propagated_and_predicted_from_arrays():
     sigma_m = np.linalg.norm(smoothed.table()[["sigma_r_m", "sigma_t_m", "sigma_n_m"]], axis=1)
     assert error_m.max() < 1 and (error_m < 3 * sigma_m).all() and smoothed.summary["burns_found"] == []
 
-    ahead = orbitwin.predict(fixes, 1 / 6).to_frame("GCRF")
+    ahead = orbitwin.predict(fixes, timedelta(hours=4)).to_frame("GCRF")
     coasted = orbitwin.propagate(smoothed, 1 / 6, start="last", drag_m2_kg=0.012, srp_m2_kg=0.013)
     for orbit in (ahead, coasted):
         assert np.linalg.norm(orbit.at("2014-08-01T12:00").position_m - truth.position_m[-1]) < 10
     assert ahead.table()["sigma_t_m"].iloc[-1] > ahead.table()["sigma_t_m"].iloc[0]
+
+
+def test_arrays_are_checked_as_files_are():
+    truth = true_orbit(hours=2)
+    times = pd.date_range("2014-08-01", periods=len(truth), freq="30s")
+    with pytest.raises(orbitwin.InputError, match="km/s given as m/s"):
+        orbitwin.Orbit(times, truth.position_m, truth.velocity_m_s / 1000, frame="GCRF")
+    with pytest.warns(orbitwin.DataWarning, match="move as in an inertial one"):
+        orbitwin.Orbit(times, truth.position_m, frame="ITRF")
+    spoilt_m_s = truth.velocity_m_s.copy()
+    spoilt_m_s[100] = 0
+    with pytest.warns(orbitwin.DataWarning, match="row 50: 1 velocity contradicts"):
+        orbit = orbitwin.Orbit(times[::2], truth.position_m[::2], spoilt_m_s[::2], frame="GCRF", name="mine")
+    assert np.linalg.norm(orbit.at(times[101]).position_m - truth.position_m[101]) < 0.1
+    assert (orbit.at(date(2014, 8, 1)).position_m == truth.position_m[:1]).all()
+    with pytest.raises(orbitwin.InputError, match="must rise"):
+        orbit.at(times[[9, 3]])
+    with pytest.raises(orbitwin.InputError, match="5 is no time"):
+        orbit.at(5)
+    with pytest.raises(orbitwin.InputError, match=r"^the orbit: 2 fixes are too few"):
+        orbitwin.determine(orbit.at(times[:2]))
+    assert "'mine'" in repr(orbitwin.determine(orbit))
 
 
 def test_a_leap_second_does_not_break_a_table():
