@@ -69,7 +69,12 @@ def describe_prediction(
     shown: list[str | Table] = [
         Table("Sigma of the prediction (m)", ("Days ahead", "Radial", "Along-track", "Normal"), table)
     ]
-    return figures, shown + ([f"Planned burns flown in the prediction: {flown}"] if flown else [])
+    if flown:
+        shown.append(f"Planned burns flown in the prediction: {flown}")
+    if later_ns := [burn.start_ns for burn in result.model.burns if burn.start_ns >= orbit.end_ns]:
+        first = format_second(min(later_ns))
+        shown.append(f"Planned burns after its end, which are not flown: {len(later_ns)}, from {first} UTC")
+    return figures, shown
 
 
 def _cautions(result: Determination, orbit: Ephemeris, reentry: str | None) -> list[str]:

@@ -26,6 +26,13 @@ def fixes(tmp_path_factory):
     return path
 
 
+def test_a_burn_past_the_end_is_named(fixes, tmp_path):
+    plan = tmp_path / "plan.csv"
+    plan.write_text("time_utc,dv_r_m_s,dv_t_m_s,dv_n_m_s\n2015-08-02T05:00:00,0,0.1,0\n")
+    shown = orbitwin("predict", fixes, "--days", 1, "--burns", plan, "-o", tmp_path / "ahead.oem").stdout
+    assert "not flown: 1, from 2015-08-02T04:59" in shown
+
+
 def test_a_planned_burn_is_flown_and_both_formats_carry_the_covariance(fixes, tmp_path):
     plan = tmp_path / "plan.csv"
     plan.write_text(f"time_utc,dv_r_m_s,dv_t_m_s,dv_n_m_s\n{format_time(BURN_NS)},0,0.1,0\n")
