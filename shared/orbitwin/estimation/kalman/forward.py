@@ -9,7 +9,7 @@ from orbitwin.astro.vectors import norm
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.jit import kernel
 from orbitwin.estimation.kalman.alarm import ALARM_SCORE, TOLERATED_PER_AXIS, Alarm, adapted, scored
-from orbitwin.estimation.kalman.core import inner, predict, update
+from orbitwin.estimation.kalman.core import inner, padded, predict, update
 from orbitwin.estimation.kalman.encke import encke_step
 from orbitwin.estimation.kalman.screening import REJECTED, SCALE, SHARED, Joint, screen
 
@@ -92,24 +92,30 @@ def filter_arc(
     )
     out = Filtered(*by_node, *by_group, alarm or Alarm(calm_ns=0, quiet_ns=_NEVER_NS))
     screened = (equations.joint[:, SHARED] >= 0).any()
-    nodes, groups, alarm = _filter(
-        steps, equations, equations.joint if screened else None, patience_ns, out, np.empty((3, size, size))
-    )
+    running = deviations[0, 0].copy(), *padded(covariance)
+    spare = np.empty(size), np.empty((size, size))
+    joint = equations.joint if screened else None
+    nodes, groups, alarm = _filter(steps, equations, joint, patience_ns, out, running, spare)
     return Filtered._make([*(rows[:nodes] for rows in by_node), *(rows[:groups] for rows in by_group), alarm])
 
 
 @kernel
 def _filter(
-    steps: Steps, equations: Equations, joint: Ints | None, patience_ns: int, out: Filtered, scratch: Floats
+    steps: Steps,
+    equations: Equations,
+    joint: Ints | None,
+    patience_ns: int,
+    out: Filtered,
+    running: tuple[Floats, Floats, Floats],
+    spare: tuple[Floats, Floats],
 ) -> tuple[int, int, Alarm]:
     """With no `joint`, the code for rows that are screened together is not compiled."""
-    work, p_before, x_before = scratch[0], scratch[1], scratch[2, 0]
+    (x, p, work), (x_before, p_before) = running, spare
     calm_ns, quiet_ns, score, first_miss_m, noise_factor, noise_cap, miss_m, raised = out.alarm
     group = node = 0
     for node in range(1, len(steps.time_ns)):
-        x, p, now_ns = out.deviation[node], out.covariance[node], steps.time_ns[node]
-        x_last, p_last = out.deviation[node - 1], out.covariance[node - 1]
-        predict(steps.transition[node], steps.noise[node], x_last, p_last, x, p, work)
+        now_ns, x_last = steps.time_ns[node], out.deviation[node - 1]
+        predict(steps.transition[node], steps.noise[node], x, p, work)
         if len(steps.ballistic):
             encke_step(steps.ballistic, node, (now_ns - steps.time_ns[node - 1]) * 1e-9, x_last, x)
         stop = group
@@ -122,7 +128,7 @@ def _filter(
         if joint is None:
             _copy(x, p, out.predicted_deviation[node], out.predicted_covariance[node])
         else:
-            group = _take_together(equations, node, group, stop, out, work)
+            group = _take_together(equations, node, group, stop, out, running)
 
         # The alarm goes by the worst measurement of the instant: a burn may show at one station only.
         worst_excess, alarming = -math.inf, False
@@ -161,6 +167,7 @@ def _filter(
             overdue = now_ns - calm_ns >= patience_ns and now_ns > quiet_ns
             raised = overdue and alarming and score >= ALARM_SCORE
         out.score[node] = score
+        _copy(x, p, out.deviation[node], out.covariance[node])
         away_m = norm((x[0], x[1], x[2])) + _VELOCITY_LEVER_S * norm((x[3], x[4], x[5]))
         if raised or away_m > steps.linear_m[node]:
             break
@@ -170,10 +177,10 @@ def _filter(
 
 @kernel
 def _take_together(
-    equations: Equations, node: int, first: int, stop: int, out: Filtered, work: Floats
+    equations: Equations, node: int, first: int, stop: int, out: Filtered, running: tuple[Floats, Floats, Floats]
 ) -> int:
     """Screen and take in a node's leading rows, which share an unknown. Return the first of the others."""
-    x, p, alone = out.deviation[node], out.covariance[node], first
+    (x, p, work), alone = running, first
     while alone < stop and equations.joint[alone, SHARED] >= 0:
         alone += 1
     if alone > first:

@@ -11,7 +11,7 @@ import numpy as np
 
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel, kernel_with_arrays
-from orbitwin.estimation.kalman.core import inner, predict, update
+from orbitwin.estimation.kalman.core import GAIN, inner, padded, predict, update
 
 
 class ScalarRows(NamedTuple):
@@ -29,25 +29,29 @@ class Whitened(NamedTuple):
     sigma: Floats
 
 
-@kernel_with_arrays
 def whiten(transition: Floats, noise: Floats, rows: ScalarRows, mean: Floats, covariance: Floats) -> Whitened:
     """Filter with no gate, from this deviation and covariance at the first node."""
     count, size = rows.jacobian.shape
     out = Whitened(np.empty(count), np.empty((count, size)), np.empty(count))
-    x, p, work = mean.copy(), covariance.copy(), np.empty((size, size))
-    new_x, new_p = np.empty_like(x), np.empty_like(p)
+    _whiten(transition, noise, rows, mean.copy(), *padded(covariance), out)
+    return out
+
+
+@kernel
+def _whiten(
+    transition: Floats, noise: Floats, rows: ScalarRows, x: Floats, p: Floats, work: Floats, out: Whitened
+) -> None:
+    count, size = rows.jacobian.shape
     row = 0
     for node in range(1, len(transition)):
-        predict(transition[node], noise[node], x, p, new_x, new_p, work)
-        x, p, new_x, new_p = new_x, new_p, x, p
+        predict(transition[node], noise[node], x, p, work)
         while row < count and rows.node[row] == node:
             miss, variance = update(rows.jacobian[row], rows.residual[row], rows.variance[row], x, p, work)
             out.sigma[row] = math.sqrt(variance)
             out.innovation[row] = miss / out.sigma[row]
             for i in range(size):
-                out.gain[row, i] = work[1, i]
+                out.gain[row, i] = work[GAIN, i]
             row += 1
-    return out
 
 
 @kernel_with_arrays
