@@ -38,6 +38,7 @@ class ChunkContent:
     channels: dict[str, int]
     messages: dict[int, list[tuple[int, bytes]]]
     """For each channel, its messages' sequence numbers and payloads."""
+    size: int
 
 
 class CorruptChunkError(Exception):
@@ -94,7 +95,7 @@ def read_records(path: Path, place: ChunkPlace) -> bytes:
 
 def read_chunk(path: Path, place: ChunkPlace) -> ChunkContent:
     records = read_records(path, place)
-    content = ChunkContent({}, defaultdict(list))
+    content = ChunkContent({}, defaultdict(list), len(records))
     offset = 0
     try:
         while offset < len(records):

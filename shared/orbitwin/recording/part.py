@@ -13,6 +13,9 @@ from orbitwin.recording.layout import Header, Progress
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.schema import RunSettings
 
+KEPT_BYTES = 16 * 2**20
+"""Of the chunks that small topics share, which the reader of each would otherwise unpack again."""
+
 
 class NothingRecordedError(InputError):
     """The file ends before its header does."""
@@ -26,6 +29,8 @@ class Part:
         self._channels: dict[str, int] = {}
         self._places: list[ChunkPlace] | None = None
         self._chunk = functools.lru_cache(maxsize=4)(self._read_chunk)
+        self._kept: dict[int, ChunkContent] = {}
+        self._kept_bytes = 0
         self.header = self._read_header()
         self.first_window = self.header.first_window
 
@@ -53,6 +58,7 @@ class Part:
 
     def forget_chunks(self) -> None:
         self._chunk.cache_clear()
+        self._kept, self._kept_bytes = {}, 0
 
     @functools.cached_property
     def progress(self) -> Progress:
@@ -86,7 +92,13 @@ class Part:
             raise InputError(f"{self.path}: {error.strerror}; give a run folder") from error
 
     def _read_chunk(self, number: int) -> ChunkContent:
-        return self._content(self._all_places()[number])
+        if kept := self._kept.get(number):
+            return kept
+        content = self._content(self._all_places()[number])
+        if len(content.messages) > 1 and self._kept_bytes < KEPT_BYTES:
+            self._kept[number] = content
+            self._kept_bytes += content.size
+        return content
 
     def _content(self, place: ChunkPlace) -> ChunkContent:
         try:
