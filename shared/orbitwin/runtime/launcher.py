@@ -7,6 +7,7 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -124,6 +125,12 @@ class Launcher:
             await on_roll.enter_async_context(present(connection, RUNS, self._run))
             with using(self._plan.tables):
                 writer = open_writer()
+
+            async def call(*step: Any) -> Any:
+                """What was just sent may make more roles ready, and a few large turns cost least."""
+                await outbox.drained()
+                return await turns.call(*step)
+
             feed = Feed(connection, self._run, ">", patience_s=self._pace.patience_s)
             outcome: Outcome = "interrupted"
             failure = ""
@@ -131,7 +138,7 @@ class Launcher:
                 await self._seed(outbox)
                 await first_of(
                     self._record(writer, stream, on_progress),
-                    *(runner.run(connection, outbox, self._gate, turns.call) for runner in self._runners),
+                    *(runner.run(connection, outbox, self._gate, call) for runner in self._runners),
                     self._mailbox.fill(feed, on_stored=outbox.seen),
                     self._release(connection, on_started),
                     self._supervise(connection, outbox, writer),

@@ -88,6 +88,8 @@ class Runner:
                     requests, self._requests = self._requests, []
                 outputs = await call(stepper.step, self.window, inputs, requests)
                 for name, payload in outputs.items():
+                    if name != stepper.checkpoint_name:  # A state is not checked as it changes.
+                        self._mailbox.expect(subjects[name], name, self.window, payload)
                     await outbox.send(subjects[name], name, self.window, payload)
                 self.window += 1
                 self._mailbox.keep_from(self.section, self.window - stepper.longest_lag)

@@ -52,6 +52,11 @@ class Mailbox:
         self._floor_rose = asyncio.Event()
         self._last_valid: dict[str, object] = {}
         self._first_sequences: dict[int, int] = {}
+        self._own: dict[str, tuple[str, int, bytes]] = {}
+
+    def expect(self, subject: str, name: str, index: int, payload: bytes) -> None:
+        """Note a message that a role here has made. If the same bytes come back, they need no check."""
+        self._own[subject] = name, index, payload
 
     async def fill(
         self, feed: Feed, limited: bool = False, on_stored: Callable[[str, bytes], None] | None = None
@@ -71,6 +76,8 @@ class Mailbox:
                     await self._floor_rose.wait()
 
     def _put(self, subject: str, received: bytes, sequence: int) -> int | None:
+        if (own := self._own.pop(subject, None)) and own[2] == received:
+            return self._keep(*own, sequence)
         name = names.channel_of(subject)
         if name not in self._models or (self._subjects is not None and subject not in self._subjects):
             raise MessageError("no role of this run publishes it")
@@ -87,6 +94,9 @@ class Mailbox:
         if data is None or data != self._last_valid.get(name):  # Most topics are empty window after window.
             codec.checked(self._models[name], data)
             self._last_valid[name] = data
+        return self._keep(name, index, payload, sequence)
+
+    def _keep(self, name: str, index: int, payload: bytes, sequence: int) -> int | None:
         if self._on_conflict and index >= self._floor - COMPARED_WINDOWS:
             checksum = zlib.crc32(payload)
             if self._checksums[index].setdefault(name, checksum) != checksum:

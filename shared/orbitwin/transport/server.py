@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import functools
 import json
 import os
 import shutil
@@ -10,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import files
 from pathlib import Path
 from typing import Any
@@ -22,18 +23,27 @@ URL_VARIABLE = "ORBITWIN_NATS_URL"
 STOP_TIMEOUT_S = 3.0
 SOFT_MEMORY_LIMIT = "80MiB"
 """Makes the server give up sooner its cache of what it has stored. A lower one only costs CPU."""
-_PR_SET_PDEATHSIG = 1
+TIMER_SLACK_NS = 2_000_000
+"""Go's monitor thread would wake every 20 us while the server works, for a quarter of its CPU time."""
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
 @contextlib.contextmanager
-def child_process(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+def child_process(
+    command: Sequence[str], timer_slack_ns: int = 0, **options: Any
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run a child for the length of the block. Ctrl-C does not reach it; on Linux it dies with us."""
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+    def prepare(prctl: Callable[[int, object], int]) -> None:
+        prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(timer_slack_ns))
+
     process = subprocess.Popen(
         command,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
-        preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)) if prctl else None,
+        preexec_fn=functools.partial(prepare, libc.prctl) if libc else None,
         **options,
     )
     try:
@@ -70,7 +80,7 @@ def embedded_server() -> Iterator[str]:
         environment = {"GOMEMLIMIT": SOFT_MEMORY_LIMIT, "GOMAXPROCS": "1", **os.environ}
         with (
             (folder / "log").open("wb") as log,
-            child_process(command, stdout=log, stderr=log, env=environment) as process,
+            child_process(command, TIMER_SLACK_NS, stdout=log, stderr=log, env=environment) as process,
         ):
             yield _wait_for_url(process, folder)
 

@@ -24,6 +24,8 @@ class Turns:
         self._jobs: _Jobs = deque()
         self._idle: list[_Inbox] = []
         self._inboxes: list[_Inbox] = []
+        self._finished: _Jobs = deque()
+        self._holding = False
 
     async def call(self, function: Callable[..., T], *arguments: Any) -> T:
         loop = asyncio.get_running_loop()
@@ -41,8 +43,10 @@ class Turns:
                 outcome = future.set_result, function(*arguments)
             except Exception as error:
                 outcome = future.set_exception, error
-            with contextlib.suppress(RuntimeError):  # The loop has ended without waiting for it.
-                loop.call_soon_threadsafe(settle, *outcome)
+            self._finished.append(lambda: settle(*outcome))
+            if not self._holding:
+                with contextlib.suppress(RuntimeError):  # The loop has ended without waiting for it.
+                    loop.call_soon_threadsafe(self._settle)
 
         if not self._jobs:
             loop.call_soon(self._hand_over)
@@ -51,11 +55,18 @@ class Turns:
 
     def _hand_over(self) -> None:
         jobs, self._jobs = self._jobs, deque()
+        self._holding = True
         while jobs:
             done = threading.Lock()
             done.acquire()
             (self._idle.pop() if self._idle else self._new_thread()).put((jobs, done))
             done.acquire(timeout=HOLD_LOOP_S)
+        self._holding = False
+        self._settle()
+
+    def _settle(self) -> None:
+        while self._finished:
+            self._finished.popleft()()
 
     def _new_thread(self) -> _Inbox:
         inbox: _Inbox = queue.SimpleQueue()
