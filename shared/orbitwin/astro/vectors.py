@@ -53,6 +53,15 @@ def as_matrix(array: Floats) -> Matrix:
 
 
 @kernel
+def extent(time_ns: Ints) -> tuple[int, int]:
+    """Return the first and the last of one or more instants, which come in any order."""
+    first_ns = last_ns = time_ns[0]
+    for index in range(len(time_ns)):
+        first_ns, last_ns = min(first_ns, time_ns[index]), max(last_ns, time_ns[index])
+    return first_ns, last_ns
+
+
+@kernel
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

@@ -1,6 +1,7 @@
 """Checked records with array fields: what messages and the state of roles are made of."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,16 +19,15 @@ class ArraySpec:
     dtype: str
     row_shape: tuple[int, ...] | None
 
+    @cached_property
+    def _kind(self) -> np.dtype[Any]:
+        return np.dtype(self.dtype)
+
     def check(self, value: Any) -> NDArray[Any]:
         if value is None:
-            return np.empty((0, *(self.row_shape or ())), self.dtype)
-        if isinstance(value, dict):
-            value = self._unpack(value)
+            return np.empty((0, *(self.row_shape or ())), self._kind)
         # Always a private, writable, C-ordered copy: compiled kernels then see one array type.
-        try:
-            array = np.array(value, dtype=self.dtype, order="C")
-        except (TypeError, OverflowError) as error:
-            raise ValueError(f"not an array of {self.dtype}: {error}") from error
+        array = self._unpacked(value) if isinstance(value, dict) else self._copied(value)
         if self.row_shape is None:
             return array
         if array.size == 0:
@@ -36,11 +36,17 @@ class ArraySpec:
             raise ValueError(f"rows must have shape {self.row_shape}, but the array has {array.shape}")
         return array
 
-    def _unpack(self, packed: dict[str, Any]) -> NDArray[Any]:
+    def _copied(self, value: Any) -> NDArray[Any]:
+        try:
+            return np.array(value, self._kind, order="C")
+        except (TypeError, OverflowError) as error:
+            raise ValueError(f"not an array of {self.dtype}: {error}") from error
+
+    def _unpacked(self, packed: dict[str, Any]) -> NDArray[Any]:
         try:
             if packed["dtype"] != self.dtype:
                 raise ValueError(f"dtype must be {self.dtype}, not {packed['dtype']}")
-            return np.frombuffer(packed["data"], self.dtype).reshape(packed["shape"])
+            return np.frombuffer(packed["data"], self._kind).reshape(packed["shape"]).copy()
         except (KeyError, TypeError) as error:
             raise ValueError("an array is a map of dtype, shape and data") from error
 

@@ -5,7 +5,6 @@ arrives in the first window from its own that has a contact.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from orbitwin.base.records import State
@@ -49,7 +48,7 @@ class Link:
         contacts: Contacts = sent[CONTACTS]
         arrived = {topic: one for topic, one in sent.messages.items() if topic not in self._waiting}
         before_ns = window.start_ns if self._heard_until_ns is None else self._heard_until_ns
-        until_ns = self._heard_until_ns = int(contacts.end_ns.max(initial=before_ns))
+        until_ns = self._heard_until_ns = max([before_ns, *contacts.end_ns.tolist()])
         for topic, waiting in self._waiting.items():
             if topic in sent.messages:
                 waiting.append(sent.messages[topic])
@@ -58,9 +57,9 @@ class Link:
             elif topic in self._standing:
                 arrived[topic] = self._standing[topic]
         if self._downward:
-            return replace(sent, messages=arrived, heard=Window(window.index, before_ns, until_ns))
-        return replace(
-            sent, messages=arrived, uplinked_ns=int(contacts.start_ns[0]) if contacts.rows else None
+            return Inputs(arrived, sent.requests, heard=Window(window.index, before_ns, until_ns))
+        return Inputs(
+            arrived, sent.requests, uplinked_ns=int(contacts.start_ns[0]) if contacts.rows else None
         )
 
     def send_again(self, topic: Topic[Any], message: Message) -> None:

@@ -65,7 +65,8 @@ class Inputs:
     """On board in such a run: when the uplinks came."""
 
     def __getitem__(self, topic: Topic[M]) -> M:
-        return cast(M, self.messages[topic]) if topic in self.messages else topic.model()
+        message = self.messages.get(topic)
+        return topic.model() if message is None else cast(M, message)
 
 
 class Outputs:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -81,11 +80,13 @@ class Stepper:
         """Return every output of a window by topic name, and a checkpoint if one is due."""
         window = self.clock.window(index)
         try:
-            self._apply_wrong_parameters(window)
+            if self._faults:
+                self._apply_wrong_parameters(window)
             inputs = self._received(window, payloads, requests)
             arrived = dict(inputs.messages)
-            lost = self._spoil_uplinks(window, arrived)
-            outputs = self.role.step(window, replace(inputs, messages=self._empty | arrived))
+            lost = self._spoil_uplinks(window, arrived) if self._faults else []
+            given = Inputs(self._empty | arrived, requests, inputs.heard, inputs.uplinked_ns)
+            outputs = self.role.step(window, given)
             if lost:
                 again = ". The ground sends it again in the next contact" if self._link else ""
                 text = f"The spacecraft did not receive {', '.join(lost)}{again}"
@@ -159,20 +160,21 @@ class Stepper:
 
     def _encode(self, window: Window, outputs: Outputs) -> dict[str, bytes]:
         messages = dict(outputs.messages)
-        if undeclared := messages.keys() - self._outputs:
-            raise TypeError(f"it did not declare {undeclared.pop().name} in `writes`")
         if outputs.events:
             events = [
                 Event(time_ns=time_ns, role=self.section, kind=kind, level=level, text=text)
                 for time_ns, kind, level, text in outputs.events
             ]
             messages[self._outputs[-1]] = Events(events=tuple(events))
-        return {
-            topic.name: codec.encode(topic.name, window, messages[topic])
-            if topic in messages
-            else codec.encode_empty(topic.name, window, topic.model)
-            for topic in self._outputs
-        }
+        encoded = {}
+        for topic in self._outputs:
+            if (message := messages.pop(topic, None)) is None:
+                encoded[topic.name] = codec.encode_empty(topic.name, window, topic.model)
+            else:
+                encoded[topic.name] = codec.encode(topic.name, window, message)
+        if messages:
+            raise TypeError(f"it did not declare {messages.popitem()[0].name} in `writes`")
+        return encoded
 
 
 def step_through(

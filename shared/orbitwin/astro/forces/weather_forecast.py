@@ -34,13 +34,13 @@ def forecast(known: SpaceWeather, *, as_felt: bool = False) -> SpaceWeather:
     flux_sfu = known.f107_mean_sfu[-1] * (1 + autoregression(excess, FLUX_LAGS, FORECAST_DAYS))
     if as_felt:
         flux_sfu = _as_felt(known.f107_sfu, flux_sfu)
-    ap = known.ap[:-1]
-    roots = np.sqrt(ap[-USUAL_AP_DAYS * AP_PER_DAY :])
+    roots = np.sqrt(known.ap[-USUAL_AP_DAYS * AP_PER_DAY :])
+    usual = roots.mean()
     fading = np.exp(-np.arange(1, FORECAST_DAYS * AP_PER_DAY) / STORM_FADES_INTERVALS)
     return replace(
         known,
         f107_sfu=np.append(known.f107_sfu, flux_sfu),
-        ap=np.append(ap, (roots.mean() + (roots[-1] - roots.mean()) * fading) ** 2),
+        later_ap=(usual + (roots[-1] - usual) * fading) ** 2,
     )
 
 
@@ -48,8 +48,8 @@ def storm_response(weather: SpaceWeather, time_ns: Ints, position_gcrf_m: Floats
     """Return the logarithm of the factor by which a mild storm raises the drag along a path."""
     rows = np.unique((np.arange(_SAMPLES) * _GOLDEN_RATIO % 1 * len(time_ns)).astype(np.int64))
     quiet, stormy = (
-        density_kg_m3(time_ns[rows], position_gcrf_m[rows], replace(weather, ap=np.array([ap]))).sum()
-        for ap in (QUIET_AP, MILD_STORM_AP)
+        density_kg_m3(time_ns[rows], position_gcrf_m[rows], replace(weather, ap=ap, later_ap=ap)).sum()
+        for ap in np.array([[QUIET_AP], [MILD_STORM_AP]])
     )
     return math.log(stormy / quiet) if quiet > 0 else 0.0
 

@@ -51,14 +51,19 @@ def earth_orientation(time_ns: Ints) -> Orientation:
     return Orientation(*((column[days] * weights).sum(axis=0) for column in daily))
 
 
+@functools.lru_cache(maxsize=8)
+def _limits(table: DataTable) -> tuple[int, int, int]:
+    """Return the table's first and last instants, and the day from which its forecast is stale."""
+    day_ns, observed = _daily(table)[0], last_observed_day(table.rows_as(EarthOrientation))
+    return int(day_ns[0]), int(day_ns[-1]), observed + STALE_AFTER_DAYS["earth_orientation"] + 1
+
+
 def warn_outside_table(first_ns: int, last_ns: int) -> None:
     """Also warn of a forecast that is long overtaken. One for dates still to come cannot be bettered."""
     table = table_in_use("earth_orientation")
+    start_ns, end_ns, stale_from = _limits(table)
     rows = table.rows_as(EarthOrientation)
-    day_ns, _ = _daily(table)
-    observed = last_observed_day(rows)
-    stale_from = observed + STALE_AFTER_DAYS["earth_orientation"] + 1
-    if first_ns < day_ns[0] or last_ns > day_ns[-1]:
+    if first_ns < start_ns or last_ns > end_ns:
         problem = (
             f"runs from {date_of(rows.first_day)} to {date_of(last_day(rows))}. Its nearest values are used "
             "beyond that, so Earth-fixed positions can be off by 500 m in low orbit and 3 km in "
@@ -66,14 +71,14 @@ def warn_outside_table(first_ns: int, last_ns: int) -> None:
         )
     elif last_ns // DAY_NS >= stale_from and today() >= stale_from:
         problem = (
-            f"is observed up to {date_of(observed)}. Its forecast for months later can put "
+            f"is observed up to {date_of(last_observed_day(rows))}. Its forecast for months later can put "
             "Earth-fixed positions off by metres to tens of metres in low orbit"
         )
     else:
         return
     fix = (
         f"Name a file that starts earlier in {VARIABLES[table.name]}"
-        if first_ns < day_ns[0]
+        if first_ns < start_ns
         else table.renewal
     )
     warnings.warn(f"the Earth-orientation table {table.file} {problem}. {fix}", DataWarning, stacklevel=1)

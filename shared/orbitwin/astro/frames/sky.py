@@ -14,7 +14,7 @@ from orbitwin.astro.constants import ASTRONOMICAL_UNIT_M, EARTH_RATE_RAD_S
 from orbitwin.astro.frames.earth_orientation import earth_orientation
 from orbitwin.astro.tables.sources import table_in_use
 from orbitwin.astro.time import DAY_NS, julian_date
-from orbitwin.astro.vectors import Vector
+from orbitwin.astro.vectors import Vector, extent
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.jit import kernel
@@ -61,8 +61,7 @@ def sky_at(time_ns: Ints) -> Floats:
     """Return the table, filled in for these instants, which may be years apart."""
     if time_ns.size == 0:
         return _sky()[0]
-    first_ns = int(time_ns.min())
-    last_ns = int(time_ns.max())
+    first_ns, last_ns = extent(time_ns)
     if last_ns - first_ns <= _BLOCK_ROWS * _STEP_NS:
         return sky_between(first_ns, last_ns)
     for day in np.unique(time_ns // DAY_NS).tolist():

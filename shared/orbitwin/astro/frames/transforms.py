@@ -27,6 +27,7 @@ from orbitwin.astro.vectors import (
     as_instants,
     as_rows,
     cross,
+    extent,
     norm,
     rotate,
     rotate_back,
@@ -109,7 +110,7 @@ def _sky_for(instants: Ints, source: Frame, target: Frame) -> Floats:
         return sky_at(instants[:0])
     sky = sky_at(instants)
     if instants.size and "ITRF" in (source, target):
-        warn_outside_table(instants.min(), instants.max())
+        warn_outside_table(*extent(instants))
     return sky
 
 

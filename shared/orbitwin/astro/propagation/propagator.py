@@ -6,7 +6,8 @@ in one batch for each arc of a few hours, along a cheap prediction of that arc.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -159,8 +160,7 @@ def advance(
     return Trajectory(*samples, _edges_between(burns, start_ns, end_ns))
 
 
-@dataclass(frozen=True)
-class _Integration:
+class _Integration(NamedTuple):
     environment: PreparedForces
     disturbances: Disturbances
     step_scale: float
@@ -202,7 +202,7 @@ def _arc_with_drag(
     for _ in range(_MAX_PASSES):
         predicted = predictor.whole_arc(arc_ns, motion, path)
         density = tabulate_density(path.time_ns, path.position_m, forces.weather, forces.density_error)
-        predictor = replace(integration, disturbances=integration.disturbances._replace(density=density))
+        predictor = integration._replace(disturbances=integration.disturbances._replace(density=density))
         final = predictor.whole_arc(arc_ns, motion, samples)
         if math.dist(final[0], predicted[0]) < _ALLOWED_MISS_M * integration.step_scale**2:
             break

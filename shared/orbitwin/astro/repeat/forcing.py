@@ -21,6 +21,7 @@ from orbitwin.astro.frames.transforms import rotation
 from orbitwin.astro.repeat.linear import TubeModel
 from orbitwin.astro.tables.sources import cached_by_tables
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS
+from orbitwin.astro.vectors import extent
 from orbitwin.base.arrays import Floats, Ints
 
 # Rates are tabulated on a fixed grid, so that a value depends on its instant alone.
@@ -36,8 +37,8 @@ class Forcing(NamedTuple):
 
 def forcing(model: TubeModel, time_ns: Ints) -> Forcing:
     steps, into_ns = np.divmod(time_ns, _STEP_NS)
-    first = int(steps.min()) // _BLOCK_STEPS
-    last = (int(steps.max()) + 1) // _BLOCK_STEPS
+    earliest, latest = extent(steps)
+    first, last = earliest // _BLOCK_STEPS, (latest + 1) // _BLOCK_STEPS
     blocks = [_block(model, block) for block in range(first, last + 1)]
     table = blocks[0] if first == last else np.concatenate(blocks, axis=1)
     column = steps - first * _BLOCK_STEPS

@@ -36,7 +36,9 @@ def correct(jacobian: Floats, measured: Floats, variance: Floats, mean: Floats, 
 
 
 @kernel
-def _correct(jacobian: Floats, measured: Floats, variance: Floats, x: Floats, p: Floats, work: Floats) -> None:
+def _correct(
+    jacobian: Floats, measured: Floats, variance: Floats, x: Floats, p: Floats, work: Floats
+) -> None:
     for row in range(len(measured)):
         update(jacobian[row], measured[row], variance[row], x, p, work)
 

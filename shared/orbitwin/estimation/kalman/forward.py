@@ -177,7 +177,12 @@ def _filter(
 
 @kernel
 def _take_together(
-    equations: Equations, node: int, first: int, stop: int, out: Filtered, running: tuple[Floats, Floats, Floats]
+    equations: Equations,
+    node: int,
+    first: int,
+    stop: int,
+    out: Filtered,
+    running: tuple[Floats, Floats, Floats],
 ) -> int:
     """Screen and take in a node's leading rows, which share an unknown. Return the first of the others."""
     (x, p, work), alone = running, first
