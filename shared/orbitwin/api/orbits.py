@@ -20,6 +20,7 @@ from orbitwin.api.values import (
     label,
     overrides,
 )
+from orbitwin.api.wording import in_python_terms
 from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.frames.transforms import parse_frame
 from orbitwin.astro.orbits.ephemeris import Ephemeris
@@ -143,7 +144,8 @@ def read_orbit(
     unit: str | None = None,
 ) -> Orbit:
     """Read and merge files of any format. The options are `--sat`, `--input-frame` and their like."""
-    return holding(orbit_files.read_orbit(files, sat, frame, time_scale, columns, unit))
+    with in_python_terms():
+        return holding(orbit_files.read_orbit(files, sat, frame, time_scale, columns, unit))
 
 
 def determine(
@@ -238,12 +240,8 @@ def _through(command: str, source: Source, **options: object) -> Orbit:
             raise InputError("give at least one file")
         output = Path(folder, "result.csv" if command == "od" else "result.oem")
         function = plugins.find("orbitwin.commands")[command].load()
-        try:
+        with in_python_terms(files[0] if isinstance(source, Orbit) else None):
             result = function(files[0] if command == "propagate" else files, output=output, **options)
-        except InputError as error:
-            if isinstance(source, Orbit):
-                error.args = (str(error).replace(str(files[0]), "the orbit"),)
-            raise
         states, columns = orbit_files.read_orbit(output), {}
         if command == "od":
             table = parse_table(read_document(output), _FILTER_COLUMNS)

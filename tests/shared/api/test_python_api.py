@@ -130,3 +130,20 @@ def test_a_leap_second_does_not_break_a_table():
     times = ["2016-12-31T23:59:59", "2016-12-31T23:59:60", "2017-01-01T00:00:00"]
     table = orbitwin.Orbit(times, [[7e6, 7e3 * step, 0] for step in range(3)], frame="GCRF").table()
     assert table.index.is_monotonic_increasing and table.index[-1] == pd.Timestamp("2017-01-01T00:00Z")
+
+
+def test_errors_and_warnings_name_arguments_and_no_flags_or_temporary_files(flown, tmp_path):
+    truth = flown.orbit()
+    positions = orbitwin.Orbit(truth.time_utc, truth.position_m, frame=truth.frame)
+    with pytest.warns(orbitwin.DataWarning) as caught:
+        orbitwin.propagate(positions, 0.01)
+    slope, areas = (str(one.message) for one in caught)
+    assert slope.startswith("the orbit: has no velocities")
+    assert "orbitwin.determine" in slope
+    assert areas.endswith("Assuming drag_m2_kg=0.022 srp_m2_kg=0.013")
+
+    path = tmp_path / "my --days.csv"
+    path.write_text("time_utc,x_m,y_m,z_m\n2020-01-01T00:00:00,7e6,0,0\n")
+    for read in (orbitwin.read_orbit, orbitwin.determine):
+        with pytest.raises(orbitwin.InputError, match=r"my --days\.csv:2: no frame .* read_orbit's frame=$"):
+            read(path)
