@@ -11,12 +11,14 @@ import os
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextvars import ContextVar
+from dataclasses import replace
 from pathlib import Path
 from typing import ParamSpec, TypeVar, cast
 
 import astropy_iers_data
 import numpy as np
 
+from orbitwin.astro.tables.parsed import kept_rows
 from orbitwin.astro.tables.reading import read_rows
 from orbitwin.astro.tables.space_weather import SpaceWeatherRecord
 from orbitwin.astro.tables.store import newest_stored
@@ -37,6 +39,7 @@ SHIPPED: dict[TableName, Path] = {
 }
 FIRST_RELEASE_SPACE_WEATHER = _DATA / "space_weather_release1.npz"
 """That release's recordings keep no rows, and most were made with this."""
+_SLOW_TO_READ = ("earth_orientation", "gravity")
 _SOURCES: dict[TableName, str] = {
     "earth_orientation": f"IERS, in astropy-iers-data {astropy_iers_data.__version__}",
     "leap_seconds": f"IERS, in astropy-iers-data {astropy_iers_data.__version__}",
@@ -122,7 +125,8 @@ def installed_table(name: TableName) -> DataTable:
 @functools.cache
 def shipped_table(name: TableName) -> DataTable:
     path = SHIPPED[name]
-    return DataTable(name, "shipped", path.name, _SOURCES[name], _sha256(path), lambda: _rows(path, name))
+    table = DataTable(name, "shipped", path.name, _SOURCES[name], _sha256(path), lambda: _rows(path, name))
+    return replace(table, load=lambda: kept_rows(table)) if name in _SLOW_TO_READ else table
 
 
 @functools.cache
