@@ -6,8 +6,8 @@ BIN = .venv/bin
 demo: .venv/runtime  ## Fly ALOS-2 for a year
 	$(BIN)/orbitwin run alos2
 
-test: .venv/testing  ## The tests that CI runs
-	$(BIN)/pytest -n 2 --dist loadfile -rs
+test: .venv/testing  ## The tests that CI runs. Some mostly wait, so two cores keep three workers busy
+	$(BIN)/pytest -n 3 --dist loadfile -rs
 
 test-long: .venv/testing  ## Whole years, Monte Carlo runs, 300 kills and 500,000 windows
 	$(BIN)/pytest -m long --timeout 3600 -rs
