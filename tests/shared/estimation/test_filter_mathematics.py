@@ -97,10 +97,11 @@ def least_squares(steps, groups, prior_sigma):
     return mean.reshape(nodes, size), at @ (inverse @ inverse.T) @ at.transpose(0, 2, 1)
 
 
-@settings(max_examples=10)
+@pytest.mark.parametrize("size", [6, 11, 16, 17, 33])  # The kernels take rows 16 numbers at a time.
+@settings(max_examples=4)
 @given(st.integers(0, 1000))
-def test_filter_and_smoother_equal_batch_least_squares(seed):
-    steps, groups, out = linear_problem(seed, 3.0)
+def test_filter_and_smoother_equal_batch_least_squares(size, seed):
+    steps, groups, out = linear_problem(seed, 3.0, size=size)
     mean, covariance = least_squares(steps, groups, 3.0)
     smoothed = smooth_with_covariance(steps, out, out.deviation[-1], out.covariance[-1])
     assert out.accepted.all()
