@@ -48,6 +48,18 @@ def _timed(end_of, setting, converged_m, repeats, case=CASE):
     return Timing(min(seconds), float(np.linalg.norm(end_m - converged_m)), setting)
 
 
+def _in_turns(entries, rounds, case=CASE):
+    """Time each (function, timing) again, in turns: a shared machine's speed can halve at any moment."""
+    seconds = [
+        [_timed(end_of, timing.setting, 0.0, 1, case).seconds for end_of, timing in entries]
+        for _ in range(rounds)
+    ]
+    return [
+        timing._replace(seconds=least)
+        for (_, timing), least in zip(entries, np.min(seconds, axis=0), strict=True)
+    ]
+
+
 def _cheapest(end_of, converged, ladders, repeats, case=CASE):
     """Each ladder lists one method's settings from cheap to dear. Take the first good one of each."""
     converged_m = end_of(case, **converged)
@@ -55,8 +67,8 @@ def _cheapest(end_of, converged, ladders, repeats, case=CASE):
     for ladder in ladders:
         tried = (_timed(end_of, setting, converged_m, 1, case) for setting in ladder)
         found += [next((timing for timing in tried if timing.error_m <= ALLOWED_ERROR_M), None)]
-    best = min(filter(None, found), key=lambda timing: timing.seconds)
-    return _timed(end_of, best.setting, converged_m, repeats, case)
+    timings = _in_turns([(end_of, timing) for timing in found if timing], repeats, case)
+    return min(timings, key=lambda timing: timing.seconds)
 
 
 def _tolerances(method):
@@ -67,7 +79,7 @@ def _tolerances(method):
 def satkit_timing():
     steps = [{"step_s": step_s} for step_s in (60, 50, 45, 40, 35, 30, 25, 20, 15, 10)]
     ladders = [steps, _tolerances("rkv98_nointerp"), _tolerances("rkv87")]
-    return _cheapest(peers.satkit_end, {"step_s": 4}, ladders, repeats=5)
+    return _cheapest(peers.satkit_end, {"step_s": 4}, ladders, repeats=10)
 
 
 def satkit_year_s():
@@ -103,10 +115,12 @@ def gravity_rows(converged, scales):
 def measure():
     converged = {"step_scale": 0.15}
     scales = [{"step_scale": scale} for scale in (2.0, 1.75, 1.5, 1.25, 1.0)]
-    ours = _cheapest(peers.orbitwin_end, converged, [scales], repeats=20)
-    default = _timed(peers.orbitwin_end, {}, peers.orbitwin_end(CASE, **converged), repeats=20)
+    ours = _cheapest(peers.orbitwin_end, converged, [scales], repeats=1)
+    default = _timed(peers.orbitwin_end, {}, peers.orbitwin_end(CASE, **converged), repeats=1)
+    rivals = (peers.orbitwin_end, ours), (peers.orbitwin_end, default), (peers.satkit_end, satkit_timing())
+    ours, default, satkit = _in_turns(rivals, 40)
     timings = {
-        "satkit": satkit_timing(),
+        "satkit": satkit,
         "brahe": _cheapest(
             peers.brahe_end, {"tolerance": 1e-15}, [_tolerances("RKF78"), _tolerances("RKN1210")], 2
         ),
