@@ -16,6 +16,7 @@ from orbitwin.recording.exporting import orbit_of
 from orbitwin.recording.reader import Recording
 from orbitwin_services.console.beside import Beside
 from orbitwin_services.console.history import Outline, measured_orbit, recorded_history
+from orbitwin_services.console.samples import load_pairing
 
 _SLIGHT = 1e-4
 
@@ -26,6 +27,7 @@ class SecondRun:
         kept = path / recomputed.FILE_NAME
         self.recording = Recording(kept if kept.is_file() else path)
         self.history = recorded_history(self.recording)
+        load_pairing()
 
 
 def second_runs(paths: Sequence[Path]) -> list[SecondRun]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitwin.base.arrays import Floats, Ints
+from orbitwin.base.jit import kernel
 
 _FIRST_ROWS = 64
 _PAIRED_WITHIN_STEPS = 0.01
@@ -112,10 +113,27 @@ def paired(first: Rows, second: Rows, exactly: bool) -> tuple[Rows, Rows]:
         return first, second
     steps_s = np.diff(first.time_s)
     usual_s = 0.0 if exactly or not steps_s.any() else float(np.median(steps_s[steps_s > 0]))
-    reach_s = _PAIRED_WITHIN_STEPS * usual_s
-    places = second.time_s.searchsorted(first.time_s - reach_s)
-    if not steps_s.all():
-        places += np.arange(len(first.time_s)) - first.time_s.searchsorted(first.time_s)
-    rows = np.flatnonzero(places < len(second.time_s))
-    rows = rows[np.abs(second.time_s[places[rows]] - first.time_s[rows]) <= reach_s]
-    return first.take(rows), second.take(places[rows])
+    rows = np.empty((2, len(first.time_s)), dtype=np.int64)
+    times_s = np.ascontiguousarray(first.time_s), np.ascontiguousarray(second.time_s)
+    count = _pair(*times_s, _PAIRED_WITHIN_STEPS * usual_s, rows)
+    return first.take(rows[0, :count]), second.take(rows[1, :count])
+
+
+def load_pairing() -> None:
+    """Load or compile its kernel now, so that no answer waits for that."""
+    _pair(np.empty(0), np.empty(0), 0.0, np.empty((2, 0), dtype=np.int64))
+
+
+@kernel
+def _pair(first_s: Floats, second_s: Floats, reach_s: float, rows: Ints) -> int:
+    """Fill the rows of each pair, and return how many there are."""
+    count = earliest = rank = 0
+    for row in range(len(first_s)):
+        rank = rank + 1 if row and first_s[row] == first_s[row - 1] else 0
+        while earliest < len(second_s) and second_s[earliest] < first_s[row] - reach_s:
+            earliest += 1
+        other = earliest + rank
+        if other < len(second_s) and abs(second_s[other] - first_s[row]) <= reach_s:
+            rows[0, count], rows[1, count] = row, other
+            count += 1
+    return count
