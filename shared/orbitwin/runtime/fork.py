@@ -7,6 +7,7 @@ from orbitwin.astro.tables.sources import using
 from orbitwin.astro.time import DAY_NS
 from orbitwin.base.errors import InputError
 from orbitwin.messages import codec
+from orbitwin.messages.clock import Clock
 from orbitwin.recording.chunks import MAX_CHUNK_BYTES
 from orbitwin.recording.kept_tables import tables_for
 from orbitwin.recording.reader import Recording
@@ -49,12 +50,13 @@ def _planned(
     elif source and not recording.has_role(source):
         raise InputError(f"at {at}, {path} still followed telemetry. Add --simulate, or fork its shadow run")
     try:
-        plan = Plan.of(rerun_scenario(stored, overrides))
+        scenario = rerun_scenario(stored, overrides)
+        _check_length(scenario.mission.run.clock, first, at_ns, at)
+        plan = Plan.of(scenario)
     except InputError as error:
         if source and not simulate and any(text.startswith("plant") for text in overrides):
             raise InputError(f"{error}. To go on from real telemetry, add --simulate") from error
         raise
-    _check_length(recording, plan, first, at)
     check_continuity(recording, plan, stored, first)
     forks = [(window, data) for window, data in recording.header.forks if window < first]
     forks += [(first, scenario_at(recording, first - 1))] if first else []
@@ -68,10 +70,9 @@ def _planned(
     return seeded(recording, plan, first), Past(windows, forks, retired_topics(recording, plan), earlier)
 
 
-def _check_length(recording: Recording, plan: Plan, first: int, at: str) -> None:
-    clock = plan.scenario.mission.run.clock
-    days = (instant_of(recording, at) - clock.start_ns) / DAY_NS
-    if first >= clock.windows or clock.end_ns < instant_of(recording, at):
+def _check_length(clock: Clock, first: int, at_ns: int, at: str) -> None:
+    days = (at_ns - clock.start_ns) / DAY_NS
+    if first >= clock.windows or clock.end_ns < at_ns:
         raise InputError(
             f"--at {at} is not before the end of the run; --days counts from the run's first start, "
             f"so give more than {days:.4g}: {days + 3:.4g} flies three days on"

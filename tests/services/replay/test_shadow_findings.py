@@ -62,6 +62,13 @@ def test_a_fork_into_simulation_starts_on_the_flown_orbit_and_replays(burnt):
     assert orbitwin_json("replay", folder / "on", "--service", "all")["identical"]
 
 
+@pytest.mark.parametrize("days", [0.5, 1])
+def test_a_fork_into_simulation_past_the_given_days_says_how_many_to_give(burnt, days):
+    folder, _ = burnt
+    onward = "--at", 1, "--days", days, "--simulate", "--out", folder / "short"
+    assert "give more than 1:" in orbitwin("run", "--fork", folder / "shadow", *onward, exit_code=2).stderr
+
+
 def test_a_fork_that_would_move_the_satellite_is_refused(burnt):
     folder, _ = burnt
     swap = "--set", "telemetry_file=false", "--set", "plant={}", "--set", "gps={}"
