@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from orbitwin.astro.forces.model import Forces
+from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.orbits.ephemeris import concatenate
+from orbitwin.astro.propagation.propagator import propagate
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.errors import InputError
 from orbitwin.estimation.model.dynamics import finite_burn
@@ -13,7 +16,9 @@ from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.determination import determine
 from orbitwin.formats.orbit_files import read_fixes, read_orbit
 from orbitwin_services.ekf_od.report import nees
+from support.astro import orbit
 from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, true_orbit
+from support.prediction import MAY_NOONS_NS, fitted, real_fixes
 
 DEFAULTS = FilterSettings()
 BURN_NS = START_NS + 6 * HOUR_NS + 47 * SECOND_NS
@@ -167,3 +172,21 @@ def test_an_hour_of_bad_fixes_is_reported_and_not_followed(truth, scatter_m, off
 def test_fixes_in_the_wrong_frame_are_refused(truth):
     with pytest.raises(InputError, match="Check that they are in GCRF"):
         determine(replace(noisy_fixes(truth).take(slice(200)), frame="GCRF"), DEFAULTS)
+
+
+def test_solar_pressure_in_thick_air_agrees_with_that_in_thin_air_within_its_sigma(flight_data):
+    """Swarm A at solar minimum and at maximum, where it misses by 5 to 10 of the filter's own sigma."""
+    thin = real_fixes(flight_data, "swarm/SW_OPER_*2018100[123]T235942_2*").take(slice(None, None, 3))
+    known = fitted(thin, thin.end_ns, days_given=3)
+    assert known.srp_sigma_m2_kg < 0.15 * known.srp_m2_kg
+    thick = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
+    fits = [fitted(thick, cut_ns, days_given=3) for cut_ns in MAY_NOONS_NS[2::8]]
+    sigmas = [abs(fit.srp_m2_kg - known.srp_m2_kg) / fit.srp_sigma_m2_kg for fit in fits]
+    assert 0.5 < max(sigmas) < 3.5
+
+
+def test_drag_at_a_low_perigee_leaves_solar_pressure_well_known():
+    state = orbit(24_400e3, 0.728, 6, 10, 178, 100)
+    forces = Forces(70, drag_area_m2=0.02, srp_area_m2=0.015, weather=space_weather())
+    result = determine(noisy_fixes(propagate(state, state.time_ns + 2 * DAY_NS, forces), 2, 0), DEFAULTS)
+    assert abs(result.srp_m2_kg - 0.015) < 3 * result.srp_sigma_m2_kg < 0.003
