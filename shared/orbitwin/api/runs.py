@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from orbitwin.api.orbits import Orbit, holding
 from orbitwin.api.values import File, Instant, Settings, Span, data_frame, in_days, label, overrides
+from orbitwin.api.wording import in_python_terms
 from orbitwin.base.errors import DataWarning, InputError, RunError
 from orbitwin.recording.exporting import flat, orbit_of, table_of
 from orbitwin.recording.reader import Recording
@@ -130,5 +131,6 @@ def _command(name: str, *arguments: str) -> dict[str, Any]:
         raise RunError(f"orbitwin {name} ended with {child.returncode}: {' '.join(lines[-3:])}") from None
     if child.returncode and "identical" not in result:
         kind = InputError if child.returncode == InputError.exit_code else RunError
-        raise kind(result.get("error") or f"the run in {result.get('folder')} had conflicting messages")
+        with in_python_terms():
+            raise kind(result.get("error") or f"the run in {result.get('folder')} had conflicting messages")
     return result

@@ -11,6 +11,7 @@ from orbitwin.base.errors import DataWarning, InputError
 
 _ARGUMENTS = {
     "--antenna-offset": "antenna_offset_rtn_m=",
+    "--at": "at=",
     "--burns": "burns=",
     "--column": "read_orbit's columns",
     "--days": "days=",
@@ -20,7 +21,9 @@ _ARGUMENTS = {
     "--input-frame": "read_orbit's frame=",
     "--input-time-scale": "read_orbit's time_scale=",
     "--input-unit": "read_orbit's unit=",
+    "--out": "out=",
     "--sat": "read_orbit's sat=",
+    "--simulate": "simulate=True",
     "--srp-m2-kg": "srp_m2_kg=",
     "--step": "step_s=",
     "orbitwin od": "orbitwin.determine",

@@ -34,6 +34,17 @@ ALIASES = {
     "maneuvers": subjects.TRUE_BURNS.name,
     "attitude": subjects.TRUE_ATTITUDE.name,
 }
+_IN_A_REAL_FLIGHT = {
+    subjects.TRUE_ORBIT.name: subjects.ESTIMATES.name,
+    subjects.TRUE_BURNS.name: subjects.FOUND_BURNS.name,
+}
+
+
+def _topic(recording: Recording, what: str) -> str:
+    name = ALIASES.get(what, what)
+    if name not in recording.topics and (instead := _IN_A_REAL_FLIGHT.get(name)) in recording.topics:
+        raise InputError(f"{recording.path} has no simulated '{what}'. What is known of it is in {instead}")
+    return recording.topic_named(name)
 
 
 def export_part(
@@ -44,7 +55,7 @@ def export_part(
     if what == "reference":
         with using(tables_for(recording)):
             return _write_orbit(recording, _reference(recording), path, frame, step_s, scale)
-    name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
+    name = what if what == "events" else _topic(recording, what)
     if name == subjects.TRUE_BURNS.name and kind in (".opm", ".xml"):
         with using(tables_for(recording)):
             return _write_opm(recording, path, frame, step_s, scale)
@@ -64,7 +75,7 @@ def export_part(
 
 def table_of(recording: Recording, what: str) -> Columns:
     """Return the fields of a part that have a value for each row."""
-    name = what if what == "events" else recording.topic_named(ALIASES.get(what, what))
+    name = what if what == "events" else _topic(recording, what)
     special = {
         "events": _events,
         subjects.TRUE_BURNS.name: _maneuvers,
@@ -83,7 +94,7 @@ def orbit_of(recording: Recording, what: str) -> Ephemeris:
     with using(tables_for(recording)):
         if what == "reference":
             return _reference(recording)
-        return _orbit(recording, recording.topic_named(ALIASES.get(what, what)))
+        return _orbit(recording, _topic(recording, what))
 
 
 def _write_orbit(

@@ -55,7 +55,9 @@ def _planned(
         plan = Plan.of(scenario)
     except InputError as error:
         if source and not simulate and any(text.startswith("plant") for text in overrides):
-            raise InputError(f"{error}. To go on from real telemetry, add --simulate") from error
+            raise InputError(
+                f"at {at}, {path} followed telemetry and had no plant. Add --simulate"
+            ) from error
         raise
     check_continuity(recording, plan, stored, first)
     forks = [(window, data) for window, data in recording.header.forks if window < first]

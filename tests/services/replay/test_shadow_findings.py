@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from orbitwin import InputError, open_run
 from orbitwin.astro.propagation.propagator import ThrustArc
 from orbitwin.astro.time import SECOND_NS, parse_time
 from orbitwin.formats.orbit_files import write_orbit
@@ -67,6 +68,23 @@ def test_a_fork_into_simulation_past_the_given_days_says_how_many_to_give(burnt,
     folder, _ = burnt
     onward = "--at", 1, "--days", days, "--simulate", "--out", folder / "short"
     assert "give more than 1:" in orbitwin("run", "--fork", folder / "shadow", *onward, exit_code=2).stderr
+
+
+def test_a_real_flight_says_what_it_has_in_place_of_a_simulated_truth(burnt):
+    folder, _ = burnt
+    shadow = open_run(folder / "shadow")
+    with pytest.raises(InputError, match=r"no simulated 'maneuvers'.* ground\.found_burns$"):
+        shadow.table("maneuvers")
+    with pytest.raises(InputError, match=r"no simulated 'truth'.* ground\.estimates$"):
+        shadow.orbit()
+
+
+def test_a_fork_that_sets_the_plant_of_a_twin_from_init_is_told_to_simulate(burnt):
+    folder, _ = burnt
+    orbitwin("init", "fixes.csv", "-o", "twin.toml", cwd=folder)
+    orbitwin("replay", "fixes.csv", "--scenario", "twin.toml", "--out", "twinned", cwd=folder)
+    with pytest.raises(InputError, match=r"^at 1, .* had no plant\. Add simulate=True$"):
+        open_run(folder / "twinned").fork(1, settings={"plant.drag_m2_kg": 0.1}, out=folder / "none")
 
 
 def test_a_fork_that_would_move_the_satellite_is_refused(burnt):
