@@ -17,7 +17,7 @@ from orbitwin.estimation.tracking.determination import determine
 from orbitwin.formats.orbit_files import read_fixes, read_orbit
 from orbitwin_services.ekf_od.report import nees
 from support.astro import orbit
-from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, true_orbit
+from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, rms_in_sigmas, true_orbit
 from support.prediction import MAY_NOONS_NS, fitted, real_fixes
 
 DEFAULTS = FilterSettings()
@@ -172,6 +172,13 @@ def test_an_hour_of_bad_fixes_is_reported_and_not_followed(truth, scatter_m, off
 def test_fixes_in_the_wrong_frame_are_refused(truth):
     with pytest.raises(InputError, match="Check that they are in GCRF"):
         determine(replace(noisy_fixes(truth).take(slice(200)), frame="GCRF"), DEFAULTS)
+
+
+def test_grace_b_has_an_honest_sigma_on_each_axis(flight_data):
+    found = determine(read_fixes(flight_data / "grace-b/fixes.csv").orbit, DEFAULTS).solution
+    precise = read_orbit(flight_data / "grace-b/precise.csv")
+    ratios = rms_in_sigmas(found.time_ns, found.mean[:, :3], found.covariance, precise)
+    assert ratios == pytest.approx(0.85, abs=0.35)
 
 
 def test_solar_pressure_in_thick_air_agrees_with_that_in_thin_air_within_its_sigma(flight_data):
