@@ -159,14 +159,15 @@ async def test_half_a_million_windows_in_flat_memory_and_storage(tmp_path):
             for rows in np.array_split(np.arange(windows), dumps):
                 write_orbit(tmp_path / "dump.csv", fixes.take(rows))
                 await deployment.orbitwin("feed", "feed", "dump.csv", "--run", "sat").ended()
+                # The server's size swings by a third between its garbage collections.
+                sizes_mb = [(resident_mb(launcher), resident_mb(server))]
                 while (await watch.reached(0)).recorded < rows[-1]:
                     watch.heard.clear()
                     await asyncio.sleep(1)
+                    sizes_mb.append((resident_mb(launcher), resident_mb(server)))
                 with urllib.request.urlopen(f"http://127.0.0.1:{deployment.monitor_ports[0]}/jsz") as page:
                     store_mb = json.load(page)["bytes"] / 2**20
-                samples.append(
-                    (resident_mb(launcher), resident_mb(server), store_mb, size_mb(tmp_path / "live"))
-                )
+                samples.append((*np.mean(sizes_mb, axis=0), store_mb, size_mb(tmp_path / "live")))
                 print(
                     f"{rows[-1] + 1} windows: launcher, server, store, folder (MB):",
                     np.round(samples[-1]),
