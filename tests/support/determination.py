@@ -6,7 +6,6 @@ import numpy as np
 
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
-from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.elements import Keplerian, state_from_keplerian
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.propagation.propagator import OrbitState, propagate
@@ -71,16 +70,6 @@ def noisy_fixes(truth, sigma_m=1.5, correlated_m=0.0, correlation_s=600, seed=1)
 def errors_m(orbit, truth, after_h=2):
     orbit = orbit.between(truth.start_ns + round(after_h * HOUR_NS), truth.end_ns).to_frame(truth.frame)
     return np.linalg.norm(orbit.position_m - truth.at(orbit.time_ns).position_m, axis=1)
-
-
-def rms_in_sigmas(time_ns, position_gcrf_m, covariance, truth, after_h=2):
-    """Return the errors over their sigmas: radial, along-track and normal."""
-    rows = (time_ns >= truth.start_ns + after_h * HOUR_NS) & (time_ns <= truth.end_ns)
-    true = truth.at(time_ns[rows]).to_frame("GCRF")
-    axes = rtn_axes(true.position_m, true.velocities_m_s)
-    error_m = np.einsum("nij,nj->ni", axes, position_gcrf_m[rows] - true.position_m)
-    variance_m2 = np.einsum("nij,njk,nik->ni", axes, covariance[rows, :3, :3], axes)
-    return np.sqrt(np.mean(error_m**2 / variance_m2, axis=0))
 
 
 def rms(values):
