@@ -104,13 +104,24 @@ def field_acceleration(terms: Floats, degree: int, radius_m: float, position: Ve
     real, imaginary = math.sqrt(rho_squared), zero
     total_x = total_y = total_z = zero
     for m in range(degree + 2):
+        # Two degrees at a time, since the sums do not fit in the registers of most processors.
+        first = m + (degree + 2 - m) % 2
         q, q_before = zero + 1.0, zero
         cosine_x = sine_x = cosine_y = sine_y = cosine_z = sine_z = zero
-        for n in range(m, degree + 2):
-            cosine_x, sine_x = cosine_x + q * terms[m, n, 0], sine_x + q * terms[m, n, 1]
-            cosine_y, sine_y = cosine_y + q * terms[m, n, 2], sine_y + q * terms[m, n, 3]
-            cosine_z, sine_z = cosine_z + q * terms[m, n, 4], sine_z + q * terms[m, n, 5]
-            q, q_before = rho_u * q - rho_squared * terms[m, n, _NEXT_B] * q_before, q
+        if first > m:
+            cosine_x, sine_x = zero + terms[m, m, 0], zero + terms[m, m, 1]
+            cosine_y, sine_y = zero + terms[m, m, 2], zero + terms[m, m, 3]
+            cosine_z, sine_z = zero + terms[m, m, 4], zero + terms[m, m, 5]
+            q, q_before = rho_u, q
+        for n in range(first, degree + 2, 2):
+            r = rho_u * q - rho_squared * terms[m, n, _NEXT_B] * q_before
+            cosine_x = cosine_x + q * terms[m, n, 0] + r * terms[m, n + 1, 0]
+            sine_x = sine_x + q * terms[m, n, 1] + r * terms[m, n + 1, 1]
+            cosine_y = cosine_y + q * terms[m, n, 2] + r * terms[m, n + 1, 2]
+            sine_y = sine_y + q * terms[m, n, 3] + r * terms[m, n + 1, 3]
+            cosine_z = cosine_z + q * terms[m, n, 4] + r * terms[m, n + 1, 4]
+            sine_z = sine_z + q * terms[m, n, 5] + r * terms[m, n + 1, 5]
+            q, q_before = rho_u * r - rho_squared * terms[m, n + 1, _NEXT_B] * q, r
         total_x += real * cosine_x + imaginary * sine_x
         total_y += real * cosine_y + imaginary * sine_y
         total_z += real * cosine_z + imaginary * sine_z
