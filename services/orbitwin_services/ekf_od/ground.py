@@ -1,5 +1,6 @@
 """The ground role: measurements in; estimates, residuals and predictions out."""
 
+import contextlib
 import sys
 from collections import Counter
 from dataclasses import replace
@@ -8,9 +9,10 @@ from typing import get_args
 import numpy as np
 from pydantic import Field
 
+from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
-from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc
-from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_second, to_datetime64
+from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc, advance
+from orbitwin.astro.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS, format_second, to_datetime64
 from orbitwin.astro.vectors import merged_instants
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
@@ -34,12 +36,14 @@ from orbitwin.estimation.model.state import (
     OrbitFix,
     start_track,
 )
+from orbitwin.estimation.model.sunlight_doubt import srp_scale_sigma, usual_air_pressure_n_m2
 from orbitwin.estimation.tracking.acquisition import FIXES_WANTED
 from orbitwin.estimation.tracking.anchors import Anchors
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join, solution_of
 from orbitwin.estimation.tracking.findings import plan_checks
 from orbitwin.estimation.tracking.prediction import predict_orbit
 from orbitwin.estimation.tracking.recovery import ORBIT_CHANGES
+from orbitwin.estimation.tracking.review import revolution_ns
 from orbitwin.estimation.tracking.tracker import Tracker
 from orbitwin.messages import burns
 from orbitwin.messages.clock import Window
@@ -67,6 +71,7 @@ from orbitwin_services.ekf_od.settings import EkfOdSettings, Weekday
 _FIXES_KEPT = 32
 _REVIEW_STEP_NS = 30 * SECOND_NS
 _MANY_REJECTED = 5
+_AIR_SAMPLES = 16
 
 
 class EkfOdState(State):
@@ -81,6 +86,8 @@ class EkfOdState(State):
     released: list[burns.Burn] = Field(default_factory=list)
     reported: list[burns.ReportedBurn] = Field(default_factory=list)
     raw: RawTrack | None = None
+    air_pressure_n_m2: float | None = None
+    """What the density model gives for most of a revolution. It is renewed daily."""
     prediction_due: bool = True
     complaints: list[str] = Field(default_factory=list)
     """Troubles of the last window, which are not reported again while they last."""
@@ -158,8 +165,10 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         if track is not None and track.time_ns < window.end_ns:
             solutions += self._coast(tracker, expected, track, window)
             track = state.ahead
+        if track is not None:
+            self._weigh_air(model, track, window)
         if tracker.solutions or track is not None:
-            outputs[ESTIMATES] = _estimates(join(solutions), window, expected)
+            outputs[ESTIMATES] = _estimates(join(solutions), window, expected, state.air_pressure_n_m2 or 0.0)
         state.prediction_due |= self._scheduled(window)
         if state.prediction_due and track is not None:
             self._predict(model, track, outputs)
@@ -183,6 +192,16 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         coasting.run(window.end_ns)
         self.state.ahead = coasting.track
         return [solution_of(track), *coasting.solutions] if track is ahead else coasting.solutions
+
+    def _weigh_air(self, model: Model, track: OrbitEstimate, window: Window) -> None:
+        if self.state.air_pressure_n_m2 is not None and not len(self.context.clock.ticks(window, DAY_S)):
+            return
+        time_ns = track.time_ns + np.arange(_AIR_SAMPLES) * (revolution_ns(track) // _AIR_SAMPLES)
+        with contextlib.suppress(ReentryError):
+            path = advance(track.state, time_ns, Forces.gravity_only(0))
+            self.state.air_pressure_n_m2 = usual_air_pressure_n_m2(
+                model.weather, track.time_ns, path.position_m, path.velocity_m_s
+            )
 
     def _finite(self, middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None = None) -> ThrustArc:
         return timed_burn(middle_ns, dv_rtn_m_s, duration_s, self.settings.burn_acceleration_m_s2)
@@ -312,7 +331,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         self.state.complaints = list(troubles)
 
 
-def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
+def _estimates(solution: Solution, window: Window, model: Model, air_pressure_n_m2: float) -> Estimates:
     # After a restart from fixes of earlier windows, rows can repeat what has been published.
     rows = np.append(True, solution.time_ns[1:] > np.maximum.accumulate(solution.time_ns)[:-1])
     rows &= solution.time_ns >= window.start_ns
@@ -326,7 +345,9 @@ def _estimates(solution: Solution, window: Window, model: Model) -> Estimates:
         drag_scale=mean[:, DRAG],
         drag_scale_sigma=np.sqrt(covariance[:, DRAG, DRAG]),
         srp_scale=mean[:, SRP],
-        srp_scale_sigma=np.sqrt(covariance[:, SRP, SRP]),
+        srp_scale_sigma=srp_scale_sigma(
+            model.settings, covariance[:, SRP, SRP], air_pressure_n_m2 * mean[:, MEAN_DRAG]
+        ),
         healthy=solution.healthy[rows],
         drag_m2_kg=model.settings.drag_m2_kg,
         mean_drag_scale=mean[-1, MEAN_DRAG] if len(mean) else 0.0,

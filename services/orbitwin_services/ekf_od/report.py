@@ -202,6 +202,8 @@ def _scale_plot(recording: Recording, estimates: Estimates) -> Plot | None:
     caption = "Each force over the filter's nominal model of it, in a band of three sigma."
     if estimates.drag_m2_kg and recording.has_role("plant"):
         caption += " The drag scale also takes up errors in the known space weather; the true line does not."
+    if scales[-1][1] == "srp" and recording.has_role("plant"):
+        caption += " The estimate of solar pressure also takes up the body's shape and the Earth's light."
     plot = Plot("Force coefficients", caption, len(scales))
     x = plot.dates(estimates.time_ns)
     for panel, (label, force, nominal_m2_kg, scale, sigma) in zip(plot.panels, scales, strict=True):

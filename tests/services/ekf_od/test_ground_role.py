@@ -89,6 +89,16 @@ def test_alos2_is_tracked_to_a_metre_through_the_controllers_burns():
     assert kinds(run) == []
 
 
+def test_the_sigma_of_solar_pressure_covers_its_error_in_thick_air():
+    """The filter's own sigma is four times too small here."""
+    off = "gps_nav", "tube_controller", "tube_controller_ground", "tube_score", "slot_manager", "plant.shape"
+    changes = "run.days=6", "ekf_od={}", *(f"{key}=false" for key in off)
+    runs = [
+        step_scenario("sar-electric", f"run.seed={seed}", *changes).read(ESTIMATES) for seed in (1, 2, 3, 4)
+    ]
+    assert 0.5 < rms([(one.srp_scale[-1] - 1) / one.srp_scale_sigma[-1] for one in runs]) < 1.6
+
+
 @pytest.mark.parametrize("window_s", [120, 14400])
 def test_a_missed_burn_is_reported_and_a_fresh_prediction_follows(fly, window_s):
     run = fly(

@@ -7,22 +7,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from orbitwin.astro.constants import EARTH_RADIUS_M, SOLAR_PRESSURE_N_M2
-from orbitwin.astro.forces.atmosphere import density_kg_m3
+from orbitwin.astro.constants import EARTH_RADIUS_M
 from orbitwin.astro.forces.gravity import gravity_field
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import MAX_RESAMPLED_ROWS, Ephemeris
 from orbitwin.astro.propagation.propagator import ThrustArc, sample_times
 from orbitwin.astro.time import DAY_NS, SECOND_NS, format_minute
-from orbitwin.astro.vectors import lengths
 from orbitwin.base.arrays import Bools, Floats, Ints
 from orbitwin.base.errors import InputError
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.measurements.protocol import Measurement
-from orbitwin.estimation.model.dynamics import STEADY_DRAG_SHARE, Model
+from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, MEAN_DRAG, ORBIT, POSITION, SRP, VELOCITY, OrbitEstimate
+from orbitwin.estimation.model.sunlight_doubt import srp_scale_sigma, usual_air_pressure_n_m2
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
@@ -87,22 +86,13 @@ class Determination:
 
     @property
     def srp_sigma_m2_kg(self) -> float:
-        """Beside the filter's own: an error of drag that repeats each revolution passes for sunlight."""
-        settings = self.settings
-        own_m2_kg = settings.srp_m2_kg * math.sqrt(self.last.covariance[SRP, SRP])
-        from_drag_m2_kg = STEADY_DRAG_SHARE * self._usual_drag_m_s2() / SOLAR_PRESSURE_N_M2
-        prior_m2_kg = settings.srp_m2_kg * settings.srp_scale_sigma
-        return min(math.hypot(own_m2_kg, from_drag_m2_kg), max(own_m2_kg, prior_m2_kg))
-
-    def _usual_drag_m_s2(self) -> float:
-        """The median, since the brief drag at a low perigee is not like sunlight."""
-        if self.model.weather is None:
-            return 0.0
         rows = slice(None, None, len(self.solution.time_ns) // _DRAG_SAMPLES + 1)
-        mean = self.solution.mean[rows]
-        density = density_kg_m3(self.solution.time_ns[rows], mean[:, POSITION], self.model.weather)
-        pressure_n_m2 = 0.5 * density * mean[:, DRAG] * lengths(mean[:, VELOCITY]) ** 2
-        return self.settings.drag_m2_kg * float(np.median(pressure_n_m2))
+        time_ns, mean = self.solution.time_ns[rows], self.solution.mean[rows]
+        air_n_m2 = usual_air_pressure_n_m2(
+            self.model.weather, time_ns, mean[:, POSITION], mean[:, VELOCITY], mean[:, DRAG]
+        )
+        sigma = srp_scale_sigma(self.settings, self.last.covariance[SRP, SRP], air_n_m2)
+        return self.settings.srp_m2_kg * float(sigma)
 
     def predict(self, time_ns: Ints, burns: Sequence[ThrustArc] = ()) -> Ephemeris:
         """Return the orbit and its covariance in GCRF, with these burns too. Needs `hindsight=False`."""
