@@ -1,5 +1,6 @@
 """Whole files of fixes, simulated and real, through the filter with its default settings."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import concatenate
 from orbitwin.astro.propagation.propagator import propagate
-from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
 from orbitwin.base.errors import InputError
 from orbitwin.estimation.model.dynamics import finite_burn
 from orbitwin.estimation.model.settings import FilterSettings
@@ -203,3 +204,14 @@ def test_drag_at_a_low_perigee_leaves_solar_pressure_well_known():
     forces = Forces(70, drag_area_m2=0.02, srp_area_m2=0.015, weather=space_weather())
     result = determine(noisy_fixes(propagate(state, state.time_ns + 2 * DAY_NS, forces), 2, 0), DEFAULTS)
     assert abs(result.srp_m2_kg - 0.015) < 3 * result.srp_sigma_m2_kg < 0.003
+
+
+@pytest.mark.parametrize(
+    ("axis_m", "eccentricity", "warned"), [(26_560e3, 0.01, False), (26_560e3, 0.72, True)]
+)
+def test_only_an_orbit_that_meets_the_air_is_warned_of_stale_space_weather(axis_m, eccentricity, warned):
+    state = replace(orbit(axis_m, eccentricity, 63, 10, 270, 150), time_ns=parse_time("2040-01-01T00:00:00"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        determine(noisy_fixes(propagate(state, state.time_ns + DAY_NS, Forces(12), 300)), DEFAULTS)
+    assert any("space-weather" in str(one.message) for one in caught) == warned

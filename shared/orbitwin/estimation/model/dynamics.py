@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
+from orbitwin.astro.forces.atmosphere import CEILING_M
 from orbitwin.astro.forces.gravity import GravityField, gravity_field
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import SpaceWeather, space_weather
@@ -122,6 +123,13 @@ def timed_burn(middle_ns: int, dv_rtn_m_s: Vector, duration_s: float | None, usu
 
 def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGEST_STEP_RAD) -> Ints:
     """Add instants where a step would be too long for the variational equations, even at perigee."""
+    perigee_m, momentum_m2_s = _perigee(state)
+    longest_s = min(longest_rad * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
+    return subdivided(time_ns, round(longest_s * SECOND_NS))
+
+
+def _perigee(state: OrbitState) -> tuple[float, float]:
+    """Return its radius, and the angular momentum."""
     radius_m, speed_m_s = math.hypot(*state.position_m.tolist()), math.hypot(*state.velocity_m_s.tolist())
     climb_m2_s = float(state.position_m @ state.velocity_m_s)
     momentum_m2_s = math.sqrt(max((radius_m * speed_m_s) ** 2 - climb_m2_s**2, 1.0))
@@ -129,9 +137,7 @@ def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGE
     eccentricity = math.hypot(
         semi_latus_rectum_m / radius_m - 1, momentum_m2_s * climb_m2_s / (radius_m * EARTH_MU_M3_S2)
     )
-    perigee_m = max(semi_latus_rectum_m / (1 + eccentricity), EARTH_RADIUS_M)
-    longest_s = min(longest_rad * perigee_m**2 / momentum_m2_s, LONGEST_STEP_S)
-    return subdivided(time_ns, round(longest_s * SECOND_NS))
+    return max(semi_latus_rectum_m / (1 + eccentricity), EARTH_RADIUS_M), momentum_m2_s
 
 
 def subdivided(time_ns: Ints, longest_ns: int) -> Ints:
@@ -150,7 +156,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
     settings, time_ns = model.settings, nominal.time_ns
     transition, noise = layout.steps(time_ns)
     step_days = step_lengths_s(time_ns) / DAY_S
-    unrest = model.roughness * _unrest(model, time_ns)
+    unrest = model.roughness * _unrest(model, nominal)
     drag_size, srp_size = np.maximum(scales, LEAST_WALKING_SCALE)
     if layout.prior_sigma[SRP] > 0:
         noise[:, SRP, SRP] = (settings.srp_scale_walk * srp_size) ** 2 * step_days
@@ -189,10 +195,11 @@ def chained(transition: Floats) -> Floats:
     return total
 
 
-def _unrest(model: Model, time_ns: Ints) -> Floats:
-    if model.weather is None:
-        return np.ones(len(time_ns))
-    return 1 + model.weather.recent_ap(time_ns) / UNREST_AP
+def _unrest(model: Model, nominal: Trajectory) -> Floats:
+    """An orbit above the air does not ask for space weather, so a stale table draws no warning."""
+    if model.weather is None or _perigee(nominal.final)[0] > EARTH_RADIUS_M + CEILING_M:
+        return np.ones(len(nominal.time_ns))
+    return 1 + model.weather.recent_ap(nominal.time_ns) / UNREST_AP
 
 
 def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats) -> Floats:
