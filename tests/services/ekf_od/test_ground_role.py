@@ -156,6 +156,14 @@ def test_ranging_pulls_in_a_geostationary_orbit_from_a_loose_prior(fly):
     assert kinds(run) == []
 
 
+def test_ranging_in_low_orbit_is_still_honest_in_its_second_week():
+    """With the usual normal sigma, the mean NEES is 11 to 15."""
+    run = step_scenario("alos-ranging", "orbit_model=false", "orbit_model_ground=false")
+    errors_m, mean_nees = accuracy(run, 7 * 24)
+    assert rms(errors_m) < 2
+    assert 2 < mean_nees < 7
+
+
 def test_a_missed_north_south_burn_is_caught_though_one_station_sees_little_of_it(fly):
     burn = "burns=[{at=2008-10-02T20:20:00, dv_rtn_m_s=[0, 0, -1]}]"
     run = fly(burn, 'faults=[{kind="missed_burn", at=2008-10-01}]', scenario=GEO)
