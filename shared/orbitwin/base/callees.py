@@ -52,6 +52,7 @@ class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         state = self.state
         state.flags.no_compile = state.flags.no_cpython_wrapper = True
+        state.flags.forceinline = True  # A call passes each field of every array, and returns through memory.
         state.library = _UnfinishedLibrary(state.targetctx.codegen(), function.__qualname__)
         compiled = super().compile_extra(function)
         if not state.flags.nrt and _holds_array(compiled.signature.return_type):
