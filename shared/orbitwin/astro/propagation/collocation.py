@@ -113,12 +113,12 @@ def begin(step: Step, nodes: Floats) -> None:
 @kernel
 def settle(step: Step, nodes: Floats, tolerance: float) -> None:
     """Iterate until no acceleration changes by more than `tolerance` of itself."""
-    for _ in range(_MAX_ITERATIONS):
-        once, twice = _integrals(nodes, _VELOCITY_AT_NODES), _integrals(nodes, _POSITION_AT_NODES)
-        position, velocity = _moved(step, load(FRACTIONS, 0), once, twice)
+    fractions, burning = load(FRACTIONS, 0), dot(step.thrust_rtn_n, step.thrust_rtn_n) > 0.0
+    for left in range(_MAX_ITERATIONS - 1, -1, -1):
+        position = _position(step, fractions, _integrals(nodes, _POSITION_AT_NODES))
         set_at_nodes(nodes, POSITION, position)
-        set_at_nodes(nodes, VELOCITY, velocity)
-        if dot(step.thrust_rtn_n, step.thrust_rtn_n) > 0.0:
+        if burning:
+            _update_velocities(step, nodes)
             for node in range(NODES):
                 motion = at_node(nodes, POSITION, node), at_node(nodes, VELOCITY, node)
                 thrust = thrust_acceleration(step.thrust_rtn_n, node_mass_kg(step, node), *motion)
@@ -126,9 +126,17 @@ def settle(step: Step, nodes: Floats, tolerance: float) -> None:
         held = add(at_nodes(nodes, PERTURBATION), at_nodes(nodes, _THRUST))
         acceleration = add(cheap_gravity(step, position), held)
         change = add_scaled(acceleration, at_nodes(nodes, ACCELERATION), -1.0)
+        done = not left or least(tolerance**2 * dot(acceleration, acceleration) - dot(change, change)) >= 0.0
+        if done:  # Of the cheap forces, only thrust needs them sooner.
+            _update_velocities(step, nodes)
         set_at_nodes(nodes, ACCELERATION, acceleration)
-        if least(tolerance**2 * dot(acceleration, acceleration) - dot(change, change)) >= 0.0:
+        if done:
             return
+
+
+@kernel
+def _update_velocities(step: Step, nodes: Floats) -> None:
+    set_at_nodes(nodes, VELOCITY, _velocity(step, _integrals(nodes, _VELOCITY_AT_NODES)))
 
 
 @kernel_fast
@@ -148,7 +156,7 @@ def finish(step: Step, nodes: Floats) -> tuple[Vector, Vector]:
         known = at_node(nodes, ACCELERATION, node)
         once = add_scaled(once, known, WEIGHTS[node])
         twice = add_scaled(twice, known, WEIGHTS[node] * (1.0 - FRACTIONS[node]))
-    return _moved(step, 1.0, once, twice)
+    return _position(step, 1.0, twice), _velocity(step, once)
 
 
 @kernel
@@ -161,7 +169,7 @@ def state_within(step: Step, nodes: Floats, fraction: float) -> tuple[Vector, Ve
         once += polynomial * load(_VELOCITY_SERIES, term)
         twice += polynomial * load(_POSITION_SERIES, term)
         polynomial, previous = 2.0 * x * polynomial - previous, polynomial
-    return _moved(step, fraction, _weighted(nodes, once), _weighted(nodes, twice))
+    return _position(step, fraction, _weighted(nodes, twice)), _velocity(step, _weighted(nodes, once))
 
 
 @kernel
@@ -171,8 +179,11 @@ def _weighted(nodes: Floats, weights: Lanes) -> Vector:
 
 
 @kernel
-def _moved(step: Step, fraction: float, once: Vector, twice: Vector) -> tuple[Vector, Vector]:
+def _position(step: Step, fraction: float, twice: Vector) -> Vector:
     mean_velocity = add_scaled(scaled(step.velocity, fraction), twice, step.length_s)
-    return add_scaled(step.position, mean_velocity, step.length_s), add_scaled(
-        step.velocity, once, step.length_s
-    )
+    return add_scaled(step.position, mean_velocity, step.length_s)
+
+
+@kernel
+def _velocity(step: Step, once: Vector) -> Vector:
+    return add_scaled(step.velocity, once, step.length_s)
