@@ -82,7 +82,7 @@ def measured_noise(evidence: Evidence, start_ns: int, end_ns: int) -> Data:
     """Return the noise keys as `od` measures them."""
     enough_ns = noise_span_end_ns(evidence.telemetry.tracked_ns, start_ns) or end_ns
     flight = hindsight(evidence, start_ns, min(enough_ns, end_ns), smooth=False)
-    return flight.model.settings.model_dump(include=NOISE_KEYS)
+    return flight.model.settings.model_dump(include={*NOISE_KEYS, "steady_error_s"}, exclude_none=True)
 
 
 def hindsight(evidence: Evidence, start_ns: int, end_ns: int, smooth: bool = True) -> Flight:

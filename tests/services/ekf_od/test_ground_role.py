@@ -157,7 +157,7 @@ def test_ranging_pulls_in_a_geostationary_orbit_from_a_loose_prior(fly):
 
 
 def test_ranging_in_low_orbit_is_still_honest_in_its_second_week():
-    """With the usual normal sigma, the mean NEES is 11 to 15."""
+    """With no `steady_error_s`, the mean NEES is 11 to 15."""
     run = step_scenario("alos-ranging", "orbit_model=false", "orbit_model_ground=false")
     errors_m, mean_nees = accuracy(run, 7 * 24)
     assert rms(errors_m) < 2

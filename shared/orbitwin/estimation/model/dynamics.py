@@ -36,7 +36,8 @@ FORECAST_WALK = 0.6
 # Most of what the filter allows along the track repeats with the revolution, and changes no energy.
 LASTING_ALONG_TRACK_SHARE = 0.03
 # Errors that repeat every revolution, as of ocean tides and winds, turn the plane and the eccentricity at a
-# steady rate. A forecast has them as radial and normal noise that grows with its age.
+# steady rate. A forecast has them as radial and normal noise that grows with its age, and a filter as noise
+# for `steady_error_s`.
 STEADY_ERROR_M_S2 = 3e-8
 STEADY_DRAG_SHARE = 0.1
 LEAST_WALKING_SCALE = 0.1  # A scale walks in proportion to its size, but never less than at this one.
@@ -217,15 +218,20 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
     noise[:, 1] += 2 * DENSITY_RIPPLE_S * (DENSITY_RIPPLE * drag_m_s2) ** 2
     if model.forecasting:
         ahead_s = (time_ns - time_ns[0]) / SECOND_NS
-        steady_m_s2 = (
-            STEADY_ERROR_M_S2 * (EARTH_RADIUS_M / radius_m) ** 4 + STEADY_DRAG_SHARE * drag_m_s2.mean()
-        )
-        noise[:, ::2] += (steady_m_s2**2 * ahead_s)[:, None]
+        noise[:, ::2] += (_steady_error_m_s2(radius_m, drag_m_s2.mean()) ** 2 * ahead_s)[:, None]
+    elif settings.steady_error_s:
+        # A push along the track turns the eccentricity twice as fast as a radial one.
+        noise[:, 0] += settings.steady_error_s * (2 * STEADY_DRAG_SHARE * drag_m_s2) ** 2
+        noise[:, 2] += settings.steady_error_s * _steady_error_m_s2(radius_m, drag_m_s2) ** 2
     for burn in model.plans_between(int(time_ns[0]), int(time_ns[-1])):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s
         noise[(time_ns > burn.start_ns) & (time_ns <= burn.end_ns)] += spread_m2_s3
     return np.asarray(noise)
+
+
+def _steady_error_m_s2(radius_m: Floats, drag_m_s2: Floats) -> Floats:
+    return STEADY_ERROR_M_S2 * (EARTH_RADIUS_M / radius_m) ** 4 + STEADY_DRAG_SHARE * drag_m_s2
 
 
 @functools.cache

@@ -92,6 +92,12 @@ class FilterSettings(Settings):
         le=1,
         description="More of it, at the Earth's surface, which fades with height as a tide",
     )
+    steady_error_s: float | None = Field(
+        default=None,
+        ge=0,
+        le=1e7,
+        description="How long a force that repeats each revolution acts unseen. Commands measure it",
+    )
     burn_acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
         default=0.008, ge=1e-7, le=100, description="Thrust over mass, which sets the length of a known burn"
     )

@@ -25,7 +25,7 @@ from orbitwin.estimation.model.sunlight_doubt import srp_scale_sigma, usual_air_
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
-from orbitwin.estimation.tracking.noise import with_measured_noise
+from orbitwin.estimation.tracking.noise import steady_error_s, with_measured_noise
 from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.recovery import NOISIEST_M
 from orbitwin.estimation.tracking.tracker import Tracker
@@ -164,6 +164,9 @@ def determine(
         if measured is None or measured.fix_sigma_m > NOISIEST_M:
             raise _no_orbit(fixes)
         model = replace(model, settings=measured)
+    if settings.steady_error_s is None and epochs_ns is None and _heights_m(given)[1] < _NEAR_ORBIT_M:
+        unseen = {"steady_error_s": steady_error_s(model.settings, given.time_ns)}
+        model = replace(model, settings=model.settings.model_copy(update=unseen))
     measured_ns = np.concatenate([given.time_ns[:0], *(stream.time_ns for stream in others)])
 
     trackers = []
@@ -213,12 +216,17 @@ def _suited(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
     In a low orbit, the resonances above degree 70 would pass for drag, and the air changes faster. In any
     near one, errors of solar pressure cancel within hours, and room for them would only blur drag.
     """
-    radius_m = np.linalg.norm(fixes.state[:, POSITION], axis=1)
-    lowest_m, highest_m = np.percentile(radius_m, [10, 90]) - EARTH_RADIUS_M
+    lowest_m, highest_m = _heights_m(fixes)
     suited: dict[str, object] = dict(_NEAR_ORBIT_NOISE) if highest_m < _NEAR_ORBIT_M else {}
     if lowest_m <= _LOW_ORBIT_M:
         suited |= _LOW_ORBIT_DRAG | {"degree": min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)}
     return settings.model_copy(update={key: suited[key] for key in suited.keys() - settings.model_fields_set})
+
+
+def _heights_m(fixes: InertialFixes) -> Floats:
+    """Return a low and a high one, which wild fixes do not move."""
+    radius_m = np.linalg.norm(fixes.state[:, POSITION], axis=1)
+    return np.asarray(np.percentile(radius_m, [10, 90]) - EARTH_RADIUS_M)
 
 
 def _no_orbit(fixes: Ephemeris) -> InputError:

@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.estimation.measurements.fixes import InertialFixes
 from orbitwin.estimation.model.dynamics import Model
 from orbitwin.estimation.model.settings import FilterSettings
@@ -24,6 +24,9 @@ _LEAST_SIGMA_M = 0.01
 _MOST_ROUNDS = 4
 _WILD_SIGMAS = 7.0
 _MEDIAN_TO_SIGMA = 1.4826
+_COVERING_NS = 600 * SECOND_NS
+_GOOD_FIX_M = 3.0
+_LONGEST_UNSEEN_S = 10_000.0  # Tuned on Sentinel-3A, and on Swarm A in 2018.
 
 
 def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | None:
@@ -49,6 +52,18 @@ def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | 
         if number > 0 and 0.7 < settings.fix_sigma_m / guess_m < 1.4:
             break
     return settings
+
+
+def steady_error_s(settings: FilterSettings, time_ns: Ints) -> float:
+    """Return that setting for a near orbit.
+
+    Sparse or coarse fixes are averaged over many revolutions, in which such a force adds up. With good ones
+    throughout, the empirical accelerations cover it, and more noise would only follow the receiver's errors.
+    """
+    spans = (time_ns - time_ns[0]) // _COVERING_NS
+    covered = len(np.unique(spans)) / (int(spans[-1]) + 1)
+    lacking = 1 - covered * min((_GOOD_FIX_M / settings.fix_sigma_m) ** 2, 1.0)
+    return round(_LONGEST_UNSEEN_S * lacking, -3)
 
 
 def _noise_of_residuals(tracker: Tracker, fixes: InertialFixes, hidden: bool) -> tuple[Floats, Floats]:

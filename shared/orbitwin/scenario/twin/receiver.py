@@ -31,6 +31,8 @@ class MeasuredReceiver:
     outages_per_day: float
     outage_s: float | None
     is_precise_orbit: bool
+    steady_error_s: float | None
+    """Of `[ekf_od]`."""
 
 
 def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver | None:
@@ -51,6 +53,7 @@ def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver
         len(outages_s) * DAY_NS / (fixes.end_ns - fixes.start_ns),
         float(outages_s.mean()) if len(outages_s) else None,
         settings.fix_sigma_m < PRECISE_ORBIT_M,
+        settings.steady_error_s,
     )
 
 

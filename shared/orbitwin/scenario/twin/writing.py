@@ -240,6 +240,8 @@ def _navigation(twin: Twin) -> Iterator[TomlTable]:
         "[gps]", [*noise, *_service(receiver)], "Measured. Triples are radial, along-track, normal."
     )
     known = [line._replace(not_learnt=False) for line in noise]
+    if receiver.steady_error_s:
+        known.append(Line("steady_error_s", f"{receiver.steady_error_s:g}", "the fixes are sparse or coarse"))
     yield TomlTable("[ekf_od]", [gravity, *known], "The ground's filter knows that noise.")
 
 

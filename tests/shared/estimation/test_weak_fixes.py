@@ -1,0 +1,70 @@
+"""Fixes that are sparse or coarse: the orbit's plane turns unseen, and the sigma must allow for that."""
+
+import tomllib
+
+import numpy as np
+import pytest
+
+from orbitwin.astro.frames.transforms import rtn_axes
+from orbitwin.astro.time import DAY_NS, SECOND_NS
+from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.tracking.determination import determine
+from orbitwin.formats.orbit_files import write_orbit
+from orbitwin.messages.subjects import TRUE_ORBIT
+from orbitwin.recording.reader import Recording
+from orbitwin.roles.harness import step_scenario
+from support.command import orbitwin
+from support.determination import noisy_fixes, rms
+from support.prediction import real_fixes
+
+
+def switched(fixes, on_s=600, every_s=5700):
+    return fixes.take((fixes.time_ns - fixes.start_ns) // SECOND_NS % every_s < on_s)
+
+
+def normal_error_in_sigmas(fixes, truth, **settings):
+    result = determine(fixes, FilterSettings(**settings), step_s=300)
+    found = result.orbit
+    rows = found.time_ns > found.start_ns + DAY_NS
+    true = truth.at(found.time_ns[rows]).to_frame("GCRF")
+    normal = rtn_axes(true.position_m, true.velocities_m_s)[:, 2]
+    return rms(np.vecdot(normal, found.position_m[rows] - true.position_m) / result.sigma_rtn_m[rows, 2])
+
+
+@pytest.fixture(scope="module")
+def truth():
+    off = (f"{key}=false" for key in ("ekf_od", "orbit_model", "orbit_model_ground"))
+    return step_scenario("alos", "run.days=12", "run.window_s=28800", *off).read(TRUE_ORBIT).ephemeris()
+
+
+def test_ocean_tides_stay_inside_the_sigma_of_a_receiver_that_is_mostly_off(truth):
+    fixes = switched(noisy_fixes(truth, 3.0))
+    assert normal_error_in_sigmas(fixes, truth, steady_error_s=0) > 1.7
+    assert 0.5 < normal_error_in_sigmas(fixes, truth) < 1.5
+
+
+@pytest.mark.parametrize("pattern", ["swarm/swarm-a-2024-05.csv.gz", "leo/ssas6a20*"])
+@pytest.mark.parametrize("weakness", ["sparse", "coarse"])
+def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_data, pattern, weakness):
+    flown = real_fixes(flight_data, pattern)
+    flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
+    fixes = noisy_fixes(flown, 0.4, 0.5) if weakness == "sparse" else noisy_fixes(flown, 5.0)
+    fixes = switched(fixes) if weakness == "sparse" else fixes
+    without, ratio = (normal_error_in_sigmas(fixes, flown, steady_error_s=one) for one in (0, None))
+    print(
+        f"{pattern}, {weakness}: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance"
+    )
+    assert 0.5 < ratio < 1.5
+
+
+def test_good_fixes_throughout_get_no_allowance(truth):
+    fixes = noisy_fixes(truth.take(slice(600)), 1.0)
+    assert determine(fixes, FilterSettings()).settings.steady_error_s == 0
+
+
+def test_a_twin_and_a_shadow_run_take_the_allowance_over(truth, tmp_path):
+    write_orbit(tmp_path / "fixes.csv", switched(noisy_fixes(truth.take(slice(1440)), 1.0)))
+    orbitwin("init", "fixes.csv", "-o", "twin.toml", cwd=tmp_path)
+    assert tomllib.loads((tmp_path / "twin.toml").read_text())["ekf_od"]["steady_error_s"] > 7000
+    orbitwin("replay", "fixes.csv", "--scenario", "alos", "--out", "shadow", cwd=tmp_path)
+    assert Recording(tmp_path / "shadow").table("ekf_od")["steady_error_s"] > 7000
