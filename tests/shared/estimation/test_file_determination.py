@@ -8,7 +8,6 @@ import pytest
 
 from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
-from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.orbits.ephemeris import concatenate
 from orbitwin.astro.propagation.propagator import propagate
 from orbitwin.astro.time import DAY_NS, SECOND_NS, parse_time
@@ -20,6 +19,7 @@ from orbitwin.formats.orbit_files import read_fixes, read_orbit
 from orbitwin_services.ekf_od.report import nees
 from support.astro import orbit
 from support.determination import HOUR_NS, START_NS, errors_m, noisy_fixes, rms, true_orbit
+from support.gnss import errors_rtn_m
 from support.prediction import MAY_NOONS_NS, fitted, real_fixes
 
 DEFAULTS = FilterSettings()
@@ -181,9 +181,7 @@ def test_grace_b_has_an_honest_sigma_on_each_axis(flight_data):
     precise = read_orbit(flight_data / "grace-b/precise.csv")
     found = result.orbit
     rows = (found.time_ns >= precise.start_ns + 2 * HOUR_NS) & (found.time_ns <= precise.end_ns)
-    true = precise.at(found.time_ns[rows]).to_frame("GCRF")
-    axes = rtn_axes(true.position_m, true.velocities_m_s)
-    error_m = np.einsum("nij,nj->ni", axes, found.position_m[rows] - true.position_m)
+    error_m = errors_rtn_m(found.take(rows), precise)
     ratios = np.sqrt(np.mean((error_m / result.sigma_rtn_m[rows]) ** 2, axis=0))
     assert ratios == pytest.approx(0.85, abs=0.35)
 

@@ -2,10 +2,8 @@
 
 import tomllib
 
-import numpy as np
 import pytest
 
-from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.determination import determine
@@ -15,6 +13,7 @@ from orbitwin.recording.reader import Recording
 from orbitwin.roles.harness import step_scenario
 from support.command import orbitwin
 from support.determination import noisy_fixes, rms
+from support.gnss import errors_rtn_m
 from support.prediction import real_fixes
 
 
@@ -26,9 +25,7 @@ def normal_error_in_sigmas(fixes, truth, **settings):
     result = determine(fixes, FilterSettings(**settings), step_s=300)
     found = result.orbit
     rows = found.time_ns > found.start_ns + DAY_NS
-    true = truth.at(found.time_ns[rows]).to_frame("GCRF")
-    normal = rtn_axes(true.position_m, true.velocities_m_s)[:, 2]
-    return rms(np.vecdot(normal, found.position_m[rows] - true.position_m) / result.sigma_rtn_m[rows, 2])
+    return rms(errors_rtn_m(found.take(rows), truth)[:, 2] / result.sigma_rtn_m[rows, 2])
 
 
 @pytest.fixture(scope="module")
