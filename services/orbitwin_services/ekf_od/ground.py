@@ -13,7 +13,7 @@ from orbitwin.astro.forces.model import Forces
 from orbitwin.astro.forces.space_weather import space_weather
 from orbitwin.astro.propagation.propagator import ReentryError, ThrustArc, advance
 from orbitwin.astro.time import DAY_NS, DAY_S, HOUR_NS, SECOND_NS, format_second, to_datetime64
-from orbitwin.astro.vectors import merged_instants
+from orbitwin.astro.vectors import merged_instants, steps_from
 from orbitwin.base.errors import InputError
 from orbitwin.base.records import State, Vector
 from orbitwin.estimation.gnss.receiver import Code
@@ -282,7 +282,7 @@ class EkfOd(Role[EkfOdSettings, EkfOdState]):
         latest = max(int(fixes.time_ns.searchsorted(window.end_ns)) - _FIXES_KEPT, first)
         if not self.state.anchors:
             return fixes.select(slice(latest, None))
-        keep = np.diff(fixes.time_ns // _REVIEW_STEP_NS, prepend=-1) > 0
+        keep = steps_from(-1, fixes.time_ns // _REVIEW_STEP_NS) > 0
         keep &= fixes.time_ns >= self.state.anchors[0].time_ns
         keep[latest:] = True
         return fixes.select(keep)

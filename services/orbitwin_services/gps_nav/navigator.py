@@ -13,6 +13,7 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.orbits.revolutions import elements_between, nodes
 from orbitwin.astro.propagation.propagator import ReentryError
 from orbitwin.astro.time import SECOND_NS
+from orbitwin.astro.vectors import steps_from
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.records import FloatArray, IntArray, State, array
 from orbitwin.estimation.measurements.fixes import InertialFixes
@@ -163,7 +164,7 @@ class Navigator:
         more = min((int(time_ns[-1]) - state.due_ns) // state.period_ns, _MOST_REVOLUTIONS - 1)
         resumed = time_ns[time_ns.searchsorted(state.due_ns + more * state.period_ns)]
         count = int(time_ns.searchsorted(resumed + _USEFUL_PAST_NODE_NS))
-        outages = np.flatnonzero(np.diff(time_ns[:count], prepend=start.time_ns) > _LONGEST_GAP_NS)
+        outages = np.flatnonzero(steps_from(start.time_ns, time_ns[:count]) > _LONGEST_GAP_NS)
         return (int(outages[0]), True) if len(outages) else (count, False)
 
     def _restart_before(self, arc: SmoothedArc, node: Ephemeris) -> None:

@@ -81,8 +81,11 @@ class Air:
         return cls(knots_ns, level, lopsided_sigma * np.array(lopsided), variance)
 
     def __call__(self, time_ns: Ints, position_gcrf_m: Floats) -> Floats:
+        since_ns = (time_ns - self.knots_ns[0]).astype(np.float64)
+        knots_ns = (self.knots_ns - self.knots_ns[0]).astype(np.float64)
+
         def at(values: Floats) -> Floats:
-            return np.asarray(np.interp(time_ns - self.knots_ns[0], self.knots_ns - self.knots_ns[0], values))
+            return np.asarray(np.interp(since_ns, knots_ns, values))
 
         radius_m = np.linalg.norm(position_gcrf_m, axis=1)
         size = np.interp(radius_m - EARTH_RADIUS_M, _HEIGHTS_M, _SIZES)

@@ -51,8 +51,9 @@ class RadioLink(Role[LinkSettings, LinkState]):
             time_ns = np.append(np.arange(window.start_ns, window.end_ns, _STEP_NS), window.end_ns)
             position_m = truth.ephemeris().at(time_ns).position_m
         sine = self._network.look(transform(time_ns, position_m, None, "GCRF", "ITRF")[0])[2]
-        margin_rad = np.arcsin(sine.clip(-1, 1)) - math.radians(self.settings.elevation_mask_deg)
-        contacts = outputs[CONTACTS] = _contacts(time_ns, margin_rad.T)
+        contacts = outputs[CONTACTS] = _contacts(
+            time_ns, sine.T, math.radians(self.settings.elevation_mask_deg)
+        )
         self._watch(window, contacts, outputs)
         return outputs
 
@@ -70,12 +71,15 @@ class RadioLink(Role[LinkSettings, LinkState]):
             raise InputError(f"{text}. Add a station under its track, or set link = false")
 
 
-def _contacts(time_ns: Ints, margin_rad: Floats) -> Contacts:
-    """`margin_rad` is each station's elevation over the mask, which is taken as linear between instants."""
-    station, edge = np.nonzero(np.diff(margin_rad > 0, prepend=False, append=False))
+def _contacts(time_ns: Ints, sine: Floats, mask_rad: float) -> Contacts:
+    """`sine` is that of the elevation at each station. The elevation is taken as linear between instants."""
+    seen = np.zeros((len(sine), len(time_ns) + 2), dtype=np.bool_)
+    seen[:, 1:-1] = sine > math.sin(mask_rad)
+    station, edge = np.nonzero(seen[:, 1:] != seen[:, :-1])
     before, after = np.maximum(edge - 1, 0), np.minimum(edge, len(time_ns) - 1)
-    change_rad = margin_rad[station, before] - margin_rad[station, after]
-    share = margin_rad[station, before] / np.where(change_rad == 0, 1.0, change_rad)
+    before_rad, after_rad = np.arcsin(sine[station, [before, after]].clip(-1, 1)) - mask_rad
+    change_rad = before_rad - after_rad
+    share = before_rad / np.where(change_rad == 0, 1.0, change_rad)
     edge_ns = time_ns[before] + (share * (time_ns[after] - time_ns[before])).astype(np.int64)
     order = edge_ns[::2].argsort(kind="stable")
     return Contacts(start_ns=edge_ns[::2][order], end_ns=edge_ns[1::2][order], station=station[::2][order])

@@ -121,6 +121,14 @@ class BurnEfficiency(NamedTuple):
     sigma: float
 
 
+class Forced(NamedTuple):
+    """What the Sun and the Moon add to the errors in one revolution."""
+
+    longitude_m: float
+    lateness_m: float
+    inclination_m: float
+
+
 class RevolutionEstimates(NamedTuple):
     axis_m: Floats
     decay_m_day: Floats
@@ -181,14 +189,14 @@ class Estimator:
         findings = RevolutionEstimates(
             offsets.semi_major_axis_m.copy(), np.full(len(node_ns), math.nan), [], []
         )
-        for row, time_ns in enumerate(node_ns):
-            if not np.isfinite(measured_m[row]).all():
-                continue
+        forced = self._forced(node_ns)
+        for row in np.flatnonzero(np.isfinite(measured_m).all(axis=1)).tolist():
+            time_ns = node_ns[row]
             if not estimate.revolutions:
                 self._start(estimate, time_ns, measured_m[row], float(offsets.semi_major_axis_m[row]))
                 observe = self.observe
             elif time_ns - estimate.node_ns > dynamics.period_ns // 2:
-                observe = self._advance(estimate, time_ns, thrust_scale, findings.deliveries)
+                observe = self._advance(estimate, time_ns, forced[row], thrust_scale, findings.deliveries)
             else:
                 continue
             if self._correct(estimate, measured_m[row], observe):
@@ -214,23 +222,34 @@ class Estimator:
         estimate.covariance = np.diag(FIRST_SIGMA**2)
         estimate.coming = [burn for burn in estimate.coming if burn.time_ns > node_ns]
 
+    def _forced(self, ends_ns: list[int]) -> list[Forced]:
+        if not ends_ns:
+            return []
+        forced = forcing(self.dynamics, np.array(ends_ns) - self.dynamics.period_ns // 2)
+        rates_m_day = np.array([forced.longitude_m_day, forced.lateness_m_day, forced.inclination_m_day])
+        return list(map(Forced._make, (rates_m_day.T * self.step_days).tolist()))
+
     def _advance(
-        self, estimate: TubeEstimate, node_ns: int, scale: float, deliveries: list[BurnEfficiency]
+        self,
+        estimate: TubeEstimate,
+        node_ns: int,
+        last: Forced,
+        scale: float,
+        deliveries: list[BurnEfficiency],
     ) -> Floats:
         """Step to a node, over any revolutions that were lost. Return how the last one shows the states."""
         span_ns = node_ns - estimate.node_ns
         count = round(span_ns / self.dynamics.period_ns)
-        ends_ns = node_ns - np.arange(count)[::-1] * (span_ns // count)
-        forced = forcing(self.dynamics, ends_ns - self.dynamics.period_ns // 2)
+        lost_ns = [node_ns - back * (span_ns // count) for back in range(count - 1, 0, -1)]
         observe = self.observe
-        for turn, end_ns in enumerate(ends_ns.tolist()):
+        for end_ns, forced in zip([*lost_ns, node_ns], [*self._forced(lost_ns), last], strict=True):
             walk = self.walk + self.decay_walk * estimate.mean[DECAY] ** 2
             estimate.mean, estimate.covariance = predicted(
                 self.step, walk, estimate.mean, estimate.covariance
             )
-            estimate.mean[LONGITUDE] += forced.longitude_m_day[turn] * self.step_days
-            estimate.mean[LATENESS] += forced.lateness_m_day[turn] * self.step_days
-            estimate.mean[INCLINATION] += forced.inclination_m_day[turn] * self.step_days
+            estimate.mean[LONGITUDE] += forced.longitude_m
+            estimate.mean[LATENESS] += forced.lateness_m
+            estimate.mean[INCLINATION] += forced.inclination_m
             estimate.node_ns = end_ns
             observe = self.observe.copy()
             parts = [_cut(burn, end_ns) for burn in estimate.coming]
@@ -270,9 +289,9 @@ class Estimator:
         it had, so that the jump is not taken for drag.
         """
         noise_m2 = (MEASUREMENT_SIGMA_M * max(estimate.scatter_m / USUAL_SCATTER_M, 1)) ** 2
-        # So much of the stray thrust is not in the means yet.
-        unseen_m = np.abs(observe[:, DELIVERED:]).sum()
-        noise_m2[EX:] += (2 * STRAY_RAD * unseen_m) ** 2
+        if estimate.watched:  # So much of the stray thrust is not in the means yet.
+            unseen_m = np.abs(observe[:, DELIVERED:]).sum()
+            noise_m2[EX:] += (2 * STRAY_RAD * unseen_m) ** 2
         miss_m = measured_m - observe @ estimate.mean
         calm = not estimate.watched and abs(estimate.mean[DECAY]) * self.storm_miss_days[EX] < SURPRISE_M[EX]
         if calm and estimate.revolutions:
@@ -280,9 +299,7 @@ class Estimator:
                 float(abs(miss_m[EX]) + abs(miss_m[EY])) / 2, 4 * max(estimate.scatter_m, USUAL_SCATTER_M)
             )
             estimate.scatter_m += SCATTER_GAIN * (scatter_m - estimate.scatter_m)
-        sigma_m = np.sqrt((observe @ estimate.covariance @ observe.T).diagonal() + noise_m2)
-        usual_m = SURPRISE_M + SURPRISE_SIGMAS * sigma_m + self.storm_miss_days * abs(estimate.mean[DECAY])
-        surprised = bool((np.abs(miss_m) > usual_m).any())
+        surprised = self._is_surprise(estimate, np.abs(miss_m), observe, noise_m2)
         if surprised:
             loosen = np.zeros(SIZE)
             loosen[:DECAY] = 10 * np.abs(miss_m).max()
@@ -290,6 +307,13 @@ class Estimator:
             estimate.covariance += np.diag(loosen**2)
         correct(observe, measured_m.copy(), noise_m2, estimate.mean, estimate.covariance)
         return surprised
+
+    def _is_surprise(self, estimate: TubeEstimate, miss_m: Floats, observe: Floats, noise_m2: Floats) -> bool:
+        if (miss_m <= SURPRISE_M).all():
+            return False
+        sigma_m = np.sqrt((observe @ estimate.covariance @ observe.T).diagonal() + noise_m2)
+        usual_m = SURPRISE_M + SURPRISE_SIGMAS * sigma_m + self.storm_miss_days * abs(estimate.mean[DECAY])
+        return bool((miss_m > usual_m).any())
 
 
 def _cut(burn: Burn, time_ns: int) -> tuple[Burn | None, Burn | None]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel
+from orbitwin.base.lanes import load, store
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
@@ -39,6 +40,11 @@ def merged_instants(*parts: Ints | Sequence[int]) -> Ints:
     new = np.ones(len(time_ns), dtype=np.bool_)
     new[1:] = time_ns[1:] != time_ns[:-1]
     return time_ns[new]
+
+
+def steps_from(first: int, values: Ints) -> Ints:
+    """Return the step to each value. For short runs, this beats `np.diff` with `prepend`."""
+    return np.asarray(values - np.concatenate([[first], values])[:-1])
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -111,3 +117,16 @@ def set_row(array: Floats, index: int, a: Vector) -> None:
     array[index, 0] = a[0]
     array[index, 1] = a[1]
     array[index, 2] = a[2]
+
+
+@kernel
+def load_vector(array: Floats, first: int) -> Vector:
+    """Return three rows of an array, as `Lanes`."""
+    return load(array, first), load(array, first + 1), load(array, first + 2)
+
+
+@kernel
+def store_vector(array: Floats, first: int, a: Vector) -> None:
+    store(array, first, a[0])
+    store(array, first + 1, a[1])
+    store(array, first + 2, a[2])

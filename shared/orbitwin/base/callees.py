@@ -20,9 +20,10 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
     def _optimize_final_module(self) -> None:
         options = binding.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = True
-        # Loops here are short, so copies of their bodies would take long to compile and never run.
-        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
+        # Until it is unrolled, a loop over a tuple picks each item by a branch.
+        options.loop_vectorization = options.loop_unrolling = True
+        # Loops here are short, so wider copies of their bodies would take long to compile and never run.
+        options.loop_interleaving = options.slp_vectorization = False
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -12,10 +12,19 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from orbitwin.astro.frames.transforms import rtn_matrix
-from orbitwin.astro.vectors import Vector, add, add_scaled, dot, rotate_back, scaled
+from orbitwin.astro.vectors import (
+    Vector,
+    add,
+    add_scaled,
+    dot,
+    load_vector,
+    rotate_back,
+    scaled,
+    store_vector,
+)
 from orbitwin.base.arrays import Floats
 from orbitwin.base.jit import kernel, kernel_fast
-from orbitwin.base.lanes import LANES, Lanes, least, load, store, total
+from orbitwin.base.lanes import LANES, Lanes, least, load, total
 
 NODES = LANES
 SERIES_TERMS = NODES + 2
@@ -49,19 +58,6 @@ class Step(NamedTuple):
     pole: Vector
     thrust_rtn_n: Vector
     mass_flow_kg_s: float
-
-
-@kernel
-def at_nodes(nodes: Floats, row: int) -> Vector:
-    """Return a vector at all the nodes, as `Lanes`."""
-    return load(nodes, row), load(nodes, row + 1), load(nodes, row + 2)
-
-
-@kernel
-def set_at_nodes(nodes: Floats, row: int, vector: Vector) -> None:
-    store(nodes, row, vector[0])
-    store(nodes, row + 1, vector[1])
-    store(nodes, row + 2, vector[2])
 
 
 @kernel
@@ -105,9 +101,9 @@ def node_mass_kg(step: Step, node: int) -> float:
 @kernel
 def begin(step: Step, nodes: Floats) -> None:
     """Make a first guess: no perturbation, and the starting acceleration throughout."""
-    set_at_nodes(nodes, ACCELERATION, cheap_gravity(step, step.position))
-    set_at_nodes(nodes, PERTURBATION, (0.0, 0.0, 0.0))
-    set_at_nodes(nodes, _THRUST, (0.0, 0.0, 0.0))
+    store_vector(nodes, ACCELERATION, cheap_gravity(step, step.position))
+    store_vector(nodes, PERTURBATION, (0.0, 0.0, 0.0))
+    store_vector(nodes, _THRUST, (0.0, 0.0, 0.0))
 
 
 @kernel
@@ -116,27 +112,27 @@ def settle(step: Step, nodes: Floats, tolerance: float) -> None:
     fractions, burning = load(FRACTIONS, 0), dot(step.thrust_rtn_n, step.thrust_rtn_n) > 0.0
     for left in range(_MAX_ITERATIONS - 1, -1, -1):
         position = _position(step, fractions, _integrals(nodes, _POSITION_AT_NODES))
-        set_at_nodes(nodes, POSITION, position)
+        store_vector(nodes, POSITION, position)
         if burning:
             _update_velocities(step, nodes)
             for node in range(NODES):
                 motion = at_node(nodes, POSITION, node), at_node(nodes, VELOCITY, node)
                 thrust = thrust_acceleration(step.thrust_rtn_n, node_mass_kg(step, node), *motion)
                 set_at_node(nodes, _THRUST, node, thrust)
-        held = add(at_nodes(nodes, PERTURBATION), at_nodes(nodes, _THRUST))
+        held = add(load_vector(nodes, PERTURBATION), load_vector(nodes, _THRUST))
         acceleration = add(cheap_gravity(step, position), held)
-        change = add_scaled(acceleration, at_nodes(nodes, ACCELERATION), -1.0)
+        change = add_scaled(acceleration, load_vector(nodes, ACCELERATION), -1.0)
         done = not left or least(tolerance**2 * dot(acceleration, acceleration) - dot(change, change)) >= 0.0
         if done:  # Of the cheap forces, only thrust needs them sooner.
             _update_velocities(step, nodes)
-        set_at_nodes(nodes, ACCELERATION, acceleration)
+        store_vector(nodes, ACCELERATION, acceleration)
         if done:
             return
 
 
 @kernel
 def _update_velocities(step: Step, nodes: Floats) -> None:
-    set_at_nodes(nodes, VELOCITY, _velocity(step, _integrals(nodes, _VELOCITY_AT_NODES)))
+    store_vector(nodes, VELOCITY, _velocity(step, _integrals(nodes, _VELOCITY_AT_NODES)))
 
 
 @kernel_fast
@@ -174,7 +170,7 @@ def state_within(step: Step, nodes: Floats, fraction: float) -> tuple[Vector, Ve
 
 @kernel
 def _weighted(nodes: Floats, weights: Lanes) -> Vector:
-    x, y, z = scaled(at_nodes(nodes, ACCELERATION), weights)
+    x, y, z = scaled(load_vector(nodes, ACCELERATION), weights)
     return total(x), total(y), total(z)
 
 

@@ -30,19 +30,17 @@ from orbitwin.astro.propagation.collocation import (
     WEIGHTS,
     Step,
     at_node,
-    at_nodes,
     begin,
     cheap_gravity,
     finish,
     node_mass_kg,
     set_at_node,
-    set_at_nodes,
     settle,
     state_within,
     thrust_acceleration,
 )
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.astro.vectors import Vector, add, add_scaled, dot, norm, row, set_row
+from orbitwin.astro.vectors import Vector, add, add_scaled, dot, load_vector, norm, row, set_row, store_vector
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel
 
@@ -220,19 +218,20 @@ def _perturb(
                 environment, disturbances, time_ns, (position, velocity, mass_kg), pushed, sun, sunlit
             )
         set_at_node(nodes, _SURFACES, node, pushed)
-    positions = at_nodes(nodes, POSITION)
-    to_itrf = at_nodes(nodes, _TO_ITRF), at_nodes(nodes, _TO_ITRF + 3), at_nodes(nodes, _TO_ITRF + 6)
+    positions = load_vector(nodes, POSITION)
+    to_itrf = load_vector(nodes, _TO_ITRF), load_vector(nodes, _TO_ITRF + 3), load_vector(nodes, _TO_ITRF + 6)
     degree = min(environment.degree, _FIRST_PASS_DEGREE) if rough else environment.degree
     total = add_scaled(
         gravity_acceleration(environment, degree, to_itrf, positions), cheap_gravity(step, positions), -1.0
     )
     total = add(
-        total, third_body_acceleration(environment, at_nodes(nodes, _SUN), at_nodes(nodes, _MOON), positions)
+        total,
+        third_body_acceleration(environment, load_vector(nodes, _SUN), load_vector(nodes, _MOON), positions),
     )
-    total = add(total, at_nodes(nodes, _SURFACES))
-    change = add_scaled(total, at_nodes(nodes, PERTURBATION), -1.0)
-    set_at_nodes(nodes, ACCELERATION, add(at_nodes(nodes, ACCELERATION), change))
-    set_at_nodes(nodes, PERTURBATION, total)
+    total = add(total, load_vector(nodes, _SURFACES))
+    change = add_scaled(total, load_vector(nodes, PERTURBATION), -1.0)
+    store_vector(nodes, ACCELERATION, add(load_vector(nodes, ACCELERATION), change))
+    store_vector(nodes, PERTURBATION, total)
 
 
 @kernel

@@ -21,8 +21,8 @@ from orbitwin.base.records import Vector
 from orbitwin.estimation.kalman.blocks import Layout, step_lengths_s
 from orbitwin.estimation.model.repairs import Repairs
 from orbitwin.estimation.model.settings import FilterSettings
-from orbitwin.estimation.model.state import DRAG, DYNAMIC_STATES, EMPIRICAL, MEAN_DRAG, SRP
-from orbitwin.estimation.model.variational import fill_steps
+from orbitwin.estimation.model.state import DRAG, EMPIRICAL, MEAN_DRAG, SRP
+from orbitwin.estimation.model.variational import fill_steps, new_partials
 
 LONGEST_STEP_RAD = 0.2
 LONGEST_STEP_S = 600.0
@@ -182,7 +182,7 @@ def linear_steps(model: Model, layout: Layout, nominal: Trajectory, scales: Floa
         _white_noise_rtn_m2_s3(model, nominal, scales[0] * unrest),
         transition,
         noise,
-        np.empty((3, 3, DYNAMIC_STATES)),
+        new_partials(),
     )
     model.repairs.add_to(noise, time_ns)
     return transition, noise

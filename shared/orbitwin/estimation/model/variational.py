@@ -7,13 +7,25 @@ G is the gradient of the point mass and J2, and V that of drag with respect to v
 
 import math
 
+import numpy as np
+
 from orbitwin.astro.forces.accelerations import PreparedForces, drag_acceleration, srp_acceleration
 from orbitwin.astro.frames.sky import POLE, look_up
 from orbitwin.astro.frames.transforms import rtn_matrix
-from orbitwin.astro.vectors import Vector, add, add_scaled, norm, row, scaled
+from orbitwin.astro.vectors import Vector, add, add_scaled, load_vector, norm, row, scaled, store_vector
 from orbitwin.base.arrays import Floats, Ints
 from orbitwin.base.jit import kernel
+from orbitwin.base.lanes import LANES, Lanes, load
 from orbitwin.estimation.model.state import DRAG, DYNAMIC_STATES, SRP
+
+_IDENTITY = np.eye(6, LANES)
+_FORCES = (np.arange(LANES) >= DRAG).astype(np.float64)  # Their columns push with no deviation of the orbit.
+_RESULT = 3
+
+
+def new_partials() -> Floats:
+    """Return scratch space for `fill_steps`: for a step's start, middle and end, and for its result."""
+    return np.zeros((_RESULT + 2, 3, LANES))
 
 
 @kernel
@@ -32,7 +44,7 @@ def fill_steps(
 ) -> None:
     """Fill the orbit's six rows of the step that ends at each node, by one Runge-Kutta step.
 
-    `partials` is scratch space for those at a step's start, middle and end.
+    Each column of the transition matrix is a lane.
     """
     for node in range(1, len(time_ns)):
         step_ns = time_ns[node] - time_ns[node - 1]
@@ -53,18 +65,20 @@ def fill_steps(
                 math.exp(-0.5 * point * h / empirical_correlation_s),
                 partials[point],
             )
-        for column in range(DYNAMIC_STATES):
-            dr, dv = _unit(column), _unit(column - 3)
-            r_end, v_end, r, v = dr, dv, dr, dv
-            for stage in range(4):
-                a = _acceleration(partials, (stage + 1) // 2, column, r, v)
-                weight = h / 6 if stage % 3 == 0 else h / 3
-                r_end, v_end = add_scaled(r_end, v, weight), add_scaled(v_end, a, weight)
-                reach = h / 2 if stage < 2 else h
-                r, v = add_scaled(dr, v, reach), add_scaled(dv, a, reach)
-            for axis in range(3):
-                transition[node, axis, column] = r_end[axis]
-                transition[node, 3 + axis, column] = v_end[axis]
+        dr, dv = load_vector(_IDENTITY, 0), load_vector(_IDENTITY, 3)
+        r_end, v_end, r, v = dr, dv, dr, dv
+        for stage in range(4):
+            here = partials[(stage + 1) // 2]
+            a = _acceleration(here, 0, r, v), _acceleration(here, 1, r, v), _acceleration(here, 2, r, v)
+            weight = h / 6 if stage % 3 == 0 else h / 3
+            r_end, v_end = add_scaled(r_end, v, weight), add_scaled(v_end, a, weight)
+            reach = h / 2 if stage < 2 else h
+            r, v = add_scaled(dr, v, reach), add_scaled(dv, a, reach)
+        store_vector(partials, 3 * _RESULT, r_end)
+        store_vector(partials, 3 * _RESULT + 3, v_end)
+        for i in range(6):
+            for column in range(DYNAMIC_STATES):
+                transition[node, i, column] = partials[_RESULT + i // 3, i % 3, column]
         # Simpson's rule, each point with its own axes: with one set, radial noise would change the energy.
         for i in range(6):
             for j in range(6):
@@ -123,15 +137,11 @@ def _partials(
 
 
 @kernel
-def _acceleration(partials: Floats, point: int, column: int, dr: Vector, dv: Vector) -> Vector:
-    x = y = z = 0.0
-    if column >= DRAG:
-        x, y, z = partials[point, 0, column], partials[point, 1, column], partials[point, 2, column]
+def _acceleration(partials: Floats, axis: int, dr: Vector, dv: Vector) -> Lanes:
+    total: Lanes = load(partials, axis) * load(_FORCES, 0)
     for j in range(3):
-        x += partials[point, 0, j] * dr[j] + partials[point, 0, 3 + j] * dv[j]
-        y += partials[point, 1, j] * dr[j] + partials[point, 1, 3 + j] * dv[j]
-        z += partials[point, 2, j] * dr[j] + partials[point, 2, 3 + j] * dv[j]
-    return x, y, z
+        total += partials[axis, j] * dr[j] + partials[axis, 3 + j] * dv[j]
+    return total
 
 
 @kernel

@@ -10,6 +10,7 @@ from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.orbits.elements import keplerian_from_state
 from orbitwin.astro.propagation.propagator import OrbitState, ReentryError, advance
 from orbitwin.astro.time import DAY_NS, SECOND_NS, from_datetime64, to_datetime64
+from orbitwin.astro.vectors import steps_from
 from orbitwin.base.arrays import Ints
 from orbitwin.estimation.diagnosis.bad_runs import bad_run, wild_run
 from orbitwin.estimation.diagnosis.causes import Cause, Jump, Thrusting
@@ -62,7 +63,7 @@ def observed(tracking: Tracking, track: OrbitEstimate, from_ns: int, revolutions
     reach_ns = max(DAY_NS, round(2 * abs(revolutions) * period_ns))
     time_ns = tracking.measured_ns[::way]
     time_ns = time_ns[(way * time_ns).searchsorted(way * from_ns, side="right") :]
-    steps_ns = np.minimum(np.abs(np.diff(time_ns, prepend=from_ns)), _LONGEST_STEP * period_ns)
+    steps_ns = np.minimum(np.abs(steps_from(from_ns, time_ns)), _LONGEST_STEP * period_ns)
     enough = (steps_ns.cumsum() >= abs(revolutions) * period_ns) | (np.abs(time_ns - from_ns) > reach_ns)
     enough[:_FEWEST_NODES_AFTER] = False
     return int(time_ns[enough.argmax()]) if enough.any() else None
