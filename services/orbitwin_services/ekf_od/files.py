@@ -30,6 +30,10 @@ from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.overrides import Data, parse_override, with_value
 
 TABLE_SUFFIXES = (".csv", ".parquet")
+_SLOW_ERROR = (
+    "the fixes keep to one side of the estimate for hours, so its sigmas are likely too small. "
+    "Look for a force that the model lacks. If you set the receiver's noise, leave it to be measured"
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class FilterInputs:
         self, *, smooth: bool = False, step_s: float | None = None, hindsight: bool = True
     ) -> Determination:
         try:
-            return determine(
+            result = determine(
                 self.fixes.orbit,
                 self.settings,
                 others=self.others,
@@ -55,6 +59,9 @@ class FilterInputs:
             )
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from error
+        if result.misses_slow_error:
+            warnings.warn(f"{self.source}: {_SLOW_ERROR}", DataWarning, stacklevel=1)
+        return result
 
 
 def read_inputs(

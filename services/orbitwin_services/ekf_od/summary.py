@@ -36,11 +36,13 @@ def describe_fixes(result: Determination, fixes: Fixes) -> Described:
         "fixes": {**fixes.counts(), "used": used, "rejected": len(fixes.orbit) - used},
         "position_sigma_rtn_m": list(settings.position_sigma_rtn_m),
         "correlated_sigma_rtn_m": list(settings.correlated_sigma_rtn_m),
+        "bias_sigma_rtn_m": list(settings.bias_sigma_rtn_m),
         "residual_rms_rtn_m": residual_rms_m,
     }
     rows = [
         row("White noise of the fixes", settings.position_sigma_rtn_m),
         row("Correlated error of the fixes", settings.correlated_sigma_rtn_m),
+        *([row("Slow error of the fixes", settings.bias_sigma_rtn_m)] if settings.bias_correlation_s else []),
         row("Innovations, RMS", residual_rms_m),
     ]
     line = f"{fixes.summary()}; {used:,} used and {len(fixes.orbit) - used:,} rejected"

@@ -9,6 +9,7 @@ import numpy as np
 
 from orbitwin.astro.forces.space_weather import SpaceWeather
 from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, format_time, to_datetime64
+from orbitwin.estimation.tracking.slow_error import PRECISE_ORBIT_M
 from orbitwin_services.replay.decay import CoastingSpan, coasting_spans
 from orbitwin_services.replay.flight import Flight
 
@@ -32,7 +33,7 @@ DISTURBS_NS = 1800 * SECOND_NS
 _SAME_FAULT_NS = HOUR_NS
 _MANY_REJECTED = 5
 _MIDNIGHT_SLACK_NS = 90 * SECOND_NS
-_PRECISE_M, _SMALL_STEP_M = 0.3, 3.0
+_SMALL_STEP_M = 3.0
 RECEIVER_KINDS = ("fixes_inconsistent", "fixes_noisy", "orbit_jumped", "orbit_lost")
 _NO_ANSWERS = ("filter_diverged", "burn_as_planned", "burn_not_checked", "_rejected")
 _SETTLES_NS = 7 * HOUR_NS
@@ -256,7 +257,9 @@ def _rejected_runs(flight: Flight) -> Iterator[Departure]:
 def _is_step(flight: Flight, run: Departure) -> bool:
     """A step too small for the filter to mend shows as a few rejected states just after midnight."""
     of_day = to_datetime64(np.array([run.start_ns + _MIDNIGHT_SLACK_NS]))[0].astype(np.int64) % DAY_NS
-    precise = flight.model.settings.fix_sigma_m < _PRECISE_M and (run.figures["miss_m"] or 0) < _SMALL_STEP_M
+    precise = (
+        flight.model.settings.fix_sigma_m < PRECISE_ORBIT_M and (run.figures["miss_m"] or 0) < _SMALL_STEP_M
+    )
     return bool(precise and of_day < 2 * _MIDNIGHT_SLACK_NS)
 
 

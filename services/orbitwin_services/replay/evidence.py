@@ -9,6 +9,7 @@ from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.base.errors import DataWarning
 from orbitwin.estimation.model.settings import FilterSettings
+from orbitwin.estimation.tracking.noise import NOISE_KEYS
 from orbitwin.formats.orbit_files import Fixes
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.attitude import Attitude
@@ -23,7 +24,6 @@ from orbitwin.scenario.spacecraft import SpacecraftSettings, inherited_table
 from orbitwin_services.replay.real_scenario import SHORTEST_FIX_STEP_S
 from orbitwin_services.replay.telemetry import FEED, SECTION, Telemetry, TelemetryFileSettings, read_telemetry
 
-NOISE_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m"}
 LIVE_HINDSIGHT_NS = 30 * DAY_NS
 
 

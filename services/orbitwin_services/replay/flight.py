@@ -21,13 +21,14 @@ from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
 from orbitwin.estimation.tracking.determination import determine
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
+from orbitwin.estimation.tracking.noise import NOISE_KEYS
 from orbitwin.estimation.tracking.verdicts import unchecked
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.sensors import MAX_STATIONS
 from orbitwin.messages.subjects import ESTIMATES, FOUND_BURNS, RESIDUALS
 from orbitwin.recording.reader import Recording
 from orbitwin.scenario.overrides import Data
-from orbitwin_services.replay.evidence import NOISE_KEYS, Evidence
+from orbitwin_services.replay.evidence import Evidence
 from orbitwin_services.replay.telemetry import Telemetry
 
 NOISE_FIXES = 500
@@ -57,6 +58,8 @@ class Flight:
     drag_m2_kg: float
     latest_drag_m2_kg: float
     srp_m2_kg: float
+    has_slow_error: bool = False
+    """Whether the fixes have an error of hours that the run's own filter does not allow for."""
 
     @property
     def orbit(self) -> Ephemeris:
@@ -113,6 +116,8 @@ def hindsight(evidence: Evidence, start_ns: int, end_ns: int, smooth: bool = Tru
         drag_m2_kg=result.drag_m2_kg,
         latest_drag_m2_kg=settings.drag_m2_kg * float(solution.mean[-1, DRAG]),
         srp_m2_kg=result.srp_m2_kg,
+        has_slow_error=result.misses_slow_error
+        or result.settings.bias_sigma_rtn_m != settings.bias_sigma_rtn_m,
     )
 
 

@@ -17,7 +17,13 @@ from orbitwin.scenario.overrides import Data, parse_override
 
 MOST_ROWS_A_WINDOW = 200_000
 SHORTEST_FIX_STEP_S = 10.0
-_RECEIVER_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m", "correlation_s", "bias_sigma_rtn_m"}
+_RECEIVER_KEYS = {
+    "position_sigma_rtn_m",
+    "correlated_sigma_rtn_m",
+    "correlation_s",
+    "bias_sigma_rtn_m",
+    "bias_correlation_s",
+}
 _SCORED_STEP_S = 60.0  # The estimates are interpolated through the planes of the tube.
 
 log = structlog.get_logger()

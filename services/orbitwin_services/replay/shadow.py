@@ -12,6 +12,7 @@ from orbitwin.base.errors import InputError
 from orbitwin.base.files.text import MAX_FILE_BYTES, MEGABYTE
 from orbitwin.base.result import Result
 from orbitwin.cli.terminal_run import Launch, fly_anew
+from orbitwin.estimation.tracking.noise import NOISE_KEYS
 from orbitwin.messages.subjects import ACCELEROMETER, ATTITUDE, GPS, RANGING
 from orbitwin.messages.topic import Topic
 from orbitwin.roles.loading import Scenario, check_scenario, load_scenario
@@ -21,7 +22,7 @@ from orbitwin.scenario.fields import InputFile
 from orbitwin.scenario.nominal import through_first_node
 from orbitwin.scenario.overrides import Data, merged
 from orbitwin.scenario.reading import overridden
-from orbitwin_services.replay.evidence import NOISE_KEYS, Evidence
+from orbitwin_services.replay.evidence import Evidence
 from orbitwin_services.replay.file_role import files_in_words
 from orbitwin_services.replay.flight import measured_noise
 from orbitwin_services.replay.real_scenario import (

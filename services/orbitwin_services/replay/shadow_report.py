@@ -30,6 +30,10 @@ from orbitwin_services.replay.what_next import minute, next_burn, place_in_tube,
 
 _MOST_SHOWN = 20
 _LONG_GAP_NS = HOUR_NS
+_SLOW_ERROR = (
+    "They are likely too small: the fixes keep to one side of the estimate for hours. "
+    "orbitwin init on a day or more of them measures such an error of the receiver."
+)
 
 
 def section(recording: Recording) -> Section:
@@ -56,6 +60,8 @@ def section(recording: Recording) -> Section:
             findings["burns_planned"] = [check.as_json() for check in flight.plan_checks]
         findings["departures"] = [departure.as_json() for departure in departures]
         headline += [*_burn_tables(flight), _departure_table(departures, judged, len(steps_ns))]
+        if flight.has_slow_error and "ekf_od" in scenario:
+            headline.append(said("The run's sigmas", _SLOW_ERROR))
         figures, evidence = _evidence(flight, misses)
         figures["solution_steps_utc"] = [format_time(step_ns) for step_ns in steps_ns]
         parts += [evidence, *_plots(flight, judged, misses, departures)]
@@ -96,7 +102,8 @@ def _burn_tables(flight: Flight) -> list[Table]:
 def _departure_table(departures: Sequence[Departure], judged: Sequence[JudgedSpan], steps: int) -> Table:
     title = "Departures from the prediction"
     checked_ns = sum(one.span.end_ns - one.span.start_ns for one in judged if not math.isnan(one.scale))
-    note = f"Drag was checked over {checked_ns / DAY_NS:.1f} days."
+    force = "Drag" if any(one.span.drag_m.any() for one in judged) else "The force along the track"
+    note = f"{force} was checked over {checked_ns / DAY_NS:.1f} days."
     if not checked_ns:
         note = (
             "Drag was not checked: that takes a low orbit, and about 16 hours of measurements with no burn."

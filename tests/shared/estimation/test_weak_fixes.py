@@ -8,9 +8,12 @@ from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.determination import determine
 from orbitwin.formats.orbit_files import write_orbit
+from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import TRUE_ORBIT
 from orbitwin.recording.reader import Recording
 from orbitwin.roles.harness import step_scenario
+from orbitwin_services.replay.live.draft import completed, draft_of, load_for_live
+from orbitwin_services.replay.live.role import Parcel
 from support.command import orbitwin
 from support.determination import noisy_fixes, rms
 from support.gnss import errors_rtn_m
@@ -54,6 +57,17 @@ def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_d
     assert 0.5 < ratio < 1.5
 
 
+def test_good_fixes_get_one_for_the_winds_of_a_storm(flight_data):
+    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
+    flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
+    without, ratio = (
+        normal_error_in_sigmas(noisy_fixes(flown, 0.7, 1.5), flown, steady_error_s=one) for one in (0, None)
+    )
+    print(f"good fixes: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance")
+    assert ratio < 2.0
+    assert without > 2.5
+
+
 def test_good_fixes_throughout_get_no_allowance(truth):
     fixes = noisy_fixes(truth.take(slice(600)), 1.0)
     assert determine(fixes, FilterSettings()).settings.steady_error_s == 0
@@ -65,3 +79,10 @@ def test_a_twin_and_a_shadow_run_take_the_allowance_over(truth, tmp_path):
     assert tomllib.loads((tmp_path / "twin.toml").read_text())["ekf_od"]["steady_error_s"] > 7000
     orbitwin("replay", "fixes.csv", "--scenario", "alos", "--out", "shadow", cwd=tmp_path)
     assert Recording(tmp_path / "shadow").table("ekf_od")["steady_error_s"] > 7000
+
+
+def test_a_live_run_takes_it_from_its_first_fixes(truth):
+    fixes = switched(noisy_fixes(truth.take(slice(1440)), 1.0))
+    first = Parcel(fixes=GpsFixes(time_ns=fixes.time_ns, position_itrf_m=fixes.position_m))
+    scenario = completed(draft_of(load_for_live("alos2", ()), (), "sat"), fixes.start_ns, first)
+    assert scenario.sections["ekf_od"].steady_error_s > 7000

@@ -8,13 +8,14 @@ from typing import Any
 from orbitwin.astro.time import DAY_S, HOUR_NS, format_time
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.records import Record
+from orbitwin.estimation.tracking.noise import NOISE_KEYS
 from orbitwin.messages.sensors import Accelerations, GpsFixes, Ranges
 from orbitwin.roles.loading import Scenario, changed_scenario, check_scenario, load_scenario
 from orbitwin.scenario.checking import check_table
 from orbitwin.scenario.overrides import Data, merged, parse_override
 from orbitwin.scenario.reading import split_mission
 from orbitwin.scenario.schema import MAX_WINDOWS, Mission
-from orbitwin_services.replay.evidence import NOISE_KEYS, Evidence
+from orbitwin_services.replay.evidence import Evidence
 from orbitwin_services.replay.flight import measured_noise
 from orbitwin_services.replay.live.role import Parcel, TelemetryFeed
 from orbitwin_services.replay.real_scenario import (

@@ -22,6 +22,8 @@ class FixPosition:
         self.white_m, self.wander_m = settings.position_sigma_rtn_m, settings.correlated_sigma_rtn_m
         wander = GaussMarkov("fix_error", self.wander_m, settings.correlation_s)
         bias = StateBlock("fix_bias", settings.bias_sigma_rtn_m)
+        if settings.bias_correlation_s is not None:
+            bias = GaussMarkov(bias.name, bias.prior_sigma, settings.bias_correlation_s)
         self.blocks: Sequence[StateBlock] = [block for block in (wander, bias) if any(block.prior_sigma)]
 
     def linearise(self, rows: slice, nominal: NominalStates) -> Linearised:

@@ -129,6 +129,10 @@ def fill_long_steps(time_ns: Ints, state: OrbitState, longest_rad: float = LONGE
     return subdivided(time_ns, round(longest_s * SECOND_NS))
 
 
+def is_above_air(state: OrbitState) -> bool:
+    return _perigee(state)[0] > EARTH_RADIUS_M + CEILING_M
+
+
 def _perigee(state: OrbitState) -> tuple[float, float]:
     """Return its radius, and the angular momentum."""
     radius_m, speed_m_s = math.hypot(*state.position_m.tolist()), math.hypot(*state.velocity_m_s.tolist())
@@ -198,7 +202,7 @@ def chained(transition: Floats) -> Floats:
 
 def _unrest(model: Model, nominal: Trajectory) -> Floats:
     """An orbit above the air does not ask for space weather, so a stale table draws no warning."""
-    if model.weather is None or _perigee(nominal.final)[0] > EARTH_RADIUS_M + CEILING_M:
+    if model.weather is None or is_above_air(nominal.final):
         return np.ones(len(nominal.time_ns))
     return 1 + model.weather.recent_ap(nominal.time_ns) / UNREST_AP
 

@@ -112,6 +112,12 @@ class FilterSettings(Settings):
     )
     correlation_s: float = Field(default=600, gt=0, le=1e9, description="Correlation time of that error")
     bias_sigma_rtn_m: Sigmas = Field(default=(0, 0, 0), description="Prior of a constant error of the fixes")
+    bias_correlation_s: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e9,
+        description="Makes that error wander too. `orbitwin od` finds one of hours",
+    )
     velocity: bool = Field(default=True, description="Whether to use the velocity of fixes that have one")
     velocity_sigma_rtn_m_s: tuple[Noise, Noise, Noise] = Field(
         default=(0.03, 0.03, 0.03), description="White noise of that velocity"

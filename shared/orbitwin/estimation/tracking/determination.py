@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +26,10 @@ from orbitwin.estimation.model.sunlight_doubt import srp_scale_sigma, usual_air_
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
-from orbitwin.estimation.tracking.noise import steady_error_s, with_measured_noise
+from orbitwin.estimation.tracking.noise import NOISE_KEYS, steady_error_s, with_measured_noise
 from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.recovery import NOISIEST_M
+from orbitwin.estimation.tracking.slow_error import persistence, with_slow_errors
 from orbitwin.estimation.tracking.tracker import Tracker
 from orbitwin.estimation.tracking.verdicts import unchecked
 
@@ -61,6 +63,11 @@ class Determination:
     def settings(self) -> FilterSettings:
         """With the noise of the fixes as measured."""
         return self.model.settings
+
+    @property
+    def misses_slow_error(self) -> bool:
+        """Whether the fixes plainly keep to one side of the estimate for longer than the settings allow."""
+        return persistence(self.innovations, self.settings).is_plain
 
     @property
     def burns_found(self) -> list[FoundBurn]:
@@ -156,37 +163,26 @@ def determine(
     given = InertialFixes.from_itrf(itrf.time_ns, itrf.position_m, itrf.velocity_m_s)
     cuts = (np.flatnonzero(np.diff(given.time_ns) > LONGEST_GAP_NS) + 1).tolist()
     parts = [given.take(slice(first, stop)) for first, stop in pairwise([0, *cuts, given.rows])]
-    model = replace(Model.in_hindsight(_suited(settings, given), burns), repairs=repairs or Repairs())
+    heights_m = _heights_m(given)
+    model = replace(Model.in_hindsight(_suited(settings, *heights_m), burns), repairs=repairs or Repairs())
     if model.weather is not None and not hindsight:
         model = replace(model, weather=model.weather.known_at(fixes.end_ns))
-    if not {"position_sigma_rtn_m", "correlated_sigma_rtn_m"} & settings.model_fields_set:
+    measures_noise = not NOISE_KEYS & settings.model_fields_set
+    if measures_noise:
         measured = with_measured_noise(model, max(parts, key=lambda part: part.rows))
         if measured is None or measured.fix_sigma_m > NOISIEST_M:
             raise _no_orbit(fixes)
         model = replace(model, settings=measured)
-    if settings.steady_error_s is None and epochs_ns is None and _heights_m(given)[1] < _NEAR_ORBIT_M:
-        unseen = {"steady_error_s": steady_error_s(model.settings, given.time_ns)}
+    if settings.steady_error_s is None and epochs_ns is None and heights_m[1] < _NEAR_ORBIT_M:
+        unseen = {"steady_error_s": steady_error_s(model, given)}
         model = replace(model, settings=model.settings.model_copy(update=unseen))
-    measured_ns = np.concatenate([given.time_ns[:0], *(stream.time_ns for stream in others)])
 
-    trackers = []
-    for part in parts:
-        followed_ns = measured_ns[measured_ns < part.time_ns[-1] + LONGEST_GAP_NS]
-        end_ns = int(followed_ns.max(initial=part.time_ns[-1]))
-        if epochs_ns is None:
-            wanted_ns = (
-                bridged(part.time_ns, end_ns) if step_s is None else every(step_s, part.time_ns[0], end_ns)
-            )
-        else:
-            end_ns = int(epochs_ns[epochs_ns < end_ns + LONGEST_GAP_NS][-1])
-            wanted_ns = epochs_ns[epochs_ns <= end_ns]
-        tracking = Tracking(model.settings, part, others, fixes.breaks_ns, derived=epochs_ns is not None)
-        trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=epochs_ns is None))
-        trackers[-1].run(end_ns)
-        trackers[-1].close()
-    trackers = [tracker for tracker in trackers if tracker.solutions]
+    job = _Job(parts, others, fixes.breaks_ns, step_s, epochs_ns)
+    trackers = job.tracked(model)
     if not trackers:
         raise _no_orbit(fixes)
+    if measures_noise and not any(settings.bias_sigma_rtn_m):
+        model, trackers = _allowing_for_slow_error(job, model, trackers)
 
     solution = join([tracker.smoothed() if smooth else join(tracker.solutions) for tracker in trackers])
     breaks_ns = [edge_ns for burn in burns for edge_ns in (burn.start_ns, burn.end_ns)]
@@ -201,7 +197,7 @@ def determine(
         findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))
     return Determination(
         solution,
-        join([part for tracker in trackers for part in tracker.innovations]),
+        _innovations(trackers),
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
         model,
@@ -210,13 +206,58 @@ def determine(
     )
 
 
-def _suited(settings: FilterSettings, fixes: InertialFixes) -> FilterSettings:
+class _Job(NamedTuple):
+    """The measurements, with the fixes in parts between long gaps, and where estimates are wanted."""
+
+    parts: Sequence[InertialFixes]
+    others: Sequence[Measurement]
+    joins_ns: Sequence[int]
+    step_s: float | None
+    epochs_ns: Ints | None
+
+    def tracked(self, model: Model) -> list[Tracker]:
+        """Return the tracker of each part that has an orbit."""
+        derived, trackers = self.epochs_ns is not None, []
+        for part in self.parts:
+            wanted_ns, end_ns = self._wanted_ns(part)
+            tracking = Tracking(model.settings, part, self.others, self.joins_ns, derived)
+            trackers.append(Tracker(model, tracking, wanted_ns, FEWEST_FIXES, measure_plans=not derived))
+            trackers[-1].run(end_ns)
+            trackers[-1].close()
+        return [tracker for tracker in trackers if tracker.solutions]
+
+    def _wanted_ns(self, part: InertialFixes) -> tuple[Ints, int]:
+        """Return those instants, and that of the last measurement."""
+        measured_ns = np.concatenate([part.time_ns, *(stream.time_ns for stream in self.others)])
+        end_ns = int(measured_ns[measured_ns < part.time_ns[-1] + LONGEST_GAP_NS].max())
+        if self.epochs_ns is not None:
+            wanted_ns = self.epochs_ns[self.epochs_ns < end_ns + LONGEST_GAP_NS]
+            return wanted_ns, int(wanted_ns[-1])
+        if self.step_s is None:
+            return bridged(part.time_ns, end_ns), end_ns
+        return every(self.step_s, part.time_ns[0], end_ns), end_ns
+
+
+def _allowing_for_slow_error(job: _Job, model: Model, trackers: list[Tracker]) -> tuple[Model, list[Tracker]]:
+    """Filter again with the least such error of the fixes that covers their innovations, if any does."""
+    if persistence(_innovations(trackers), model.settings).is_plain:
+        for settings in with_slow_errors(model.settings):
+            again = job.tracked(looser := replace(model, settings=settings))
+            if again and persistence(_innovations(again), settings).is_covered:
+                return looser, again
+    return model, trackers
+
+
+def _innovations(trackers: Sequence[Tracker]) -> Innovations:
+    return join([part for tracker in trackers for part in tracker.innovations])
+
+
+def _suited(settings: FilterSettings, lowest_m: float, highest_m: float) -> FilterSettings:
     """Fit the settings that were not given to the orbit.
 
     In a low orbit, the resonances above degree 70 would pass for drag, and the air changes faster. In any
     near one, errors of solar pressure cancel within hours, and room for them would only blur drag.
     """
-    lowest_m, highest_m = _heights_m(fixes)
     suited: dict[str, object] = dict(_NEAR_ORBIT_NOISE) if highest_m < _NEAR_ORBIT_M else {}
     if lowest_m <= _LOW_ORBIT_M:
         suited |= _LOW_ORBIT_DRAG | {"degree": min(_LOW_ORBIT_DEGREE, gravity_field().max_degree)}

@@ -11,8 +11,8 @@ from orbitwin.base.records import Vector
 from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.tracking.determination import Determination
 from orbitwin.estimation.tracking.noise import FEWEST_TO_MEASURE
+from orbitwin.estimation.tracking.slow_error import PRECISE_ORBIT_M
 
-PRECISE_ORBIT_M = 0.3  # No receiver's own fixes are this good.
 _OUTAGE_STEPS = 3.5
 _MEDIAN_TO_SIGMA = 1.4826
 _LEAST_VELOCITY_SIGMA_M_S = 1e-4
@@ -20,19 +20,20 @@ _LEAST_VELOCITY_SIGMA_M_S = 1e-4
 
 @dataclass(frozen=True)
 class MeasuredReceiver:
-    """Triples are radial, along-track and normal. The names are those of `[gps]`."""
+    """Triples are radial, along-track and normal. The names are those of `[gps]` and `[ekf_od]`."""
 
     step_s: float
     position_sigma_rtn_m: Vector
     correlated_sigma_rtn_m: Vector
     correlation_s: float
+    bias_sigma_rtn_m: Vector
+    bias_correlation_s: float | None
     velocity_sigma_rtn_m_s: Vector | None
     outlier_fraction: float
     outages_per_day: float
     outage_s: float | None
     is_precise_orbit: bool
     steady_error_s: float | None
-    """Of `[ekf_od]`."""
 
 
 def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver | None:
@@ -48,6 +49,8 @@ def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver
         settings.position_sigma_rtn_m,
         settings.correlated_sigma_rtn_m,
         settings.correlation_s,
+        settings.bias_sigma_rtn_m,
+        settings.bias_correlation_s,
         _velocity_sigma_rtn_m_s(fixes, found.orbit),
         1.0 - float(found.accepted(FixPosition.kind).mean()),
         len(outages_s) * DAY_NS / (fixes.end_ns - fixes.start_ns),

@@ -110,7 +110,9 @@ def _area(area: Calibrated, stated_m2_kg: float | None) -> str:
 def _receiver(receiver: MeasuredReceiver | None) -> str:
     if receiver is None:
         return "not learnt"
-    noise_m = math.hypot(*receiver.position_sigma_rtn_m, *receiver.correlated_sigma_rtn_m)
+    noise_m = math.hypot(
+        *receiver.position_sigma_rtn_m, *receiver.correlated_sigma_rtn_m, *receiver.bias_sigma_rtn_m
+    )
     if receiver.is_precise_orbit:
         return f"not learnt: at {noise_m:.2f} m, this is a precise orbit"
     return f"{noise_m:.2f} m RMS, a fix every {receiver.step_s:.3g} s"

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import tomli_w
 
+from orbitwin.astro.propagation.propagator import OrbitState
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_second, format_time
 from orbitwin.base.arrays import Floats
+from orbitwin.estimation.model.dynamics import is_above_air
 from orbitwin.scenario.repeat import RepeatOrbit
 from orbitwin.scenario.twin.box import Box
 from orbitwin.scenario.twin.learning import Calibrated, Twin
@@ -187,8 +189,11 @@ def _spacecraft(twin: Twin) -> TomlTable:
     thrust = Line("thrust_n", thrust_n, "give --burns, with durations", not_learnt=True)
     if twin.acceleration_m_s2:
         thrust = Line("thrust_n", thrust_n, "for that mass, from the burn log's delta-v over duration")
+    drag = _area("drag_m2_kg", "Cd*A/m", twin.drag, stated.drag_m2_kg)
+    if is_above_air(OrbitState(twin.start.start_ns, twin.start.position_m[0], twin.start.velocities_m_s[0])):
+        drag = Line("drag_m2_kg", "0", "the orbit is above the air")
     lines = [
-        _area("drag_m2_kg", "Cd*A/m", twin.drag, stated.drag_m2_kg),
+        drag,
         _area("srp_m2_kg", "Cr*A/m", twin.srp, stated.srp_m2_kg),
         mass,
         thrust,
@@ -240,8 +245,12 @@ def _navigation(twin: Twin) -> Iterator[TomlTable]:
         "[gps]", [*noise, *_service(receiver)], "Measured. Triples are radial, along-track, normal."
     )
     known = [line._replace(not_learnt=False) for line in noise]
+    if receiver.bias_correlation_s:
+        known.append(
+            Line("bias_correlation_s", f"{receiver.bias_correlation_s:g}", "the error lasts for hours")
+        )
     if receiver.steady_error_s:
-        known.append(Line("steady_error_s", f"{receiver.steady_error_s:g}", "the fixes are sparse or coarse"))
+        known.append(Line("steady_error_s", f"{receiver.steady_error_s:g}", "for weak fixes or thick air"))
     yield TomlTable("[ekf_od]", [gravity, *known], "The ground's filter knows that noise.")
 
 
@@ -251,6 +260,8 @@ def _noise(receiver: MeasuredReceiver) -> list[Line]:
         Line("correlated_sigma_rtn_m", _list(receiver.correlated_sigma_rtn_m, ".3g")),
         Line("correlation_s", f"{receiver.correlation_s:g}", not_learnt=True),
     ]
+    if any(receiver.bias_sigma_rtn_m):
+        lines.append(Line("bias_sigma_rtn_m", _list(receiver.bias_sigma_rtn_m, ".3g")))
     if receiver.velocity_sigma_rtn_m_s is None:
         return [*lines, Line("velocity", "false")]
     return [*lines, Line("velocity_sigma_rtn_m_s", _list(receiver.velocity_sigma_rtn_m_s, ".3g"))]
