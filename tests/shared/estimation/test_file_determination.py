@@ -108,6 +108,17 @@ def test_a_gap_is_bridged_with_honest_uncertainty(truth):
     assert errors_m(smoothed.orbit, truth).max() < 2
 
 
+def test_the_bridge_to_a_jump_is_not_healthy(truth):
+    fixes = noisy_fixes(truth)
+    hours = (fixes.time_ns - START_NS) / HOUR_NS
+    late = replace(fixes, time_ns=fixes.time_ns + (hours > 6) * SECOND_NS // 10)
+    result = determine(late.take((hours < 5) | (hours > 6)), FilterSettings())
+    assert "orbit_jumped" in [finding.kind for finding in result.findings]
+    hours = (result.solution.time_ns - START_NS) / HOUR_NS
+    assert not result.solution.healthy[(hours > 5) & (hours < 6)].any()
+    assert result.solution.healthy[(hours > 1) & (hours < 4.9)].all()
+
+
 def test_a_gap_of_weeks_starts_a_new_solution(truth):
     fixes = noisy_fixes(truth).take(slice(100))
     later = replace(fixes, time_ns=fixes.time_ns + 30 * DAY_NS)

@@ -43,6 +43,7 @@ _NEAR_ORBIT_NOISE = {
     "process_noise_rtn_m2_s3": (1e-14, 1e-15, 1e-14),
 }
 _SHORTEST_BRIDGE_STEP_NS = SECOND_NS
+_SHORTEST_GAP_NS = 600 * SECOND_NS
 _DRAG_SAMPLES = 500
 
 
@@ -196,7 +197,7 @@ def determine(
         text = f"The gap up to {format_minute(given.time_ns[cut])} UTC is too long to bridge. Starting afresh"
         findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))
     return Determination(
-        solution,
+        solution._replace(healthy=solution.healthy & ~_in_gaps_with_jumps(solution.time_ns, given, findings)),
         _innovations(trackers),
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
@@ -246,6 +247,16 @@ def _allowing_for_slow_error(job: _Job, model: Model, trackers: list[Tracker]) -
             if again and persistence(_innovations(again), settings).is_covered:
                 return looser, again
     return model, trackers
+
+
+def _in_gaps_with_jumps(time_ns: Ints, fixes: InertialFixes, findings: Sequence[Finding]) -> Bools:
+    """Whatever moved the orbit, such as two burns, may have come at any time in the gap before a jump."""
+    inside = np.zeros(len(time_ns), dtype=np.bool_)
+    for jump_ns in (finding.time_ns for finding in findings if finding.kind == "orbit_jumped"):
+        last_ns = fixes.time_ns[max(int(fixes.time_ns.searchsorted(jump_ns)) - 1, 0)]
+        if jump_ns - last_ns > _SHORTEST_GAP_NS:
+            inside |= (time_ns > last_ns) & (time_ns < jump_ns)
+    return inside
 
 
 def _innovations(trackers: Sequence[Tracker]) -> Innovations:
