@@ -43,7 +43,8 @@ _NEAR_ORBIT_NOISE = {
     "process_noise_rtn_m2_s3": (1e-14, 1e-15, 1e-14),
 }
 _SHORTEST_BRIDGE_STEP_NS = SECOND_NS
-_SHORTEST_GAP_NS = 600 * SECOND_NS
+_JUMP_LATE_NS = 300 * SECOND_NS  # A jump can be timed at the second measurement that shows it.
+_SHORTEST_GAP_NS = 900 * SECOND_NS
 _DRAG_SAMPLES = 500
 
 
@@ -196,9 +197,11 @@ def determine(
     for cut in cuts:
         text = f"The gap up to {format_minute(given.time_ns[cut])} UTC is too long to bridge. Starting afresh"
         findings.append(Finding(int(given.time_ns[cut]), "gap_not_bridged", "warning", text))
+    innovations = _innovations(trackers)
+    unknown = _in_gaps_with_jumps(solution.time_ns, innovations.time_ns[innovations.accepted], findings)
     return Determination(
-        solution._replace(healthy=solution.healthy & ~_in_gaps_with_jumps(solution.time_ns, given, findings)),
-        _innovations(trackers),
+        solution._replace(healthy=solution.healthy & ~unknown),
+        innovations,
         sorted(findings, key=lambda finding: finding.time_ns),
         tuple(sorted(edge for edge in breaks_ns if edge in solution.time_ns)),
         model,
@@ -249,11 +252,11 @@ def _allowing_for_slow_error(job: _Job, model: Model, trackers: list[Tracker]) -
     return model, trackers
 
 
-def _in_gaps_with_jumps(time_ns: Ints, fixes: InertialFixes, findings: Sequence[Finding]) -> Bools:
+def _in_gaps_with_jumps(time_ns: Ints, used_ns: Ints, findings: Sequence[Finding]) -> Bools:
     """Whatever moved the orbit, such as two burns, may have come at any time in the gap before a jump."""
     inside = np.zeros(len(time_ns), dtype=np.bool_)
     for jump_ns in (finding.time_ns for finding in findings if finding.kind == "orbit_jumped"):
-        last_ns = fixes.time_ns[max(int(fixes.time_ns.searchsorted(jump_ns)) - 1, 0)]
+        last_ns = used_ns[used_ns < jump_ns - _JUMP_LATE_NS].max(initial=time_ns[0])
         if jump_ns - last_ns > _SHORTEST_GAP_NS:
             inside |= (time_ns > last_ns) & (time_ns < jump_ns)
     return inside
