@@ -21,7 +21,7 @@ from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, ORBIT, POSITION, VELOCITY
 from orbitwin.estimation.tracking.determination import determine
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
-from orbitwin.estimation.tracking.noise import NOISE_KEYS
+from orbitwin.estimation.tracking.noise import NOISE_KEYS, UNSEEN_KEYS
 from orbitwin.estimation.tracking.verdicts import unchecked
 from orbitwin.formats.telemetry.logged_burn import LoggedBurn
 from orbitwin.messages.sensors import MAX_STATIONS
@@ -85,7 +85,7 @@ def measured_noise(evidence: Evidence, start_ns: int, end_ns: int) -> Data:
     """Return the noise keys as `od` measures them."""
     enough_ns = noise_span_end_ns(evidence.telemetry.tracked_ns, start_ns) or end_ns
     flight = hindsight(evidence, start_ns, min(enough_ns, end_ns), smooth=False)
-    return flight.model.settings.model_dump(include={*NOISE_KEYS, "steady_error_s"}, exclude_none=True)
+    return flight.model.settings.model_dump(include=NOISE_KEYS | UNSEEN_KEYS, exclude_none=True)
 
 
 def hindsight(evidence: Evidence, start_ns: int, end_ns: int, smooth: bool = True) -> Flight:

@@ -1,5 +1,7 @@
 """The box of a satellite that is given by its telemetry."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -65,7 +67,10 @@ def test_burns_are_advised_and_neither_flown_nor_assumed_until_a_fork_simulates(
 
 def test_beidou_c01_is_kept_in_its_box_while_its_eccentricity_is_moved(flight_data, tmp_path):
     files = sorted((flight_data / "geo").glob("WUM*"))
-    box = orbitwin_json("init", *files, "--sat", "C01", "-o", tmp_path / "twin.toml")["box"]
+    learnt = orbitwin_json("init", *files, "--sat", "C01", "-o", tmp_path / "twin.toml")
+    written = tomllib.loads((tmp_path / "twin.toml").read_text())["spacecraft"]
+    assert learnt["drag_m2_kg"] == written["drag_m2_kg"] == 0
+    box = learnt["box"]
     assert box == {"longitude_deg": pytest.approx(140, abs=0.1), "east_west_deg": 0.05, "north_south_deg": 2}
     light = ("--set", "run.window_s=21600", "--set", "gps.step_s=600")
     kept = orbitwin_json("run", tmp_path / "twin.toml", "--days", 30, *light, "--out", tmp_path / "on")

@@ -7,6 +7,7 @@ import pytest
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.determination import determine
+from orbitwin.estimation.tracking.slow_error import PRECISE_ORBIT_M
 from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.messages.sensors import GpsFixes
 from orbitwin.messages.subjects import TRUE_ORBIT
@@ -17,7 +18,7 @@ from orbitwin_services.replay.live.role import Parcel
 from support.command import orbitwin
 from support.determination import noisy_fixes, rms
 from support.gnss import errors_rtn_m
-from support.prediction import real_fixes
+from support.prediction import MAY_NOONS_NS, real_fixes
 
 
 def switched(fixes, on_s=600, every_s=5700):
@@ -50,22 +51,36 @@ def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_d
     flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
     fixes = noisy_fixes(flown, 0.4, 0.5) if weakness == "sparse" else noisy_fixes(flown, 5.0)
     fixes = switched(fixes) if weakness == "sparse" else fixes
-    without, ratio = (normal_error_in_sigmas(fixes, flown, steady_error_s=one) for one in (0, None))
+    without = normal_error_in_sigmas(fixes, flown, steady_error_s=0, wind_share=0)
+    ratio = normal_error_in_sigmas(fixes, flown)
     print(
         f"{pattern}, {weakness}: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance"
     )
     assert 0.5 < ratio < 1.5
 
 
-def test_good_fixes_get_one_for_the_winds_of_a_storm(flight_data):
+@pytest.mark.parametrize(("white_m", "correlated_m"), [(0.1, 0.15), (0.7, 1.5)])
+def test_the_winds_of_thick_air_stay_inside_the_sigma_of_good_fixes(flight_data, white_m, correlated_m):
     flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
-    flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
-    without, ratio = (
-        normal_error_in_sigmas(noisy_fixes(flown, 0.7, 1.5), flown, steady_error_s=one) for one in (0, None)
-    )
-    print(f"good fixes: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance")
-    assert ratio < 2.0
-    assert without > 2.5
+    flown = flown.between(flown.start_ns + 24 * DAY_NS, flown.start_ns + 28 * DAY_NS)
+    fixes = noisy_fixes(flown, white_m, correlated_m)
+    without, ratio = (normal_error_in_sigmas(fixes, flown, wind_share=one) for one in (0, None))
+    print(f"winds, {white_m} m: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance")
+    assert 0.5 < ratio < 1.6
+    assert without > 2.3
+
+
+def test_a_precise_orbit_in_a_storm_is_still_taken_for_one(flight_data):
+    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
+    first_hours = flown.between(MAY_NOONS_NS[10], MAY_NOONS_NS[10] + DAY_NS // 4)
+    assert 0.3 < determine(first_hours, FilterSettings()).settings.fix_sigma_m < PRECISE_ORBIT_M
+
+
+def test_an_allowance_does_not_change_the_measured_noise(flight_data):
+    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
+    first_hours = flown.between(MAY_NOONS_NS[9] + SECOND_NS, MAY_NOONS_NS[9] + DAY_NS // 4)
+    usual, allowed = (determine(first_hours, FilterSettings(steady_error_s=one)) for one in (None, 3000))
+    assert allowed.settings.fix_sigma_m == usual.settings.fix_sigma_m > 0.1
 
 
 def test_good_fixes_throughout_get_no_allowance(truth):
@@ -76,9 +91,11 @@ def test_good_fixes_throughout_get_no_allowance(truth):
 def test_a_twin_and_a_shadow_run_take_the_allowance_over(truth, tmp_path):
     write_orbit(tmp_path / "fixes.csv", switched(noisy_fixes(truth.take(slice(1440)), 1.0)))
     orbitwin("init", "fixes.csv", "-o", "twin.toml", cwd=tmp_path)
-    assert tomllib.loads((tmp_path / "twin.toml").read_text())["ekf_od"]["steady_error_s"] > 7000
     orbitwin("replay", "fixes.csv", "--scenario", "alos", "--out", "shadow", cwd=tmp_path)
-    assert Recording(tmp_path / "shadow").table("ekf_od")["steady_error_s"] > 7000
+    twin = tomllib.loads((tmp_path / "twin.toml").read_text())["ekf_od"]
+    for table in twin, Recording(tmp_path / "shadow").table("ekf_od"):
+        assert table["steady_error_s"] > 7000
+        assert table["wind_share"] == 0.1
 
 
 def test_a_live_run_takes_it_from_its_first_fixes(truth):
@@ -86,3 +103,4 @@ def test_a_live_run_takes_it_from_its_first_fixes(truth):
     first = Parcel(fixes=GpsFixes(time_ns=fixes.time_ns, position_itrf_m=fixes.position_m))
     scenario = completed(draft_of(load_for_live("alos2", ()), (), "sat"), fixes.start_ns, first)
     assert scenario.sections["ekf_od"].steady_error_s > 7000
+    assert scenario.sections["ekf_od"].wind_share == 0.1

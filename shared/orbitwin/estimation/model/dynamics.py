@@ -40,6 +40,7 @@ LASTING_ALONG_TRACK_SHARE = 0.03
 # for `steady_error_s`.
 STEADY_ERROR_M_S2 = 3e-8
 STEADY_DRAG_SHARE = 0.1
+WIND_S = 20_000.0  # How long a wind pushes unseen. Tuned on Swarm A's first days of May 2024.
 LEAST_WALKING_SCALE = 0.1  # A scale walks in proportion to its size, but never less than at this one.
 KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
 HIGHEST_DEGREE = 400
@@ -227,6 +228,8 @@ def _white_noise_rtn_m2_s3(model: Model, nominal: Trajectory, drag_scale: Floats
         # A push along the track turns the eccentricity twice as fast as a radial one.
         noise[:, 0] += settings.steady_error_s * (2 * STEADY_DRAG_SHARE * drag_m_s2) ** 2
         noise[:, 2] += settings.steady_error_s * _steady_error_m_s2(radius_m, drag_m_s2) ** 2
+    if settings.wind_share and not model.forecasting:
+        noise[:, 2] += WIND_S * (settings.wind_share * drag_m_s2) ** 2
     for burn in model.plans_between(int(time_ns[0]), int(time_ns[-1])):
         duration_s = (burn.end_ns - burn.start_ns) / SECOND_NS
         spread_m2_s3 = (settings.burn_sigma * math.hypot(*burn.force_rtn_n)) ** 2 * duration_s

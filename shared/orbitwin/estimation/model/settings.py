@@ -98,6 +98,12 @@ class FilterSettings(Settings):
         le=1e7,
         description="How long a force that repeats each revolution acts unseen. Commands measure it",
     )
+    wind_share: float | None = Field(
+        default=None,
+        ge=0,
+        le=10,
+        description="Force of winds across the track, over that of drag. `orbitwin od` takes 0.1",
+    )
     burn_acceleration_m_s2: Annotated[float, FromSpacecraft("acceleration_m_s2")] = Field(
         default=0.008, ge=1e-7, le=100, description="Thrust over mass, which sets the length of a known burn"
     )

@@ -26,7 +26,7 @@ from orbitwin.estimation.model.sunlight_doubt import srp_scale_sigma, usual_air_
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Innovations, Solution, Tracking, join
 from orbitwin.estimation.tracking.findings import Finding, FoundBurn, PlanCheck, plan_checks
-from orbitwin.estimation.tracking.noise import NOISE_KEYS, steady_error_s, with_measured_noise
+from orbitwin.estimation.tracking.noise import NOISE_KEYS, with_measured_noise, with_unseen_forces
 from orbitwin.estimation.tracking.prediction import predict_states
 from orbitwin.estimation.tracking.recovery import NOISIEST_M
 from orbitwin.estimation.tracking.slow_error import persistence, with_slow_errors
@@ -175,9 +175,9 @@ def determine(
         if measured is None or measured.fix_sigma_m > NOISIEST_M:
             raise _no_orbit(fixes)
         model = replace(model, settings=measured)
-    if settings.steady_error_s is None and epochs_ns is None and heights_m[1] < _NEAR_ORBIT_M:
-        unseen = {"steady_error_s": steady_error_s(model, given)}
-        model = replace(model, settings=model.settings.model_copy(update=unseen))
+    if epochs_ns is None and heights_m[1] < _NEAR_ORBIT_M:
+        # A forecast has its own noise for winds, and was tuned on a filter without.
+        model = replace(model, settings=with_unseen_forces(model.settings, given.time_ns, winds=hindsight))
 
     job = _Job(parts, others, fixes.breaks_ns, step_s, epochs_ns)
     trackers = job.tracked(model)

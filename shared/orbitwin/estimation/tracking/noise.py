@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitwin.astro.forces.atmosphere import density_kg_m3
 from orbitwin.astro.frames.transforms import rtn_axes
 from orbitwin.astro.time import SECOND_NS
-from orbitwin.base.arrays import Floats
+from orbitwin.base.arrays import Floats, Ints
 from orbitwin.estimation.measurements.fixes import InertialFixes
-from orbitwin.estimation.model.dynamics import Model
+from orbitwin.estimation.model.dynamics import STEADY_DRAG_SHARE, Model
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import POSITION, VELOCITY
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
 from orbitwin.estimation.tracking.arc import Tracking
-from orbitwin.estimation.tracking.slow_error import PRECISE_ORBIT_M
 from orbitwin.estimation.tracking.tracker import Tracker
 
 NOISE_KEYS = {"position_sigma_rtn_m", "correlated_sigma_rtn_m"}
+UNSEEN_KEYS = {"steady_error_s", "wind_share"}
 SAMPLE_FIXES = 480
 _SAMPLE_STEP_NS = 20 * SECOND_NS
 FEWEST_TO_MEASURE = 20
@@ -30,7 +29,6 @@ _MEDIAN_TO_SIGMA = 1.4826
 _COVERING_NS = 600 * SECOND_NS
 _GOOD_FIX_M = 3.0
 _LONGEST_UNSEEN_S = 10_000.0  # Tuned on Sentinel-3A, and on Swarm A in 2018.
-_THICK_AIR_KG_M3, _WINDS_UNSEEN_S = 1e-12, 3000.0  # Tuned on Swarm A in 2024.
 
 
 def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | None:
@@ -45,8 +43,10 @@ def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | 
     settings = _with_noise(model.settings, np.full(3, _FIRST_GUESS_M), np.zeros(3))
     if sample.rows < 2 * FEWEST_TO_MEASURE:
         return model.settings
+    # With room for unseen forces, the orbit would follow precise fixes so closely that no noise was left.
+    stiff = {"velocity": False, **dict.fromkeys(UNSEEN_KEYS)}
     for number in range(_MOST_ROUNDS):
-        trial = replace(model, settings=settings.model_copy(update={"velocity": False}))
+        trial = replace(model, settings=settings.model_copy(update=stiff))
         tracker = Tracker(trial, Tracking(trial.settings, sample), sample.time_ns, FEWEST_FIXES)
         tracker.run(int(sample.time_ns[-1]))
         if sum(len(solution.time_ns) for solution in tracker.solutions) < FEWEST_TO_MEASURE:
@@ -58,26 +58,21 @@ def with_measured_noise(model: Model, fixes: InertialFixes) -> FilterSettings | 
     return settings
 
 
-def steady_error_s(model: Model, fixes: InertialFixes) -> float:
-    """Return that setting for a near orbit.
+def with_unseen_forces(settings: FilterSettings, time_ns: Ints, *, winds: bool) -> FilterSettings:
+    """Fill in those keys for a near orbit, where they were not given.
 
-    Sparse or coarse fixes are averaged over many revolutions, in which such a force adds up. With good ones
+    Sparse or coarse fixes are averaged over many revolutions, in which a steady force adds up. With good ones
     throughout, the empirical accelerations cover it, and more noise would only follow the receiver's errors.
     The winds of thick air are too strong for them.
     """
-    settings, time_ns = model.settings, fixes.time_ns
     spans = (time_ns - time_ns[0]) // _COVERING_NS
     covered = len(np.unique(spans)) / (int(spans[-1]) + 1)
     lacking = 1 - covered * min((_GOOD_FIX_M / settings.fix_sigma_m) ** 2, 1.0)
-    windy = settings.fix_sigma_m >= PRECISE_ORBIT_M and _usual_density_kg_m3(model, fixes) > _THICK_AIR_KG_M3
-    return max(round(_LONGEST_UNSEEN_S * lacking, -3), _WINDS_UNSEEN_S if windy else 0.0)
-
-
-def _usual_density_kg_m3(model: Model, fixes: InertialFixes) -> float:
-    if model.weather is None:
-        return 0.0
-    sample = fixes.take(slice(None, None, fixes.rows // SAMPLE_FIXES + 1))
-    return float(np.median(density_kg_m3(sample.time_ns, sample.state[:, POSITION], model.weather)))
+    usual = {
+        "steady_error_s": round(_LONGEST_UNSEEN_S * lacking, -3),
+        "wind_share": STEADY_DRAG_SHARE if winds else None,
+    }
+    return settings.model_copy(update=usual | settings.model_dump(include=UNSEEN_KEYS, exclude_none=True))
 
 
 def _noise_of_residuals(tracker: Tracker, fixes: InertialFixes, hidden: bool) -> tuple[Floats, Floats]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2
 from orbitwin.astro.orbits.ephemeris import Ephemeris, concatenate
-from orbitwin.astro.propagation.propagator import ThrustArc, sample_times
+from orbitwin.astro.propagation.propagator import OrbitState, ThrustArc, sample_times
 from orbitwin.astro.repeat.recognition import Height
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_second
 from orbitwin.base.errors import DataWarning, InputError
 from orbitwin.base.records import Vector
-from orbitwin.estimation.model.dynamics import timed_burn
+from orbitwin.estimation.model.dynamics import is_above_air, timed_burn
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.model.state import DRAG, LEAST_SCALE, ORBIT
 from orbitwin.estimation.tracking.acquisition import FEWEST_FIXES
@@ -87,6 +87,11 @@ class Twin:
     def acceleration_m_s2(self) -> float | None:
         """Thrust over mass, if a burn log gives durations."""
         return _acceleration_m_s2(self.stated.burns, self.fixes.end_ns)
+
+    @property
+    def is_above_air(self) -> bool:
+        start = self.start
+        return is_above_air(OrbitState(start.start_ns, start.position_m[0], start.velocities_m_s[0]))
 
 
 def learn_twin(fixes: Ephemeris, stated: Stated) -> Twin:

@@ -34,6 +34,7 @@ class MeasuredReceiver:
     outage_s: float | None
     is_precise_orbit: bool
     steady_error_s: float | None
+    wind_share: float | None
 
 
 def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver | None:
@@ -57,6 +58,7 @@ def measure_receiver(fixes: Ephemeris, found: Determination) -> MeasuredReceiver
         float(outages_s.mean()) if len(outages_s) else None,
         settings.fix_sigma_m < PRECISE_ORBIT_M,
         settings.steady_error_s,
+        settings.wind_share,
     )
 
 

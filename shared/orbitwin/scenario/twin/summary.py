@@ -16,13 +16,17 @@ _BURNS_SHOWN = 5
 def summarise(twin: Twin, draft: Draft) -> tuple[dict[str, object], list[str | Table]]:
     """Return the keys of `--json`, and what a person reads."""
     fixes, track = twin.fixes, twin.track
+    drag_keys = _area_keys("drag", twin.drag, twin.stated.drag_m2_kg)
+    drag = _area(twin.drag, twin.stated.drag_m2_kg)
+    if twin.is_above_air:
+        drag_keys, drag = {"drag_m2_kg": 0.0, "drag_sigma_m2_kg": None}, "none: the orbit is above the air"
     data: dict[str, object] = {
         "satellite": fixes.name,
         "fixes": len(fixes),
         "first_fix": format_time(fixes.start_ns),
         "start": format_time(twin.start.start_ns),
         "start_sigma_rtn_m": twin.start_sigma_rtn_m,
-        **_area_keys("drag", twin.drag, twin.stated.drag_m2_kg),
+        **drag_keys,
         **_area_keys("srp", twin.srp, twin.stated.srp_m2_kg),
         "receiver": asdict(twin.receiver) if twin.receiver else None,
         "repeat": _repeat(track, draft),
@@ -39,7 +43,7 @@ def summarise(twin: Twin, draft: Draft) -> tuple[dict[str, object], list[str | T
         ["", start_quality(twin)],
         *_cycle_rows(track),
         *_reference_rows(track),
-        ["Drag, Cd*A/m", _area(twin.drag, twin.stated.drag_m2_kg)],
+        ["Drag, Cd*A/m", drag],
         ["Solar pressure, Cr*A/m", _area(twin.srp, twin.stated.srp_m2_kg)],
         ["Receiver", _receiver(twin.receiver)],
         ["Burns found", _burns(twin)],

@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import tomli_w
 
-from orbitwin.astro.propagation.propagator import OrbitState
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_second, format_time
 from orbitwin.base.arrays import Floats
-from orbitwin.estimation.model.dynamics import is_above_air
 from orbitwin.scenario.repeat import RepeatOrbit
 from orbitwin.scenario.twin.box import Box
 from orbitwin.scenario.twin.learning import Calibrated, Twin
@@ -190,7 +188,7 @@ def _spacecraft(twin: Twin) -> TomlTable:
     if twin.acceleration_m_s2:
         thrust = Line("thrust_n", thrust_n, "for that mass, from the burn log's delta-v over duration")
     drag = _area("drag_m2_kg", "Cd*A/m", twin.drag, stated.drag_m2_kg)
-    if is_above_air(OrbitState(twin.start.start_ns, twin.start.position_m[0], twin.start.velocities_m_s[0])):
+    if twin.is_above_air:
         drag = Line("drag_m2_kg", "0", "the orbit is above the air")
     lines = [
         drag,
@@ -250,7 +248,9 @@ def _navigation(twin: Twin) -> Iterator[TomlTable]:
             Line("bias_correlation_s", f"{receiver.bias_correlation_s:g}", "the error lasts for hours")
         )
     if receiver.steady_error_s:
-        known.append(Line("steady_error_s", f"{receiver.steady_error_s:g}", "for weak fixes or thick air"))
+        known.append(Line("steady_error_s", f"{receiver.steady_error_s:g}", "the fixes are sparse or coarse"))
+    if receiver.wind_share:
+        known.append(Line("wind_share", f"{receiver.wind_share:g}", "real air has winds"))
     yield TomlTable("[ekf_od]", [gravity, *known], "The ground's filter knows that noise.")
 
 
