@@ -2,8 +2,11 @@
 
 import tomllib
 
+import erfa
+import numpy as np
 import pytest
 
+from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.determination import determine
@@ -19,6 +22,18 @@ from support.command import orbitwin
 from support.determination import noisy_fixes, rms
 from support.gnss import errors_rtn_m
 from support.prediction import MAY_NOONS_NS, real_fixes
+
+SWARM_MAY = "swarm/swarm-a-2024-05.csv.gz"
+
+
+def flown_orbit(flight_data, pattern):
+    """That file is up to 0.6 m off, as if its angles had been divided by a pi of single precision."""
+    orbit = real_fixes(flight_data, pattern)
+    if pattern != SWARM_MAY:
+        return orbit
+    *angles_rad, height_m = erfa.gc2gd(erfa.WGS84, orbit.position_m)
+    mended_rad = np.multiply(angles_rad, float(np.float32(np.pi)) / np.pi)
+    return Ephemeris(orbit.time_ns, erfa.gd2gc(erfa.WGS84, *mended_rad, height_m), None, "ITRF")
 
 
 def switched(fixes, on_s=600, every_s=5700):
@@ -44,10 +59,10 @@ def test_ocean_tides_stay_inside_the_sigma_of_a_receiver_that_is_mostly_off(trut
     assert 0.5 < normal_error_in_sigmas(fixes, truth) < 1.5
 
 
-@pytest.mark.parametrize("pattern", ["swarm/swarm-a-2024-05.csv.gz", "leo/ssas6a20*"])
+@pytest.mark.parametrize("pattern", [SWARM_MAY, "leo/ssas6a20*"])
 @pytest.mark.parametrize("weakness", ["sparse", "coarse"])
 def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_data, pattern, weakness):
-    flown = real_fixes(flight_data, pattern)
+    flown = flown_orbit(flight_data, pattern)
     flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
     fixes = noisy_fixes(flown, 0.4, 0.5) if weakness == "sparse" else noisy_fixes(flown, 5.0)
     fixes = switched(fixes) if weakness == "sparse" else fixes
@@ -59,25 +74,30 @@ def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_d
     assert 0.5 < ratio < 1.5
 
 
-@pytest.mark.parametrize(("white_m", "correlated_m"), [(0.1, 0.15), (0.7, 1.5)])
-def test_the_winds_of_thick_air_stay_inside_the_sigma_of_good_fixes(flight_data, white_m, correlated_m):
-    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
-    flown = flown.between(flown.start_ns + 24 * DAY_NS, flown.start_ns + 28 * DAY_NS)
-    fixes = noisy_fixes(flown, white_m, correlated_m)
-    without, ratio = (normal_error_in_sigmas(fixes, flown, wind_share=one) for one in (0, None))
-    print(f"winds, {white_m} m: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance")
-    assert 0.5 < ratio < 1.6
-    assert without > 2.3
+def test_the_winds_of_thick_air_stay_inside_the_sigma_of_good_fixes(flight_data):
+    may, ratios = flown_orbit(flight_data, SWARM_MAY), []
+    for first_day in 8, 14, 24:
+        flown = may.between(*(may.start_ns + day * DAY_NS for day in (first_day, first_day + 4)))
+        fixes = noisy_fixes(flown, 0.7, 1.5, seed=first_day)
+        ratios.append([normal_error_in_sigmas(fixes, flown, wind_share=one) for one in (0, None)])
+    without, ratio = map(rms, np.transpose(ratios))
+    print(f"winds: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance")
+    assert 0.5 < ratio < 1.5
+    assert without > 2
 
 
-def test_a_precise_orbit_in_a_storm_is_still_taken_for_one(flight_data):
-    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
-    first_hours = flown.between(MAY_NOONS_NS[10], MAY_NOONS_NS[10] + DAY_NS // 4)
-    assert 0.3 < determine(first_hours, FilterSettings()).settings.fix_sigma_m < PRECISE_ORBIT_M
+def test_a_precise_orbit_that_was_converted_coarsely_is_still_taken_for_one(flight_data):
+    hours_ns = MAY_NOONS_NS[10], MAY_NOONS_NS[10] + DAY_NS // 4
+    given_m, mended_m = (
+        determine(read(flight_data, SWARM_MAY).between(*hours_ns), FilterSettings()).settings.fix_sigma_m
+        for read in (real_fixes, flown_orbit)
+    )
+    assert mended_m < 0.03
+    assert 0.3 < given_m < PRECISE_ORBIT_M
 
 
 def test_an_allowance_does_not_change_the_measured_noise(flight_data):
-    flown = real_fixes(flight_data, "swarm/swarm-a-2024-05.csv.gz")
+    flown = real_fixes(flight_data, SWARM_MAY)
     first_hours = flown.between(MAY_NOONS_NS[9] + SECOND_NS, MAY_NOONS_NS[9] + DAY_NS // 4)
     usual, allowed = (determine(first_hours, FilterSettings(steady_error_s=one)) for one in (None, 3000))
     assert allowed.settings.fix_sigma_m == usual.settings.fix_sigma_m > 0.1

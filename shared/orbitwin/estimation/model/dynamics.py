@@ -40,7 +40,7 @@ LASTING_ALONG_TRACK_SHARE = 0.03
 # for `steady_error_s`.
 STEADY_ERROR_M_S2 = 3e-8
 STEADY_DRAG_SHARE = 0.1
-WIND_S = 20_000.0  # How long a wind pushes unseen. Tuned on Swarm A's first days of May 2024.
+WIND_S = 10_000.0  # How long a wind pushes unseen. Tuned on Swarm A's first days of May 2024.
 LEAST_WALKING_SCALE = 0.1  # A scale walks in proportion to its size, but never less than at this one.
 KAULA_RULE = 1e-5  # Coefficients of degree n are about this over n squared.
 HIGHEST_DEGREE = 400

@@ -15,7 +15,7 @@ from orbitwin.estimation.measurements.position import FixPosition
 from orbitwin.estimation.model.settings import FilterSettings
 from orbitwin.estimation.tracking.arc import Innovations
 
-PRECISE_ORBIT_M = 0.5  # Better than a receiver's own fixes. In thick air, a precise orbit measures 0.35.
+PRECISE_ORBIT_M = 0.5  # No receiver's own fixes are this good. A converted file can be 0.35 m off.
 _CONVERGING_FIXES = 20
 _FEWEST_SPANS, _USUAL_SPANS = 6, 12
 _SPANS_NS = HOUR_NS, 3 * HOUR_NS  # The shortest and the longest.
