@@ -112,7 +112,7 @@ def _median_offsets(passes: Ephemeris, design: ReferenceDesign) -> ElementOffset
     for row in np.flatnonzero(beside.separation_m < SAME_TRACK_M).tolist():
         one = slice(row, row + 1)
         state = replace(passes.take(one), time_ns=beside.time_ns[one], breaks_ns=()).to_frame("GCRF")
-        start = OrbitState(state.start_ns, state.position_m[0], state.velocities_m_s[0])
+        start = OrbitState.first_of(state)
         coast = mean_elements(propagate(start, start.time_ns + span_ns, Forces.gravity_only(70)))
         rows.append(element_offsets(coast.take(slice(1)), design.table, design.cycle_ns))
     if 2 * len(rows) < len(passes):

@@ -6,6 +6,7 @@ import erfa
 import numpy as np
 import pytest
 
+from orbitwin.astro.frames.transforms import geodetic
 from orbitwin.astro.orbits.ephemeris import Ephemeris
 from orbitwin.astro.time import DAY_NS, SECOND_NS
 from orbitwin.estimation.model.settings import FilterSettings
@@ -31,7 +32,7 @@ def flown_orbit(flight_data, pattern):
     orbit = real_fixes(flight_data, pattern)
     if pattern != SWARM_MAY:
         return orbit
-    *angles_rad, height_m = erfa.gc2gd(erfa.WGS84, orbit.position_m)
+    *angles_rad, height_m = geodetic(orbit.position_m)
     mended_rad = np.multiply(angles_rad, float(np.float32(np.pi)) / np.pi)
     return Ephemeris(orbit.time_ns, erfa.gd2gc(erfa.WGS84, *mended_rad, height_m), None, "ITRF")
 

@@ -59,6 +59,11 @@ class OrbitState:
     velocity_m_s: Floats
     mass_kg: float = 1.0
 
+    @classmethod
+    def first_of(cls, orbit: Ephemeris) -> "OrbitState":
+        """The orbit must be in GCRF."""
+        return cls(orbit.start_ns, orbit.position_m[0], orbit.velocities_m_s[0])
+
 
 @dataclass(frozen=True)
 class ThrustArc:

@@ -181,7 +181,7 @@ def _anchor_state(orbit: RepeatCycle, elements: Floats) -> OrbitState:
     )
     velocity_m_s = earth_fixed_velocity_m_s(position_m, velocity_m_s)
     node = Ephemeris(np.array([orbit.anchor_node_ns]), position_m, velocity_m_s, "ITRF").to_frame("GCRF")
-    return OrbitState(node.start_ns, node.position_m[0], node.velocities_m_s[0])
+    return OrbitState.first_of(node)
 
 
 def _try(goal: _Goal, elements: Floats, degree: int) -> _Trial:

@@ -89,5 +89,5 @@ def _extended(reference_itrf: Ephemeris) -> Ephemeris:
         else reference_itrf.at(reference_itrf.time_ns)
     )
     last = known.take(slice(-1, None)).to_frame("GCRF")
-    state = OrbitState(last.start_ns, last.position_m[0], last.velocities_m_s[0])
+    state = OrbitState.first_of(last)
     return concatenate([known, propagate(state, last.start_ns + 2 * _MISSING_END_NS, _END_FORCES, STEP_S)])

@@ -98,7 +98,7 @@ def _flown_to(middle_ns: int, maneuver: Maneuver, opm: Opm, source: str) -> Ephe
             f"{source}: the burn at {format_second(middle_ns)} UTC is in {maneuver.frame}, and there is no "
             "orbit then to turn it into RTN. Give it in RTN"
         )
-    state = OrbitState(start.start_ns, start.position_m[0], start.velocities_m_s[0])
+    state = OrbitState.first_of(start)
     forces = Forces(_AIMING_DEGREE, tides=False)
     earlier = [
         replace(other, delta_mass_kg=0.0)

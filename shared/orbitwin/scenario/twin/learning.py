@@ -90,8 +90,7 @@ class Twin:
 
     @property
     def is_above_air(self) -> bool:
-        start = self.start
-        return is_above_air(OrbitState(start.start_ns, start.position_m[0], start.velocities_m_s[0]))
+        return is_above_air(OrbitState.first_of(self.start))
 
 
 def learn_twin(fixes: Ephemeris, stated: Stated) -> Twin:
