@@ -145,12 +145,9 @@ def wheels_of(state: Floats) -> Vector:
 @kernel
 def turn_axes(modes: Floats, paddle_angle_rad: float, axes: Floats) -> None:
     """Fill `axes` with each mode's axis in the body."""
-    sine, cosine = math.sin(paddle_angle_rad), math.cos(paddle_angle_rad)
     for mode in range(len(modes)):
-        x, y, z = row(modes, mode)
-        if modes[mode, ON_PADDLE]:
-            x, z = cosine * x + sine * z, cosine * z - sine * x
-        set_row(axes, mode, (x, y, z))
+        axis = row(modes, mode)
+        set_row(axes, mode, from_paddle(axis, paddle_angle_rad) if modes[mode, ON_PADDLE] else axis)
 
 
 @kernel
