@@ -60,19 +60,20 @@ def test_ocean_tides_stay_inside_the_sigma_of_a_receiver_that_is_mostly_off(trut
     assert 0.5 < normal_error_in_sigmas(fixes, truth) < 1.5
 
 
-@pytest.mark.parametrize("pattern", [SWARM_MAY, "leo/ssas6a20*"])
+@pytest.mark.parametrize(("pattern", "first_days"), [(SWARM_MAY, (6, 12, 18, 24)), ("leo/ssas6a20*", (0,))])
 @pytest.mark.parametrize("weakness", ["sparse", "coarse"])
-def test_the_normal_sigma_is_honest_on_flights_that_it_was_not_tuned_on(flight_data, pattern, weakness):
-    flown = flown_orbit(flight_data, pattern)
-    flown = flown.between(flown.start_ns, flown.start_ns + 4 * DAY_NS)
-    fixes = noisy_fixes(flown, 0.4, 0.5) if weakness == "sparse" else noisy_fixes(flown, 5.0)
-    fixes = switched(fixes) if weakness == "sparse" else fixes
-    without = normal_error_in_sigmas(fixes, flown, steady_error_s=0, wind_share=0)
-    ratio = normal_error_in_sigmas(fixes, flown)
-    print(
-        f"{pattern}, {weakness}: the normal error is {ratio:.1f} sigma, and {without:.1f} with no allowance"
-    )
-    assert 0.5 < ratio < 1.5
+def test_the_normal_sigma_is_honest_on_days_that_it_was_not_tuned_on(
+    flight_data, pattern, first_days, weakness
+):
+    whole, ratios = flown_orbit(flight_data, pattern), []
+    for first_day in first_days:
+        flown = whole.between(*(whole.start_ns + day * DAY_NS for day in (first_day, first_day + 4)))
+        fixes = switched(noisy_fixes(flown, 0.4, 0.5)) if weakness == "sparse" else noisy_fixes(flown, 5.0)
+        without = normal_error_in_sigmas(fixes, flown, steady_error_s=0, wind_share=0)
+        ratios.append(normal_error_in_sigmas(fixes, flown))
+        print(f"{pattern}, day {first_day}, {weakness}: {ratios[-1]:.2f} sigma, and {without:.1f} without")
+    assert rms(ratios) > 0.5
+    assert max(ratios) < 1.5
 
 
 def test_the_winds_of_thick_air_stay_inside_the_sigma_of_good_fixes(flight_data):
