@@ -8,7 +8,7 @@ RUN test "${ORBITWIN_UID}" -ne 0 \
     && install --directory --owner orbitwin /data
 
 COPY . /source
-RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[parquet]" \
     && install /source/deploy/compile_kernels.sh /usr/local/bin/ \
     && rm -r /source
 
