@@ -60,20 +60,22 @@ def test_ocean_tides_stay_inside_the_sigma_of_a_receiver_that_is_mostly_off(trut
     assert 0.5 < normal_error_in_sigmas(fixes, truth) < 1.5
 
 
-@pytest.mark.parametrize(("pattern", "first_days"), [(SWARM_MAY, (6, 12, 18, 24)), ("leo/ssas6a20*", (0,))])
+@pytest.mark.parametrize(
+    ("pattern", "day"), [*((SWARM_MAY, day) for day in (0, 6, 12, 18, 24)), ("leo/ssas6a20*", 0)]
+)
 @pytest.mark.parametrize("weakness", ["sparse", "coarse"])
-def test_the_normal_sigma_is_honest_on_days_that_it_was_not_tuned_on(
-    flight_data, pattern, first_days, weakness
-):
-    whole, ratios = flown_orbit(flight_data, pattern), []
-    for first_day in first_days:
-        flown = whole.between(*(whole.start_ns + day * DAY_NS for day in (first_day, first_day + 4)))
-        fixes = switched(noisy_fixes(flown, 0.4, 0.5)) if weakness == "sparse" else noisy_fixes(flown, 5.0)
-        without = normal_error_in_sigmas(fixes, flown, steady_error_s=0, wind_share=0)
-        ratios.append(normal_error_in_sigmas(fixes, flown))
-        print(f"{pattern}, day {first_day}, {weakness}: {ratios[-1]:.2f} sigma, and {without:.1f} without")
-    assert rms(ratios) > 0.5
-    assert max(ratios) < 1.5
+def test_the_normal_sigma_is_honest_on_flown_orbits(request, flight_data, pattern, day, weakness):
+    """The winds were tuned on Swarm A's first span, and no key on the others."""
+    flown = flown_orbit(flight_data, pattern)
+    flown = flown.between(flown.start_ns + day * DAY_NS, flown.start_ns + (day + 4) * DAY_NS)
+    fixes = switched(noisy_fixes(flown, 0.4, 0.5)) if weakness == "sparse" else noisy_fixes(flown, 5.0)
+    without = normal_error_in_sigmas(fixes, flown, steady_error_s=0, wind_share=0)
+    ratio = normal_error_in_sigmas(fixes, flown)
+    print(f"{pattern}, day {day}, {weakness}: {ratio:.2f} sigma, and {without:.1f} with no allowance")
+    assert ratio < 1.5
+    if (day, weakness) == (18, "coarse"):  # Marked only here, so that the bound above still holds it.
+        request.applymarker(pytest.mark.xfail(strict=True, reason="0.46: the sigma is over twice too wide"))
+    assert ratio > 0.5
 
 
 def test_the_winds_of_thick_air_stay_inside_the_sigma_of_good_fixes(flight_data):
