@@ -140,8 +140,7 @@ def _widened(orbit: Ephemeris) -> Ephemeris:
     for start_ns, end_ns in zip(*(edges.tolist() for edges in stretches(orbit)), strict=True):
         part = orbit.between(start_ns, end_ns)
         if start_ns == end_ns:
-            lone = part.to_frame("GCRF")
-            state = OrbitState(start_ns, lone.position_m[0], lone.velocities_m_s[0])
+            state = OrbitState.first_of(part.to_frame("GCRF"))
             earlier = advance(state, np.array([start_ns - _LONE_STATE_REACH_NS]), _LONE_STATE_FORCES).final
             time_ns = start_ns + _LONE_STATE_REACH_NS // 2 * np.arange(-2, 3)
             part = advance(earlier, time_ns, _LONE_STATE_FORCES).ephemeris().to_frame("ITRF")

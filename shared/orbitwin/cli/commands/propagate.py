@@ -187,8 +187,7 @@ def _starting_state(file: Path, given: Ephemeris, start: str) -> OrbitState:
             DataWarning,
             stacklevel=1,
         )
-    inertial = given.at(time_ns).to_frame("GCRF")
-    return OrbitState(time_ns, inertial.position_m[0], inertial.velocities_m_s[0])
+    return OrbitState.first_of(given.at(time_ns).to_frame("GCRF"))
 
 
 def _end_ns(state: OrbitState, days: float) -> int:
