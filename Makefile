@@ -39,8 +39,9 @@ $(BIN)/pip:
 # Each stamp file records that one set of extras is installed.
 .venv/testing: EXTRAS = [test]
 .venv/linting: EXTRAS = [test,lint]
+.venv/linting: ALSO = .venv/testing
 .venv/peers: EXTRAS = [test,peers]
 .venv/runtime .venv/testing .venv/linting .venv/peers: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
 	$(BIN)/python -m compileall -q shared services
-	@touch $@
+	@touch $@ $(ALSO)
