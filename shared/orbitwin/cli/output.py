@@ -1,6 +1,7 @@
 """Results go to stdout, and everything else to stderr."""
 
 import codecs
+import functools
 import io
 import json
 import logging
@@ -98,4 +99,6 @@ def configure_logs(as_json: bool) -> None:
     notes.handlers = [_Notes()]
     notes.setLevel(logging.INFO)
     notes.propagate = False
-    warnings.showwarning = lambda message, *_, **__: structlog.get_logger().warning(str(message))
+    # Python forgets what it has shown whenever any library touches the filters.
+    once = functools.lru_cache(maxsize=256)(lambda text: structlog.get_logger().warning(text))
+    warnings.showwarning = lambda message, *_, **__: once(str(message))

@@ -27,6 +27,19 @@ def test_help_lists_the_commands_without_loading_the_numerical_libraries():
     assert {"numpy", "numba", "nats", "pydantic"}.isdisjoint(loaded.split())
 
 
+def test_a_warning_is_shown_once_though_a_library_resets_the_filters():
+    script = """
+import warnings
+from orbitwin.cli.output import configure_logs
+configure_logs(False)
+for text in ("old table", "old table", "other"):
+    with warnings.catch_warnings():
+        warnings.warn(text)
+"""
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+    assert [line.partition("] ")[2] for line in shown.splitlines()] == ["old table", "other"]
+
+
 def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
     path = tmp_path / "mission.toml"
     path.write_text('version = 1\nextends = "alos2"\nname = "\u3060\u3044\u3061"\n', encoding="utf-8")
