@@ -45,14 +45,13 @@ class ClosedCycle(NamedTuple):
 
     def with_eccentricity(self, eccentricity_x: float, eccentricity_y: float) -> "ClosedCycle":
         """Move the mean eccentricity vector here. The cycle must start at a node, which keeps its time."""
-        table = self.table()
-        change_y = eccentricity_y - table.eccentricity_y.mean()
-        elements = np.array(osculating(self.cycle))
-        elements[1] += eccentricity_x - table.eccentricity_x.mean()
-        elements[2] += change_y
-        # The true argument of latitude is the mean one plus 2 (ex sin u - ey cos u).
-        elements[5] += 2.0 * change_y * math.copysign(1.0, self.cycle.velocities_m_s[0, 2])
-        return self._replace(cycle=_cycle_of(self.cycle.time_ns, elements))
+        moved, change = self, 0j
+        for _ in range(2):  # The velocities' correction moves the mean by some thousandths of the change.
+            table = moved.table()
+            change += complex(eccentricity_x, eccentricity_y)
+            change -= complex(table.eccentricity_x.mean(), table.eccentricity_y.mean())
+            moved = self._replace(cycle=_more_eccentric(self.cycle, change))
+        return moved
 
 
 def repeated(cycle: Ephemeris, time_ns: Ints) -> Ephemeris:
@@ -98,6 +97,24 @@ def gap_between_ends(cycle: Ephemeris) -> tuple[float, float]:
     """Return it in position and in velocity."""
     velocity_m_s = cycle.velocities_m_s
     return math.dist(cycle.position_m[0], cycle.position_m[-1]), math.dist(velocity_m_s[0], velocity_m_s[-1])
+
+
+def _more_eccentric(cycle: Ephemeris, change: complex) -> Ephemeris:
+    """No free orbit has a steady offset in its elements, so their velocity is not the slope of the positions.
+
+    Interpolation would turn that into false swings of the mean elements, so the slope is taken.
+    """
+    # The true argument of latitude is the mean one plus 2 (ex sin u - ey cos u).
+    ahead_rad = 2.0 * change.imag * math.copysign(1.0, cycle.velocities_m_s[0, 2])
+    shift = np.array([0.0, change.real, change.imag, 0.0, 0.0, ahead_rad])[:, None]
+
+    def offset_m(later_ns: int) -> Floats:
+        states = repeated(cycle, cycle.time_ns + later_ns)
+        position_m = state_from_near_circular(NearCircular(*(np.array(osculating(states)) + shift)))[0]
+        return position_m - states.position_m
+
+    velocity_m_s = cycle.velocities_m_s + (offset_m(SECOND_NS) - offset_m(-SECOND_NS)) / 2
+    return Ephemeris(cycle.time_ns, cycle.position_m + offset_m(0), velocity_m_s, "ITRF", name=cycle.name)
 
 
 def _elements_and_gap(cycle: Ephemeris) -> tuple[Floats, Floats, Floats]:
