@@ -70,6 +70,7 @@ STRONG_DECAY_M_DAY = 50.0
 REVOLUTIONS_AFTER_SURPRISE = 2
 USUAL_SCATTER_M = 0.5  # Of the measured eccentricity. With a worse receiver, all the sigmas grow in step.
 SCATTER_GAIN = 0.1
+LEARNABLE_STEP_M = 15.0  # Of the eccentricity in a revolution: the drift's first sigma copes with that.
 
 
 class WatchedBurn(Record):
@@ -299,6 +300,8 @@ class Estimator:
                 float(abs(miss_m[EX]) + abs(miss_m[EY])) / 2, 4 * max(estimate.scatter_m, USUAL_SCATTER_M)
             )
             estimate.scatter_m += SCATTER_GAIN * (scatter_m - estimate.scatter_m)
+        if estimate.revolutions == 1 and not estimate.watched:
+            self._allow_for_drift(estimate, math.hypot(miss_m[EX], miss_m[EY]))
         surprised = self._is_surprise(estimate, np.abs(miss_m), observe, noise_m2)
         if surprised:
             loosen = np.zeros(SIZE)
@@ -307,6 +310,17 @@ class Estimator:
             estimate.covariance += np.diag(loosen**2)
         correct(observe, measured_m.copy(), noise_m2, estimate.mean, estimate.covariance)
         return surprised
+
+    def _allow_for_drift(self, estimate: TubeEstimate, miss_m: float) -> None:
+        """Widen the first sigma of the eccentricity's drift, if its first step was far more than that allows.
+
+        It is so under a reference that is not frozen. Each revolution would then pass for a jump and next for
+        a bad receiver, whose wide sigmas hide a real burn.
+        """
+        if miss_m > LEARNABLE_STEP_M:
+            since_first = self._transition(1.5 * self.step_days)  # The first mean stood for its middle.
+            moved = since_first[:, [EX_DRIFT, EY_DRIFT]] * (miss_m / self.step_days)
+            estimate.covariance += moved @ moved.T
 
     def _is_surprise(self, estimate: TubeEstimate, miss_m: Floats, observe: Floats, noise_m2: Floats) -> bool:
         if (miss_m <= SURPRISE_M).all():
