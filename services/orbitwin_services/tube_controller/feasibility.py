@@ -48,14 +48,16 @@ def objections(mission: Mission, sections: Mapping[str, Settings]) -> list[str]:
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # The roles tell of old tables.
         falls_m_day = fall_m_day(demand.model, demand.drag_m2_kg, time_ns, space_weather())
     high_m_day = float(np.percentile(falls_m_day, HIGH_PERCENTILE))
+    mean_m_day = float(falls_m_day.mean())
     hint = "" if settings.law == "predictive" else '. Or set law = "predictive", which derives its slots'
     reasons = [
         reason + hint for check in (_too_weak, _too_slow) for reason in check(demand, slotting, high_m_day)
     ]
-    reasons += _too_little_propellant(demand, float(falls_m_day.mean()))
+    reasons += _too_little_propellant(demand, mean_m_day)
     stated = mission.spacecraft and mission.spacecraft.drag_m2_kg is not None
     assumed = "" if stated else f" (spacecraft.drag_m2_kg is taken as {demand.drag_m2_kg:g})"
-    return [f"{demand.radius_m:g} m cannot be held{assumed}: {reason}" for reason in reasons]
+    texts = [f"{demand.radius_m:g} m cannot be held{assumed}: {reason}" for reason in reasons]
+    return [*texts, *_not_frozen(demand, mission.orbit.repeat.from_frozen_m(), mean_m_day)]
 
 
 def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator[str]:
@@ -117,6 +119,28 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     yield (
         f"drag takes {fall_m_day:,.0f} m of height a day, so with a raise every {wait_days:.2g} days that is "
         f"fixed {24 * delay_days:.2g} h ahead, the track strays by about {error_m:,.0f} m. {advice}"
+    )
+
+
+def _not_frozen(demand: Demand, from_frozen_m: float, fall_m_day: float) -> Iterator[str]:
+    """The eccentricity circles the frozen one. Raises undo as much of that as they add to the height.
+
+    It also makes the satellite early and late by twice its size, which moves the ground track.
+    """
+    model, is_tube = demand.model, demand.shape == "tube"
+    turn_m_day = from_frozen_m * abs(model.perigee_rate_rad_day)
+    error_m = from_frozen_m * (1.0 if is_tube else 2 * model.ground_ratio)
+    if error_m <= demand.radius_m or turn_m_day <= fall_m_day:
+        return
+    burns_for_it = is_tube and demand.settings.law != "flown"
+    yield (
+        f"{demand.radius_m:g} m {'may not' if burns_for_it else 'cannot'} be held: "
+        f"orbit.repeat.eccentricity_vector is {from_frozen_m:,.0f} m from the frozen one, so the orbit turns "
+        f"away from it by {turn_m_day:,.0f} m a day. Undoing that takes "
+        f"{model.along_track_m_s(turn_m_day):.2g} m/s a day, where drag takes "
+        f"{model.along_track_m_s(fall_m_day):.2g}"
+        f"{'' if burns_for_it else ', and only the predictive law in a tube burns for it'}. "
+        "With that key set to false, the reference is frozen"
     )
 
 

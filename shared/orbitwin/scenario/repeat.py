@@ -115,6 +115,13 @@ class RepeatOrbit(Settings):
             return reference_from_file(self.reference, self.revolutions, self.days)
         return designed(self.conditions())
 
+    def from_frozen_m(self) -> float:
+        """Return how far a stated eccentricity vector, times a, lies from the frozen one."""
+        if self.reference or self.eccentricity_vector is None:
+            return 0.0
+        frozen = self.model_copy(update={"eccentricity_vector": None}).design()
+        return frozen.semi_major_axis_m * math.dist(self.eccentricity_vector, frozen.eccentricity_vector)
+
     def rough_model(self) -> TubeModel:
         """Return the linear model with no design, and so with no place or time for the node."""
         from orbitwin.astro.orbits.revolutions import semi_major_axis_m

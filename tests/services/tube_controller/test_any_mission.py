@@ -13,6 +13,7 @@ from orbitwin.base.errors import DataWarning
 from orbitwin.messages.subjects import TRUE_BURNS, TRUE_ORBIT, TUBE_ERRORS
 from orbitwin.roles.harness import step_scenario
 from orbitwin.roles.loading import load_scenario
+from orbitwin.scenario.reading import built_in_scenarios
 from support.control import LinearRun, rms
 
 QUICK = "orbit.repeat.degree=8", "tube_controller_ground.bulletin_every_h=24"
@@ -29,7 +30,7 @@ def objections(scenario, *changes):
     return [str(warning.message) for warning in caught]
 
 
-@pytest.mark.parametrize("scenario", ["alos2-tight", "sar-electric", "vleo", "jason3", "sentinel3"])
+@pytest.mark.parametrize("scenario", built_in_scenarios())
 def test_a_built_in_mission_draws_no_objection(scenario):
     assert not objections(scenario)
 

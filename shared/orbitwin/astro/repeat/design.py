@@ -80,7 +80,7 @@ class _Trial(NamedTuple):
 
 
 def design_cycle(orbit: RepeatCycle) -> ClosedCycle:
-    """Return the cycle in ITRF, and the gap between its ends before it was closed."""
+    """Return the frozen cycle in ITRF, and the gap between its ends before it was closed."""
     if orbit.inclination_deg is None:
         goal = _Goal(orbit, orbit.days * DAY_NS)
         period_s = goal.cycle_ns / SECOND_NS / orbit.revolutions
@@ -96,7 +96,7 @@ def design_cycle(orbit: RepeatCycle) -> ClosedCycle:
         inclination_rad = closed.table().inclination_rad.mean() + math.radians(orbit.inclination_offset_deg)
         goal = goal._replace(inclination_rad=inclination_rad)
         closed = _closed(goal, _refine(goal, best.elements))
-    return closed.with_eccentricity(*orbit.eccentricity_vector) if orbit.eccentricity_vector else closed
+    return closed
 
 
 def sun_synchronous_inclination_rad(period_s: float) -> float:

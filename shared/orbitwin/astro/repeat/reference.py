@@ -74,12 +74,21 @@ def _remembered(orbit: RepeatCycle) -> ReferenceDesign:
     try:
         path = cache_folder() / "references" / f"{_key(orbit)}.npz"
     except InputError:  # With no writable cache, every process designs for itself.
-        return ReferenceDesign(*design.design_cycle(orbit))
+        return ReferenceDesign(*_computed(orbit))
     closed = _load(path)
     if closed is None:
-        closed = design.design_cycle(orbit)
+        closed = _computed(orbit)
         _store(path, closed)
     return ReferenceDesign(*closed)
+
+
+def _computed(orbit: RepeatCycle) -> ClosedCycle:
+    """A stated eccentricity vector moves the frozen design, which is kept too."""
+    if orbit.eccentricity_vector is None:
+        return design.design_cycle(orbit)
+    frozen = _remembered(orbit._replace(eccentricity_vector=None))
+    closed = ClosedCycle(frozen.cycle, frozen.closing_gap_m, frozen.closing_gap_m_s)
+    return closed.with_eccentricity(*orbit.eccentricity_vector)
 
 
 def _key(orbit: RepeatCycle) -> str:
