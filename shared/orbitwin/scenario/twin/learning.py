@@ -202,7 +202,8 @@ def _warn_of_a_doubtful_start(found: Determination, fixes: Ephemeris) -> None:
     elif drift_m_day > _DOUBTFUL_DRIFT_M_DAY:
         _warn(
             f"the last fixes leave the period uncertain, so the twin parts from the satellite by "
-            f"{drift_m_day / 1e3:,.1f} km a day (1 sigma). Give a few revolutions with no burn at the end"
+            f"{drift_m_day / 1e3:,.1f} km a day (1 sigma). Unless thick air is the cause, give a few "
+            "revolutions with no burn at the end"
         )
 
 
