@@ -10,8 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, compiler_lock, registry, types
+from numba.core import codegen, compiler_lock, registry, types
 from numba.core.types import containers, misc
+
+from orbitwin.base import front_end
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -34,7 +36,20 @@ class _UnfinishedLibrary(_Library):
         self._finalized = True
 
 
-class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
+class _RoughLibrary(_UnfinishedLibrary):
+    def _optimize_final_module(self) -> None:
+        """Only shorten it, since it is optimised within each caller."""
+        passes = binding.create_new_module_pass_manager()
+        passes.add_always_inliner_pass()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        options = binding.create_pipeline_tuning_options(speed_level=0)
+        passes.run(self._final_module, binding.create_pass_builder(self._codegen._tm, options))
+
+
+class _EntryCompiler(front_end.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -49,12 +64,14 @@ def _holds_array(kind: Any) -> bool:
     )
 
 
-class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
+class _CalleeCompiler(front_end.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         state = self.state
         state.flags.no_compile = state.flags.no_cpython_wrapper = True
         state.flags.forceinline = True  # A call passes each field of every array, and returns through memory.
-        state.library = _UnfinishedLibrary(state.targetctx.codegen(), function.__qualname__)
+        # Sums that may be reordered are given their order now, apart from any caller.
+        library = _UnfinishedLibrary if state.flags.fastmath else _RoughLibrary
+        state.library = library(state.targetctx.codegen(), function.__qualname__)
         compiled = super().compile_extra(function)
         if not state.flags.nrt and _holds_array(compiled.signature.return_type):
             raise TypeError(f"{function.__qualname__} returns an array, so it must be a kernel_with_arrays")
@@ -81,7 +98,7 @@ class Kernel(registry.CPUDispatcher):  # type: ignore[misc]
 
     def compile(self, signature: Any) -> Any:
         """The compiler makes many objects and frees few, so the collector would search them in vain."""
-        with compiler_lock.global_compiler_lock:
+        with compiler_lock.global_compiler_lock, front_end.shortcuts():
             was_collecting = gc.isenabled()
             gc.disable()
             try:

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core import caching, sigutils
 from numba.core.runtime import rtsys
 
-from orbitwin.base import callees, lanes
+from orbitwin.base import callees, front_end, lanes
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder
 
@@ -70,7 +70,8 @@ def _source_hash(filename: str) -> bytes:
 
 
 def _compiler_hash() -> bytes:
-    return b"".join(_source_hash(file) for file in (__file__, callees.__file__, lanes.__file__))
+    files = (__file__, callees.__file__, front_end.__file__, lanes.__file__)
+    return b"".join(map(_source_hash, files))
 
 
 @functools.cache
