@@ -179,6 +179,8 @@ def _checked_as_a_whole(orbit: Ephemeris, evidence: _Evidence, where: Where, kin
     allowance_m_s = evidence.allowance_m_s(evidence.noise_m())
     speed_m_s = lengths(evidence.velocity_m_s)
     least_m_s = np.minimum(_LEAST_IN_ALL * evidence.circular_m_s, 0.5 * speed_m_s)
+    if not evidence.inner.any():
+        allowance_m_s += _burn_between(orbit, evidence) / 2
     wrong = error_m_s > allowance_m_s + least_m_s
     # Two fixes alone cannot tell a wrong velocity from a wrong position, so rows between two others decide.
     if wrong[evidence.inner if evidence.inner.any() else slice(None)].mean() <= 0.5:
@@ -204,6 +206,19 @@ def _checked_as_a_whole(orbit: Ephemeris, evidence: _Evidence, where: Where, kin
         orbit,
         f"{first}: the velocities {what}contradict the positions by {_usual(error_m_s[wrong]):,.4g} m/s",
     )
+
+
+def _burn_between(orbit: Ephemeris, evidence: _Evidence) -> Floats:
+    """Return what the velocities of a lone pair of rows gain, beyond gravity.
+
+    Two positions show no thrust, but one of the velocities is within half of that gain of their mean motion.
+    """
+    given_m_s = orbit.velocities_m_s
+    gains_m_s = [
+        lengths((given_m_s[others] - side.there_m_s) - (given_m_s[evidence.rows] - side.here_m_s))
+        for side, others in zip(evidence.sides, evidence.others, strict=True)
+    ]
+    return np.asarray(np.fmax(*gains_m_s))
 
 
 def _unit_factor(ratio: float, tolerance: float) -> float | None:

@@ -103,6 +103,31 @@ def test_a_geostationary_satellite_may_stand_still():
     assert tidied(still)[1] == tidied(still.take(slice(1)))[1] == ""
 
 
+@pytest.mark.parametrize(
+    ("frame", "radius_m", "burn_s", "size_m_s"),
+    [
+        ("drifting", 42_164_172.0, 165, 0.7),
+        ("GCRF", 42e6, 240, 20),
+        ("ITRF", 7e6, 40, 30),
+        ("GCRF", 7e6, 5, 400),
+    ],
+)
+def test_a_segment_of_two_rows_may_hold_a_burn(frame, radius_m, burn_s, size_m_s):
+    coast = in_frame(frame.replace("drifting", "ITRF"), np.array([0.0, burn_s]), radius_m=radius_m)
+    if frame == "drifting":  # As a geostationary satellite does over the ground, more slowly than it burns.
+        drift_m_s = np.tile([0, 0.05, 0], (2, 1))
+        coast = replace(
+            coast, position_m=[radius_m, 0, 0] + drift_m_s * [[0], [burn_s]], velocity_m_s=drift_m_s
+        )
+    gained_m_s = np.array([[0, 0, 0], [0, 0, size_m_s]])
+    position_m, velocity_m_s = coast.position_m + gained_m_s * burn_s / 2, coast.velocity_m_s + gained_m_s
+    orbit, said = tidied(replace(coast, position_m=position_m, velocity_m_s=velocity_m_s))
+    assert said == ""
+    assert (orbit.velocity_m_s == velocity_m_s).all()
+    with pytest.raises(InputError, match="contradict the positions"):  # The burn must show in the positions.
+        tidied(replace(coast, position_m=position_m - 3 * gained_m_s * burn_s, velocity_m_s=velocity_m_s))
+
+
 @settings(max_examples=60, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
