@@ -5,6 +5,7 @@ calls, only to do the same again in each caller. Here it stays LLVM code until a
 takes it in. Numba also optimises everything three times, to find reference counts to drop; here, once.
 """
 
+import functools
 import gc
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,12 @@ from numba.core import codegen, compiler_lock, registry, types
 from numba.core.types import containers, misc
 
 from orbitwin.base import front_end
+
+
+@functools.cache
+def _untuned_machine(features: str) -> Any:
+    """This processor's instructions without its tuning, which would unroll loops of unknown length."""
+    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(features=features)
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -26,7 +33,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         options.loop_vectorization = options.loop_unrolling = True
         # Loops here are short, so wider copies of their bodies would take long to compile and never run.
         options.loop_interleaving = options.slp_vectorization = False
-        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder = binding.create_pass_builder(_untuned_machine(self._codegen._tm_features), options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
