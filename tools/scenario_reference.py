@@ -112,9 +112,19 @@ def _default(field: FieldInfo) -> str:
     return own
 
 
+def _choices(annotation: object) -> list[object]:
+    """Those of a list's items and of an optional key too."""
+    parts = typing.get_args(annotation)
+    if typing.get_origin(annotation) is typing.Literal:
+        return list(parts)
+    return [choice for part in parts for choice in _choices(part)]
+
+
 def _meaning(field: FieldInfo) -> str:
-    choices = (
-        typing.get_args(field.annotation) if typing.get_origin(field.annotation) is typing.Literal else ()
-    )
+    choices = _choices(field.annotation)
     listed = ", ".join(f"`{toml_value(choice)}`" for choice in choices)
+    if field.default == tuple(choices):
+        listed = ""
+    elif choices and isinstance(field.default, float):
+        listed = f"Or {listed}"
     return ". ".join(filter(None, [(field.description or "").replace("|", "\\|"), listed]))

@@ -11,6 +11,7 @@ import jsonschema
 import pytest
 import yaml
 
+from orbitwin.roles.catalog import role_class, services
 from support.command import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -57,6 +58,15 @@ def test_generated_pages_are_fresh(monkeypatch):
     assert [name for name, text in generated().items() if (ROOT / "docs" / name).read_text() != text] == [], (
         "run `make docs`"
     )
+
+
+def test_the_scenario_reference_names_every_value_that_a_role_offers():
+    schemas = [role_class(table).settings_model.model_json_schema() for table in services()]
+    lists = re.findall(r'"enum": (\[.*?\])', json.dumps(schemas))
+    offered = {json.dumps(value) for values in lists for value in json.loads(values)}
+    assert '"earth_light"' in offered
+    reference = (ROOT / "docs/scenarios.md").read_text()
+    assert [value for value in offered if value not in reference] == []
 
 
 def test_the_asyncapi_document_is_valid():

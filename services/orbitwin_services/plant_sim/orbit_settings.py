@@ -60,7 +60,7 @@ class PlantSettings(Settings):
     degree: int = Field(default=70, ge=0, description="Degree and order of the gravity field")
     forces: tuple[Force, ...] = Field(
         default=("sun", "moon", "tides", "drag", "srp"),
-        description="The forces besides the Earth's gravity. No estimator has the last two",
+        description="The forces besides the Earth's gravity. No estimator has ocean_tides or earth_light",
     )
     gravity_sigma: float = Field(
         default=0, ge=0, le=1e-6, description="Error of each normalised coefficient, drawn for the run"
