@@ -30,6 +30,7 @@ _BATCH_ROWS = 20_000
 _LEAST_IN_ALL = 1e-3
 _LEAST_IN_ONE = 1e-4
 _LEAST_AT_AN_END = 1e-2
+_LARGEST_BURN_BETWEEN = 0.1  # Likewise. Two rows that differ by more are taken for wrong.
 _TIMES_THE_NOISE = 8.0
 _TIMES_THE_USUAL = 30.0
 _MOST_REPAIRED = 0.2
@@ -209,7 +210,7 @@ def _checked_as_a_whole(orbit: Ephemeris, evidence: _Evidence, where: Where, kin
 
 
 def _burn_between(orbit: Ephemeris, evidence: _Evidence) -> Floats:
-    """Return what the velocities of a lone pair of rows gain, beyond gravity.
+    """Return what the velocities of a lone pair of rows gain beyond gravity, if a burn could give that.
 
     Two positions show no thrust, but one of the velocities is within half of that gain of their mean motion.
     """
@@ -218,7 +219,8 @@ def _burn_between(orbit: Ephemeris, evidence: _Evidence) -> Floats:
         lengths((given_m_s[others] - side.there_m_s) - (given_m_s[evidence.rows] - side.here_m_s))
         for side, others in zip(evidence.sides, evidence.others, strict=True)
     ]
-    return np.asarray(np.fmax(*gains_m_s))
+    gain_m_s = np.fmax(*gains_m_s)
+    return np.where(gain_m_s < _LARGEST_BURN_BETWEEN * evidence.circular_m_s, gain_m_s, 0.0)
 
 
 def _unit_factor(ratio: float, tolerance: float) -> float | None:

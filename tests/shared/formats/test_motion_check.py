@@ -128,6 +128,14 @@ def test_a_segment_of_two_rows_may_hold_a_burn(frame, radius_m, burn_s, size_m_s
         tidied(replace(coast, position_m=position_m - 3 * gained_m_s * burn_s, velocity_m_s=velocity_m_s))
 
 
+@pytest.mark.parametrize(("radius_m", "step_s"), [(7e6, 60), (42e6, 300)])
+@pytest.mark.parametrize("factors", [(-1, 10), (1e-3, 2), (3.28, -1), (0.9, 1.1)])
+def test_two_wrong_velocities_do_not_pass_for_a_burn(radius_m, step_s, factors):
+    true = in_frame("GCRF", np.array([0.0, step_s]), radius_m=radius_m)
+    with pytest.raises(InputError, match="velocities"):
+        tidied(replace(true, velocity_m_s=true.velocity_m_s * np.array(factors)[:, None]))
+
+
 @settings(max_examples=60, derandomize=True)
 @given(
     seed=st.integers(0, 10**6),
