@@ -12,6 +12,7 @@ from orbitwin.astro.repeat.upkeep import fall_m_day
 from orbitwin.astro.time import DAY_NS, DAY_S
 from orbitwin.base.errors import DataWarning
 from orbitwin.base.settings import Settings
+from orbitwin.scenario.repeat import RepeatOrbit
 from orbitwin.scenario.schema import Mission
 from orbitwin_services.tube_controller.arcs import arcs_in, largest_tilt_m_s
 from orbitwin_services.tube_controller.settings import TubeControllerSettings
@@ -57,7 +58,7 @@ def objections(mission: Mission, sections: Mapping[str, Settings]) -> list[str]:
     stated = mission.spacecraft and mission.spacecraft.drag_m2_kg is not None
     assumed = "" if stated else f" (spacecraft.drag_m2_kg is taken as {demand.drag_m2_kg:g})"
     texts = [f"{demand.radius_m:g} m cannot be held{assumed}: {reason}" for reason in reasons]
-    return [*texts, *_not_frozen(demand, mission.orbit.repeat.from_frozen_m(), mean_m_day)]
+    return [*texts, *_not_frozen(demand, mission.orbit.repeat, mean_m_day)]
 
 
 def _too_weak(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator[str]:
@@ -122,25 +123,29 @@ def _too_slow(demand: Demand, slotting: Slotting, fall_m_day: float) -> Iterator
     )
 
 
-def _not_frozen(demand: Demand, from_frozen_m: float, fall_m_day: float) -> Iterator[str]:
+def _not_frozen(demand: Demand, orbit: RepeatOrbit, fall_m_day: float) -> Iterator[str]:
     """The eccentricity circles the frozen one. Raises undo as much of that as they add to the height.
 
     It also makes the satellite early and late by twice its size, which moves the ground track.
     """
-    model, is_tube = demand.model, demand.shape == "tube"
+    model, is_tube, from_frozen_m = demand.model, demand.shape == "tube", orbit.from_frozen_m()
     turn_m_day = from_frozen_m * abs(model.perigee_rate_rad_day)
     error_m = from_frozen_m * (1.0 if is_tube else 2 * model.ground_ratio)
     if error_m <= demand.radius_m or turn_m_day <= fall_m_day:
         return
     burns_for_it = is_tube and demand.settings.law != "flown"
+    what, cure = "orbit.repeat.eccentricity_vector", "With that key set to false, the reference is frozen"
+    if orbit.reference:
+        what = f"the eccentricity vector of {orbit.reference.file.name}"
+        cure = "A reference that is designed from the keys of [orbit.repeat] is frozen"
     yield (
         f"{demand.radius_m:g} m {'may not' if burns_for_it else 'cannot'} be held: "
-        f"orbit.repeat.eccentricity_vector is {from_frozen_m:,.0f} m from the frozen one, so the orbit turns "
+        f"{what} is {from_frozen_m:,.0f} m from the frozen one, so the orbit turns "
         f"away from it by {turn_m_day:,.0f} m a day. Undoing that takes "
         f"{model.along_track_m_s(turn_m_day):.2g} m/s a day, where drag takes "
         f"{model.along_track_m_s(fall_m_day):.2g}"
         f"{'' if burns_for_it else ', and only the predictive law in a tube burns for it'}. "
-        "With that key set to false, the reference is frozen"
+        f"{cure}"
     )
 
 

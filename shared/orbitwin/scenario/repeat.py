@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from orbitwin.astro.constants import EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitwin.astro.time import DAY_NS, DAY_S, SECOND_NS, format_time
+from orbitwin.base.errors import InputError
 from orbitwin.base.settings import Settings
 from orbitwin.formats.reading_settings import ReadingSettings
 from orbitwin.scenario.fields import InputFile, Instant
@@ -116,11 +118,21 @@ class RepeatOrbit(Settings):
         return designed(self.conditions())
 
     def from_frozen_m(self) -> float:
-        """Return how far a stated eccentricity vector, times a, lies from the frozen one."""
-        if self.reference or self.eccentricity_vector is None:
+        """Return how far the stated eccentricity vector or the file's, times a, lies from the frozen one."""
+        from orbitwin.astro.repeat.reference import frozen_like
+
+        if self.reference:
+            own = self.design()
+            vector, frozen = own.eccentricity_vector, own
+            if not why_no_tube_at(math.degrees(own.inclination_rad)):
+                with contextlib.suppress(InputError):  # With no frozen design, the file is trusted.
+                    frozen = frozen_like(own, self.days)
+        elif self.eccentricity_vector is None:
             return 0.0
-        frozen = self.model_copy(update={"eccentricity_vector": None}).design()
-        return frozen.semi_major_axis_m * math.dist(self.eccentricity_vector, frozen.eccentricity_vector)
+        else:
+            vector = self.eccentricity_vector
+            frozen = self.model_copy(update={"eccentricity_vector": None}).design()
+        return frozen.semi_major_axis_m * math.dist(vector, frozen.eccentricity_vector)
 
     def rough_model(self) -> TubeModel:
         """Return the linear model with no design, and so with no place or time for the node."""

@@ -6,10 +6,12 @@ import re
 import numpy as np
 import pytest
 
-from orbitwin.astro.time import DAY_NS, HOUR_NS, parse_time
+from orbitwin.astro.time import DAY_NS, HOUR_NS, SECOND_NS, parse_time
 from orbitwin.base.errors import DataWarning
+from orbitwin.formats.orbit_files import write_orbit
 from orbitwin.messages.subjects import ELEMENT_ERRORS, TRUE_BURNS, TUBE_ERRORS
 from orbitwin.roles.harness import step_scenario
+from orbitwin.roles.loading import load_scenario
 
 CIRCULAR = "orbit.repeat.eccentricity_vector=[0, 0]"
 NO_BURNS = "ekf_od=false", 'tube_controller.autonomy="C"'
@@ -46,6 +48,19 @@ def test_the_predictive_law_spends_what_the_warning_says():
 def test_a_small_offset_draws_no_warning_and_a_band_allows_more(scenario, vector, warned, recwarn):
     step_scenario(scenario, f"orbit.repeat.eccentricity_vector={vector}", "run.days=0.1")
     assert any("from the frozen one" in str(warning.message) for warning in recwarn) == warned
+
+
+@pytest.mark.parametrize(("scenario", "off_m"), [("sentinel1", 0), ("sentinel1", 300), ("alos2", 900)])
+def test_a_reference_from_a_file_is_checked_too(tmp_path, scenario, off_m, recwarn):
+    frozen = load_scenario(scenario, ["orbit.repeat.eccentricity_vector=false"]).mission.orbit.repeat
+    x, y = frozen.design().eccentricity_vector
+    vector = x + off_m / frozen.design().semi_major_axis_m, y
+    moved = frozen.model_copy(update={"eccentricity_vector": vector}).design()
+    time_ns = moved.cycle.start_ns + np.arange(0, moved.cycle_ns, 120 * SECOND_NS) + 5 * HOUR_NS
+    write_orbit(tmp_path / "own.csv", moved.at(time_ns))
+    load_scenario(scenario, [f'orbit.repeat.reference.file="{tmp_path / "own.csv"}"'])
+    caught = [warning for warning in recwarn if "from the frozen one" in str(warning.message)]
+    assert (figure(r"own.csv is (\S+) m", caught) if caught else 0) == pytest.approx(off_m, abs=10)
 
 
 def test_an_unknown_burn_is_not_taken_for_a_change_of_drag():

@@ -22,6 +22,7 @@ from orbitwin.base.arrays import Ints
 from orbitwin.base.errors import InputError
 from orbitwin.base.storage import cache_folder, whole_file
 
+_FROZEN_DEGREE = 70
 _designing = threading.Lock()
 
 
@@ -67,6 +68,14 @@ def designed(orbit: RepeatCycle) -> ReferenceDesign:
     """Return the design from memory, from the cache folder, or by computing it. All give the same bytes."""
     with _designing:
         return _remembered(orbit)
+
+
+def frozen_like(other: ReferenceDesign, days: int) -> ReferenceDesign:
+    """Return the frozen design with another reference's cycle, first node and inclination."""
+    table = other.table
+    node = int(table.node_time_ns[0]), math.degrees(table.node_longitude_rad[0])
+    revolutions, inclination_deg = len(table.node_time_ns), math.degrees(other.inclination_rad)
+    return designed(RepeatCycle(revolutions, days, "descending", *node, _FROZEN_DEGREE, inclination_deg))
 
 
 @cached_by_tables(8)
