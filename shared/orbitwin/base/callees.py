@@ -24,6 +24,9 @@ def _untuned_machine(features: str) -> Any:
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _machine(self) -> Any:
+        return _untuned_machine(self._codegen._tm_features)
+
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
@@ -33,11 +36,15 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         options.loop_vectorization = options.loop_unrolling = True
         # Loops here are short, so wider copies of their bodies would take long to compile and never run.
         options.loop_interleaving = options.slp_vectorization = False
-        builder = binding.create_pass_builder(_untuned_machine(self._codegen._tm_features), options)
+        builder = binding.create_pass_builder(self._machine(), options)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _UnfinishedLibrary(_Library):
+    def _machine(self) -> Any:
+        """The long sums, such as gravity's, do gain by that tuning."""
+        return self._codegen._tm
+
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
         self._finalized = True
