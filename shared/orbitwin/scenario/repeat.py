@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
@@ -119,20 +118,25 @@ class RepeatOrbit(Settings):
 
     def from_frozen_m(self) -> float:
         """Return how far the stated eccentricity vector or the file's, times a, lies from the frozen one."""
+        if self.reference:
+            return self._file_from_frozen_m()
+        if self.eccentricity_vector is None:
+            return 0.0
+        frozen = self.model_copy(update={"eccentricity_vector": None}).design()
+        return frozen.semi_major_axis_m * math.dist(self.eccentricity_vector, frozen.eccentricity_vector)
+
+    def _file_from_frozen_m(self) -> float:
+        """With no frozen design to go by, the file is trusted."""
         from orbitwin.astro.repeat.reference import frozen_like
 
-        if self.reference:
-            own = self.design()
-            vector, frozen = own.eccentricity_vector, own
-            if not why_no_tube_at(math.degrees(own.inclination_rad)):
-                with contextlib.suppress(InputError):  # With no frozen design, the file is trusted.
-                    frozen = frozen_like(own, self.days)
-        elif self.eccentricity_vector is None:
+        own = self.design()
+        if why_no_tube_at(math.degrees(own.inclination_rad)):
             return 0.0
-        else:
-            vector = self.eccentricity_vector
-            frozen = self.model_copy(update={"eccentricity_vector": None}).design()
-        return frozen.semi_major_axis_m * math.dist(vector, frozen.eccentricity_vector)
+        try:
+            frozen = frozen_like(own, self.days)
+        except InputError:
+            return 0.0
+        return frozen.semi_major_axis_m * math.dist(own.eccentricity_vector, frozen.eccentricity_vector)
 
     def rough_model(self) -> TubeModel:
         """Return the linear model with no design, and so with no place or time for the node."""
